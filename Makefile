@@ -1,0 +1,46 @@
+# make                 build build/nqtrace; installs nothing
+# sudo make demo       install what is missing, build, and measure an emulated path
+# sudo make test       install what is missing, and run every test, plain and sanitized
+# make lint | format   check or fix the style; lint also runs the static analysers
+# make asan | tsan     build with sanitizers, in build/asan or build/tsan
+# make clean
+#
+# V=1 shows commands, WERROR=1 makes warnings fatal, BUILD=dir moves the output.
+# CC, CFLAGS, CPPFLAGS, LDFLAGS and LDLIBS are honoured.
+
+VERSION := 0.1.0
+BUILD ?= build
+
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+.DELETE_ON_ERROR:
+.PHONY: all demo clean
+
+# $(call say,VERB,OBJECT) starts a recipe line: a short label, or with V=1 the command itself.
+ifeq ($(V),1)
+Q :=
+say =
+else
+Q := @
+say = @printf '  %-7s %s\n' '$(1)' '$(2)';
+endif
+
+# Targets that install packages build in a second make, which sees the new libraries.
+JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+PACKAGES := scripts/packages.sh
+
+# Ends a recipe line. Under sudo it gives the output to the owner of the tree, whose next plain
+# make could not otherwise write there, and keeps the line's exit status.
+HAND_BACK = status=$$?; \
+	[ -z "$$SUDO_UID" ] || chown -fhR --from=0 --reference=Makefile $(BUILD); exit $$status
+
+all: $(BUILD)/nqtrace
+
+demo:
+	$(Q)$(PACKAGES) install build run
+	$(Q)$(MAKE) $(JOBS) all; $(HAND_BACK)
+	$(Q)$(BUILD)/nqtrace demo
+
+clean:
+	$(call say,CLEAN,$(BUILD)) rm -rf $(BUILD)
+
+include mk/build.mk mk/test.mk mk/lint.mk

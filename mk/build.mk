@@ -1,0 +1,79 @@
+# The product: the BPF object, its skeleton, and the one binary that embeds it.
+
+CFLAGS ?= -O2 -g
+CLANG ?= clang
+PKG_CONFIG ?= pkg-config
+# Debian keeps bpftool in /usr/sbin, which is not on an ordinary user's PATH.
+BPFTOOL ?= $(or $(shell PATH="$$PATH:/usr/sbin:/sbin"; command -v bpftool),bpftool)
+
+LIBRARIES := libbpf libnghttp2 openssl libevent_core jansson liburiparser
+WARNINGS := -Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror)
+
+# With gcc's shared runtimes side by side UBSan ignores log_path, where the tests look for reports.
+STATIC_RUNTIMES = $(if $(findstring clang,$(shell $(CC) --version)),,-static-libasan -static-libubsan)
+SANITIZE_asan = -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer \
+	$(STATIC_RUNTIMES)
+SANITIZE_tsan = -fsanitize=thread
+
+# -isystem keeps the generated skeleton from raising warnings.
+SOURCE_FLAGS := -std=gnu11 -D_GNU_SOURCE -DNQTRACE_VERSION='"$(VERSION)"' \
+	-Iuser -Iinclude -isystem $(BUILD) $(WARNINGS) \
+	$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null) $(CPPFLAGS)
+CODE_FLAGS := -pthread $(CFLAGS) $(SANITIZE_$(SANITIZE))
+LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lm $(LDLIBS)
+
+# The BPF target has no multiarch directory of its own in which to find <asm/types.h>.
+BPF_FLAGS := -target bpf -mcpu=v2 -O2 -g $(WARNINGS) -Ivmlinux -Iinclude \
+	$(shell $(PKG_CONFIG) --cflags libbpf 2>/dev/null) \
+	-idirafter /usr/include/$(shell $(CC) -print-multiarch 2>/dev/null)
+
+SOURCES := $(sort $(wildcard user/*/*.c))
+OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
+MAIN := $(BUILD)/user/cli/main.o
+ARCHIVE := $(BUILD)/libnqtrace.a
+BPF_SOURCE := bpf/tracer.bpf.c
+BPF_OBJECT := $(BUILD)/bpf/tracer.bpf.o
+SKELETON := $(BUILD)/tracer.skel.h
+
+.PHONY: asan tsan toolchain
+
+asan tsan:
+	$(Q)$(MAKE) BUILD=$(BUILD)/$@ SANITIZE=$@ all
+
+toolchain:
+	$(Q)PKG_CONFIG='$(PKG_CONFIG)' scripts/check-toolchain.sh \
+		'$(firstword $(CC)) $(CLANG) $(BPFTOOL) $(PKG_CONFIG)' '$(LIBRARIES)'
+
+# A stamp is rewritten only when its text changes, so what depends on it is rebuilt just then.
+$(BUILD)/compile.stamp: export STAMP = $(CC) $(SOURCE_FLAGS) $(CODE_FLAGS) $(CLANG) $(BPF_FLAGS)
+$(BUILD)/link.stamp: export STAMP = $(LDFLAGS) $(LIBS) $(OBJECTS)
+$(BUILD)/compile.stamp $(BUILD)/link.stamp: toolchain
+	@mkdir -p $(@D)
+	@printf '%s\n' "$$STAMP" | cmp -s - $@ || printf '%s\n' "$$STAMP" >$@
+
+$(BPF_OBJECT): $(BPF_SOURCE) $(BUILD)/compile.stamp
+	@mkdir -p $(@D)
+	$(call say,BPF,$<) $(CLANG) $(BPF_FLAGS) -MD -MP -c $< -o $@
+
+# Linking drops the DWARF and keeps the BTF.
+$(BUILD)/bpf/tracer.o: $(BPF_OBJECT)
+	$(Q)$(BPFTOOL) gen object $@ $<
+
+# NOLINT: the static analyser follows our calls into the skeleton, and misreads it as leaking.
+$(SKELETON): $(BUILD)/bpf/tracer.o
+	$(call say,SKEL,$@) { echo '/* NOLINTBEGIN */' && \
+		$(BPFTOOL) gen skeleton $< name tracer_bpf && echo '/* NOLINTEND */'; } >$@
+
+# -MD, since -MMD would leave the skeleton out as a system header.
+$(BUILD)/%.o: %.c $(BUILD)/compile.stamp | $(SKELETON)
+	@mkdir -p $(@D)
+	$(call say,CC,$<) $(CC) $(SOURCE_FLAGS) $(CODE_FLAGS) -MD -MP -c $< -o $@
+
+# q appends: r would take objects of one name from two folders for the same member.
+$(ARCHIVE): $(filter-out $(MAIN),$(OBJECTS)) $(BUILD)/link.stamp
+	$(call say,AR,$@) rm -f $@ && $(AR) qcs $@ $(filter %.o,$^)
+
+$(BUILD)/nqtrace: $(MAIN) $(ARCHIVE)
+	$(call say,LINK,$@) $(CC) $(CODE_FLAGS) $(LDFLAGS) $^ $(LIBS) -o $@
+
+-include $(OBJECTS:.o=.d) $(BPF_OBJECT:.o=.d)

@@ -1,0 +1,43 @@
+# Style and static analysis, for the product and the tests alike.
+
+CLANG_FORMAT ?= clang-format
+CLANG_TIDY ?= clang-tidy
+SHELLCHECK ?= shellcheck
+
+C_FILES := $(sort $(wildcard bpf/*.[ch] vmlinux/*.h include/*.h user/*/*.[ch] tests/*/*.[ch]))
+SHELL_FILES := .ci/run $(wildcard scripts/*.sh tests/*/*.sh)
+
+# One target a file, so that make runs them in parallel: make tidy/user/core/stats.c
+TIDY_USER := $(addprefix tidy/,$(SOURCES) $(UNIT_SOURCES))
+TIDY_BPF := tidy/$(BPF_SOURCE)
+
+.PHONY: lint lint-format lint-tidy lint-python lint-shell format $(TIDY_USER) $(TIDY_BPF)
+
+lint:
+	$(Q)$(MAKE) $(JOBS) --keep-going --output-sync lint-format lint-python lint-shell lint-tidy
+
+lint-format:
+	$(call say,FORMAT,C) $(CLANG_FORMAT) --dry-run --Werror $(C_FILES)
+
+lint-tidy: $(TIDY_USER) $(TIDY_BPF)
+
+# Without carets clang does not print its count of the warnings hidden in system headers.
+TIDY = $(CLANG_TIDY) --quiet --extra-arg=-fno-caret-diagnostics
+
+$(TIDY_USER): tidy/%: $(SKELETON)
+	$(call say,TIDY,$*) $(TIDY) $* -- $(SOURCE_FLAGS)
+
+# BPF_PROG unpacks a tracepoint's arguments by casting integers to pointers, and a hook must name
+# every argument that comes before the one it wants.
+$(TIDY_BPF): tidy/%:
+	$(call say,TIDY,$*) $(TIDY) --checks=-performance-no-int-to-ptr,-misc-unused-parameters \
+		$* -- $(BPF_FLAGS)
+
+lint-python:
+	$(call say,FLAKE8,tests) $(PYTHON) -m flake8 tests
+
+lint-shell:
+	$(call say,SHELL,scripts) $(SHELLCHECK) $(SHELL_FILES)
+
+format:
+	$(call say,FORMAT,C) $(CLANG_FORMAT) -i $(C_FILES)

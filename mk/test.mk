@@ -1,0 +1,38 @@
+# Unit tests (cmocka) and end-to-end tests (pytest).
+#
+# test-unit, test-e2e and test-asan run one part of `make test`, and install nothing.
+# PYTEST_ARGS reaches pytest: sudo make test-e2e PYTEST_ARGS='-k nginx'
+
+# The distribution's Python, for which the packages are installed, whatever is first on PATH.
+PYTHON ?= /usr/bin/python3
+
+UNIT_SOURCES := $(sort $(wildcard tests/unit/test_*.c))
+UNIT_PROGRAMS := $(UNIT_SOURCES:%.c=$(BUILD)/%)
+IN_ASAN = BUILD=$(BUILD)/asan SANITIZE=asan
+
+.PHONY: test test-programs test-unit test-e2e test-asan
+
+# Everything is built first and the parts run in turn: a busy CPU would skew the measurements.
+test:
+	$(Q)$(PACKAGES) install build run test
+	$(Q)$(MAKE) $(JOBS) test-programs && $(MAKE) $(JOBS) $(IN_ASAN) test-programs; $(HAND_BACK)
+	$(Q)failed=0; for part in unit e2e asan; do $(MAKE) test-$$part || failed=1; done; exit $$failed
+
+test-programs: all $(UNIT_PROGRAMS)
+
+test-unit: $(UNIT_PROGRAMS)
+	$(Q)failed=0; for program in $^; do $$program || failed=1; done; exit $$failed
+
+test-e2e: all
+	$(Q)NQTRACE=$(abspath $(BUILD)/nqtrace) $(PYTHON) -B -m pytest \
+		$(if $(SANITIZE),-m sanitize) $(PYTEST_ARGS)
+
+test-asan:
+	$(Q)failed=0; for part in unit e2e; do $(MAKE) $(IN_ASAN) test-$$part || failed=1; done; \
+		exit $$failed
+
+$(UNIT_PROGRAMS): %: %.o $(ARCHIVE)
+	$(call say,LINK,$@) $(CC) $(CODE_FLAGS) $(LDFLAGS) $^ $(LIBS) \
+		$(shell $(PKG_CONFIG) --libs cmocka) -o $@
+
+-include $(UNIT_PROGRAMS:=.d)

@@ -1,0 +1,113 @@
+#!/bin/sh
+# Finds, names and installs the packages that debian/control lists.
+#
+#   packages.sh list GROUP...      print them, one a line
+#   packages.sh advise GROUP...    say how to get those that are missing
+#   packages.sh install GROUP...   install those that are missing (Debian, as root), or advise
+#
+# GROUP is build, run, test or lint. OS_RELEASE and POLICY_RC move the two system files used.
+set -eu
+
+control=$(dirname "$0")/../debian/control
+os_release=${OS_RELEASE:-/etc/os-release}
+policy_rc=${POLICY_RC:-/usr/sbin/policy-rc.d}
+# Servers that the tests start for themselves, and that must not become services of this machine.
+daemons=nginx
+
+usage() {
+    echo "usage: $0 list|advise|install build|run|test|lint..." >&2
+    exit 2
+}
+
+# Prints the entries of a field, one a line, without substitution variables.
+field() {
+    awk -v name="$1:" '
+        /^#/ { next }
+        /^[^ \t]/ { inside = $1 == name; $1 = "" }
+        inside { text = text " " $0 }
+        END { gsub(/,/, "\n", text); print text }' "$control" | grep -v '[$]' || true
+}
+
+list() {
+    for group; do
+        case $group in
+        build) field Build-Depends | grep -vF '<!nocheck>' ;;
+        test) field Build-Depends | grep -F '<!nocheck>' ;;
+        lint) field X-Lint-Depends ;;
+        run) field Depends && field Recommends ;;
+        esac
+    done | awk 'NF { print $1 }' | sort -u
+}
+
+on_debian() {
+    grep -qsx 'ID=debian' "$os_release"
+}
+
+# Prints the packages that are not installed, on one line.
+missing() {
+    for package in $(list "$@"); do
+        dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -qx installed ||
+            echo "$package"
+    done | xargs
+}
+
+advise() {
+    if on_debian; then
+        packages=$(missing "$@")
+        [ -z "$packages" ] ||
+            echo "Install the missing packages with: sudo apt-get install $packages"
+    else
+        echo "This needs your distribution's equivalents of these Debian packages:"
+        list "$@" | xargs | fold -s -w 76 | sed 's/^/  /'
+    fi >&2
+}
+
+# Debian starts a daemon as it installs it, unless policy-rc.d objects. An existing policy is the
+# administrator's, and stands.
+hold_daemons() {
+    [ ! -e "$policy_rc" ] || return 0
+    trap 'rm -f "$policy_rc"' EXIT
+    trap 'exit 1' HUP INT TERM
+    printf '#!/bin/sh\nexit 101\n' >"$policy_rc"
+    chmod 755 "$policy_rc"
+}
+
+install() {
+    if ! on_debian; then
+        advise "$@"
+        return
+    fi
+    packages=$(missing "$@")
+    [ -n "$packages" ] || return 0
+    if [ "$(id -u)" -ne 0 ]; then
+        advise "$@"
+        exit 1
+    fi
+
+    echo "Installing missing packages: $packages" >&2
+    hold_daemons
+    export DEBIAN_FRONTEND=noninteractive
+    # One unreachable source need not stop us: the install fails by itself if it mattered.
+    apt-get -qq update || true
+    # shellcheck disable=SC2086 # one word a package
+    apt-get -qq install --no-install-recommends --no-remove $packages
+    for daemon in $daemons; do
+        case " $packages " in
+        *" $daemon "*) update-rc.d "$daemon" disable ;;
+        esac
+    done
+}
+
+[ $# -ge 2 ] || usage
+action=$1
+shift
+for group; do
+    case $group in
+    build | run | test | lint) ;;
+    *) usage ;;
+    esac
+done
+case $action in
+list | advise | install) "$action" "$@" ;;
+*) usage ;;
+esac
