@@ -33,7 +33,7 @@ PACKAGES := scripts/packages.sh
 HAND_BACK = status=$$?; \
 	[ -z "$$SUDO_UID" ] || chown -fhR --from=0 --reference=Makefile $(BUILD); exit $$status
 
-all: $(BUILD)/nqtrace
+all: toolchain $(BUILD)/nqtrace
 
 demo:
 	$(Q)$(PACKAGES) install build run

@@ -1,0 +1,12 @@
+"""What the end-to-end tests stand on. A test takes the `lab` fixture and imports the rest.
+
+lab        three hosts in a row, and the bottleneck between them
+host       one set of namespaces, and the commands run in it
+process    a running command and its output
+nqtrace    the binary under test: serve, run, demo
+nginx      a stock web server set up as a responsiveness server
+certs      certificates
+ping       a round-trip time measured without nqtrace
+draft      the draft's formulas, written apart from the product's
+terminal   running a command on a pseudo-terminal
+"""

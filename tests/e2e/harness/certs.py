@@ -1,0 +1,28 @@
+"""Certificates for the lab's server."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from .lab import ALIAS, NAME, NAME_V6, SERVER_V4, SERVER_V6
+
+SERVER_NAMES = (f"DNS:{NAME}", f"DNS:{NAME_V6}", f"DNS:{ALIAS}",
+                f"IP:{SERVER_V4}", f"IP:{SERVER_V6}")
+
+
+class Certificate(NamedTuple):
+    """Self-signed, so `cert` is also the file for a client to trust."""
+
+    cert: Path
+    key: Path
+
+
+def make(lab, names=SERVER_NAMES):
+    """Make a certificate for `names`; by default, every name and address of the lab's server."""
+    stem = f"certificate-{len(list(lab.directory.glob('*.crt')))}"
+    made = Certificate(lab.directory / f"{stem}.crt", lab.directory / f"{stem}.key")
+    lab.server.run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
+                   "ec_paramgen_curve:P-256", "-noenc", "-days", "1", "-subj", "/CN=nqtrace test",
+                   "-addext", "subjectAltName=" + ",".join(names),
+                   "-out", made.cert, "-keyout", made.key)
+    made.cert.chmod(0o644)
+    return made

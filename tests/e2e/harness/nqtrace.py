@@ -1,0 +1,112 @@
+"""The binary under test, which the environment variable NQTRACE names."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import NamedTuple, Optional
+
+from . import certs
+from .lab import NAME
+from .process import Process
+
+ROOT = Path(__file__).resolve().parents[3]
+BINARY = Path(os.environ.get("NQTRACE", ROOT / "build/nqtrace")).resolve()
+
+# For tests that need a run to work, and not its figures to have settled.
+BRIEF = ("--duration", "2", "--id", "0.5")
+
+
+class Server(NamedTuple):
+    """A running responsiveness server. `cert` is None for clear text."""
+
+    process: Process
+    port: int
+    cert: Optional[Path]
+
+    def url(self, path="/.well-known/nq", host=NAME):
+        return f"{'https' if self.cert else 'http'}://{host}:{self.port}{path}"
+
+    @property
+    def trust(self):
+        """The options with which nqtrace or curl accepts the certificate."""
+        return ("--cacert", self.cert) if self.cert else ()
+
+    @property
+    def target(self):
+        """All that `run` needs to test against this server."""
+        return (*self.trust, self.url())
+
+
+def binary(lab):
+    """A copy of the binary that any user can reach, wherever the tree is."""
+    copy = lab.directory / "nqtrace"
+    if not copy.exists():
+        shutil.copyfile(BINARY, copy)
+        copy.chmod(0o755)
+    return copy
+
+
+def listening_port(process):
+    """Wait until `nqtrace serve` is ready, and return its first port."""
+    return int(process.wait_for_stderr(r"listening on \S+:(\d+)\s")[1])
+
+
+def serve(lab, *args, tls=True, certificate=None):
+    """Start our server on the server host, and return a Server once it listens."""
+    if tls:
+        certificate = certificate or certs.make(lab)
+        args += ("--cert", certificate.cert, "--key", certificate.key)
+    else:
+        args += ("--no-tls",)
+    process = lab.server.start(binary(lab), "serve", *args)
+    return Server(process, listening_port(process), certificate.cert if tls else None)
+
+
+def call(lab, *args, **options):
+    """Run nqtrace on the client host, and return the finished Process whatever its status.
+
+    This, `run` and `demo` take the options of `Host.run`.
+    """
+    return lab.client.run(binary(lab), *args, check=False, **options)
+
+
+def run(lab, *args, **options):
+    """Return the result of `nqtrace run`, which must succeed."""
+    return _good_result(call(lab, "run", "--json", *args, **options))
+
+
+def demo(lab, *args, **options):
+    """Return the result of `nqtrace demo`, which must succeed."""
+    return _good_result(call(lab, "demo", "--json", *args, **options))
+
+
+def parse(text):
+    """Parse JSON, refusing the NaN and Infinity that Python would let through."""
+    def refuse(constant):
+        raise AssertionError(f"{constant} in the result")
+    return json.loads(text, parse_constant=refuse)
+
+
+def error_line(process, status):
+    """Check that the command ended with `status` and one line of explanation; return the line."""
+    assert process.status == status, process
+    lines = process.stderr.splitlines()
+    assert len(lines) == 1 and lines[0].startswith("nqtrace: "), process
+    return lines[0]
+
+
+def failure(lab, *args):
+    """Run a test that must fail. Return the JSON error's kind and the line on stderr."""
+    process = call(lab, "run", "--json", *args)
+    line = error_line(process, 1)
+    result = parse(process.stdout)
+    assert result["status"] == "failed"
+    return result["error"]["kind"], line
+
+
+def _good_result(process):
+    assert process.status == 0, process
+    result = parse(process.stdout)
+    assert (result["status"], result["error"]) == ("ok", None)
+    return result

@@ -1,0 +1,20 @@
+"""Round-trip times from the client to the server, measured without nqtrace."""
+
+import re
+import signal
+
+from .lab import SERVER_V4
+
+
+class Ping:
+    """Pings 50 times a second from now until `stop`, and for two minutes at most."""
+
+    def __init__(self, lab):
+        self._process = lab.client.start("ping", "-n", "-D", "-i", "0.02", "-w", "120", SERVER_V4)
+
+    def stop(self, start_unix_s, end_unix_s):
+        """Return the times, in ms, of the replies that arrived between the two instants."""
+        output = self._process.stop(signal.SIGINT).stdout
+        replies = re.findall(r"^\[([\d.]+)\] .* time=([\d.]+) ms", output, re.MULTILINE)
+        return [float(rtt_ms) for at_s, rtt_ms in replies
+                if start_unix_s < float(at_s) <= end_unix_s]

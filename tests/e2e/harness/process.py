@@ -1,0 +1,80 @@
+"""A command running in the lab. Every wait has a deadline."""
+
+import re
+import shlex
+import signal
+import subprocess
+import time
+
+CRASH_SIGNALS = (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGILL, signal.SIGFPE)
+
+
+def wait_until(condition, what, timeout_s=10):
+    """Return the first true value of `condition()`, or fail saying that `what` never happened."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited {timeout_s} s for {what}"
+        time.sleep(0.02)
+    return value
+
+
+class Process:
+    """Made by `Host.start`. Output goes to files, so a command never blocks on a full pipe."""
+
+    def __init__(self, argv, launcher, log_stem, env, output=None):
+        self.command = shlex.join(argv)
+        self._stdout = log_stem.with_suffix(".stdout")
+        self._stderr = log_stem.with_suffix(".stderr")
+        with self._stdout.open("wb") as stdout, self._stderr.open("wb") as stderr:
+            self._popen = subprocess.Popen(
+                launcher + argv, env=env, stdin=subprocess.DEVNULL,
+                stdout=output or stdout, stderr=output or stderr)
+
+    def __repr__(self):
+        return f"<{self.command}: status {self.status}, stderr {self.stderr[-2000:]!r}>"
+
+    @property
+    def stdout(self):
+        """The text written so far, with carriage returns kept."""
+        return self._stdout.read_bytes().decode(errors="replace")
+
+    @property
+    def stderr(self):
+        return self._stderr.read_bytes().decode(errors="replace")
+
+    @property
+    def status(self):
+        """None while it runs; then the exit status, or minus the signal that ended it."""
+        return self._popen.poll()
+
+    @property
+    def crashed(self):
+        return -(self.status or 0) in CRASH_SIGNALS
+
+    def wait(self, timeout_s=60):
+        """Wait for the end, and return self."""
+        wait_until(lambda: self.status is not None, f"{self.command} to end", timeout_s)
+        return self
+
+    def wait_until(self, condition, what):
+        """As the module's `wait_until`, but fail at once if the command ends first."""
+        def check():
+            ended = self.status is not None
+            value = condition()
+            assert value or not ended, f"ended before {what}: {self}"
+            return value
+        return wait_until(check, what)
+
+    def wait_for_stderr(self, pattern):
+        """Wait until standard error matches the regular expression, and return the match."""
+        return self.wait_until(lambda: re.search(pattern, self.stderr), f"printing {pattern!r}")
+
+    def stop(self, signum=signal.SIGTERM):
+        """Signal it, kill it if it still runs 5 s later, and return self."""
+        self._popen.send_signal(signum)
+        try:
+            self._popen.wait(5)
+        except subprocess.TimeoutExpired:
+            self._popen.kill()
+            self._popen.wait()
+        return self
