@@ -23,7 +23,8 @@ CODE_FLAGS := -pthread $(CFLAGS) $(SANITIZE_$(SANITIZE))
 LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lm $(LDLIBS)
 
 # The BPF target has no multiarch directory of its own in which to find <asm/types.h>.
-BPF_FLAGS := -target bpf -mcpu=v2 -O2 -g $(WARNINGS) -Ivmlinux -Iinclude \
+# BPF_PROG gives every hook a parameter that most do not use.
+BPF_FLAGS := -target bpf -mcpu=v2 -O2 -g $(WARNINGS) -Wno-unused-parameter -Ivmlinux -Iinclude \
 	$(shell $(PKG_CONFIG) --cflags libbpf 2>/dev/null) \
 	-idirafter /usr/include/$(shell $(CC) -print-multiarch 2>/dev/null)
 

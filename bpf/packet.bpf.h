@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only) */
+/* Reads a TCP segment's headers out of an sk_buff. */
+#ifndef NQ_PACKET_BPF_H
+#define NQ_PACKET_BPF_H
+
+#include "vmlinux.h"
+
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_endian.h>
+#include <bpf/bpf_helpers.h>
+
+#define TCP_FLAG_SYN 0x02
+#define TCP_FLAG_ACK 0x10
+#define TCP_FLAGS_ECN_SETUP 0xc0 /* ECE and CWR */
+
+struct tcp_wire_header {
+    __be16 source, destination;
+    __be32 seq, ack;
+    __u8 words, flags;
+    __be16 window;
+};
+
+struct segment {
+    __u32 seq, end, ack;
+    __u16 source, destination;
+    __u8 flags;
+};
+
+/* skb->cb would be cheaper, but TCP's part of it is wiped before IP. */
+static __always_inline bool segment_read(const struct sk_buff *skb, struct segment *out)
+{
+    struct tcp_wire_header tcp;
+    const unsigned char *header = skb->head + skb->transport_header;
+    if (bpf_probe_read_kernel(&tcp, sizeof(tcp), header))
+        return false;
+    __u32 before_payload = (__u32)((long)header - (long)skb->data) + (tcp.words >> 4) * 4;
+    out->seq = bpf_ntohl(tcp.seq);
+    out->end = out->seq + skb->len - before_payload;
+    out->ack = bpf_ntohl(tcp.ack);
+    out->source = bpf_ntohs(tcp.source);
+    out->destination = tcp.destination;
+    out->flags = tcp.flags;
+    return true;
+}
+
+/* Adds the packet to `counts` by its ECN field. GSO and GRO put many wire packets in one. */
+static __always_inline void segment_count(const struct sk_buff *skb, __u64 counts[4])
+{
+    __u8 ip[2] = {0};
+    bpf_probe_read_kernel(ip, sizeof(ip), skb->head + skb->network_header);
+    const struct skb_shared_info *shared = (const void *)(skb->head + skb->end);
+    __u16 packets = BPF_CORE_READ(shared, gso_segs);
+    __u32 mark = ip[0] >> 4 == 6 ? ip[1] >> 4 : ip[1];
+    counts[mark & 3] += packets ? packets : 1;
+}
+
+#endif

@@ -1,0 +1,75 @@
+/*
+ * The contract between bpf/ and user/. The includer provides the kernel's __u32 and __u64.
+ *
+ * Each traced socket has a slot in an array that both sides map. User space announces where
+ * each request ends; the hooks note when that byte passes, and log when data arrives. By the
+ * time a response has been read, all that concerns it is in the slot, so no event is sent up.
+ * Offsets count from the first byte after the SYN, modulo 2^32. Times are CLOCK_MONOTONIC.
+ */
+#ifndef NQ_TRACER_ABI_H
+#define NQ_TRACER_ABI_H
+
+#define TRACER_WATCHES 64 /* a power of two */
+#define TRACER_DEVICES 4  /* stacked under one another: VLAN, bond, port */
+#define TRACER_NAME_SIZE 16
+/* Segments that arrive this close together share one entry of the log. */
+#define TRACER_BUCKET_NS 50000
+#define TRACER_BACKLOG_UNKNOWN 0xffffffffU
+
+/* The socket's storage. Written once by user space, before connect. */
+struct tracer_ticket {
+    __u32 slot;
+    __u32 log_first; /* this socket's ring in the log array */
+    __u32 log_mask;
+    __u32 pad;
+};
+
+/* One request. User space clears it and sets `end`; each hook then writes its own fields. */
+struct tracer_watch {
+    __u32 end;   /* the offset after the request's last byte */
+    __u32 depth; /* of the device that set transmitted_ns */
+    __u64 queued_ns;
+    __u64 transmitted_ns;
+    __u64 retransmitted_ns;
+    __u64 acked_ns;
+};
+
+struct tracer_arrival {
+    __u64 at_ns;
+    __u32 in_order; /* the in-order offset before this bucket */
+    __u32 highest;  /* the highest offset that the peer is known to have sent, after it */
+};
+
+struct tracer_slot {
+    /* Written by user space: watches[tail..head) are live. */
+    __u32 head, tail;
+
+    /* Written by the hooks. */
+    __u32 send_base, send_base_known; /* the sequence number of offset 0 */
+    __u32 highest;
+    __u32 arrivals; /* entries ever logged */
+    __u64 bucket_ns;
+    __u64 syn_ns; /* when the driver got the last SYN */
+    __u32 ecn_requested, ecn_accurate;
+    __u32 devices[TRACER_DEVICES];
+    __u64 sent[4], received[4]; /* wire packets by the IP header's ECN field */
+    __u32 delivered_ecn_bytes[3], received_ecn_bytes[3]; /* AccECN, by ECN field - 1 */
+    __u32 dequeues, backlog_bytes;
+    __u32 unreadable; /* packets whose headers could not be read */
+    __u32 pad;
+    char qdisc[TRACER_NAME_SIZE];
+    struct tracer_watch watches[TRACER_WATCHES];
+};
+
+_Static_assert(sizeof(struct tracer_ticket) == 16, "layout");
+_Static_assert(sizeof(struct tracer_watch) == 40, "layout");
+_Static_assert(sizeof(struct tracer_arrival) == 16, "layout");
+_Static_assert(sizeof(struct tracer_slot) == 184 + 40 * TRACER_WATCHES, "layout");
+
+/* True when offset or sequence number `a` comes before `b`, across the wrap at 4 GiB. */
+static inline int tracer_before(__u32 a, __u32 b)
+{
+    return (int)(a - b) < 0;
+}
+
+#endif

@@ -1,0 +1,117 @@
+#include "unit.h"
+
+#include "core/attribution.h"
+
+#define AT(ms) (NS_PER_S + (int64_t)((ms)*1e6))
+
+/* 1 ms in the client, 20 in the send buffer, 4 in the qdisc, 50 there and back, 8 in the server. */
+static struct timeline plain(void)
+{
+    return (struct timeline){
+        .submitted_ns = AT(0),
+        .handed_ns = AT(1),
+        .queued_ns = AT(21),
+        .transmitted_ns = AT(25),
+        .acked_ns = AT(75),
+        .overtaken_ns = AT(83),
+        .in_order_ns = AT(83),
+        .read_ns = AT(86),
+        .parsed_ns = AT(86.5),
+        .sight = SEES_ALL,
+    };
+}
+
+static void assert_stages(struct timeline timeline, double ceiling_ms,
+                          const double expected[STAGE_COUNT])
+{
+    double stages[STAGE_COUNT];
+    assert_true(attribution_split(&timeline, (int64_t)(ceiling_ms * 1e6), stages));
+    for (int stage = 0; stage < STAGE_COUNT; stage++) {
+        if (isnan(expected[stage]))
+            assert_true(isnan(stages[stage]));
+        else
+            assert_same(stages[stage], expected[stage]);
+    }
+}
+
+TEST(each_gap_goes_to_its_stage)
+{
+    assert_stages(plain(), 60, (double[]){1.5, 20, 4, 50, 0, 8, 3});
+}
+
+TEST(a_delayed_ack_is_charged_to_the_server)
+{
+    assert_stages(plain(), 10, (double[]){1.5, 20, 4, 10, 0, 48, 3});
+}
+
+TEST(the_wait_for_a_retransmission_is_loss_recovery)
+{
+    struct timeline timeline = plain();
+    timeline.retransmitted_ns = AT(55);
+    assert_stages(timeline, 22, (double[]){1.5, 20, 4, 20, 30, 8, 3});
+}
+
+TEST(a_needless_retransmission_does_not_shorten_the_network)
+{
+    struct timeline timeline = plain();
+    timeline.retransmitted_ns = AT(72);
+    assert_stages(timeline, 52, (double[]){1.5, 20, 4, 50, 0, 8, 3});
+}
+
+TEST(the_wait_behind_a_hole_is_loss_recovery)
+{
+    struct timeline timeline = plain();
+    timeline.overtaken_ns = AT(77);
+    assert_stages(timeline, 60, (double[]){1.5, 20, 4, 50, 6, 2, 3});
+}
+
+TEST(a_missing_or_impossible_instant_leaves_the_probe_unattributed)
+{
+    double stages[STAGE_COUNT];
+    struct timeline missing = plain(), backwards = plain();
+    missing.queued_ns = 0;
+    backwards.acked_ns = AT(24);
+    assert_false(attribution_split(&missing, 0, stages));
+    assert_false(attribution_split(&backwards, 0, stages));
+    assert_true(isnan(stages[STAGE_CLIENT_APP]));
+}
+
+TEST(a_missing_hook_costs_only_its_stages)
+{
+    struct timeline timeline = plain();
+    timeline.queued_ns = 0;
+    timeline.sight &= ~(unsigned)SEES_QUEUED;
+    assert_stages(timeline, 60, (double[]){1.5, NAN, NAN, 50, 0, 8, 3});
+}
+
+TEST(a_source_blind_to_loss_does_not_blame_the_server_for_it)
+{
+    struct timeline timeline = plain();
+    timeline.sight &= ~(unsigned)SEES_LOSS;
+    assert_stages(timeline, 60, (double[]){1.5, 20, 4, 50, NAN, 8, 3});
+    timeline.lossy = true;
+    assert_stages(timeline, 20, (double[]){1.5, 20, 4, 20, NAN, NAN, 3});
+}
+
+TEST(the_ceiling_is_the_slowest_round_trip_nearby)
+{
+    static const int rtts_ms[] = {90, 11, 14, 12, 13, 10, 12, 80};
+    struct handshake handshakes[ARRAY_LEN(rtts_ms)];
+    struct timeline timeline = plain(); /* transmitted between the fourth and the fifth */
+    for (int i = 0; i < (int)ARRAY_LEN(rtts_ms); i++)
+        handshakes[i] = (struct handshake){AT(10 * i - 10), rtts_ms[i] * NS_PER_MS};
+    assert_int_equal(attribution_ceiling(&timeline, handshakes, 8), 14 * NS_PER_MS);
+    assert_int_equal(attribution_ceiling(&timeline, handshakes, 4), 0);
+    timeline.flow_rtt_ns = 40 * NS_PER_MS;
+    assert_int_equal(attribution_ceiling(&timeline, handshakes, 8), 40 * NS_PER_MS);
+}
+
+RUN_TESTS(cmocka_unit_test(each_gap_goes_to_its_stage),
+          cmocka_unit_test(a_delayed_ack_is_charged_to_the_server),
+          cmocka_unit_test(the_wait_for_a_retransmission_is_loss_recovery),
+          cmocka_unit_test(a_needless_retransmission_does_not_shorten_the_network),
+          cmocka_unit_test(the_wait_behind_a_hole_is_loss_recovery),
+          cmocka_unit_test(a_missing_or_impossible_instant_leaves_the_probe_unattributed),
+          cmocka_unit_test(a_missing_hook_costs_only_its_stages),
+          cmocka_unit_test(a_source_blind_to_loss_does_not_blame_the_server_for_it),
+          cmocka_unit_test(the_ceiling_is_the_slowest_round_trip_nearby))

@@ -1,0 +1,41 @@
+#include "unit.h"
+
+#include "core/lowat.h"
+
+#define MSS 1448
+
+static struct lowat_tuner steady(const char *setting, double bps)
+{
+    struct lowat lowat;
+    struct lowat_tuner tuner;
+    assert_true(lowat_parse(&lowat, setting));
+    assert_string_equal(lowat_format(lowat).text, setting);
+    lowat_init(&tuner, lowat);
+    for (int second = 1; second < 40; second++)
+        lowat_update(&tuner, second * NS_PER_S, (uint64_t)(second * bps / 8), MSS, 20 * NS_PER_MS);
+    return tuner;
+}
+
+TEST(auto_holds_five_milliseconds_of_data)
+{
+    assert_near(steady("auto", 20e6).limit_bytes, 12500, 1);
+    assert_near(steady("auto", 1e9).limit_bytes, 625000, 1);
+}
+
+TEST(a_batch_is_whole_segments_and_at_most_half_the_limit)
+{
+    assert_int_equal(steady("auto", 20e6).batch_bytes, 4 * MSS);
+    assert_int_equal(steady("16k", 1e9).batch_bytes, 5 * MSS);
+    assert_int_equal(steady("auto", 1.25e6).batch_bytes, MSS);
+}
+
+TEST(off_and_fixed_limits_ignore_the_rate_but_frames_do_not)
+{
+    assert_int_equal(steady("1M", 20e6).limit_bytes, 1048576);
+    assert_int_equal(steady("off", 20e6).limit_bytes, LOWAT_NO_LIMIT);
+    assert_int_equal(steady("off", 1.25e6).batch_bytes, MSS);
+}
+
+RUN_TESTS(cmocka_unit_test(auto_holds_five_milliseconds_of_data),
+          cmocka_unit_test(a_batch_is_whole_segments_and_at_most_half_the_limit),
+          cmocka_unit_test(off_and_fixed_limits_ignore_the_rate_but_frames_do_not))

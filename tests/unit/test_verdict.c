@@ -1,0 +1,126 @@
+#include "unit.h"
+
+#include "core/verdict.h"
+
+struct scene {
+    struct breakdown lanes[LANE_COUNT];
+    struct ecn_stats ecn;
+    struct evidence evidence;
+};
+
+/* A 30 ms path, with `ms` more in one stage of self probes on `lane` and `foreign_ms` of foreign
+ * ones. */
+static void set(struct scene *scene, enum lane lane, enum stage stage, double ms, double foreign_ms)
+{
+    struct breakdown idle = {
+        .probes = 50, .attributed = 50, .total_ms = 30, .stages_ms[STAGE_NETWORK] = 30};
+    *scene = (struct scene){0};
+    scene->lanes[lane] = scene->lanes[LANE_FOREIGN] = idle;
+    scene->lanes[lane].stages_ms[stage] += ms;
+    scene->lanes[lane].total_ms += ms;
+    scene->lanes[LANE_FOREIGN].stages_ms[stage] += foreign_ms;
+    scene->lanes[LANE_FOREIGN].total_ms += foreign_ms;
+    scene->evidence =
+        (struct evidence){.direction = lane == LANE_SELF_UP ? DIRECTION_UP : DIRECTION_DOWN,
+                          .lanes = scene->lanes,
+                          .base_rtt_ms = 30,
+                          .qdisc = "pfifo",
+                          .interface = "eth7",
+                          .ecn = &scene->ecn};
+}
+
+#define assert_advice(scene, part) assert_contains(verdict_reach(&(scene).evidence).advice, part)
+
+TEST(every_stage_can_be_named_despite_a_larger_base_round_trip)
+{
+    static const enum owner owners[] = {OWNER_CLIENT,  OWNER_CLIENT, OWNER_CLIENT, OWNER_NETWORK,
+                                        OWNER_NETWORK, OWNER_SERVER, OWNER_CLIENT};
+    for (int stage = 0; stage < STAGE_COUNT; stage++) {
+        struct scene scene;
+        set(&scene, LANE_SELF_UP, stage, 30, 10);
+        struct verdict verdict = verdict_reach(&scene.evidence);
+        assert_int_equal(verdict.stage, stage);
+        assert_int_equal(verdict.owner, owners[stage]);
+        assert_same(verdict.stage_ms, 20);
+    }
+}
+
+TEST(nobody_is_blamed_when_load_adds_little)
+{
+    struct scene scene;
+    set(&scene, LANE_SELF_UP, STAGE_NETWORK, 4, 4);
+    struct verdict verdict = verdict_reach(&scene.evidence);
+    assert_true(verdict.known);
+    assert_int_equal(verdict.owner, OWNER_NONE);
+    assert_string_equal(verdict.advice, "");
+}
+
+TEST(there_is_no_verdict_when_the_delay_or_most_probes_are_unseen)
+{
+    struct scene scene;
+    set(&scene, LANE_SELF_UP, STAGE_QDISC, 10, 10);
+    scene.lanes[LANE_SELF_UP].total_ms += 100;
+    assert_false(verdict_reach(&scene.evidence).known);
+    set(&scene, LANE_SELF_UP, STAGE_QDISC, 10, 10);
+    scene.lanes[LANE_SELF_UP].probes = 500;
+    assert_false(verdict_reach(&scene.evidence).known);
+}
+
+TEST(send_buffer_advice_follows_the_lowat_in_force)
+{
+    struct scene scene;
+    set(&scene, LANE_SELF_UP, STAGE_SEND_BUFFER, 200, 0);
+    assert_advice(scene, "already");
+    scene.evidence.lowat.mode = LOWAT_OFF;
+    assert_advice(scene, "net.ipv4.tcp_notsent_lowat");
+    scene.evidence.lowat = (struct lowat){LOWAT_FIXED, 131072};
+    assert_advice(scene, "128k");
+}
+
+TEST(qdisc_advice_follows_the_qdisc_found)
+{
+    struct scene scene;
+    set(&scene, LANE_SELF_UP, STAGE_QDISC, 50, 50);
+    assert_advice(scene, "tc qdisc replace dev eth7 root fq_codel");
+    scene.evidence.qdisc = "cake";
+    assert_advice(scene, "cake on eth7 already");
+}
+
+TEST(network_advice_follows_the_depth_the_marks_and_the_medium)
+{
+    struct scene scene;
+    set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 10, 10);
+    assert_advice(scene, "already short");
+    set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 100, 100);
+    assert_advice(scene, "download direction");
+    scene.ecn.received[ECN_CE] = 40;
+    assert_advice(scene, "target of its AQM");
+    scene.evidence.wireless = true;
+    assert_advice(scene, "eth7 is wireless");
+}
+
+TEST(loss_advice_gives_the_share_that_was_resent)
+{
+    struct scene scene;
+    set(&scene, LANE_SELF_UP, STAGE_LOSS_RECOVERY, 50, 50);
+    scene.evidence.retransmitted_share = 0.021;
+    assert_advice(scene, "2.1%");
+}
+
+TEST(server_advice_tells_a_send_buffer_from_think_time)
+{
+    struct scene scene;
+    set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 200, 0);
+    assert_advice(scene, "send buffer");
+    set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 80, 80);
+    assert_advice(scene, "slow to answer");
+}
+
+RUN_TESTS(cmocka_unit_test(every_stage_can_be_named_despite_a_larger_base_round_trip),
+          cmocka_unit_test(nobody_is_blamed_when_load_adds_little),
+          cmocka_unit_test(there_is_no_verdict_when_the_delay_or_most_probes_are_unseen),
+          cmocka_unit_test(send_buffer_advice_follows_the_lowat_in_force),
+          cmocka_unit_test(qdisc_advice_follows_the_qdisc_found),
+          cmocka_unit_test(network_advice_follows_the_depth_the_marks_and_the_medium),
+          cmocka_unit_test(loss_advice_gives_the_share_that_was_resent),
+          cmocka_unit_test(server_advice_tells_a_send_buffer_from_think_time))

@@ -1,0 +1,113 @@
+#include "cli/client_options.h"
+
+#include "client/request.h"
+
+#define AT(field) offsetof(struct client_options, field)
+#define DAY_S 86400
+
+const struct option_spec test_specs[] = {
+    {"direction", 0, OPTION_CHOICE, AT(settings.direction), "WHICH",
+     .help = "both (at once; the default), down, up, or sequential (down, then up)",
+     .choices = direction_names},
+    {"sequential", 's', OPTION_CONSTANT, AT(settings.direction), NULL,
+     .help = "the same as --direction sequential", .constant = DIRECTION_SEQUENTIAL},
+    {"time-limit", 0, OPTION_TIME, AT(settings.time_limit_ns), "T",
+     .help = "give up on a stable result after T a phase (20s)", .least = 0.1, .most = DAY_S},
+    {"duration", 0, OPTION_TIME, AT(settings.duration_ns), "T",
+     .help = "run exactly T a phase, stable or not", .least = 0.1, .most = DAY_S},
+    {"max-bytes", 0, OPTION_BYTES, AT(settings.max_bytes), "N",
+     .help = "stop after this much traffic, for metered links", .least = 1, .most = 1e15},
+    {"lowat", 0, OPTION_LOWAT, AT(settings.lowat), "auto|off|BYTES",
+     .help = "TCP_NOTSENT_LOWAT of uploads; auto, the default, keeps 5 ms of data unsent"},
+    {"cc", 0, OPTION_TEXT, AT(settings.cc), "NAME",
+     .help = "congestion control of uploads, such as cubic or bbr"},
+    {"dscp", 0, OPTION_INT, AT(settings.dscp), "N", .help = "DSCP of the packets sent (0)",
+     .least = 0, .most = 63},
+    {"threads", 0, OPTION_INT, AT(threads), "N",
+     .help = "threads for the load (all cores but one, at most 8)", .least = 1,
+     .most = CLIENT_MAX_THREADS},
+    {0},
+};
+
+const struct option_spec trace_specs[] = {
+    {"trace", 0, OPTION_CHOICE, AT(trace.mode), "SOURCE",
+     .help = "auto (the best allowed; the default), ebpf, timestamps or off",
+     .choices = trace_mode_names},
+    {"cross-check", 0, OPTION_FLAG, AT(trace.cross_check), NULL,
+     .help = "follow each probe with eBPF and with socket timestamps; the JSON has both"},
+    {"skip-hooks", 0, OPTION_TEXT, AT(trace.skip_hooks), "NAME,...",
+     .help = "do without these tracepoints, and the figures that need them"},
+    {0},
+};
+
+const struct option_spec parameter_specs[] = {
+    {"mad", 0, OPTION_INT, AT(settings.params.mad), "N",
+     .help = "intervals in the moving average (4)", .least = 1, .most = RPM_MAX_MAD},
+    {"id", 0, OPTION_TIME, AT(settings.params.id_ns), "T",
+     .help = "length of an interval (1s; draft -09 has 5s)", .least = 0.05, .most = 3600},
+    {"tmp", 0, OPTION_PERCENT, AT(settings.params.tmp), "PERCENT",
+     .help = "fastest probes that the trimmed mean keeps (95)", .least = 1, .most = 100},
+    {"sdt", 0, OPTION_PERCENT, AT(settings.params.sdt), "PERCENT",
+     .help = "standard deviation that counts as stable (5)", .least = 0, .most = 100},
+    {"inp", 0, OPTION_INT, AT(settings.params.inp), "N",
+     .help = "load connections at the start (1)", .least = 1, .most = 512},
+    {"inc", 0, OPTION_INT, AT(settings.params.inc), "N",
+     .help = "load connections added each interval (1)", .least = 0, .most = 512},
+    {"mnp", 0, OPTION_INT, AT(settings.params.mnp), "N",
+     .help = "most load connections in each direction (16)", .least = 1, .most = 512},
+    {"mps", 0, OPTION_NUMBER, AT(settings.params.mps), "N",
+     .help = "most probes a second, of both kinds together (100)", .least = 0.1, .most = 2000},
+    {"ptc", 0, OPTION_PERCENT, AT(settings.params.ptc), "PERCENT",
+     .help = "share of the goodput that probes may use (5)", .least = 0.01, .most = 100},
+    {0},
+};
+
+static int parse_source(void *field, const char *text, struct error *err)
+{
+    return address_parse(field, text, err);
+}
+
+static int parse_header(void *field, const char *text, struct error *err)
+{
+    struct connect_options *options = field;
+    if (options->header_count == CLIENT_MAX_HEADERS)
+        return error_set(err, ERROR_USAGE, "more than %d headers", CLIENT_MAX_HEADERS);
+    return request_parse_header(&options->headers[options->header_count++], text, err);
+}
+
+const struct option_spec connect_specs[] = {
+    {"insecure", 'k', OPTION_FLAG, AT(connect.insecure), NULL,
+     .help = "do not verify the server's certificate"},
+    {"cacert", 0, OPTION_TEXT, AT(connect.cacert_path), "FILE",
+     .help = "trust the PEM certificates in FILE, not the system's"},
+    {"ipv4", '4', OPTION_CONSTANT, AT(connect.family), NULL, .help = "use IPv4 only",
+     .constant = AF_INET},
+    {"ipv6", '6', OPTION_CONSTANT, AT(connect.family), NULL, .help = "use IPv6 only",
+     .constant = AF_INET6},
+    {"interface", 'I', OPTION_TEXT, AT(connect.interface), "IFACE",
+     .help = "send through this interface"},
+    {"bind", 0, OPTION_CUSTOM, AT(connect.source), "ADDR", .help = "send from this address",
+     .parse = parse_source},
+    {"connect-to", 0, OPTION_TEXT, AT(connect.connect_to), "HOST[:PORT]",
+     .help = "connect there, but name and verify the target's host"},
+    {"header", 'H', OPTION_CUSTOM, AT(connect), "HEADER",
+     .help = "add 'Name: value' to requests to the target's host; repeatable",
+     .parse = parse_header},
+    {"timeout", 0, OPTION_TIME, AT(connect.timeout_ns), "T",
+     .help = "for each step of the set-up (10s); a stalled load gets half of it, a probe under "
+             "load three times it",
+     .least = 0.1, .most = 3600},
+    {0},
+};
+
+int client_options_check(const struct client_options *options, struct error *err)
+{
+    const struct rpm_params *params = &options->settings.params;
+    if (params->inp > params->mnp)
+        return error_set(err, ERROR_USAGE, "--inp %d is more than --mnp %d", params->inp,
+                         params->mnp);
+    if (options->trace.cross_check && options->trace.mode > TRACE_EBPF)
+        return error_set(err, ERROR_USAGE, "--cross-check needs eBPF, which --trace %s rules out",
+                         trace_mode_names[options->trace.mode]);
+    return 0;
+}

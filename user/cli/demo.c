@@ -1,0 +1,75 @@
+#include "cli/run.h"
+#include "client/run.h"
+#include "lab/lab.h"
+
+struct demo_request {
+    struct run_request run;
+    int scenario;
+};
+
+static const struct option_spec demo_specs[] = {
+    {"scenario", 0, OPTION_CHOICE, offsetof(struct demo_request, scenario), "NAME",
+     .help = "where the delay is put: router (a 100 ms FIFO; the default), qdisc (that FIFO on the "
+             "client), "
+             "sendbuf (a client without lowat), server (a server without lowat) or clean (a short "
+             "queue)",
+     .choices = scenario_names},
+    {0},
+};
+
+static struct demo_request defaults_for(const struct scenario *scenario)
+{
+    struct demo_request request = {.run = {.client = client_default_options, .verbose = true}};
+    lab_suit_client(&request.run.client, scenario);
+    return request;
+}
+
+static int demo_main(char **argv)
+{
+    struct demo_request request = defaults_for(&scenarios[0]);
+    struct operands operands;
+    struct error err;
+    struct lab lab;
+    int status;
+    /* Twice: the scenario sets defaults that the other options may override. */
+    if (!command_parse(&demo_command, &request, argv, &operands, &status))
+        return status;
+    request = defaults_for(&scenarios[request.scenario]);
+    command_parse(&demo_command, &request, argv, &operands, &status);
+    request.run.scenario = scenario_names[request.scenario];
+    if (run_check(&request.run, &err))
+        return command_fail(&err);
+
+    if (lab_open(&lab, &scenarios[request.scenario], &err)) {
+        status = command_fail(&err);
+    } else {
+        struct page page = page_open(stderr);
+        if (!request.run.json) {
+            page_paragraph(&page, INK_DIM, "Emulating %s.",
+                           scenarios[request.scenario].description);
+            page_end_line(&page);
+        }
+        status = run_execute(&request.run);
+    }
+    lab_close(&lab);
+    return status;
+}
+
+const struct command demo_command = {
+    .name = "demo",
+    .summary = "run the test on a private emulated path",
+    .operands = "",
+    .description =
+        "Builds a client, a router and a server in network namespaces of its own, joins them at "
+        "20 Mb/s, and runs the real test across them. Nothing leaves the machine, and nothing "
+        "outlives the command. As root it traces with eBPF.",
+    .groups =
+        (const struct option_group[]){
+            {"Demo", demo_specs, 0},
+            {"Output", run_output_specs, offsetof(struct demo_request, run)},
+            CLIENT_OPTION_GROUPS(offsetof(struct demo_request, run.client)),
+            CONNECT_OPTION_GROUP(offsetof(struct demo_request, run.client)),
+            {0},
+        },
+    .run = demo_main,
+};

@@ -1,0 +1,23 @@
+/* The body of `run`, which `demo` shares. */
+#ifndef NQ_CLI_RUN_H
+#define NQ_CLI_RUN_H
+
+#include "cli/client_options.h"
+#include "cli/command.h"
+
+struct run_request {
+    struct client_options client;
+    const char *scenario; /* of the demo, or NULL */
+    bool verbose, json;
+    double min_rpm;
+};
+
+extern const struct option_spec run_output_specs[];
+
+/* Finds mistakes in the request, before anything is set up. */
+int run_check(const struct run_request *request, struct error *err);
+
+/* Runs the test and delivers its result. Returns the exit status. */
+int run_execute(const struct run_request *request);
+
+#endif

@@ -1,0 +1,67 @@
+#include <signal.h>
+
+#include "cli/command.h"
+#include "server/listener.h"
+#include "server/server.h"
+
+#define AT(field) offsetof(struct server_options, field)
+
+static int parse_listen(void *field, const char *text, struct error *err)
+{
+    struct server_options *options = field;
+    if (options->listen_count == SERVER_MAX_LISTENERS)
+        return error_set(err, ERROR_USAGE, "more than %d addresses", SERVER_MAX_LISTENERS);
+    return listener_parse(&options->listen[options->listen_count++], text, SERVER_DEFAULT_PORT,
+                          err);
+}
+
+static const struct option_spec serve_specs[] = {
+    {"listen", 0, OPTION_CUSTOM, 0, "ADDR:PORT",
+     .help = "listen there; repeatable (every address, port 4043)", .parse = parse_listen},
+    {"cert", 0, OPTION_TEXT, AT(cert_path), "FILE",
+     .help = "the PEM certificate chain (a self-signed one is made)"},
+    {"key", 0, OPTION_TEXT, AT(key_path), "FILE", .help = "the PEM private key of --cert"},
+    {"no-tls", 0, OPTION_FLAG, AT(no_tls), NULL,
+     .help = "speak HTTP/2 in clear text, with prior knowledge"},
+    {"lowat", 0, OPTION_LOWAT, AT(lowat), "auto|off|BYTES",
+     .help = "TCP_NOTSENT_LOWAT of downloads; auto, the default, keeps 5 ms of data unsent"},
+    {"cc", 0, OPTION_TEXT, AT(cc), "NAME",
+     .help = "congestion control of downloads, such as cubic or bbr"},
+    {"threads", 0, OPTION_INT, AT(threads), "N",
+     .help = "threads that serve connections (one a core)", .least = 1, .most = SERVER_MAX_THREADS},
+    {"public-name", 0, OPTION_TEXT, AT(public_name), "HOST[:PORT]",
+     .help = "the host in the config's URLs (the one that the client asked for)"},
+    {"test-endpoint", 0, OPTION_TEXT, AT(test_endpoint), "HOST",
+     .help = "have clients connect to HOST for the test itself"},
+    {0},
+};
+
+static void log_line(UNUSED void *context, const char *line)
+{
+    fprintf(stderr, "%s\n", line);
+}
+
+static int serve_main(char **argv)
+{
+    struct server_options options = server_default_options;
+    struct operands operands;
+    struct error err;
+    int status;
+    if (!command_parse(&serve_command, &options, argv, &operands, &status))
+        return status;
+    options.log = log_line;
+    int signal = server_run(&options, &err);
+    /* SIGTERM is how a service is meant to end. */
+    return signal < 0 ? command_fail(&err) : signal == SIGTERM ? EXIT_DONE : EXIT_SIGNAL + signal;
+}
+
+const struct command serve_command = {
+    .name = "serve",
+    .summary = "be the test server",
+    .operands = "",
+    .description =
+        "Serves the responsiveness test over HTTP/2: /.well-known/nq, /config, /small, /large "
+        "and /upload. It needs no privilege and no set-up.",
+    .groups = (const struct option_group[]){{"Server", serve_specs, 0}, {0}},
+    .run = serve_main,
+};

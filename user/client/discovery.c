@@ -1,0 +1,141 @@
+#include "client/discovery.h"
+
+#include <string.h>
+#include <sys/stat.h>
+
+#include "client/fetch.h"
+#include "core/text.h"
+#include "net/file.h"
+#include "net/route.h"
+
+/* A mistyped path must not be looked up as a host. */
+static bool names_a_file(const char *target)
+{
+    struct stat found;
+    const char *dot = strrchr(target, '.');
+    if (strstr(target, "://"))
+        return false;
+    return (stat(target, &found) == 0 && !S_ISDIR(found.st_mode)) || target[0] == '/' ||
+           target[0] == '.' || (dot && !strchr(target, '/') && strcasecmp(dot, ".json") == 0);
+}
+
+int discovery_prepare(struct session *session, struct error *err)
+{
+    const char *target = session->options->connect.target;
+    if (!names_a_file(target))
+        return url_parse_target(&session->origin, target, err);
+    size_t size;
+    char *text = file_read(target, CONFIG_MAX_BYTES, &size, err);
+    if (!text) {
+        err->kind = ERROR_CONFIG;
+        return -1;
+    }
+    int status = config_parse(&session->config, text, size, err);
+    free(text);
+    session->origin = session->config.urls[CONFIG_SMALL];
+    return status ? error_wrap(err, "bad config %s", target) : 0;
+}
+
+/* A zone means nothing to the server, so its URLs lack the one that the user gave. */
+static struct url via_for(const struct session *session, const struct url *url)
+{
+    struct url via = *url;
+    if (strcmp(url->host, session->origin.host) != 0)
+        return via;
+    if (!*via.zone)
+        TEXT_COPY(via.zone, session->origin.zone);
+    return *session->connect_to.host ? session->connect_to : via;
+}
+
+static int follow(struct url *url, const struct fetch *fetch, int redirects, struct error *err)
+{
+    struct url next;
+    if (redirects == DISCOVERY_MAX_REDIRECTS)
+        return error_set(err, ERROR_HTTP, "more than %d redirects", DISCOVERY_MAX_REDIRECTS);
+    if (url_resolve(&next, url, fetch->location, err)) {
+        err->kind = ERROR_HTTP;
+        return error_wrap(err, "a bad redirect");
+    }
+    if (url->tls && !next.tls)
+        return error_set(err, ERROR_HTTP, "refusing a redirect from https to http (%.200s)",
+                         url_format(&next).text);
+    *url = next;
+    return 0;
+}
+
+static int fetch_config(struct session *session, struct fetch *fetch, struct error *err)
+{
+    struct url url = session->origin;
+    for (int redirects = 0;; redirects++) {
+        struct dialled dialled;
+        struct url via = via_for(session, &url);
+        int status = fetch_get(fetch, &dialled, session, &url, &via, err);
+        dial_close(&dialled);
+        if (status)
+            return -1;
+        if (fetch->response.status / 100 != 3 || !*fetch->location)
+            break;
+        if (follow(&url, fetch, redirects, err))
+            return error_wrap(err, "%s", url_format(&url).text);
+    }
+    if (response_check(&fetch->response, err))
+        return error_wrap(err, "%s", url_format(&url).text);
+    if (config_parse(&session->config, fetch->body, fetch->size, err))
+        return error_wrap(err, "bad config at %s", url_format(&url).text);
+    return 0;
+}
+
+static void describe(struct path_record *path, const struct session *session,
+                     const struct dialled *dialled)
+{
+    struct route route;
+    TEXT_COPY(path->address, address_format(&session->address).text);
+    path->ip_version = session->address.any.sa_family == AF_INET6 ? 6 : 4;
+    if (dialled->cipher) {
+        TEXT_COPY(path->tls_version, dialled->tls_version);
+        TEXT_COPY(path->cipher, dialled->cipher);
+    }
+    if (route_find(&route, &session->address, &session->socket)) {
+        TEXT_COPY(path->interface, route.interface);
+        TEXT_COPY(path->qdisc, route.qdisc);
+        path->wireless = route.wireless;
+    }
+}
+
+static int reach_test_server(struct session *session, struct fetch *fetch, struct path_record *path,
+                             struct error *err)
+{
+    const struct url *small = &session->config.urls[CONFIG_SMALL];
+    struct url via = via_for(session, small);
+    struct dialled dialled;
+    if (*session->connect_to.host)
+        via = session->connect_to;
+    else if (*session->config.test_endpoint &&
+             url_parse_host(&via, session->config.test_endpoint, err))
+        return -1;
+    int status = fetch_get(fetch, &dialled, session, small, &via, err);
+    session->address = dialled.address;
+    if (status == 0 && response_check(&fetch->response, err))
+        status = error_wrap(err, "%s", url_format(small).text);
+    if (status == 0)
+        describe(path, session, &dialled);
+    dial_close(&dialled);
+    return status;
+}
+
+int discovery_run(struct session *session, struct path_record *path, struct error *err)
+{
+    struct fetch *fetch = malloc(sizeof(*fetch));
+    if (!fetch)
+        return error_no_memory(err);
+    int status = *session->config.urls[CONFIG_SMALL].host ? 0 : fetch_config(session, fetch, err);
+    if (status == 0)
+        status = reach_test_server(session, fetch, path, err);
+    free(fetch);
+    return status;
+}
+
+union address discovery_address(const struct session *session, const struct url *url)
+{
+    return address_with_port(&session->address, session->connect_to.port ?: url->port);
+}

@@ -1,0 +1,18 @@
+/* From a target to a test server that is known to answer (draft section 8.1). */
+#ifndef NQ_CLIENT_DISCOVERY_H
+#define NQ_CLIENT_DISCOVERY_H
+
+#include "client/dial.h"
+
+#define DISCOVERY_MAX_REDIRECTS 5
+
+/* Reads the target's form, and a local config file. Nothing is sent. */
+int discovery_prepare(struct session *session, struct error *err);
+
+/* Fetches the config unless it is local, and tries the small URL. Sets the session's address. */
+int discovery_run(struct session *session, struct path_record *path, struct error *err);
+
+/* Where to connect for one of the config's URLs. */
+union address discovery_address(const struct session *session, const struct url *url);
+
+#endif

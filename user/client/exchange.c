@@ -1,0 +1,151 @@
+#include "client/exchange.h"
+
+#include "client/request.h"
+#include "net/clock.h"
+
+struct exchange {
+    struct response response;
+    struct link *link;
+    struct event *deadline;
+    struct probe_report report;
+    exchange_done *done; /* NULL once called */
+    int64_t submitted_ns;
+    uint64_t request_end; /* 0 until it is watched */
+};
+
+static struct exchange *exchange_of(struct h2_stream *stream)
+{
+    return CONTAINER_OF(stream, struct exchange, response.stream);
+}
+
+static void conclude(struct exchange *exchange, enum probe_outcome outcome)
+{
+    exchange_done *done = exchange->done;
+    struct probe *probe = &exchange->report.probe;
+    exchange->done = NULL;
+    evtimer_del(exchange->deadline);
+    probe->outcome = outcome;
+    if (outcome != PROBE_OK && exchange->request_end)
+        trace_finish(exchange->link->trace, exchange->request_end, 0, NULL);
+    if (outcome == PROBE_FAILED)
+        probe->end_ns = clock_now_ns();
+    done(exchange->link, &exchange->report);
+}
+
+/* For a failure already in the report. */
+static void give_up(struct exchange *exchange)
+{
+    struct h2_conn *conn = exchange->response.stream.conn;
+    h2_hold(conn);
+    h2_cancel(&exchange->response.stream, NGHTTP2_CANCEL);
+    conclude(exchange, PROBE_FAILED);
+    h2_release(conn);
+}
+
+static void on_deadline(UNUSED int fd, UNUSED short what, void *context)
+{
+    struct exchange *exchange = context;
+    error_set(&exchange->report.error, ERROR_TIMEOUT, "no complete answer in %g s",
+              ns_to_s(exchange->link->patience_ns));
+    give_up(exchange);
+}
+
+static void on_marked(struct h2_stream *stream, uint64_t offset)
+{
+    struct exchange *exchange = exchange_of(stream);
+    if (!exchange->done)
+        return;
+    exchange->request_end = offset;
+    trace_watch(exchange->link->trace, offset);
+}
+
+static void on_headers_end(struct h2_stream *stream)
+{
+    struct exchange *exchange = exchange_of(stream);
+    if (exchange->done && response_is_final(&exchange->response) &&
+        response_check(&exchange->response, &exchange->report.error))
+        give_up(exchange);
+}
+
+static void on_data(struct h2_stream *stream, UNUSED const uint8_t *data, UNUSED size_t length)
+{
+    struct exchange *exchange = exchange_of(stream);
+    if (!exchange->done || stream->body_received <= EXCHANGE_MAX_BYTES)
+        return;
+    error_set(&exchange->report.error, ERROR_HTTP,
+              "the small object is larger than the limit of %d bytes", EXCHANGE_MAX_BYTES);
+    give_up(exchange);
+}
+
+static void on_end(struct h2_stream *stream, uint64_t offset)
+{
+    struct exchange *exchange = exchange_of(stream);
+    struct probe_report *report = &exchange->report;
+    if (!exchange->done)
+        return;
+    report->probe.end_ns = clock_now_ns();
+    report->probe.http_ms = ns_to_ms(report->probe.end_ns - exchange->submitted_ns);
+    for (int view = 0; view < VIEW_COUNT; view++)
+        report->timelines[view] = (struct timeline){
+            .submitted_ns = exchange->submitted_ns,
+            .handed_ns = stream->handed_ns,
+            .read_ns = stream->conn->wire.last_read.at_ns,
+            .parsed_ns = report->probe.end_ns,
+        };
+    trace_finish(exchange->link->trace, exchange->request_end, offset, report->timelines);
+    conclude(exchange, PROBE_OK);
+}
+
+static void exchange_free(struct exchange *exchange)
+{
+    timer_free(exchange->deadline);
+    free(exchange);
+}
+
+static void on_close(struct h2_stream *stream, uint32_t code)
+{
+    struct exchange *exchange = exchange_of(stream);
+    const struct h2_conn *conn = stream->conn;
+    if (exchange->done && code == NGHTTP2_REFUSED_STREAM && conn->going_away) {
+        conclude(exchange, PROBE_SKIPPED);
+    } else if (exchange->done && code == H2_CONNECTION_GONE && !conn->error.kind &&
+               !conn->going_away) {
+        conclude(exchange, PROBE_UNFINISHED);
+    } else if (exchange->done) {
+        response_explain_close(&exchange->response, code, &exchange->report.error);
+        conclude(exchange, PROBE_FAILED);
+    }
+    exchange_free(exchange);
+}
+
+void exchange_start(struct link *link, const struct probe_report *report, exchange_done *done)
+{
+    static const struct h2_stream_ops ops = {
+        .on_header = response_on_header,
+        .on_headers_end = on_headers_end,
+        .on_data = on_data,
+        .on_end = on_end,
+        .on_marked = on_marked,
+        .on_close = on_close,
+    };
+    struct exchange *exchange = malloc(sizeof(*exchange));
+    if (exchange) {
+        *exchange = (struct exchange){
+            .response.stream.ops = &ops, .link = link, .report = *report, .done = done};
+        exchange->deadline = evtimer_new(link->conn->setup.loop->base, on_deadline, exchange);
+    }
+    if (exchange && exchange->deadline) {
+        timer_set(exchange->deadline, link->patience_ns);
+        exchange->submitted_ns = clock_now_ns();
+        if (report->probe.lane != LANE_FOREIGN)
+            exchange->report.probe.start_ns = exchange->submitted_ns;
+        if (request_send(link->session, link->conn, &exchange->response, link->url,
+                         link->session->config.urls[CONFIG_SMALL].path))
+            return;
+    }
+    if (exchange)
+        exchange_free(exchange);
+    struct probe_report skipped = *report;
+    skipped.probe.outcome = PROBE_SKIPPED;
+    done(link, &skipped);
+}

@@ -1,0 +1,25 @@
+/* The HTTP part of a probe: one timed and traced GET of the small object. */
+#ifndef NQ_CLIENT_EXCHANGE_H
+#define NQ_CLIENT_EXCHANGE_H
+
+#include "client/link.h"
+
+#define EXCHANGE_MAX_BYTES 65536
+
+/* How a probe ended. Its stages are worked out later, from the timelines. */
+struct probe_report {
+    size_t index; /* among the phase's probes */
+    struct probe probe;
+    struct timeline timelines[VIEW_COUNT];
+    struct error error; /* of a probe that failed */
+};
+
+typedef void exchange_done(struct link *link, const struct probe_report *report);
+
+/*
+ * Sends the request, and calls `done` exactly once with `report` completed: possibly before it
+ * returns. A probe whose connection was closed on purpose stays PROBE_UNFINISHED.
+ */
+void exchange_start(struct link *link, const struct probe_report *report, exchange_done *done);
+
+#endif

@@ -1,0 +1,81 @@
+#include "client/fetch.h"
+
+#include <string.h>
+
+#include "core/text.h"
+#include "net/clock.h"
+
+static struct fetch *fetch_of(struct h2_stream *stream)
+{
+    return CONTAINER_OF(stream, struct fetch, response.stream);
+}
+
+static void on_header(struct h2_stream *stream, const char *name, const char *value)
+{
+    if (strcmp(name, "location") == 0)
+        TEXT_COPY(fetch_of(stream)->location, value);
+    response_on_header(stream, name, value);
+}
+
+static void on_data(struct h2_stream *stream, const uint8_t *data, size_t length)
+{
+    struct fetch *fetch = fetch_of(stream);
+    if (length <= FETCH_MAX_BYTES - fetch->size) {
+        memcpy(fetch->body + fetch->size, data, length);
+        fetch->size += length;
+        return;
+    }
+    if (response_check(&fetch->response, &fetch->error) == 0)
+        error_set(&fetch->error, ERROR_HTTP, "the body is larger than the limit of %d bytes",
+                  FETCH_MAX_BYTES);
+    h2_close(stream->conn);
+}
+
+static void on_end(struct h2_stream *stream, UNUSED uint64_t offset)
+{
+    fetch_of(stream)->complete = true;
+}
+
+static void on_close(struct h2_stream *stream, uint32_t code)
+{
+    struct fetch *fetch = fetch_of(stream);
+    fetch->closed = true;
+    if (!fetch->complete && !fetch->error.kind)
+        response_explain_close(&fetch->response, code, &fetch->error);
+}
+
+int fetch_on(struct fetch *fetch, struct dialled *dialled, const struct session *session,
+             const struct url *url, const char *body, struct error *err)
+{
+    static const struct h2_stream_ops ops = {
+        .on_header = on_header, .on_data = on_data, .on_end = on_end, .on_close = on_close};
+    int64_t timeout_ns = session->options->connect.timeout_ns;
+    memset(fetch, 0, sizeof(*fetch));
+    fetch->response.stream =
+        (struct h2_stream){.ops = &ops, .body = body, .body_left = body ? strlen(body) : 0};
+    if (!dialled->conn || !request_send(session, dialled->conn, &fetch->response, url, url->path))
+        error_set(&fetch->error, ERROR_CONNECT, "the server closed the connection");
+    else if (!loop_run_until(session->loop, &fetch->closed, clock_now_ns() + timeout_ns))
+        error_set(&fetch->error, ERROR_TIMEOUT, "no complete answer in %g s", ns_to_s(timeout_ns));
+    if (!fetch->error.kind)
+        return 0;
+    dial_close(dialled);
+    if (loop_check_signal(session->loop, err))
+        return -1;
+    *err = fetch->error;
+    return error_wrap(err, "%s", url_format(url).text);
+}
+
+int fetch_get(struct fetch *fetch, struct dialled *dialled, const struct session *session,
+              const struct url *url, const struct url *via, struct error *err)
+{
+    for (int attempt = 0;; attempt++) {
+        if (dial(dialled, session, url, via, err) == 0 &&
+            fetch_on(fetch, dialled, session, url, NULL, err) == 0) {
+            *err = (struct error){0};
+            return 0;
+        }
+        if (attempt || !dialled->connected || err->kind != ERROR_CONNECT)
+            return -1;
+    }
+}

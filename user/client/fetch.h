@@ -1,0 +1,30 @@
+/* One request whose answer the calling thread waits for. */
+#ifndef NQ_CLIENT_FETCH_H
+#define NQ_CLIENT_FETCH_H
+
+#include "client/dial.h"
+#include "client/request.h"
+
+#define FETCH_MAX_BYTES CONFIG_MAX_BYTES
+
+struct fetch {
+    struct response response;
+    char location[URL_MAX_LENGTH + 2];
+    char body[FETCH_MAX_BYTES + 1];
+    size_t size;
+    bool complete, closed;
+    struct error error;
+};
+
+/*
+ * GETs `url`, or POSTs `body` to it. It succeeds on any complete response: see response_check.
+ * After a failure the connection is closed.
+ */
+int fetch_on(struct fetch *fetch, struct dialled *dialled, const struct session *session,
+             const struct url *url, const char *body, struct error *err);
+
+/* Dials and GETs, once more if the server drops the connection. Call dial_close either way. */
+int fetch_get(struct fetch *fetch, struct dialled *dialled, const struct session *session,
+              const struct url *url, const struct url *via, struct error *err);
+
+#endif

@@ -1,0 +1,13 @@
+/* Foreign probes, one at a time, on a path that we are not loading. */
+#ifndef NQ_CLIENT_IDLE_H
+#define NQ_CLIENT_IDLE_H
+
+#include "client/session.h"
+
+/* Fills in the run's idle figures. Fails if no probe succeeds. */
+int idle_measure(struct session *session, struct run_record *run, struct error *err);
+
+/* Returns once a probe has passed through, and so behind, whatever the last load left queued. */
+void idle_drain(struct session *session);
+
+#endif

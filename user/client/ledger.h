@@ -1,0 +1,34 @@
+/*
+ * Enters ended probes in the phase's record. A probe's stages wait for the handshakes that were
+ * sent just after its request, because they bound its network time.
+ */
+#ifndef NQ_CLIENT_LEDGER_H
+#define NQ_CLIENT_LEDGER_H
+
+#include "client/exchange.h"
+#include "core/observer.h"
+
+struct unsettled {
+    size_t index;
+    struct timeline timelines[VIEW_COUNT];
+};
+
+/* Its owner fills in the first three fields, and leaves the rest zero. */
+struct ledger {
+    const struct run_record *run;
+    struct phase_record *record;
+    const struct observer *observer;
+    VEC(struct handshake) handshakes; /* by sent_ns */
+    VEC(struct unsettled) unsettled;
+};
+
+void ledger_enter(struct ledger *ledger, const struct probe_report *report);
+void ledger_add_handshake(struct ledger *ledger, struct handshake handshake);
+
+/* Settles the probes that have their witnesses, and all that ended before `ended_before_ns`. */
+void ledger_settle(struct ledger *ledger, int64_t ended_before_ns);
+
+/* Settles the rest. */
+void ledger_close(struct ledger *ledger);
+
+#endif

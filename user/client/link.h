@@ -1,0 +1,36 @@
+/* A traced connection to the test server: what load connections and foreign probes share. */
+#ifndef NQ_CLIENT_LINK_H
+#define NQ_CLIENT_LINK_H
+
+#include "client/session.h"
+#include "net/h2.h"
+
+struct link {
+    struct session *session;
+    const struct url *url;
+    struct h2_conn *conn;
+    struct trace_socket *trace;
+    struct event *deadline;
+    int64_t patience_ns;
+    uint64_t counted_bytes;
+};
+
+/*
+ * Starts to connect for one of the config's URLs. The connection's owner is the link. It fails
+ * with a time-out after `patience_ns`, unless link_established is called first.
+ */
+int link_open(struct link *link, struct session *session, struct loop *loop, enum config_url which,
+              const struct h2_conn_ops *ops, int64_t patience_ns, struct error *err);
+
+void link_established(struct link *link);
+
+/* The owner's on_close calls this. It returns the connection's totals. */
+struct socket_facts link_finish(struct link *link);
+
+/* The owner's operations are these, or call them. */
+void link_on_connected(struct h2_conn *conn);
+void link_on_wake(struct h2_conn *conn);
+void link_on_read(struct h2_conn *conn);
+void link_on_traffic(struct h2_conn *conn);
+
+#endif

@@ -1,0 +1,269 @@
+#include "client/phase.h"
+
+#include "client/foreign.h"
+#include "client/health.h"
+#include "client/ledger.h"
+#include "client/pool.h"
+#include "net/clock.h"
+
+#define LONGEST_POLL_GAP_NS (100 * NS_PER_MS)
+#define MOST_SAMPLES_A_SOCKET 600
+/* How long a probe's stages wait for later handshakes, when those are rare or lost. */
+#define WITNESS_WAIT_NS (5 * NS_PER_S)
+
+struct phase {
+    struct session *session;
+    const struct phase_plan *plan;
+    struct run_record *run;
+    struct phase_record *record;
+    struct pool pool;
+    struct foreign_set foreign;
+    struct ledger ledger;
+    struct health health;
+
+    struct event *poll_timer, *probe_timer;
+    int64_t end_ns;    /* of the time limit or the duration */
+    int64_t polled_ns; /* when the workers were last asked */
+    int64_t interval_due_ns, sample_due_ns;
+    size_t tallies_due;
+
+    double probe_rate;
+    int64_t probed_ns; /* when the last probe was due; 0 before the first */
+    bool self_is_next;
+
+    bool ending; /* the next poll is the last */
+    bool done;
+};
+
+static void poll_workers(UNUSED int fd, UNUSED short what, void *context)
+{
+    struct phase *phase = context;
+    int64_t span_ns = phase->end_ns - phase->record->algorithm.start_ns;
+    phase->polled_ns = clock_now_ns();
+    bool samples = phase->polled_ns >= phase->sample_due_ns;
+    if (samples)
+        phase->sample_due_ns =
+            MAX(phase->sample_due_ns + span_ns / MOST_SAMPLES_A_SOCKET, phase->polled_ns);
+    phase->tallies_due = phase->pool.worker_count;
+    for (size_t i = 0; i < phase->pool.worker_count; i++)
+        worker_poll(phase->pool.workers[i], samples);
+}
+
+/* Ends the phase after one last tally. With `err`, the run fails. */
+static void end_soon(struct phase *phase, const struct error *err)
+{
+    if (phase->ending || phase->done)
+        return;
+    if (err)
+        phase->run->error = *err;
+    phase->ending = true;
+    evtimer_del(phase->probe_timer);
+    if (!phase->tallies_due)
+        timer_set(phase->poll_timer, 0);
+}
+
+static void launch_probe(struct phase *phase, bool self)
+{
+    const struct pool_member *member = self ? pool_pick(&phase->pool) : NULL;
+    if (self && !member)
+        return;
+    struct probe probe =
+        self ? probe_make(member->direction == DIRECTION_UP ? LANE_SELF_UP : LANE_SELF_DOWN,
+                          member->id, clock_now_ns())
+             : probe_make(LANE_FOREIGN, (*phase->plan->next_socket_id)++, clock_now_ns());
+    size_t index = phase->record->probes.len;
+    if (!VEC_PUSH(&phase->record->probes, probe))
+        return;
+    if (self)
+        worker_probe(phase->pool.workers[member->worker], index, &probe);
+    else
+        foreign_launch(&phase->foreign, index, probe.socket);
+}
+
+static int64_t probe_gap_ns(const struct phase *phase)
+{
+    return (int64_t)(1e9 / MAX(phase->probe_rate, 1e-3));
+}
+
+static void schedule_probe(struct phase *phase)
+{
+    if (phase->probed_ns && !phase->ending)
+        timer_set(phase->probe_timer, phase->probed_ns + probe_gap_ns(phase) - clock_now_ns());
+}
+
+/* Open loop: a slow probe does not hold back the next. Nor does a late timer cause a burst. */
+static void on_probe_timer(UNUSED int fd, UNUSED short what, void *context)
+{
+    struct phase *phase = context;
+    int64_t now_ns = clock_now_ns(), due_ns = phase->probed_ns + probe_gap_ns(phase);
+    phase->probed_ns =
+        due_ns <= now_ns && now_ns - due_ns < probe_gap_ns(phase) / 2 ? due_ns : now_ns;
+    launch_probe(phase, phase->self_is_next);
+    phase->self_is_next = !phase->self_is_next;
+    schedule_probe(phase);
+}
+
+static void end_interval(struct phase *phase, bool whole)
+{
+    struct rpm_phase *algorithm = &phase->record->algorithm;
+    struct error err;
+    if (!rpm_end_interval(algorithm, phase->polled_ns, phase->health.sum.payload_bytes, whole,
+                          phase->record->probes.items, phase->record->probes.len)) {
+        error_no_memory(&err);
+        end_soon(phase, &err);
+        return;
+    }
+    health_end_interval(&phase->health, phase->record, phase->polled_ns);
+    while (phase->interval_due_ns <= phase->polled_ns)
+        phase->interval_due_ns += algorithm->params.id_ns;
+    OBSERVE(phase->plan->observer, on_interval, phase->run);
+    if (rpm_is_stable(algorithm) && !phase->run->settings.duration_ns)
+        phase->ending = true;
+    if (!phase->ending && pool_fill(&phase->pool, rpm_connections(algorithm), &err))
+        end_soon(phase, &err);
+}
+
+/* Polls fall on an even division of the interval, so that one ends it. */
+static void schedule_poll(struct phase *phase)
+{
+    int64_t id_ns = phase->record->algorithm.params.id_ns, now_ns = clock_now_ns();
+    int64_t gap_ns = id_ns / ((id_ns + LONGEST_POLL_GAP_NS - 1) / LONGEST_POLL_GAP_NS);
+    int64_t left_ns = phase->interval_due_ns - now_ns;
+    int64_t delay_ns = left_ns > gap_ns ? left_ns % gap_ns : left_ns;
+    timer_set(phase->poll_timer, MIN(delay_ns, phase->end_ns - now_ns));
+}
+
+static void on_tally(void *context, const void *body)
+{
+    struct phase *phase = context;
+    const struct tally *tally = body;
+    struct error err;
+    phase->health.workers[tally->worker] = *tally;
+    if (phase->done || --phase->tallies_due)
+        return;
+    if (health_update(&phase->health, phase->plan->direction,
+                      phase->session->options->connect.timeout_ns, phase->polled_ns, &err))
+        end_soon(phase, &err);
+    phase->ending |= phase->polled_ns >= phase->end_ns;
+    bool whole = phase->polled_ns >= phase->interval_due_ns;
+    /* A sliver of an interval would only push a whole one out of the window. */
+    bool worth_keeping = !phase->record->algorithm.intervals.len ||
+                         4 * (phase->polled_ns - phase->health.interval_start_ns) >=
+                             phase->record->algorithm.params.id_ns;
+    if (whole || (phase->ending && worth_keeping))
+        end_interval(phase, whole);
+    phase->done = phase->ending;
+    if (phase->done)
+        return;
+    ledger_settle(&phase->ledger, phase->polled_ns - WITNESS_WAIT_NS);
+    phase->probe_rate = rpm_probe_rate(&phase->record->algorithm, phase->polled_ns,
+                                       phase->health.sum.payload_bytes);
+    schedule_probe(phase);
+    schedule_poll(phase);
+}
+
+static void on_news(void *context, const void *body)
+{
+    struct phase *phase = context;
+    const struct load_news *news = body;
+    struct error err;
+    if (pool_handle(&phase->pool, news, &err)) {
+        phase->pool.wanted = 0;
+        end_soon(phase, &err);
+    } else if (news->change == LOAD_READY && !phase->probed_ns && !phase->ending) {
+        timer_set(phase->probe_timer, 0);
+    }
+}
+
+static void on_report(void *context, const void *body)
+{
+    ledger_enter(&((struct phase *)context)->ledger, body);
+}
+
+static void on_foreign_report(void *context, const struct probe_report *report)
+{
+    on_report(context, report);
+}
+
+static void on_handshake(void *context, struct handshake handshake)
+{
+    ledger_add_handshake(&((struct phase *)context)->ledger, handshake);
+}
+
+static void on_sample(void *context, const void *body)
+{
+    struct phase *phase = context;
+    const struct load_sample *sample = body;
+    struct socket_record *socket = pool_socket(&phase->pool, sample->id);
+    if (socket && VEC_PUSH(&socket->samples, sample->sample))
+        OBSERVE(phase->plan->observer, on_sample, phase->run, socket);
+}
+
+static void on_spent(void *context, UNUSED const void *body)
+{
+    struct phase *phase = context;
+    if (!phase->ending)
+        record_warn(phase->run, "The test stopped early, at the limit set by --max-bytes.");
+    end_soon(phase, NULL);
+}
+
+static int start(struct phase *phase, struct error *err)
+{
+    const struct worker_listener listener = {on_news,  on_report, on_sample,
+                                             on_tally, on_spent,  phase};
+    const struct run_settings *settings = &phase->run->settings;
+    struct loop *loop = phase->session->loop;
+    int64_t now_ns = clock_now_ns();
+    rpm_start(&phase->record->algorithm, &settings->params, phase->plan->direction, now_ns);
+    phase->end_ns = now_ns + (settings->duration_ns ?: settings->time_limit_ns);
+    phase->interval_due_ns = now_ns + settings->params.id_ns;
+    phase->poll_timer = evtimer_new(loop->base, poll_workers, phase);
+    phase->probe_timer = evtimer_new(loop->base, on_probe_timer, phase);
+    if (!phase->poll_timer || !phase->probe_timer)
+        return error_no_memory(err);
+    if (pool_start(&phase->pool, phase->session, phase->plan->traffic_limit, &listener, err))
+        return -1;
+    health_start(&phase->health, phase->pool.worker_count, now_ns);
+    schedule_poll(phase);
+    return pool_fill(&phase->pool, rpm_connections(&phase->record->algorithm), err);
+}
+
+void phase_run(struct session *session, const struct phase_plan *plan, struct run_record *run)
+{
+    struct phase_record *record = &run->phases[run->phase_count++];
+    struct phase phase = {
+        .session = session,
+        .plan = plan,
+        .run = run,
+        .record = record,
+        .pool = {.record = record, .next_socket_id = plan->next_socket_id},
+        .foreign =
+            {
+                .session = session,
+                .patience_ns = LOADED_PATIENCE * session->options->connect.timeout_ns,
+                .on_report = on_foreign_report,
+                .on_handshake = on_handshake,
+                .context = &phase,
+            },
+        .ledger = {.run = run, .record = record, .observer = plan->observer},
+    };
+    int64_t cpu_ns = clock_read_ns(CLOCK_PROCESS_CPUTIME_ID);
+    struct error err;
+    phase.done = start(&phase, &run->error) != 0;
+    while (!phase.done) {
+        loop_step(session->loop);
+        if (loop_check_signal(session->loop, &err))
+            end_soon(&phase, &err);
+    }
+    phase.ending = true;
+    pool_stop(&phase.pool, session->loop);
+    foreign_close_all(&phase.foreign);
+    timer_free(phase.poll_timer);
+    timer_free(phase.probe_timer);
+    ledger_close(&phase.ledger);
+
+    record->cpu_s = ns_to_s(clock_read_ns(CLOCK_PROCESS_CPUTIME_ID) - cpu_ns);
+    ecn_add(&record->ecn, &phase.foreign.ecn);
+    health_conclude(&phase.health, run);
+    record_conclude(run, record);
+}

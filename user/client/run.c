@@ -1,0 +1,91 @@
+#include "client/run.h"
+
+#include <math.h>
+
+#include "client/discovery.h"
+#include "client/foreign.h"
+#include "client/idle.h"
+#include "client/phase.h"
+#include "core/text.h"
+#include "net/clock.h"
+
+const struct client_options client_default_options = {
+    .connect.timeout_ns = 10 * NS_PER_S,
+    .settings = {.params = RPM_DEFAULT_PARAMS,
+                 .direction = DIRECTION_BOTH,
+                 .time_limit_ns = 20 * NS_PER_S},
+};
+
+static int open_tracer(struct session *session, struct run_record *run)
+{
+    /* Twice MNP, because a connection lives on until its replacement is ready. */
+    size_t each_way = 2 * (size_t)run->settings.params.mnp;
+    struct trace_options options = session->options->trace;
+    options.downloads = run->settings.direction == DIRECTION_UP ? 0 : each_way;
+    options.sockets = options.downloads + each_way + FOREIGN_MAX_IN_FLIGHT;
+    session->tracer = tracer_open(&options, &run->trace, &run->error);
+    return session->tracer ? 0 : -1;
+}
+
+static int set_up(struct session *session, const struct observer *observer, struct run_record *run)
+{
+    if (discovery_prepare(session, &run->error) || open_tracer(session, run))
+        return -1;
+    OBSERVE(observer, on_step, "connecting");
+    int status = discovery_run(session, &run->path, &run->error);
+    const struct url *small = &session->config.urls[CONFIG_SMALL];
+    if (session->options->connect.header_count && *small->host &&
+        !session_sends_headers_to(session, small))
+        record_warn(run,
+                    "The -H headers were not sent to %s://%s, which is not the target. Name "
+                    "it as the target, or in a local config file.",
+                    small->tls ? "https" : "http", small->authority);
+    if (status)
+        return -1;
+    OBSERVE(observer, on_step, "measuring idle latency");
+    return idle_measure(session, run, &run->error);
+}
+
+static void run_phases(struct session *session, const struct observer *observer,
+                       struct run_record *run)
+{
+    uint32_t next_socket_id = 1;
+    struct phase_plan plan = {run->settings.direction, run->settings.max_bytes, &next_socket_id,
+                              observer};
+    if (plan.direction == DIRECTION_SEQUENTIAL) {
+        struct phase_plan down = {DIRECTION_DOWN, (plan.traffic_limit + 1) / 2, &next_socket_id,
+                                  observer};
+        OBSERVE(observer, on_step, "starting the download");
+        phase_run(session, &down, run);
+        if (run->error.kind)
+            return;
+        OBSERVE(observer, on_step, "letting the queues drain");
+        idle_drain(session);
+        plan.direction = DIRECTION_UP;
+    }
+    OBSERVE(observer, on_step, "starting the load");
+    if (loop_check_signal(session->loop, &run->error) == 0)
+        phase_run(session, &plan, run);
+}
+
+void client_run(const struct client_options *options, struct loop *loop,
+                const struct observer *observer, struct run_record *run)
+{
+    struct session session;
+    *run = (struct run_record){
+        .started_unix_s = ns_to_s(clock_read_ns(CLOCK_REALTIME)),
+        .start_ns = clock_now_ns(),
+        .settings = options->settings,
+        .trace = {.source = "off", .reason = "the test did not start"},
+    };
+    record_conclude_idle(run);
+    TEXT_COPY(run->target, options->connect.target);
+    text_make_printable(run->target);
+    if (session_open(&session, options, loop, &run->error) == 0 &&
+        set_up(&session, observer, run) == 0)
+        run_phases(&session, observer, run);
+    if (session.tracer)
+        run->trace.lost_events = tracer_lost_events(session.tracer);
+    run->traffic_bytes = session.traffic_bytes;
+    session_close(&session);
+}

@@ -1,0 +1,36 @@
+/* What the connections of one run share. Once the load starts, only `traffic_bytes` changes. */
+#ifndef NQ_CLIENT_SESSION_H
+#define NQ_CLIENT_SESSION_H
+
+#include <stdatomic.h>
+
+#include "client/options.h"
+#include "net/loop.h"
+
+struct session {
+    const struct client_options *options;
+    struct loop *loop; /* the calling thread's */
+    struct socket_options socket;
+    SSL_CTX *tls;
+    struct tracer *tracer; /* NULL if no probe will be sent */
+
+    struct url origin;     /* what the user named: only it gets the user's headers */
+    struct url connect_to; /* an empty host without --connect-to */
+    struct config config;
+    union address address; /* of the test server; foreign probes need no lookup */
+
+    atomic_uint_least64_t traffic_bytes;
+};
+
+/* Checks the options against this machine. Nothing is sent. Call session_close either way. */
+int session_open(struct session *session, const struct client_options *options, struct loop *loop,
+                 struct error *err);
+void session_close(struct session *session);
+
+/* A TCP socket, and for an https URL its TLS session. -1 on error. */
+int session_socket(const struct session *session, const struct url *url, int family, SSL **ssl,
+                   struct error *err);
+
+bool session_sends_headers_to(const struct session *session, const struct url *url);
+
+#endif

@@ -1,0 +1,35 @@
+/* The downloads or uploads that keep one connection loaded, whatever limits the server sets. */
+#ifndef NQ_CLIENT_TRANSFER_H
+#define NQ_CLIENT_TRANSFER_H
+
+#include "client/link.h"
+
+#define TRANSFER_LEAST_UPLOAD 32768
+
+/* What the server has shown of its objects. One for each thread. */
+struct transfer_sizes {
+    uint64_t download_bytes; /* H2_ENDLESS until known */
+    uint64_t upload_bytes;   /* H2_ENDLESS until it cuts one short */
+};
+
+struct transfer;
+
+/* Its owner fills in the first three fields, and leaves the rest zero. */
+struct transfer_set {
+    struct link *link;
+    struct transfer_sizes *sizes;
+    enum direction direction;
+
+    LIST_HEAD(transfers, transfer) transfers;
+    uint32_t count;
+    uint64_t downloaded_bytes, payload_bytes;
+    bool failed; /* the connection's error is the server's answer, not a fault of the path */
+};
+
+/* Starts what is needed to avoid a gap in the load. Call it after every event of the connection. */
+void transfer_top_up(struct transfer_set *set);
+
+/* Payload that has crossed the path: received here, or acknowledged by the server. Never falls. */
+uint64_t transfer_payload(struct transfer_set *set, const struct tcp_info *info);
+
+#endif

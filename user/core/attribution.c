@@ -1,0 +1,138 @@
+#include "core/attribution.h"
+
+#include <math.h>
+
+/* Arrivals are logged in buckets, and socket timestamps come from another clock. */
+#define ORDER_SLACK_NS (200 * NS_PER_US)
+
+const struct stage_info stage_info[STAGE_COUNT] = {
+    [STAGE_CLIENT_APP] = {"client_app", "application", OWNER_CLIENT},
+    [STAGE_SEND_BUFFER] = {"send_buffer", "send buffer", OWNER_CLIENT},
+    [STAGE_QDISC] = {"qdisc", "qdisc", OWNER_CLIENT},
+    [STAGE_NETWORK] = {"network", "network", OWNER_NETWORK},
+    [STAGE_LOSS_RECOVERY] = {"loss_recovery", "loss recovery", OWNER_NETWORK},
+    [STAGE_SERVER] = {"server", "server", OWNER_SERVER},
+    [STAGE_RECEIVE_BUFFER] = {"receive_buffer", "receive buffer", OWNER_CLIENT},
+};
+
+const char *owner_name(enum owner owner)
+{
+    static const char *const names[OWNER_COUNT] = {"none", "client", "network", "server"};
+    return names[owner];
+}
+
+size_t attribution_first_after(const struct handshake *handshakes, size_t count, int64_t at_ns)
+{
+    size_t low = 0, high = count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (handshakes[middle].sent_ns > at_ns)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
+/*
+ * The largest of the neighbours, not their mean: on a jittery path, time that is cut from the
+ * network is charged to the server. The connection's own round trip counts too, because flow
+ * queueing lets a handshake pass the queue that the load waits in.
+ */
+int64_t attribution_ceiling(const struct timeline *timeline, const struct handshake *handshakes,
+                            size_t count)
+{
+    size_t after = attribution_first_after(handshakes, count, timeline->transmitted_ns);
+    if (after == count)
+        return 0; /* the queue may have grown since the last handshake */
+    int64_t ceiling_ns = timeline->flow_rtt_ns;
+    size_t first = after - MIN(after, ATTRIBUTION_WITNESSES);
+    for (size_t i = first; i < MIN(count, after + ATTRIBUTION_WITNESSES); i++)
+        ceiling_ns = MAX(ceiling_ns, handshakes[i].rtt_ns);
+    return ceiling_ns;
+}
+
+static bool sees(const struct timeline *timeline, unsigned sight)
+{
+    return (timeline->sight & sight) == sight;
+}
+
+/* Checks that the visible instants are present and in order, and removes the slack. */
+static bool put_in_order(struct timeline *t)
+{
+    const struct {
+        int64_t *at_ns;
+        unsigned needs;
+    } steps[] = {
+        {&t->handed_ns, 0},
+        {&t->queued_ns, SEES_QUEUED},
+        {&t->transmitted_ns, SEES_TRANSMITTED},
+        {&t->acked_ns, SEES_ACKED},
+        {&t->overtaken_ns, SEES_LOSS},
+        {&t->in_order_ns, SEES_IN_ORDER},
+        {&t->read_ns, 0},
+    };
+    if (t->submitted_ns <= 0 || t->parsed_ns < t->submitted_ns)
+        return false;
+    int64_t previous_ns = t->submitted_ns;
+    for (size_t i = 0; i < ARRAY_LEN(steps); i++) {
+        if (!sees(t, steps[i].needs))
+            continue;
+        int64_t at_ns = *steps[i].at_ns;
+        if (at_ns <= 0 || at_ns + ORDER_SLACK_NS < previous_ns ||
+            at_ns - ORDER_SLACK_NS > t->parsed_ns)
+            return false;
+        previous_ns = *steps[i].at_ns = CLAMP(at_ns, previous_ns, t->parsed_ns);
+    }
+    return true;
+}
+
+/* From the driver hand-off until the response is in order. */
+static void split_remote(const struct timeline *t, int64_t ceiling_ns,
+                         double stages_ms[STAGE_COUNT])
+{
+    int64_t until_ack_ns = t->acked_ns - t->transmitted_ns;
+    int64_t network_ns = ceiling_ns > 0 ? MIN(until_ack_ns, ceiling_ns) : until_ack_ns;
+    int64_t resend_ns = 0;
+    if (sees(t, SEES_LOSS) && t->retransmitted_ns > t->transmitted_ns &&
+        t->retransmitted_ns <= t->acked_ns) {
+        /* A resend that is answered in less than half a round trip was not the one answered. */
+        int64_t since_resend_ns = t->acked_ns - t->retransmitted_ns;
+        if (ceiling_ns <= 0 || since_resend_ns >= network_ns / 2) {
+            network_ns = MIN(network_ns, since_resend_ns);
+            resend_ns = t->retransmitted_ns - t->transmitted_ns;
+        } else {
+            resend_ns = until_ack_ns - network_ns;
+        }
+    }
+    if (sees(t, SEES_LOSS) || !t->lossy || ceiling_ns > 0)
+        stages_ms[STAGE_NETWORK] = ns_to_ms(network_ns);
+    if (!sees(t, SEES_IN_ORDER) || (t->lossy && !sees(t, SEES_LOSS)))
+        return;
+    int64_t hole_ns = sees(t, SEES_LOSS) ? t->in_order_ns - t->overtaken_ns : 0;
+    if (sees(t, SEES_LOSS))
+        stages_ms[STAGE_LOSS_RECOVERY] = ns_to_ms(resend_ns + hole_ns);
+    stages_ms[STAGE_SERVER] =
+        ns_to_ms(t->in_order_ns - t->transmitted_ns - network_ns - resend_ns - hole_ns);
+}
+
+bool attribution_split(const struct timeline *timeline, int64_t ceiling_ns,
+                       double stages_ms[STAGE_COUNT])
+{
+    struct timeline t = *timeline;
+    for (int stage = 0; stage < STAGE_COUNT; stage++)
+        stages_ms[stage] = NAN;
+    if (!t.sight || !put_in_order(&t))
+        return false;
+
+    stages_ms[STAGE_CLIENT_APP] = ns_to_ms(t.handed_ns - t.submitted_ns + t.parsed_ns - t.read_ns);
+    if (sees(&t, SEES_QUEUED))
+        stages_ms[STAGE_SEND_BUFFER] = ns_to_ms(t.queued_ns - t.handed_ns);
+    if (sees(&t, SEES_QUEUED | SEES_TRANSMITTED))
+        stages_ms[STAGE_QDISC] = ns_to_ms(t.transmitted_ns - t.queued_ns);
+    if (sees(&t, SEES_TRANSMITTED | SEES_ACKED))
+        split_remote(&t, ceiling_ns, stages_ms);
+    if (sees(&t, SEES_IN_ORDER))
+        stages_ms[STAGE_RECEIVE_BUFFER] = ns_to_ms(t.read_ns - t.in_order_ns);
+    return true;
+}

@@ -1,0 +1,24 @@
+/* A typed array that grows. A zeroed one is empty. */
+#ifndef NQ_CORE_VEC_H
+#define NQ_CORE_VEC_H
+
+#include <stdbool.h>
+#include <stdlib.h>
+
+#define VEC(type)        \
+    struct {             \
+        type *items;     \
+        size_t len, cap; \
+    }
+
+/* Makes room for one more item. `items` is the address of the array's pointer. */
+bool vec_reserve(void *items, size_t *cap, size_t len, size_t item_size);
+
+/* Appends `value`. False, with the array unchanged, when memory runs out. */
+#define VEC_PUSH(vec, value)                                                                   \
+    (vec_reserve(&(vec)->items, &(vec)->cap, (vec)->len, sizeof(__typeof__(*(vec)->items))) && \
+     ((vec)->items[(vec)->len++] = (value), true))
+
+#define VEC_FREE(vec) (free((vec)->items), (vec)->items = NULL, (vec)->len = (vec)->cap = 0)
+
+#endif

@@ -1,0 +1,33 @@
+/* Who owns most of the delay that load adds, and what to do about it. */
+#ifndef NQ_CORE_VERDICT_H
+#define NQ_CORE_VERDICT_H
+
+#include "core/breakdown.h"
+#include "core/ecn.h"
+#include "core/lowat.h"
+
+struct evidence {
+    enum direction direction;
+    const struct breakdown *lanes; /* LANE_COUNT of them */
+    double base_rtt_ms;
+    struct lowat lowat;
+    const char *qdisc, *interface; /* "" when unknown */
+    bool wireless;
+    bool cpu_bound;
+    double retransmitted_share; /* of the data packets sent; NaN when unknown */
+    const struct ecn_stats *ecn;
+};
+
+struct verdict {
+    bool known;
+    enum owner owner;
+    enum stage stage;  /* STAGE_COUNT when nobody is to blame */
+    double added_ms;   /* a probe's mean HTTP time above the base round trip */
+    double stage_ms;   /* the part of it in `stage` */
+    char summary[200]; /* one sentence; without `known`, the reason */
+    char advice[512];  /* may be empty */
+};
+
+struct verdict verdict_reach(const struct evidence *evidence);
+
+#endif

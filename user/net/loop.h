@@ -1,0 +1,83 @@
+/* One thread's event loop, with its mailbox and the buffers that its connections share. */
+#ifndef NQ_NET_LOOP_H
+#define NQ_NET_LOOP_H
+
+#include <event2/event.h>
+#include <pthread.h>
+#include <sys/queue.h>
+
+#include "core/error.h"
+#include "core/lowat.h"
+
+#define LOOP_IN_BYTES (256 * 1024)
+#define LOOP_OUT_BYTES (LOWAT_MAX_BATCH + 64 * 1024)
+#define LOOP_RECORD_BYTES 16384 /* the most plaintext that a TLS record holds */
+
+/* Used only while one connection is being served, so that idle connections cost little. */
+struct scratch {
+    uint8_t in[LOOP_IN_BYTES], out[LOOP_OUT_BYTES];
+    uint8_t plain[LOOP_RECORD_BYTES];  /* decrypted input */
+    uint8_t staged[LOOP_RECORD_BYTES]; /* small frames, gathered into one record */
+    uint8_t filler[LOOP_RECORD_BYTES]; /* a DATA frame of bytes that no link can compress */
+    size_t out_length, staged_length;
+};
+
+struct letter;
+
+struct loop {
+    struct event_base *base;
+    struct scratch *scratch;
+    int signal; /* the last one caught, or 0 */
+    void (*on_signal)(void *context, int signal);
+    void *signal_context;
+
+    pthread_t thread;
+    bool threaded;
+    pthread_mutex_t lock;
+    STAILQ_HEAD(letters, letter) letters;
+    struct event *mail, *signals;
+};
+
+struct loop *loop_create(struct error *err);
+
+/* Drops the letters that were not delivered. */
+void loop_destroy(struct loop *loop);
+
+/* Runs the loop on a new thread, until a handler calls loop_stop. */
+int loop_start(struct loop *loop, const char *name, struct error *err);
+void loop_stop(struct loop *loop);
+void loop_join(struct loop *loop);
+
+/* Waits for one round of events, and handles them. */
+void loop_step(struct loop *loop);
+
+/* Handles events until `*done`, a signal or the deadline. True if `*done`. */
+bool loop_run_until(struct loop *loop, const bool *done, int64_t deadline_ns);
+
+/*
+ * Has `loop` call `handler` with a copy of `body`. Safe from any thread; one sender's letters
+ * arrive in order. False without memory.
+ */
+typedef void loop_handler(void *context, const void *body);
+bool loop_post(struct loop *loop, loop_handler *handler, void *context, const void *body,
+               size_t size);
+
+/* Handles the letters that are waiting. */
+void loop_deliver(struct loop *loop);
+
+/*
+ * Turns SIGINT, SIGTERM and SIGHUP into events of this loop. Call it before any thread starts.
+ * They stay blocked afterwards, so that a result that is being written is not cut short.
+ */
+int loop_catch_signals(struct loop *loop, struct error *err);
+
+/* Fails with ERROR_INTERRUPTED once a signal has been caught. */
+int loop_check_signal(const struct loop *loop, struct error *err);
+
+void timer_set(struct event *timer, int64_t delay_ns);
+void timer_free(struct event *timer); /* takes NULL */
+
+/* The cores that this process may run on. */
+int loop_cores(void);
+
+#endif

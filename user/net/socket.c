@@ -1,0 +1,103 @@
+#include "net/socket.h"
+
+#include <errno.h>
+#include <linux/sockios.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "net/file.h"
+
+int socket_set(int fd, int level, int name, int value)
+{
+    return setsockopt(fd, level, name, &value, sizeof(value));
+}
+
+int socket_set_cc(int fd, const char *cc, struct error *err)
+{
+    char list[200];
+    if (setsockopt(fd, IPPROTO_TCP, TCP_CONGESTION, cc, (socklen_t)strlen(cc)) == 0)
+        return 0;
+    if (errno == EPERM) {
+        file_read_line("/proc/sys/net/ipv4/tcp_allowed_congestion_control", list, sizeof(list));
+        return error_set(err, ERROR_USAGE,
+                         "congestion control \"%.20s\" needs root, or a place in "
+                         "net.ipv4.tcp_allowed_congestion_control (now: %s)",
+                         cc, list);
+    }
+    file_read_line("/proc/sys/net/ipv4/tcp_available_congestion_control", list, sizeof(list));
+    return error_set(err, ERROR_USAGE,
+                     "this kernel has no congestion control \"%.20s\"%s; it has: %s", cc,
+                     strcmp(cc, "prague") == 0 ? " (Prague is not in mainline Linux)" : "", list);
+}
+
+void socket_get_cc(int fd, char cc[SOCKET_CC_SIZE])
+{
+    socklen_t size = SOCKET_CC_SIZE - 1;
+    memset(cc, 0, SOCKET_CC_SIZE);
+    getsockopt(fd, IPPROTO_TCP, TCP_CONGESTION, cc, &size);
+}
+
+void socket_restore_cc(int fd, const char *cc)
+{
+    /* Choosing the algorithm already in use changes nothing. */
+    if (cc)
+        setsockopt(fd, IPPROTO_TCP, TCP_CONGESTION, cc, (socklen_t)strlen(cc));
+}
+
+static int apply(int fd, int family, int type, const struct socket_options *options,
+                 struct error *err)
+{
+    if (options->interface && setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, options->interface,
+                                         (socklen_t)strlen(options->interface)))
+        return error_set(err, ERROR_USAGE, "cannot use interface %.40s: %s", options->interface,
+                         strerror(errno));
+    if (options->source.any.sa_family) {
+        if (type == SOCK_STREAM)
+            socket_set(fd, IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT, 1);
+        if (bind(fd, &options->source.any, address_size(&options->source)))
+            return error_set(err, ERROR_USAGE, "cannot bind to %s: %s",
+                             address_host(&options->source).text, strerror(errno));
+    }
+    if (options->dscp &&
+        (family == AF_INET6 ? socket_set(fd, IPPROTO_IPV6, IPV6_TCLASS, options->dscp << 2)
+                            : socket_set(fd, IPPROTO_IP, IP_TOS, options->dscp << 2)))
+        return error_set(err, ERROR_SYSTEM, "cannot set DSCP %d: %s", options->dscp,
+                         strerror(errno));
+    return type == SOCK_STREAM && options->cc ? socket_set_cc(fd, options->cc, err) : 0;
+}
+
+int socket_open(int family, int type, const struct socket_options *options, struct error *err)
+{
+    int fd = socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return error_set(err, ERROR_SYSTEM, "cannot open a socket: %s", strerror(errno));
+    if (apply(fd, family, type, options, err) == 0)
+        return fd;
+    close(fd);
+    return -1;
+}
+
+struct tcp_info socket_info(int fd)
+{
+    struct tcp_info info = {0};
+    socklen_t size = sizeof(info);
+    getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size);
+    return info;
+}
+
+uint64_t socket_unacked(int fd)
+{
+    int bytes = 0;
+    ioctl(fd, SIOCOUTQ, &bytes);
+    return (uint64_t)bytes;
+}
+
+uint64_t socket_raise_limit(void)
+{
+    struct rlimit files = {0};
+    getrlimit(RLIMIT_NOFILE, &files);
+    struct rlimit raised = {files.rlim_max, files.rlim_max};
+    return setrlimit(RLIMIT_NOFILE, &raised) == 0 ? files.rlim_max : files.rlim_cur;
+}

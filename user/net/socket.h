@@ -1,0 +1,41 @@
+/* TCP sockets: making them, tuning them, and asking the kernel about them. */
+#ifndef NQ_NET_SOCKET_H
+#define NQ_NET_SOCKET_H
+
+#include <linux/tcp.h>
+
+#include "net/address.h"
+
+#define SOCKET_CC_SIZE 16
+
+struct socket_options {
+    const char *interface; /* or NULL */
+    union address source;  /* or none */
+    const char *cc;        /* or NULL, for the system's */
+    int dscp;
+};
+
+/* Takes an int-valued option. 0, or -1 with errno. */
+int socket_set(int fd, int level, int name, int value);
+
+/* A non-blocking socket of `type` with `options` applied, not yet connected. -1 on error. */
+int socket_open(int family, int type, const struct socket_options *options, struct error *err);
+
+/* The error lists the algorithms that the kernel does have. */
+int socket_set_cc(int fd, const char *cc, struct error *err);
+
+/* Call once connected: a route's `congctl` replaces what was chosen before. */
+void socket_restore_cc(int fd, const char *cc);
+
+void socket_get_cc(int fd, char cc[SOCKET_CC_SIZE]);
+
+/* Fields that this kernel lacks are zero. */
+struct tcp_info socket_info(int fd);
+
+/* Bytes written that the peer has not acknowledged, unsent ones included. */
+uint64_t socket_unacked(int fd);
+
+/* Lifts the soft limit on open files to the hard one, and returns it. */
+uint64_t socket_raise_limit(void);
+
+#endif

@@ -1,0 +1,224 @@
+#include "net/tls.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <glob.h>
+#include <openssl/err.h>
+#include <openssl/x509v3.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include "net/certificate.h"
+
+static const unsigned char alpn_h2[] = {2, 'h', '2'};
+
+const char *tls_last_reason(void)
+{
+    unsigned long code = ERR_peek_error();
+    const char *reason =
+        ERR_SYSTEM_ERROR(code) ? strerror(ERR_GET_REASON(code)) : ERR_reason_error_string(code);
+    ERR_clear_error();
+    return reason ? reason : "unknown error";
+}
+
+static bool has_aes_instructions(void)
+{
+#if defined(__x86_64__)
+    return __builtin_cpu_supports("aes");
+#elif defined(__aarch64__)
+    return getauxval(AT_HWCAP) & HWCAP_AES;
+#else
+    return false;
+#endif
+}
+
+/* The cheapest cipher first: on a router without AES instructions, that is ChaCha20. */
+static SSL_CTX *new_context(const SSL_METHOD *method, struct error *err)
+{
+    bool aes = has_aes_instructions();
+    SSL_CTX *context = SSL_CTX_new(method);
+    if (!context || !SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION) ||
+        !SSL_CTX_set_ciphersuites(
+            context,
+            aes ? "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256"
+                : "TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384") ||
+        !SSL_CTX_set_cipher_list(context,
+                                 aes ? "ECDHE+AES128+AESGCM:ECDHE+AESGCM:ECDHE+CHACHA20"
+                                     : "ECDHE+CHACHA20:ECDHE+AES128+AESGCM:ECDHE+AESGCM")) {
+        error_set(err, ERROR_TLS, "cannot set up TLS: %s", tls_last_reason());
+        SSL_CTX_free(context);
+        return NULL;
+    }
+    SSL_CTX_set_options(context, SSL_OP_NO_TICKET | SSL_OP_NO_RENEGOTIATION);
+    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+    SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS);
+    return context;
+}
+
+static int open_key_log(void)
+{
+    return open(secure_getenv("SSLKEYLOGFILE") ?: "", O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC,
+                0600);
+}
+
+static void log_key(UNUSED const SSL *ssl, const char *line)
+{
+    /* One write a line, so that threads do not mix theirs. */
+    struct iovec parts[] = {{(char *)line, strlen(line)}, {"\n", 1}};
+    int fd = open_key_log();
+    if (fd < 0)
+        return;
+    UNUSED ssize_t written = writev(fd, parts, 2);
+    close(fd);
+}
+
+static int start_key_log(SSL_CTX *context, struct error *err)
+{
+    const char *path = secure_getenv("SSLKEYLOGFILE");
+    if (!path || !*path)
+        return 0;
+    int fd = open_key_log();
+    if (fd < 0)
+        return error_set(err, ERROR_USAGE, "cannot write SSLKEYLOGFILE %.200s: %s", path,
+                         strerror(errno));
+    close(fd);
+    SSL_CTX_set_keylog_callback(context, log_key);
+    return 0;
+}
+
+/* A hashed directory is read on demand. The bundle is parsed whole, which is slow and large. */
+static bool system_roots_are_hashed(void)
+{
+    char pattern[PATH_MAX];
+    glob_t found;
+    if (getenv(X509_get_default_cert_file_env()) || getenv(X509_get_default_cert_dir_env()))
+        return false;
+    snprintf(pattern, sizeof(pattern), "%s/????????.0", X509_get_default_cert_dir());
+    bool hashed = glob(pattern, GLOB_NOSORT, NULL, &found) == 0;
+    globfree(&found);
+    return hashed;
+}
+
+static int trust(SSL_CTX *context, const char *cacert_path, struct error *err)
+{
+    SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
+    if (!cacert_path) {
+        (system_roots_are_hashed() ? SSL_CTX_set_default_verify_dir
+                                   : SSL_CTX_set_default_verify_paths)(context);
+        return 0;
+    }
+    /* The file may hold the server's own certificate, and not its root. */
+    X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
+    if (SSL_CTX_load_verify_file(context, cacert_path))
+        return 0;
+    return error_set(err, ERROR_USAGE, "cannot load PEM certificates from %.200s: %s", cacert_path,
+                     tls_last_reason());
+}
+
+SSL_CTX *tls_client_context(bool verify, const char *cacert_path, struct error *err)
+{
+    SSL_CTX *context = new_context(TLS_client_method(), err);
+    if (!context || (verify && trust(context, cacert_path, err)) || start_key_log(context, err)) {
+        SSL_CTX_free(context);
+        return NULL;
+    }
+    SSL_CTX_set_alpn_protos(context, alpn_h2, sizeof(alpn_h2));
+    return context;
+}
+
+static int select_h2(UNUSED SSL *ssl, const unsigned char **chosen, unsigned char *chosen_length,
+                     const unsigned char *offered, unsigned offered_length, UNUSED void *context)
+{
+    int found = SSL_select_next_proto((unsigned char **)chosen, chosen_length, alpn_h2,
+                                      sizeof(alpn_h2), offered, offered_length);
+    return found == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_ALERT_FATAL;
+}
+
+SSL_CTX *tls_server_context(const char *cert_path, const char *key_path, const char *name,
+                            struct error *err)
+{
+    SSL_CTX *context = new_context(TLS_server_method(), err);
+    if (!context || (cert_path ? certificate_load(context, cert_path, key_path, err)
+                               : certificate_make(context, name, err))) {
+        SSL_CTX_free(context);
+        return NULL;
+    }
+    /* ChaCha20 wins when either end puts it first. */
+    SSL_CTX_set_options(context, SSL_OP_CIPHER_SERVER_PREFERENCE | SSL_OP_PRIORITIZE_CHACHA);
+    SSL_CTX_set_num_tickets(context, 0);
+    SSL_CTX_set_alpn_select_cb(context, select_h2, NULL);
+    return context;
+}
+
+/* A second ClientHello answers a HelloRetryRequest. The application data pointer is the flag. */
+static void watch_hellos(int writing, UNUSED int version, int type, const void *message,
+                         size_t length, SSL *ssl, void *seen_one)
+{
+    if (!writing || type != SSL3_RT_HANDSHAKE || !length ||
+        *(const unsigned char *)message != SSL3_MT_CLIENT_HELLO)
+        return;
+    SSL_set_app_data(ssl, seen_one);
+    SSL_set_msg_callback_arg(ssl, ssl);
+}
+
+SSL *tls_client_session(SSL_CTX *context, const struct url *url)
+{
+    char name[URL_HOST_SIZE];
+    size_t length = strlen(url->host);
+    /* Neither SNI nor a certificate has the dot of a fully qualified name. */
+    snprintf(name, sizeof(name), "%.*s", (int)length - (length && url->host[length - 1] == '.'),
+             url->host);
+    SSL *ssl = SSL_new(context);
+    if (!ssl || !(url->literal ? X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl), name)
+                               : SSL_set_tlsext_host_name(ssl, name) && SSL_set1_host(ssl, name))) {
+        SSL_free(ssl);
+        return NULL;
+    }
+    SSL_set_msg_callback(ssl, watch_hellos);
+    SSL_set_connect_state(ssl);
+    return ssl;
+}
+
+int tls_round_trips(const SSL *ssl)
+{
+    return SSL_version(ssl) < TLS1_3_VERSION || SSL_get_app_data(ssl) ? 2 : 1;
+}
+
+bool tls_speaks_h2(const SSL *ssl)
+{
+    const unsigned char *name;
+    unsigned length;
+    SSL_get0_alpn_selected(ssl, &name, &length);
+    return length == 2 && memcmp(name, "h2", 2) == 0;
+}
+
+static int explain_certificate(long result, struct error *err)
+{
+    const char *cause = X509_verify_cert_error_string(result), *way_out = "pass --cacert FILE";
+    if (result == X509_V_ERR_HOSTNAME_MISMATCH || result == X509_V_ERR_IP_ADDRESS_MISMATCH) {
+        cause = "name mismatch, the certificate is for another host";
+        way_out = "use that name, with --connect-to";
+    } else if (result == X509_V_ERR_CERT_HAS_EXPIRED || result == X509_V_ERR_CERT_NOT_YET_VALID) {
+        way_out = "check this machine's clock, renew it";
+    }
+    ERR_clear_error();
+    return error_set(err, ERROR_TLS, "cannot verify the server: %s (%s, or -k to skip the check)",
+                     cause, way_out);
+}
+
+int tls_explain(const SSL *ssl, struct error *err)
+{
+    if (SSL_get_verify_mode(ssl) != SSL_VERIFY_NONE && SSL_get_verify_result(ssl) != X509_V_OK)
+        return explain_certificate(SSL_get_verify_result(ssl), err);
+    int code = ERR_GET_REASON(ERR_peek_error());
+    const char *reason = tls_last_reason();
+    if (code == SSL_R_TLSV1_ALERT_NO_APPLICATION_PROTOCOL)
+        return error_set(err, ERROR_PROTOCOL,
+                         "the server does not offer HTTP/2, which the test needs");
+    if (code == SSL_R_WRONG_VERSION_NUMBER && !SSL_is_server(ssl))
+        return error_set(err, ERROR_TLS,
+                         "the server does not speak TLS (for clear text, use an http:// URL)");
+    return error_set(err, ERROR_TLS, "TLS failed: %s", reason);
+}

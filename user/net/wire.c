@@ -1,0 +1,272 @@
+#include "net/wire.h"
+
+#include <errno.h>
+#include <linux/net_tstamp.h>
+#include <openssl/err.h>
+#include <stdalign.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "net/clock.h"
+#include "net/socket.h"
+#include "net/tls.h"
+
+#define MAX_BACKLOG (1024 * 1024)
+
+static ssize_t send_once(struct wire *wire, const uint8_t *data, size_t length, bool marked)
+{
+    if (!marked)
+        return send(wire->fd, data, length, MSG_NOSIGNAL);
+    alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(uint32_t))] = {0};
+    struct iovec part = {(void *)data, length};
+    struct msghdr message = {.msg_iov = &part, .msg_iovlen = 1};
+    if (wire->stamped) {
+        uint32_t stamps =
+            SOF_TIMESTAMPING_TX_SCHED | SOF_TIMESTAMPING_TX_SOFTWARE | SOF_TIMESTAMPING_TX_ACK;
+        struct cmsghdr header = {.cmsg_len = CMSG_LEN(sizeof(stamps)),
+                                 .cmsg_level = SOL_SOCKET,
+                                 .cmsg_type = SO_TIMESTAMPING};
+        memcpy(control, &header, sizeof(header));
+        memcpy(control + CMSG_LEN(0), &stamps, sizeof(stamps));
+        message.msg_control = control;
+        message.msg_controllen = sizeof(control);
+    }
+    wire->mark_handed_ns = clock_now_ns();
+    /* Without MSG_EOR later bytes would join the same sk_buff and take over its timestamp. */
+    return sendmsg(wire->fd, &message, MSG_NOSIGNAL | MSG_EOR);
+}
+
+/*
+ * The limit on unsent data only tells us when to write. If the kernel refused bytes that are
+ * already made, they would queue here, where nothing sees them: so it is lifted for them.
+ */
+static size_t hand_over(struct wire *wire, const uint8_t *data, size_t length)
+{
+    size_t done = 0;
+    bool lifted = false;
+    while (done < length && !wire->failure) {
+        bool marked = wire->mark > wire->handed;
+        size_t wanted = marked ? MIN(length - done, wire->mark - wire->handed) : length - done;
+        ssize_t sent = send_once(wire, data + done, wanted, marked);
+        if (sent < 0 && errno != EAGAIN && errno != EINTR)
+            wire->failure = errno;
+        done += (size_t)MAX(sent, 0);
+        wire->handed += (size_t)MAX(sent, 0);
+        if (sent == (ssize_t)wanted)
+            continue;
+        if (lifted || !wire->lowat || wire->lowat == LOWAT_NO_LIMIT)
+            break;
+        socket_set(wire->fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, LOWAT_NO_LIMIT);
+        lifted = true;
+    }
+    if (lifted)
+        socket_set(wire->fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, wire->lowat);
+    return done;
+}
+
+void wire_transmit(struct wire *wire)
+{
+    size_t fresh = wire->scratch->out_length, old = wire->produced - wire->handed - fresh;
+    const uint8_t *data = wire->scratch->out;
+    wire->scratch->out_length = 0;
+    if (wire->failure)
+        return;
+    if (old) {
+        size_t done = hand_over(wire, wire->backlog, old);
+        old -= done;
+        memmove(wire->backlog, wire->backlog + done, old);
+    }
+    if (!old) {
+        size_t done = hand_over(wire, data, fresh);
+        data += done;
+        fresh -= done;
+    }
+    if (old + fresh == 0) {
+        free(wire->backlog);
+        wire->backlog = NULL;
+    } else if (fresh) {
+        uint8_t *larger = old + fresh <= MAX_BACKLOG ? realloc(wire->backlog, old + fresh) : NULL;
+        if (!larger) {
+            wire->failure = ENOBUFS;
+            return;
+        }
+        wire->backlog = larger;
+        memcpy(larger + old, data, fresh);
+    }
+}
+
+void wire_transmit_marked(struct wire *wire)
+{
+    wire->mark = wire->produced;
+    wire_transmit(wire);
+}
+
+static void gather(struct wire *wire, const void *data, size_t length)
+{
+    struct scratch *scratch = wire->scratch;
+    if (length > sizeof(scratch->out) - scratch->out_length)
+        wire_transmit(wire);
+    memcpy(scratch->out + scratch->out_length, data, length);
+    scratch->out_length += length;
+    wire->produced += length;
+}
+
+static int bio_write(BIO *bio, const char *data, int length)
+{
+    length = MIN(length, LOOP_OUT_BYTES);
+    gather(BIO_get_data(bio), data, (size_t)length);
+    return length;
+}
+
+/* Without read-ahead OpenSSL asks for exactly one record, so `consumed` is where that ends. */
+static int bio_read(BIO *bio, char *data, int wanted)
+{
+    struct wire *wire = BIO_get_data(bio);
+    size_t length = MIN((size_t)wanted, wire->last_read.to - wire->consumed);
+    BIO_clear_retry_flags(bio);
+    if (length == 0) {
+        BIO_set_retry_read(bio);
+        return -1;
+    }
+    memcpy(data, wire->scratch->in + (wire->consumed - wire->last_read.from), length);
+    wire->consumed += length;
+    return (int)length;
+}
+
+static long bio_control(UNUSED BIO *bio, int command, UNUSED long number, UNUSED void *pointer)
+{
+    return command == BIO_CTRL_FLUSH;
+}
+
+static BIO_METHOD *bio_method;
+
+static void make_bio_method(void)
+{
+    bio_method = BIO_meth_new(BIO_get_new_index() | BIO_TYPE_SOURCE_SINK, "wire");
+    if (!bio_method)
+        return;
+    BIO_meth_set_write(bio_method, bio_write);
+    BIO_meth_set_read(bio_method, bio_read);
+    BIO_meth_set_ctrl(bio_method, bio_control);
+}
+
+bool wire_init(struct wire *wire, struct scratch *scratch, int fd, SSL *ssl)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    *wire = (struct wire){.fd = fd, .ssl = ssl, .scratch = scratch};
+    socket_set(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+    if (!ssl)
+        return true;
+    pthread_once(&once, make_bio_method);
+    BIO *bio = bio_method ? BIO_new(bio_method) : NULL;
+    if (!bio)
+        return false;
+    BIO_set_data(bio, wire);
+    SSL_set_bio(ssl, bio, bio);
+    return true;
+}
+
+void wire_close(struct wire *wire)
+{
+    SSL_free(wire->ssl);
+    free(wire->backlog);
+    close(wire->fd);
+}
+
+void wire_set_lowat(struct wire *wire, uint32_t bytes)
+{
+    /* A change of under an eighth is not worth a system call. */
+    if (llabs((long long)bytes - wire->lowat) <= wire->lowat / 8)
+        return;
+    wire->lowat = (int)bytes;
+    socket_set(wire->fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, wire->lowat);
+}
+
+int wire_handshake(struct wire *wire, struct error *err)
+{
+    int result = SSL_do_handshake(wire->ssl), status = result == 1;
+    if (!status && SSL_get_error(wire->ssl, result) != SSL_ERROR_WANT_READ)
+        status = tls_explain(wire->ssl, err);
+    wire_transmit(wire);
+    if (status == 1)
+        SSL_set_msg_callback(wire->ssl, NULL);
+    return status;
+}
+
+void wire_put(struct wire *wire, const uint8_t *data, size_t length)
+{
+    if (!wire->ssl) {
+        gather(wire, data, length);
+    } else if (SSL_write(wire->ssl, data, (int)length) <= 0) {
+        ERR_clear_error();
+        wire->failure = EPROTO;
+    }
+}
+
+size_t wire_overhead(const struct wire *wire)
+{
+    /* The header and the tag, and TLS 1.3's content type or 1.2's explicit nonce. */
+    return !wire->ssl ? 0 : 5 + 16 + (SSL_version(wire->ssl) >= TLS1_3_VERSION ? 1 : 8);
+}
+
+static int64_t stamp_of(struct msghdr *message)
+{
+    for (struct cmsghdr *at = CMSG_FIRSTHDR(message); at; at = CMSG_NXTHDR(message, at)) {
+        struct timespec software;
+        if (at->cmsg_level != SOL_SOCKET || at->cmsg_type != SCM_TIMESTAMPING)
+            continue;
+        memcpy(&software, CMSG_DATA(at), sizeof(software));
+        return software.tv_sec ? clock_from_wall(software) : 0;
+    }
+    return 0;
+}
+
+enum wire_status wire_receive(struct wire *wire, struct error *err)
+{
+    alignas(struct cmsghdr) char control[CMSG_SPACE(3 * sizeof(struct timespec))];
+    struct iovec part = {wire->scratch->in, sizeof(wire->scratch->in)};
+    struct msghdr message = {.msg_iov = &part,
+                             .msg_iovlen = 1,
+                             .msg_control = control,
+                             .msg_controllen = wire->stamped ? sizeof(control) : 0};
+    ssize_t length = recvmsg(wire->fd, &message, 0);
+    if (length < 0 && (errno == EAGAIN || errno == EINTR))
+        return WIRE_EMPTY;
+    if (length < 0)
+        return error_set(err, errno == ETIMEDOUT ? ERROR_TIMEOUT : ERROR_CONNECT, "%s",
+                         strerror(errno));
+    if (length == 0)
+        return WIRE_END;
+    wire->consumed = wire->last_read.to;
+    wire->last_read = (struct wire_read){
+        .from = wire->consumed,
+        .to = wire->consumed + (uint64_t)length,
+        .at_ns = clock_now_ns(),
+        .stamp_ns = stamp_of(&message),
+    };
+    return WIRE_DATA;
+}
+
+enum wire_status wire_next(struct wire *wire, const uint8_t **data, size_t *length,
+                           struct error *err)
+{
+    if (wire->consumed == wire->last_read.to)
+        return WIRE_EMPTY;
+    if (!wire->ssl) {
+        *data = wire->scratch->in;
+        *length = wire->last_read.to - wire->consumed;
+        wire->consumed = wire->last_read.to;
+        return WIRE_DATA;
+    }
+    enum wire_status status = WIRE_DATA;
+    *data = wire->scratch->plain;
+    if (!SSL_read_ex(wire->ssl, wire->scratch->plain, sizeof(wire->scratch->plain), length)) {
+        int cause = SSL_get_error(wire->ssl, 0);
+        status = cause == SSL_ERROR_WANT_READ     ? WIRE_EMPTY
+                 : cause == SSL_ERROR_ZERO_RETURN ? WIRE_END
+                                                  : tls_explain(wire->ssl, err);
+    }
+    if (wire->scratch->out_length) /* an alert, or a key update */
+        wire_transmit(wire);
+    return status;
+}

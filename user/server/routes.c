@@ -1,0 +1,191 @@
+#include "server/routes.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#include "core/config.h"
+#include "core/text.h"
+
+/* A pebibyte: a day at 100 Gb/s, and still exact in a client that counts in doubles. */
+#define LARGE_BYTES (UINT64_C(1) << 50)
+#define OCTET_STREAM "application/octet-stream"
+
+enum method {
+    METHOD_OTHER,
+    METHOD_GET,
+    METHOD_HEAD,
+    METHOD_POST
+};
+
+struct request;
+
+struct route {
+    const char *path;
+    bool takes_body;
+    void (*answer)(struct request *request);
+};
+
+struct request {
+    struct h2_stream stream;
+    struct peer *peer;
+    enum method method;
+    const struct route *route;
+    char authority[URL_AUTHORITY_SIZE + 32];
+    char *document; /* a body made for this request */
+    bool answered;
+};
+
+static struct request *request_of(struct h2_stream *stream)
+{
+    return CONTAINER_OF(stream, struct request, stream);
+}
+
+/* `body` is NULL for filler. `extra` may be NULL. */
+static void respond(struct request *request, const char *status, const char *type, const char *body,
+                    uint64_t length, const nghttp2_nv *extra)
+{
+    char length_text[24];
+    snprintf(length_text, sizeof(length_text), "%" PRIu64, length);
+    nghttp2_nv headers[4] = {h2_header(":status", status), h2_header("content-type", type),
+                             h2_header("content-length", length_text)};
+    if (extra)
+        headers[3] = *extra;
+    request->answered = true;
+    request->stream.body = body;
+    request->stream.body_left = request->method == METHOD_HEAD ? 0 : length;
+    h2_respond(&request->stream, headers, extra ? 4 : 3);
+}
+
+static void refuse(struct request *request, const char *status, const char *why,
+                   const nghttp2_nv *extra)
+{
+    respond(request, status, "text/plain", why, strlen(why), extra);
+}
+
+/* The name by which the client reached us, rebuilt from its parts so that it is only a host. */
+static bool find_authority(const struct request *request, char *out, size_t size)
+{
+    const struct url *public_name = &request->peer->thread->site->public_name;
+    struct url reached;
+    struct error err;
+    if (url_parse_host(&reached, request->authority, &err))
+        reached = (struct url){0};
+    const char *host = *public_name->host ? public_name->host : reached.host;
+    uint16_t port = public_name->port ?: reached.port;
+    snprintf(out, size, strchr(host, ':') ? "[%s]" : "%s", host);
+    if (port)
+        text_append(out, size, ":%u", port);
+    return *host;
+}
+
+static void answer_config(struct request *request)
+{
+    const struct site *site = request->peer->thread->site;
+    char authority[URL_AUTHORITY_SIZE];
+    if (!find_authority(request, authority, sizeof(authority))) {
+        refuse(request, "400", "the request names no valid host\n", NULL);
+        return;
+    }
+    request->document = config_format(!site->options->no_tls, authority,
+                                      *site->test_endpoint.host ? site->test_endpoint.host : NULL);
+    if (request->document)
+        respond(request, "200", "application/json", request->document, strlen(request->document),
+                NULL);
+    else
+        refuse(request, "503", "out of memory\n", NULL);
+}
+
+static void answer_small(struct request *request)
+{
+    respond(request, "200", OCTET_STREAM, "x", 1, NULL);
+}
+
+static void answer_large(struct request *request)
+{
+    nghttp2_nv no_store = h2_header("cache-control", "no-store");
+    respond(request, "200", OCTET_STREAM, NULL, LARGE_BYTES, &no_store);
+}
+
+static void answer_upload(struct request *request)
+{
+    respond(request, "200", OCTET_STREAM, NULL, 0, NULL);
+}
+
+static const struct route *find_route(const char *path)
+{
+    static const struct route routes[] = {
+        {"/small", false, answer_small},   {"/large", false, answer_large},
+        {"/upload", true, answer_upload},  {URL_WELL_KNOWN, false, answer_config},
+        {"/config", false, answer_config},
+    };
+    size_t length = strcspn(path, "?");
+    for (size_t i = 0; i < ARRAY_LEN(routes); i++)
+        if (strlen(routes[i].path) == length && strncmp(path, routes[i].path, length) == 0)
+            return &routes[i];
+    return NULL;
+}
+
+static enum method method_of(const char *name)
+{
+    if (strcmp(name, "POST") == 0 || strcmp(name, "PUT") == 0)
+        return METHOD_POST;
+    return strcmp(name, "GET") == 0    ? METHOD_GET
+           : strcmp(name, "HEAD") == 0 ? METHOD_HEAD
+                                       : METHOD_OTHER;
+}
+
+static void on_header(struct h2_stream *stream, const char *name, const char *value)
+{
+    struct request *request = request_of(stream);
+    if (strcmp(name, ":method") == 0)
+        request->method = method_of(value);
+    else if (strcmp(name, ":path") == 0)
+        request->route = find_route(value);
+    else if (strcmp(name, ":authority") == 0 || (strcmp(name, "host") == 0 && !*request->authority))
+        TEXT_COPY(request->authority, value);
+}
+
+static void on_headers_end(struct h2_stream *stream)
+{
+    struct request *request = request_of(stream);
+    const struct route *route = request->route;
+    if (request->answered)
+        return;
+    if (stream->headers_too_large) {
+        refuse(request, "431", "the headers are too large\n", NULL);
+    } else if (!route) {
+        refuse(request, "404", "not found; the test's URLs are in " URL_WELL_KNOWN "\n", NULL);
+    } else if (request->method == METHOD_OTHER ||
+               route->takes_body != (request->method == METHOD_POST)) {
+        nghttp2_nv allow = h2_header("allow", route->takes_body ? "POST, PUT" : "GET, HEAD");
+        refuse(request, "405", "method not allowed\n", &allow);
+    }
+}
+
+static void on_end(struct h2_stream *stream, UNUSED uint64_t offset)
+{
+    struct request *request = request_of(stream);
+    if (!request->answered)
+        request->route->answer(request);
+}
+
+static void on_close(struct h2_stream *stream, UNUSED uint32_t code)
+{
+    struct request *request = request_of(stream);
+    free(request->document);
+    free(request);
+}
+
+struct h2_stream *routes_new_request(struct peer *peer)
+{
+    static const struct h2_stream_ops ops = {.on_header = on_header,
+                                             .on_headers_end = on_headers_end,
+                                             .on_end = on_end,
+                                             .on_close = on_close};
+    struct request *request = calloc(1, sizeof(*request));
+    if (!request)
+        return NULL;
+    request->stream.ops = &ops;
+    request->peer = peer;
+    return &request->stream;
+}

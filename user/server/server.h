@@ -1,0 +1,33 @@
+/* The test server (draft section 7). */
+#ifndef NQ_SERVER_SERVER_H
+#define NQ_SERVER_SERVER_H
+
+#include "core/lowat.h"
+#include "net/address.h"
+
+#define SERVER_DEFAULT_PORT 4043
+#define SERVER_MAX_LISTENERS 16
+#define SERVER_MAX_THREADS 256
+
+struct server_options {
+    union address listen[SERVER_MAX_LISTENERS]; /* none: every address, on the default port */
+    size_t listen_count;
+    const char *cert_path, *key_path;
+    bool no_tls;
+    struct lowat lowat;
+    const char *cc;
+    int threads; /* 0: one a core */
+    const char *public_name, *test_endpoint;
+
+    /* Both may be NULL. `log` gets lines without their line break, on the calling thread. */
+    void (*log)(void *context, const char *line);
+    void (*on_ready)(void *context);
+    void *context;
+};
+
+extern const struct server_options server_default_options;
+
+/* Serves until SIGINT or SIGTERM. Returns that signal, or -1 if it could not start. */
+int server_run(const struct server_options *options, struct error *err);
+
+#endif

@@ -1,0 +1,247 @@
+/* The eBPF source: hands out slots, and reads what the hooks wrote in them. */
+#include "trace/source.h"
+
+#include <bpf/bpf.h>
+#include <math.h>
+#include <stdatomic.h>
+#include <string.h>
+
+#include "core/text.h"
+#include "trace/programs.h"
+
+/* At one bucket an entry, a download's log covers at least 200 ms of reading late. */
+#define DOWNLOAD_LOG 4096
+#define SHORT_LOG 128
+
+#define SHARED_READ(field) __atomic_load_n(&(field), __ATOMIC_ACQUIRE)
+#define SHARED_WRITE(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELEASE)
+
+_Static_assert(TRACER_WATCHES == TRACE_MAX_REQUESTS, "a watch for every request");
+
+struct ebpf_socket {
+    struct ebpf *ebpf;
+    struct tracer_ticket ticket;
+    struct tracer_slot *slot;
+    int fd;
+    uint64_t finished; /* a bit for each watch that waits for older ones to end */
+    uint32_t sampled_dequeues;
+    uint64_t sampled_packets;
+    STAILQ_ENTRY(ebpf_socket) link;
+};
+
+struct ebpf {
+    struct programs programs;
+    unsigned sight;
+    atomic_uint_least64_t lost;
+    pthread_mutex_t lock;
+    /* Short logs, and long ones. First in, first out: a hook may still be using the last slot. */
+    STAILQ_HEAD(pool, ebpf_socket) pools[2];
+    struct ebpf_socket sockets[];
+};
+
+static unsigned sight_of(const struct programs *programs)
+{
+    bool transmit = !programs->absent[HOOK_TRANSMIT], receive = !programs->absent[HOOK_RECEIVE];
+    return (programs->absent[HOOK_QUEUE] ? 0 : SEES_QUEUED) | (transmit ? SEES_TRANSMITTED : 0) |
+           (receive ? SEES_ACKED | SEES_IN_ORDER : 0) | (transmit && receive ? SEES_LOSS : 0);
+}
+
+void *ebpf_open(const struct trace_options *options, char *gaps, size_t gaps_size,
+                struct error *err)
+{
+    struct ebpf *ebpf = calloc(1, sizeof(*ebpf) + options->sockets * sizeof(ebpf->sockets[0]));
+    if (!ebpf) {
+        error_no_memory(err);
+        return NULL;
+    }
+    size_t entries =
+        options->downloads * DOWNLOAD_LOG + (options->sockets - options->downloads) * SHORT_LOG;
+    if (programs_load(&ebpf->programs, options->sockets, entries, options->skip_hooks, err)) {
+        free(ebpf);
+        return NULL;
+    }
+    ebpf->sight = sight_of(&ebpf->programs);
+    pthread_mutex_init(&ebpf->lock, NULL);
+    STAILQ_INIT(&ebpf->pools[false]);
+    STAILQ_INIT(&ebpf->pools[true]);
+    for (uint32_t i = 0, first = 0; i < options->sockets; i++) {
+        bool download = i < options->downloads;
+        uint32_t size = download ? DOWNLOAD_LOG : SHORT_LOG;
+        struct ebpf_socket *socket = &ebpf->sockets[i];
+        *socket = (struct ebpf_socket){
+            .ebpf = ebpf, .ticket = {i, first, size - 1, 0}, .slot = &ebpf->programs.slots[i]};
+        STAILQ_INSERT_TAIL(&ebpf->pools[download], socket, link);
+        first += size;
+    }
+    for (int hook = 0; hook < HOOK_COUNT; hook++)
+        if (ebpf->programs.absent[hook])
+            text_append(gaps, gaps_size, "%sthe %s hook is %s, which costs %s", *gaps ? "; " : "",
+                        hook_info[hook].tracepoint, ebpf->programs.absent[hook],
+                        hook_info[hook].figures);
+    return ebpf;
+}
+
+static void ebpf_close(void *state)
+{
+    struct ebpf *ebpf = state;
+    programs_unload(&ebpf->programs);
+    pthread_mutex_destroy(&ebpf->lock);
+    free(ebpf);
+}
+
+static uint64_t ebpf_lost_events(void *state)
+{
+    struct ebpf *ebpf = state;
+    return ebpf->lost + programs_missed_runs(&ebpf->programs);
+}
+
+static void ebpf_detach(void *part)
+{
+    struct ebpf_socket *socket = part;
+    struct ebpf *ebpf = socket->ebpf;
+    /* A closed socket lingers in the kernel, and must not write to the slot's next owner. */
+    bpf_map_delete_elem(ebpf->programs.tickets_fd, &socket->fd);
+    ebpf->lost += socket->slot->unreadable;
+    pthread_mutex_lock(&ebpf->lock);
+    STAILQ_INSERT_TAIL(&ebpf->pools[socket->ticket.log_mask + 1 == DOWNLOAD_LOG], socket, link);
+    pthread_mutex_unlock(&ebpf->lock);
+}
+
+static void *ebpf_attach(void *state, int fd, bool download)
+{
+    struct ebpf *ebpf = state;
+    pthread_mutex_lock(&ebpf->lock);
+    struct ebpf_socket *socket = STAILQ_FIRST(&ebpf->pools[download]);
+    if (socket)
+        STAILQ_REMOVE_HEAD(&ebpf->pools[download], link);
+    pthread_mutex_unlock(&ebpf->lock);
+    if (socket) {
+        *socket = (struct ebpf_socket){
+            .ebpf = ebpf, .ticket = socket->ticket, .slot = socket->slot, .fd = fd};
+        memset(socket->slot, 0, offsetof(struct tracer_slot, watches));
+        if (bpf_map_update_elem(ebpf->programs.tickets_fd, &fd, &socket->ticket, BPF_ANY) == 0)
+            return socket;
+        ebpf_detach(socket);
+    }
+    ebpf->lost++;
+    return NULL;
+}
+
+static int64_t ebpf_syn_ns(const void *part)
+{
+    return (int64_t)((const struct ebpf_socket *)part)->slot->syn_ns;
+}
+
+static void ebpf_watch(void *part, uint64_t end)
+{
+    struct ebpf_socket *socket = part;
+    struct tracer_slot *slot = socket->slot;
+    if (slot->head - slot->tail == TRACER_WATCHES) {
+        socket->ebpf->lost++;
+        return;
+    }
+    slot->watches[slot->head % TRACER_WATCHES] = (struct tracer_watch){.end = (uint32_t)end};
+    SHARED_WRITE(slot->head, slot->head + 1);
+}
+
+/*
+ * Walks the log backwards. The response came into order with the last segment that found it
+ * incomplete. It was overtaken by the first segment that reached its end or beyond.
+ */
+static void find_arrival(const struct ebpf_socket *socket, uint32_t end, struct timeline *timeline)
+{
+    const struct tracer_arrival *log = socket->ebpf->programs.arrivals + socket->ticket.log_first;
+    uint32_t mask = socket->ticket.log_mask, at = SHARED_READ(socket->slot->arrivals);
+    int64_t in_order_ns = 0, overtaken_ns = 0;
+    for (uint32_t steps = 0; at && steps <= mask; steps++) {
+        const struct tracer_arrival *entry = &log[--at & mask];
+        if (tracer_before(entry->highest, end))
+            break;
+        if (!in_order_ns && tracer_before(entry->in_order, end))
+            in_order_ns = (int64_t)entry->at_ns;
+        overtaken_ns = (int64_t)entry->at_ns;
+    }
+    if (SHARED_READ(socket->slot->arrivals) - at > mask) { /* the hooks have written over it */
+        socket->ebpf->lost++;
+        return;
+    }
+    timeline->in_order_ns = in_order_ns;
+    timeline->overtaken_ns = overtaken_ns;
+}
+
+static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct timeline *timeline)
+{
+    struct ebpf_socket *socket = part;
+    struct tracer_slot *slot = socket->slot;
+    uint32_t at = slot->tail;
+    while (at != slot->head && slot->watches[at % TRACER_WATCHES].end != (uint32_t)end)
+        at++;
+    if (at == slot->head)
+        return;
+    if (timeline) {
+        const struct tracer_watch *watch = &slot->watches[at % TRACER_WATCHES];
+        timeline->sight = socket->ebpf->sight;
+        timeline->queued_ns = (int64_t)watch->queued_ns;
+        timeline->transmitted_ns = (int64_t)watch->transmitted_ns;
+        timeline->retransmitted_ns = (int64_t)watch->retransmitted_ns;
+        timeline->acked_ns = (int64_t)watch->acked_ns;
+        find_arrival(socket, (uint32_t)response_end, timeline);
+    }
+    socket->finished |= UINT64_C(1) << at % TRACER_WATCHES;
+    while (socket->finished >> slot->tail % TRACER_WATCHES & 1) {
+        socket->finished &= ~(UINT64_C(1) << slot->tail % TRACER_WATCHES);
+        SHARED_WRITE(slot->tail, slot->tail + 1);
+    }
+}
+
+static void ebpf_sample(void *part, struct socket_sample *sample)
+{
+    struct ebpf_socket *socket = part;
+    const struct tracer_slot *slot = socket->slot;
+    const struct programs *programs = &socket->ebpf->programs;
+    uint32_t dequeues = slot->dequeues, backlog = slot->backlog_bytes;
+    uint64_t packets = slot->sent[0] + slot->sent[1] + slot->sent[2] + slot->sent[3];
+    if (!programs->absent[HOOK_RECEIVE])
+        sample->ce_received = (double)slot->received[ECN_CE];
+    /* Packets that left without a dequeue bypassed an empty qdisc, or there is none. */
+    if (dequeues != socket->sampled_dequeues)
+        sample->qdisc_backlog_bytes = backlog == TRACER_BACKLOG_UNKNOWN ? NAN : (double)backlog;
+    else if (packets != socket->sampled_packets && !programs->absent[HOOK_QDISC])
+        sample->qdisc_backlog_bytes = 0;
+    socket->sampled_dequeues = dequeues;
+    socket->sampled_packets = packets;
+}
+
+static void ebpf_facts(const void *part, struct socket_facts *facts)
+{
+    const struct ebpf_socket *socket = part;
+    const struct tracer_slot *slot = socket->slot;
+    struct ecn_stats *ecn = &facts->ecn;
+    TEXT_COPY(facts->qdisc, slot->qdisc);
+    /* The SYN is the truth: a route or a congestion control can ask for ECN too. */
+    if (slot->send_base_known)
+        ecn->requested = slot->ecn_requested;
+    ecn->sent_counted = !socket->ebpf->programs.absent[HOOK_TRANSMIT];
+    ecn->received_counted = !socket->ebpf->programs.absent[HOOK_RECEIVE];
+    ecn->accurate_counted = slot->ecn_accurate;
+    if (slot->ecn_accurate)
+        ecn->mode = ECN_MODE_ACCURATE;
+    for (int mark = 0; mark < ECN_MARKS; mark++) {
+        ecn->sent[mark] = slot->sent[mark];
+        ecn->received[mark] = slot->received[mark];
+        ecn->delivered_bytes[mark] = mark ? slot->delivered_ecn_bytes[mark - 1] : 0;
+        ecn->received_bytes[mark] = mark ? slot->received_ecn_bytes[mark - 1] : 0;
+    }
+}
+
+const struct trace_source ebpf_source = {
+    .close = ebpf_close,
+    .lost_events = ebpf_lost_events,
+    .attach = ebpf_attach,
+    .detach = ebpf_detach,
+    .syn_ns = ebpf_syn_ns,
+    .watch = ebpf_watch,
+    .finish = ebpf_finish,
+    .sample = ebpf_sample,
+    .facts = ebpf_facts,
+};

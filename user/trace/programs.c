@@ -1,0 +1,176 @@
+#include "trace/programs.h"
+
+#include <bpf/bpf.h>
+#include <bpf/btf.h>
+#include <errno.h>
+#include <malloc.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "tracer.skel.h"
+
+const struct hook_info hook_info[HOOK_COUNT] = {
+    [HOOK_QUEUE] = {"net_dev_queue", "send_buffer and qdisc"},
+    [HOOK_TRANSMIT] = {"net_dev_start_xmit",
+                       "qdisc, network, loss_recovery, server and the ECN marks sent"},
+    [HOOK_RECEIVE] = {"tcp_probe",
+                      "network, loss_recovery, server, receive_buffer and the ECN marks received"},
+    [HOOK_QDISC] = {"qdisc_dequeue", "the qdisc's backlog"},
+};
+
+static struct bpf_program *program_of(const struct programs *programs, enum hook hook)
+{
+    char name[64];
+    snprintf(name, sizeof(name), "on_%s", hook_info[hook].tracepoint);
+    return bpf_object__find_program_by_name(programs->skeleton->obj, name);
+}
+
+static int print_libbpf(enum libbpf_print_level level, const char *format, va_list args)
+{
+    return level == LIBBPF_DEBUG ? 0 : vfprintf(stderr, format, args);
+}
+
+static int skip_named(struct programs *programs, const char *list, struct error *err)
+{
+    for (const char *name = list; name && *name; name += strspn(name, ",")) {
+        size_t length = strcspn(name, ",");
+        int hook = 0;
+        while (hook < HOOK_COUNT && (strlen(hook_info[hook].tracepoint) != length ||
+                                     strncmp(name, hook_info[hook].tracepoint, length) != 0))
+            hook++;
+        if (hook == HOOK_COUNT)
+            return error_set(err, ERROR_USAGE,
+                             "there is no hook \"%.*s\" to skip (nqtrace doctor lists them)",
+                             (int)length, name);
+        programs->absent[hook] = "skipped with --skip-hooks";
+        name += length;
+    }
+    return 0;
+}
+
+/* Loads the hooks in the mask `wanted`. 0, or a negative errno. */
+static int try_load(struct programs *programs, unsigned wanted)
+{
+    tracer_bpf__destroy(programs->skeleton);
+    programs->skeleton = tracer_bpf__open();
+    if (!programs->skeleton)
+        return -errno;
+    bpf_map__set_max_entries(programs->skeleton->maps.slots, (__u32)programs->slot_count);
+    bpf_map__set_max_entries(programs->skeleton->maps.arrivals, (__u32)programs->arrival_count);
+    for (int hook = 0; hook < HOOK_COUNT; hook++)
+        bpf_program__set_autoload(program_of(programs, hook), wanted >> hook & 1);
+    return tracer_bpf__load(programs->skeleton);
+}
+
+static unsigned present_hooks(const struct programs *programs)
+{
+    unsigned mask = 0;
+    for (int hook = 0; hook < HOOK_COUNT; hook++)
+        mask |= (unsigned)!programs->absent[hook] << hook;
+    return mask;
+}
+
+/* One program that fails takes the whole object with it, so the bad ones are found one by one. */
+static int load_what_loads(struct programs *programs)
+{
+    int status = try_load(programs, present_hooks(programs));
+    if (status == 0 || status == -EPERM)
+        return status;
+    for (int hook = 0; hook < HOOK_COUNT; hook++) {
+        int alone = programs->absent[hook] ? 0 : try_load(programs, 1U << hook);
+        if (alone)
+            programs->absent[hook] =
+                alone == -ESRCH ? "not in this kernel" : "refused by this kernel";
+    }
+    return present_hooks(programs) ? try_load(programs, present_hooks(programs)) : status;
+}
+
+static int attach(struct programs *programs)
+{
+    struct bpf_object_skeleton *skeleton = programs->skeleton->skeleton;
+    int status = -ENOENT;
+    for (int i = 0; i < skeleton->prog_cnt; i++) {
+        for (int hook = 0; hook < HOOK_COUNT; hook++) {
+            if (programs->absent[hook] || program_of(programs, hook) != *skeleton->progs[i].prog)
+                continue;
+            *skeleton->progs[i].link = bpf_program__attach(*skeleton->progs[i].prog);
+            if (*skeleton->progs[i].link)
+                continue;
+            status = -errno;
+            programs->absent[hook] = "could not be attached";
+        }
+    }
+    return present_hooks(programs) ? 0 : status;
+}
+
+static void *map_array(const struct bpf_map *map, size_t size)
+{
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, bpf_map__fd(map), 0);
+    return memory == MAP_FAILED ? NULL : memory;
+}
+
+static int map_arrays(struct programs *programs)
+{
+    programs->tickets_fd = bpf_map__fd(programs->skeleton->maps.tickets);
+    programs->slots =
+        map_array(programs->skeleton->maps.slots, programs->slot_count * sizeof(*programs->slots));
+    programs->arrivals = map_array(programs->skeleton->maps.arrivals,
+                                   programs->arrival_count * sizeof(*programs->arrivals));
+    return programs->slots && programs->arrivals ? 0 : -errno;
+}
+
+static int explain(int failure, struct error *err)
+{
+    if (failure == EPERM)
+        return error_set(err, ERROR_TRACE,
+                         "eBPF needs root, or CAP_BPF with CAP_PERFMON (run it with sudo)");
+    if (access("/sys/kernel/btf/vmlinux", R_OK) != 0)
+        return error_set(err, ERROR_TRACE,
+                         "eBPF needs the kernel's BTF, /sys/kernel/btf/vmlinux "
+                         "(mount /sys, or use a kernel built with CONFIG_DEBUG_INFO_BTF)");
+    return error_set(err, ERROR_TRACE,
+                     "no eBPF hook could be loaded: %s (NQTRACE_DEBUG=1 shows "
+                     "the kernel's reasons)",
+                     strerror(failure));
+}
+
+int programs_load(struct programs *programs, size_t slots, size_t arrivals, const char *skip_hooks,
+                  struct error *err)
+{
+    *programs = (struct programs){.slot_count = slots, .arrival_count = arrivals};
+    if (skip_named(programs, skip_hooks, err))
+        return -1;
+    libbpf_set_print(getenv("NQTRACE_DEBUG") ? print_libbpf : NULL);
+    int status = load_what_loads(programs);
+    malloc_trim(0); /* the kernel's BTF, several megabytes, is no longer needed */
+    if (status == 0)
+        status = attach(programs);
+    if (status == 0)
+        status = map_arrays(programs);
+    if (status == 0)
+        return 0;
+    programs_unload(programs);
+    return explain(-status, err);
+}
+
+void programs_unload(struct programs *programs)
+{
+    if (programs->slots)
+        munmap(programs->slots, programs->slot_count * sizeof(*programs->slots));
+    if (programs->arrivals)
+        munmap(programs->arrivals, programs->arrival_count * sizeof(*programs->arrivals));
+    tracer_bpf__destroy(programs->skeleton);
+}
+
+uint64_t programs_missed_runs(const struct programs *programs)
+{
+    uint64_t missed = 0;
+    for (int hook = 0; hook < HOOK_COUNT; hook++) {
+        struct bpf_prog_info info = {0};
+        __u32 size = sizeof(info);
+        if (!programs->absent[hook] &&
+            bpf_obj_get_info_by_fd(bpf_program__fd(program_of(programs, hook)), &info, &size) == 0)
+            missed += info.recursion_misses;
+    }
+    return missed;
+}

@@ -1,0 +1,32 @@
+/* What a trace source provides. Each operation mirrors the function in trace.h. */
+#ifndef NQ_TRACE_SOURCE_H
+#define NQ_TRACE_SOURCE_H
+
+#include "trace/trace.h"
+
+/* `socket` is what attach returned. All but attach, detach, watch and finish may be NULL. */
+struct trace_source {
+    void (*close)(void *state);
+    uint64_t (*lost_events)(void *state);
+    void *(*attach)(void *state, int fd, bool download); /* NULL: this socket goes untraced */
+    void (*detach)(void *socket);
+    bool (*connected)(void *socket);
+    int64_t (*syn_ns)(const void *socket);
+    void (*wake)(void *socket);
+    void (*read)(void *socket, const struct wire_read *read);
+    void (*watch)(void *socket, uint64_t end);
+    void (*finish)(void *socket, uint64_t end, uint64_t response_end, struct timeline *timeline);
+    void (*sample)(void *socket, struct socket_sample *sample);
+    void (*facts)(const void *socket, struct socket_facts *facts);
+};
+
+extern const struct trace_source ebpf_source, timestamps_source;
+
+/* The state for ebpf_source. `gaps` gets the figures that missing hooks cost, if any. */
+void *ebpf_open(const struct trace_options *options, char *gaps, size_t gaps_size,
+                struct error *err);
+
+/* timestamps_source has no state. This checks that the kernel supports it. */
+int timestamps_check(struct error *err);
+
+#endif

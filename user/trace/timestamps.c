@@ -1,0 +1,188 @@
+/* The unprivileged source: SO_TIMESTAMPING for the instants, TCP_INFO for signs of loss. */
+#include "trace/source.h"
+
+#include <errno.h>
+#include <stdalign.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#include <linux/errqueue.h>
+#include <linux/net_tstamp.h>
+
+#include "net/clock.h"
+#include "net/socket.h"
+
+/* The wire asks for transmit timestamps on each marked byte. */
+#define STAMP_OPTIONS                                                                     \
+    (SOF_TIMESTAMPING_SOFTWARE | SOF_TIMESTAMPING_RX_SOFTWARE | SOF_TIMESTAMPING_OPT_ID | \
+     SOF_TIMESTAMPING_OPT_TSONLY)
+/* An arrival that is known no better than this is not reported. */
+#define ARRIVAL_DOUBT_NS NS_PER_MS
+
+struct watch {
+    uint64_t end;
+    uint32_t retransmits; /* of the socket, when the request was made */
+    int64_t queued_ns, transmitted_ns, acked_ns;
+};
+
+struct stamped_socket {
+    int fd;
+    VEC(struct watch) watches;
+    struct wire_read read;
+    int64_t previous_read_ns;
+    uint32_t segment_bytes, out_of_order;
+    bool after_hole; /* segments came out of order between the last two reads */
+    bool emptied;    /* the read before the last took all that there was */
+};
+
+int timestamps_check(struct error *err)
+{
+    int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    int status = fd < 0 || socket_set(fd, SOL_SOCKET, SO_TIMESTAMPING, STAMP_OPTIONS)
+                     ? error_set(err, ERROR_TRACE, "this kernel has no socket timestamps: %s",
+                                 strerror(errno))
+                     : 0;
+    if (fd >= 0)
+        close(fd);
+    return status;
+}
+
+static void *stamps_attach(UNUSED void *state, int fd, UNUSED bool download)
+{
+    struct stamped_socket *socket = calloc(1, sizeof(*socket));
+    if (socket)
+        socket->fd = fd;
+    return socket;
+}
+
+static void stamps_detach(void *part)
+{
+    struct stamped_socket *socket = part;
+    VEC_FREE(&socket->watches);
+    free(socket);
+}
+
+/* From here a timestamp's key is the stream offset of its byte. TCP refuses this earlier. */
+static bool stamps_connected(void *part)
+{
+    const struct stamped_socket *socket = part;
+    return socket_set(socket->fd, SOL_SOCKET, SO_TIMESTAMPING, STAMP_OPTIONS) == 0;
+}
+
+static void note(struct stamped_socket *socket, const struct sock_extended_err *what, int64_t at_ns)
+{
+    for (size_t i = 0; i < socket->watches.len; i++) {
+        struct watch *watch = &socket->watches.items[i];
+        if (what->ee_data != (uint32_t)(watch->end - 1))
+            continue;
+        int64_t *instant = what->ee_info == SCM_TSTAMP_SCHED ? &watch->queued_ns
+                           : what->ee_info == SCM_TSTAMP_SND ? &watch->transmitted_ns
+                                                             : &watch->acked_ns;
+        if (!*instant)
+            *instant = at_ns;
+    }
+}
+
+static bool take_stamp(struct stamped_socket *socket)
+{
+    alignas(struct cmsghdr) char control[256];
+    struct msghdr message = {.msg_control = control, .msg_controllen = sizeof(control)};
+    struct sock_extended_err what = {0};
+    struct timespec software = {0};
+    if (recvmsg(socket->fd, &message, MSG_ERRQUEUE) < 0)
+        return false;
+    for (struct cmsghdr *at = CMSG_FIRSTHDR(&message); at; at = CMSG_NXTHDR(&message, at)) {
+        if (at->cmsg_level == SOL_SOCKET && at->cmsg_type == SCM_TIMESTAMPING)
+            memcpy(&software, CMSG_DATA(at), sizeof(software));
+        else if (at->cmsg_type == (at->cmsg_level == SOL_IP ? IP_RECVERR : IPV6_RECVERR))
+            memcpy(&what, CMSG_DATA(at), sizeof(what));
+    }
+    if (what.ee_origin == SO_EE_ORIGIN_TIMESTAMPING && software.tv_sec)
+        note(socket, &what, clock_from_wall(software));
+    return true;
+}
+
+static void stamps_wake(void *part)
+{
+    while (take_stamp(part))
+        continue;
+}
+
+static void stamps_read(void *part, const struct wire_read *read)
+{
+    struct stamped_socket *socket = part;
+    socket->emptied = socket->read.to - socket->read.from < LOOP_IN_BYTES;
+    socket->previous_read_ns = socket->read.at_ns;
+    socket->read = *read;
+    if (!socket->watches.len)
+        return;
+    struct tcp_info info = socket_info(socket->fd);
+    socket->after_hole = info.tcpi_rcv_ooopack != socket->out_of_order;
+    socket->out_of_order = info.tcpi_rcv_ooopack;
+    socket->segment_bytes = info.tcpi_rcv_mss;
+}
+
+static void stamps_watch(void *part, uint64_t end)
+{
+    struct stamped_socket *socket = part;
+    struct tcp_info info = socket_info(socket->fd);
+    if (!socket->watches.len)
+        socket->out_of_order = info.tcpi_rcv_ooopack;
+    /* Without memory the request goes unattributed. */
+    (void)VEC_PUSH(&socket->watches,
+                   ((struct watch){.end = end, .retransmits = info.tcpi_total_retrans}));
+}
+
+/*
+ * A read has one timestamp, that of its newest segment. It is the response's if the response
+ * lies in that segment, or if all of the read must have arrived at nearly the same time.
+ */
+static bool arrival_is_known(const struct stamped_socket *socket, uint64_t response_end,
+                             const struct timeline *timeline)
+{
+    const struct wire_read *read = &socket->read;
+    int64_t earliest_ns = MAX(timeline->acked_ns, socket->emptied ? socket->previous_read_ns : 0);
+    return read->stamp_ns && !socket->after_hole &&
+           (read->to - response_end < socket->segment_bytes ||
+            read->stamp_ns - earliest_ns < ARRIVAL_DOUBT_NS);
+}
+
+static void stamps_finish(void *part, uint64_t end, uint64_t response_end,
+                          struct timeline *timeline)
+{
+    struct stamped_socket *socket = part;
+    size_t at = 0;
+    while (at < socket->watches.len && socket->watches.items[at].end != end)
+        at++;
+    if (at == socket->watches.len)
+        return;
+    struct watch *watch = &socket->watches.items[at];
+    if (timeline) {
+        /* TCP_INFO takes the socket's lock, so the ACK that came with the response is stamped. */
+        timeline->lossy =
+            socket_info(socket->fd).tcpi_total_retrans != watch->retransmits || socket->after_hole;
+        stamps_wake(socket);
+        timeline->queued_ns = watch->queued_ns;
+        timeline->transmitted_ns = watch->transmitted_ns;
+        timeline->acked_ns = watch->acked_ns;
+        /* Not every driver stamps what it sends. */
+        timeline->sight = SEES_QUEUED | SEES_ACKED | (watch->transmitted_ns ? SEES_TRANSMITTED : 0);
+        if (arrival_is_known(socket, response_end, timeline)) {
+            /* An ACK is stamped when TCP handles it, a moment after its packet came in. */
+            timeline->in_order_ns = MAX(socket->read.stamp_ns, watch->acked_ns);
+            timeline->sight |= SEES_IN_ORDER;
+        }
+    }
+    *watch = socket->watches.items[--socket->watches.len];
+}
+
+const struct trace_source timestamps_source = {
+    .attach = stamps_attach,
+    .detach = stamps_detach,
+    .connected = stamps_connected,
+    .wake = stamps_wake,
+    .read = stamps_read,
+    .watch = stamps_watch,
+    .finish = stamps_finish,
+};

@@ -1,0 +1,199 @@
+/* Chooses the sources, and adds what TCP_INFO tells whatever the source. */
+#include "trace/source.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/text.h"
+#include "net/clock.h"
+#include "net/file.h"
+#include "net/socket.h"
+
+const char *const trace_mode_names[] = {"auto", "ebpf", "timestamps", "off", NULL};
+
+struct tracer {
+    const struct trace_source *sources[VIEW_COUNT];
+    void *states[VIEW_COUNT];
+    bool system_requests_ecn;
+};
+
+struct trace_socket {
+    struct tracer *tracer;
+    int fd;
+    bool download;
+    void *parts[VIEW_COUNT];
+};
+
+/* Runs `operation` of each source that follows the socket and has it. */
+#define FOR_EACH_PART(socket, operation, view)    \
+    for (int view = 0; view < VIEW_COUNT; view++) \
+        if ((socket)->parts[view] && (socket)->tracer->sources[view]->operation)
+
+static int choose(struct tracer *tracer, const struct trace_options *options,
+                  struct trace_record *record, struct error *err)
+{
+    int mode = options->cross_check ? TRACE_EBPF : options->mode;
+    if (mode == TRACE_AUTO || mode == TRACE_EBPF) {
+        tracer->states[VIEW_MAIN] = ebpf_open(options, record->reason, sizeof(record->reason), err);
+        if (tracer->states[VIEW_MAIN])
+            mode = TRACE_EBPF;
+        else if (mode == TRACE_EBPF || err->kind == ERROR_USAGE)
+            return -1;
+        else
+            TEXT_COPY(record->reason, err->message);
+    } else {
+        snprintf(record->reason, sizeof(record->reason), "chosen with --trace %s",
+                 trace_mode_names[mode]);
+    }
+    if (mode == TRACE_AUTO)
+        mode = timestamps_check(err) ? TRACE_OFF : TRACE_TIMESTAMPS;
+    else if ((mode == TRACE_TIMESTAMPS || options->cross_check) && timestamps_check(err))
+        return -1;
+    *err = (struct error){0};
+    record->source = trace_mode_names[mode];
+    record->checked = options->cross_check;
+    tracer->sources[VIEW_MAIN] = mode == TRACE_EBPF         ? &ebpf_source
+                                 : mode == TRACE_TIMESTAMPS ? &timestamps_source
+                                                            : NULL;
+    tracer->sources[VIEW_CHECK] = options->cross_check ? &timestamps_source : NULL;
+    return 0;
+}
+
+struct tracer *tracer_open(const struct trace_options *options, struct trace_record *record,
+                           struct error *err)
+{
+    struct tracer *tracer = calloc(1, sizeof(*tracer));
+    if (!tracer) {
+        error_no_memory(err);
+        return NULL;
+    }
+    record->reason[0] = '\0';
+    if (choose(tracer, options, record, err)) {
+        tracer_close(tracer);
+        return NULL;
+    }
+    long long ecn = file_read_number("/proc/sys/net/ipv4/tcp_ecn", 0);
+    tracer->system_requests_ecn = ecn == 1 || ecn == 3 || ecn == 4;
+    return tracer;
+}
+
+void tracer_close(struct tracer *tracer)
+{
+    if (tracer && tracer->states[VIEW_MAIN])
+        ebpf_source.close(tracer->states[VIEW_MAIN]);
+    free(tracer);
+}
+
+uint64_t tracer_lost_events(struct tracer *tracer)
+{
+    const struct trace_source *source = tracer->sources[VIEW_MAIN];
+    return source && source->lost_events ? source->lost_events(tracer->states[VIEW_MAIN]) : 0;
+}
+
+struct trace_socket *trace_attach(struct tracer *tracer, int fd, bool download)
+{
+    struct trace_socket *socket = calloc(1, sizeof(*socket));
+    if (!socket)
+        return NULL;
+    *socket = (struct trace_socket){.tracer = tracer, .fd = fd, .download = download};
+    for (int view = 0; view < VIEW_COUNT; view++)
+        if (tracer->sources[view])
+            socket->parts[view] = tracer->sources[view]->attach(tracer->states[view], fd, download);
+    return socket;
+}
+
+void trace_detach(struct trace_socket *socket)
+{
+    FOR_EACH_PART(socket, detach, view)
+    socket->tracer->sources[view]->detach(socket->parts[view]);
+    free(socket);
+}
+
+bool trace_connected(struct trace_socket *socket)
+{
+    bool stamped = false;
+    FOR_EACH_PART(socket, connected, view)
+    stamped |= socket->tracer->sources[view]->connected(socket->parts[view]);
+    return stamped;
+}
+
+int64_t trace_syn_ns(const struct trace_socket *socket)
+{
+    FOR_EACH_PART(socket, syn_ns, view)
+    return socket->tracer->sources[view]->syn_ns(socket->parts[view]);
+    return 0;
+}
+
+void trace_wake(struct trace_socket *socket)
+{
+    FOR_EACH_PART(socket, wake, view)
+    socket->tracer->sources[view]->wake(socket->parts[view]);
+}
+
+void trace_read(struct trace_socket *socket, const struct wire_read *read)
+{
+    FOR_EACH_PART(socket, read, view)
+    socket->tracer->sources[view]->read(socket->parts[view], read);
+}
+
+void trace_watch(struct trace_socket *socket, uint64_t end)
+{
+    FOR_EACH_PART(socket, watch, view)
+    socket->tracer->sources[view]->watch(socket->parts[view], end);
+}
+
+void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_end,
+                  struct timeline *timelines)
+{
+    FOR_EACH_PART(socket, finish, view)
+    socket->tracer->sources[view]->finish(socket->parts[view], end, response_end,
+                                          timelines ? &timelines[view] : NULL);
+    if (!timelines || !socket->parts[VIEW_MAIN])
+        return;
+    /* On a download, our own RTT samples are the probes themselves, delayed ACKs and all. */
+    struct tcp_info info = socket_info(socket->fd);
+    uint32_t rtt_us = socket->download ? info.tcpi_rcv_rtt : info.tcpi_rtt + info.tcpi_rttvar;
+    for (int view = 0; view < VIEW_COUNT; view++)
+        timelines[view].flow_rtt_ns = rtt_us * NS_PER_US;
+}
+
+/* From TCP_INFO, not a hook: tcp_probe fires on receive only, so it misses a stalled socket. */
+struct socket_sample trace_sample(struct trace_socket *socket)
+{
+    struct tcp_info info = socket_info(socket->fd);
+    struct socket_sample sample = {
+        .at_ns = clock_now_ns(),
+        .srtt_ms = info.tcpi_rtt ? info.tcpi_rtt / 1e3 : NAN,
+        .cwnd = info.tcpi_snd_cwnd,
+        .unsent_bytes = info.tcpi_notsent_bytes,
+        .lowat_bytes = NAN,
+        .qdisc_backlog_bytes = NAN,
+        .retransmits = info.tcpi_total_retrans,
+        .ce_received = NAN,
+        .ce_echoed = info.tcpi_delivered_ce,
+    };
+    FOR_EACH_PART(socket, sample, view)
+    socket->tracer->sources[view]->sample(socket->parts[view], &sample);
+    return sample;
+}
+
+struct socket_facts trace_facts(const struct trace_socket *socket)
+{
+    struct tcp_info info = socket_info(socket->fd);
+    struct socket_facts facts = {
+        .min_rtt_ms =
+            info.tcpi_min_rtt && info.tcpi_min_rtt != UINT32_MAX ? info.tcpi_min_rtt / 1e3 : NAN,
+        .data_packets_sent = info.tcpi_data_segs_out,
+        .retransmits = info.tcpi_total_retrans,
+        .ecn =
+            {
+                .mode = info.tcpi_options & TCPI_OPT_ECN ? ECN_MODE_CLASSIC : ECN_MODE_NONE,
+                .requested = socket->tracer->system_requests_ecn,
+                .ce_echoed = info.tcpi_delivered_ce,
+            },
+    };
+    socket_get_cc(socket->fd, facts.cc);
+    FOR_EACH_PART(socket, facts, view)
+    socket->tracer->sources[view]->facts(socket->parts[view], &facts);
+    return facts;
+}

@@ -1,0 +1,72 @@
+/*
+ * Follows requests through the kernel: one interface over eBPF and socket timestamps.
+ * A tracer is shared by threads. A traced socket belongs to the thread that attached it.
+ */
+#ifndef NQ_TRACE_TRACE_H
+#define NQ_TRACE_TRACE_H
+
+#include "core/record.h"
+#include "net/wire.h"
+
+/* Requests that one socket can have followed at once. */
+#define TRACE_MAX_REQUESTS 64
+
+enum trace_mode {
+    TRACE_AUTO,
+    TRACE_EBPF,
+    TRACE_TIMESTAMPS,
+    TRACE_OFF
+};
+
+extern const char *const trace_mode_names[]; /* NULL-terminated */
+
+struct trace_options {
+    int mode;               /* enum trace_mode */
+    bool cross_check;       /* follow the probes with both sources */
+    const char *skip_hooks; /* tracepoints to do without, separated by commas */
+    size_t sockets;         /* the most that are open at once */
+    size_t downloads;       /* how many of those may carry a download */
+};
+
+struct tracer;
+struct trace_socket;
+
+/* Fills in the record's source, and its reason for anything less than full eBPF. */
+struct tracer *tracer_open(const struct trace_options *options, struct trace_record *record,
+                           struct error *err);
+void tracer_close(struct tracer *tracer);
+
+uint64_t tracer_lost_events(struct tracer *tracer);
+
+/* Call before connect. NULL without memory. */
+struct trace_socket *trace_attach(struct tracer *tracer, int fd, bool download);
+
+/* Call before close. */
+void trace_detach(struct trace_socket *socket);
+
+/* Call before anything is sent. True if the wire must ask for timestamps. */
+bool trace_connected(struct trace_socket *socket);
+
+/* When the driver got the SYN, or 0 if that was not seen. */
+int64_t trace_syn_ns(const struct trace_socket *socket);
+
+/* Call on every event of the socket, and after every read. */
+void trace_wake(struct trace_socket *socket);
+void trace_read(struct trace_socket *socket, const struct wire_read *read);
+
+/* Follows the request that ends at stream offset `end`. Call before its last byte is sent. */
+void trace_watch(struct trace_socket *socket, uint64_t end);
+
+/*
+ * Adds the kernel's instants to each view's timeline, for a response that has just been read
+ * up to `response_end`. With no `timelines` it only stops following the request.
+ */
+void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_end,
+                  struct timeline *timelines);
+
+struct socket_sample trace_sample(struct trace_socket *socket);
+
+/* Leaves id, direction and payload_bytes to the caller. */
+struct socket_facts trace_facts(const struct trace_socket *socket);
+
+#endif

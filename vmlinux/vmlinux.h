@@ -1,0 +1,111 @@
+/* SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only) */
+/*
+ * The kernel types that the tracer reads, with only the fields that it reads. CO-RE finds each
+ * field by name in the running kernel, so order and omissions here do not matter.
+ */
+#ifndef __VMLINUX_H__
+#define __VMLINUX_H__
+
+typedef unsigned char __u8;
+typedef unsigned short __u16;
+typedef short __s16;
+typedef unsigned int __u32;
+typedef int __s32;
+typedef unsigned long long __u64;
+typedef long long __s64;
+typedef __u16 __be16;
+typedef __u32 __be32;
+typedef __u32 __wsum;
+typedef _Bool bool;
+
+enum {
+    false,
+    true
+};
+
+/* From the kernel's stable user-space interface. */
+enum {
+    BPF_MAP_TYPE_ARRAY = 2,
+    BPF_MAP_TYPE_SK_STORAGE = 24
+};
+enum {
+    BPF_F_NO_PREALLOC = 1U << 0,
+    BPF_F_MMAPABLE = 1U << 10
+};
+enum {
+    TCP_SYN_SENT = 2
+};
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+struct net;
+
+typedef struct {
+    struct net *net;
+} possible_net_t;
+
+struct sock_common {
+    __be16 skc_dport;
+    __u16 skc_num;
+    unsigned char skc_state;
+    possible_net_t skc_net;
+};
+
+struct sock {
+    struct sock_common __sk_common;
+};
+
+struct tcp_sock {
+    __u32 rcv_nxt;
+    __u32 snd_una;
+    __u64 bytes_received;
+    __u64 bytes_acked;
+    __u8 ecn_flags;
+};
+
+/* Linux 6.18 and later. */
+struct tcp_sock___accecn {
+    __u32 delivered_ecn_bytes[3];
+    __u32 received_ecn_bytes[3];
+};
+
+struct net_device {
+    int ifindex;
+    possible_net_t nd_net;
+};
+
+struct sk_buff {
+    struct sock *sk;
+    struct net_device *dev;
+    unsigned int len;
+    __u16 transport_header;
+    __u16 network_header;
+    unsigned int end; /* an offset on 64-bit kernels */
+    unsigned char *head;
+    unsigned char *data;
+};
+
+struct skb_shared_info {
+    unsigned short gso_segs;
+};
+
+struct Qdisc_ops {
+    char id[16];
+};
+
+struct gnet_stats_queue {
+    __u32 backlog;
+};
+
+struct Qdisc {
+    unsigned int flags;
+    const struct Qdisc_ops *ops;
+    struct gnet_stats_queue qstats;
+};
+
+#pragma clang attribute pop
+
+#define TCQ_F_CPUSTATS 0x20
+#define TCP_ECN_MODE_ACCECN 0x10
+
+#endif
