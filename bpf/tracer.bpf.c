@@ -108,9 +108,9 @@ __noinline int note_queued(struct tracer_slot *slot, __u32 seq, __u32 end)
     struct tracer_watch *watch;
     if (!slot)
         return 0;
-    FOR_EACH_WATCH(watch, slot)
-    if (watch->end - seq - 1 < end - seq && !watch->queued_ns)
-        watch->queued_ns = bpf_ktime_get_ns();
+    FOR_EACH_WATCH (watch, slot)
+        if (watch->end - seq - 1 < end - seq && !watch->queued_ns)
+            watch->queued_ns = bpf_ktime_get_ns();
     return 0;
 }
 
@@ -134,8 +134,8 @@ __noinline int note_transmitted(struct tracer_slot *slot, __u32 seq, __u32 end, 
     struct tracer_watch *watch;
     if (!slot)
         return 0;
-    FOR_EACH_WATCH(watch, slot)
-    note_one_transmitted(watch, seq, end, depth);
+    FOR_EACH_WATCH (watch, slot)
+        note_one_transmitted(watch, seq, end, depth);
     return 0;
 }
 
@@ -144,9 +144,9 @@ __noinline int note_acked(struct tracer_slot *slot, __u32 ack, __u64 now_ns)
     struct tracer_watch *watch;
     if (!slot)
         return 0;
-    FOR_EACH_WATCH(watch, slot)
-    if (!watch->acked_ns && !tracer_before(ack, watch->end))
-        watch->acked_ns = now_ns;
+    FOR_EACH_WATCH (watch, slot)
+        if (!watch->acked_ns && !tracer_before(ack, watch->end))
+            watch->acked_ns = now_ns;
     return 0;
 }
 

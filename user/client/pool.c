@@ -7,10 +7,6 @@
 #define MOST_DEFAULT_THREADS 8
 #define MOST_FAILURES 5
 
-#define FOR_EACH_MEMBER(member, pool)                        \
-    for (struct pool_member *member = (pool)->members.items; \
-         member && member < (pool)->members.items + (pool)->members.len; member++)
-
 int pool_start(struct pool *pool, struct session *session, uint64_t traffic_limit,
                const struct worker_listener *listener, struct error *err)
 {
@@ -36,17 +32,17 @@ void pool_stop(struct pool *pool, struct loop *loop)
 
 static struct pool_member *find(const struct pool *pool, uint32_t id)
 {
-    FOR_EACH_MEMBER(member, pool)
-    if (member->id == id)
-        return member;
+    VEC_FOR_EACH (member, &pool->members)
+        if (member->id == id)
+            return member;
     return NULL;
 }
 
 static size_t least_busy_worker(const struct pool *pool)
 {
     size_t loads[CLIENT_MAX_THREADS] = {0}, best = 0;
-    FOR_EACH_MEMBER(member, pool)
-    loads[member->worker]++;
+    VEC_FOR_EACH (member, &pool->members)
+        loads[member->worker]++;
     for (size_t i = 1; i < pool->worker_count; i++)
         if (loads[i] < loads[best])
             best = i;
@@ -58,8 +54,8 @@ int pool_fill(struct pool *pool, int wanted, struct error *err)
     pool->wanted = wanted;
     for (int direction = 0; direction < DIRECTIONS; direction++) {
         int have = 0;
-        FOR_EACH_MEMBER(member, pool)
-        have += (int)member->direction == direction && member->state <= MEMBER_READY;
+        VEC_FOR_EACH (member, &pool->members)
+            have += (int)member->direction == direction && member->state <= MEMBER_READY;
         for (; have < wanted && direction_has(pool->record->algorithm.direction, direction);
              have++) {
             struct pool_member member = {.id = (*pool->next_socket_id)++,
@@ -76,8 +72,7 @@ int pool_fill(struct pool *pool, int wanted, struct error *err)
 /* A connection that was told to go carries on until its replacement does: no gap in the load. */
 static void retire_one(struct pool *pool, enum direction direction)
 {
-    FOR_EACH_MEMBER(member, pool)
-    {
+    VEC_FOR_EACH (member, &pool->members) {
         if (member->direction != direction || member->state != MEMBER_GOING_AWAY)
             continue;
         member->state = MEMBER_RETIRED;
@@ -148,11 +143,11 @@ struct socket_record *pool_socket(const struct pool *pool, uint32_t id)
 const struct pool_member *pool_pick(const struct pool *pool)
 {
     uint32_t ready = 0;
-    FOR_EACH_MEMBER(member, pool)
-    ready += member->state == MEMBER_READY;
+    VEC_FOR_EACH (member, &pool->members)
+        ready += member->state == MEMBER_READY;
     uint32_t left = arc4random_uniform(ready);
-    FOR_EACH_MEMBER(member, pool)
-    if (member->state == MEMBER_READY && left-- == 0)
-        return member;
+    VEC_FOR_EACH (member, &pool->members)
+        if (member->state == MEMBER_READY && left-- == 0)
+            return member;
     return NULL;
 }

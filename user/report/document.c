@@ -284,12 +284,10 @@ double document_sample_mean(const json_t *phase, const char *direction, const ch
 {
     const json_t *socket, *sample;
     double start_s = number_at(phase, "window.start_s"), sum = 0, count = 0;
-    FOR_EACH_ITEM(socket, value_at(phase, "sockets"))
-    {
+    FOR_EACH_ITEM (socket, value_at(phase, "sockets")) {
         if (strcmp(text_at(socket, "direction"), direction) != 0)
             continue;
-        FOR_EACH_ITEM(sample, value_at(socket, "samples"))
-        {
+        FOR_EACH_ITEM (sample, value_at(socket, "samples")) {
             if (number_at(sample, "t_s") <= start_s || isnan(number_at(sample, key)))
                 continue;
             sum += number_at(sample, key);

@@ -94,8 +94,8 @@ static void print_notes(struct page *page, const json_t *result)
                        ? "Some figures are missing: "
                        : "Traced with socket timestamps, which see less than eBPF: ",
                    reason);
-    FOR_EACH_ITEM(warning, value_at(result, "warnings"))
-    print_note(page, &first, INK_YELLOW, "Warning", "", text_at(warning, ""));
+    FOR_EACH_ITEM (warning, value_at(result, "warnings"))
+        print_note(page, &first, INK_YELLOW, "Warning", "", text_at(warning, ""));
     if (value_at(result, "error"))
         print_note(page, &first, INK_RED, "Partial result",
                    "The test ended early: ", text_at(result, "error.message"));
@@ -104,8 +104,7 @@ static void print_notes(struct page *page, const json_t *result)
 void text_result(struct page *page, const json_t *result, bool verbose)
 {
     const json_t *phases = value_at(result, "phases"), *phase;
-    FOR_EACH_ITEM(phase, phases)
-    {
+    FOR_EACH_ITEM (phase, phases) {
         if (phase_index)
             page_end_line(page);
         if (json_array_size(phases) > 1)

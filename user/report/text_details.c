@@ -113,8 +113,7 @@ static void print_intervals(struct page *page, const json_t *phase)
     const json_t *interval;
     page_heading(page, "%-10s%12s%13s%13s%9s  %s", "Intervals", "connections", "down", "up", "RPM",
                  "stable");
-    FOR_EACH_ITEM(interval, value_at(phase, "intervals"))
-    {
+    FOR_EACH_ITEM (interval, value_at(phase, "intervals")) {
         page_put(page, INK_PLAIN, "%7.1f s %12.0f%13s%13s%9s", number_at(interval, "end_s"),
                  number_at(interval, "connections"),
                  units_rate(number_at(interval, "goodput_bps.down")).text,
@@ -132,8 +131,7 @@ static void print_sockets_of(struct page *page, const json_t *phase, const char 
     const json_t *socket;
     const char *cc = "";
     double count = 0, resent = 0;
-    FOR_EACH_ITEM(socket, value_at(phase, "sockets"))
-    {
+    FOR_EACH_ITEM (socket, value_at(phase, "sockets")) {
         if (strcmp(text_at(socket, "direction"), direction) != 0)
             continue;
         count++;
@@ -182,10 +180,10 @@ static void print_ecn(struct page *page, const json_t *ecn)
         page_label(page, "CE echoed");
         page_paragraph(page, INK_PLAIN, "for %.0f of our packets", number_at(ecn, "ce_echoed"));
     }
-    FOR_EACH_ITEM(key, value_at(ecn, "findings"))
-    for (int finding = 0; finding < ECN_FINDINGS; finding++)
-        if (strcmp(text_at(key, ""), ecn_findings[finding].key) == 0)
-            page_paragraph(page, INK_PLAIN, "%s", ecn_findings[finding].sentence);
+    FOR_EACH_ITEM (key, value_at(ecn, "findings"))
+        for (int finding = 0; finding < ECN_FINDINGS; finding++)
+            if (strcmp(text_at(key, ""), ecn_findings[finding].key) == 0)
+                page_paragraph(page, INK_PLAIN, "%s", ecn_findings[finding].sentence);
 }
 
 void text_phase_details(struct page *page, const json_t *result, const json_t *phase)
@@ -206,8 +204,7 @@ void text_run_details(struct page *page, const json_t *result)
     const char *key, *qdisc = "";
     char parameters[512] = "";
     double cpu_s = 0, busiest = 0;
-    FOR_EACH_ITEM(phase, value_at(result, "phases"))
-    {
+    FOR_EACH_ITEM (phase, value_at(result, "phases")) {
         cpu_s += number_at(phase, "cpu.used_s");
         busiest = fmax(busiest, number_at(phase, "cpu.busiest_thread_ratio"));
         qdisc = text_at(phase, "qdisc");

@@ -25,8 +25,8 @@ struct trace_socket {
 };
 
 /* Runs `operation` of each source that follows the socket and has it. */
-#define FOR_EACH_PART(socket, operation, view)    \
-    for (int view = 0; view < VIEW_COUNT; view++) \
+#define FOR_EACH_PART(socket, operation, view)         \
+    for (int(view) = 0; (view) < VIEW_COUNT; (view)++) \
         if ((socket)->parts[view] && (socket)->tracer->sources[view]->operation)
 
 static int choose(struct tracer *tracer, const struct trace_options *options,
@@ -104,50 +104,50 @@ struct trace_socket *trace_attach(struct tracer *tracer, int fd, bool download)
 
 void trace_detach(struct trace_socket *socket)
 {
-    FOR_EACH_PART(socket, detach, view)
-    socket->tracer->sources[view]->detach(socket->parts[view]);
+    FOR_EACH_PART (socket, detach, view)
+        socket->tracer->sources[view]->detach(socket->parts[view]);
     free(socket);
 }
 
 bool trace_connected(struct trace_socket *socket)
 {
     bool stamped = false;
-    FOR_EACH_PART(socket, connected, view)
-    stamped |= socket->tracer->sources[view]->connected(socket->parts[view]);
+    FOR_EACH_PART (socket, connected, view)
+        stamped |= socket->tracer->sources[view]->connected(socket->parts[view]);
     return stamped;
 }
 
 int64_t trace_syn_ns(const struct trace_socket *socket)
 {
-    FOR_EACH_PART(socket, syn_ns, view)
-    return socket->tracer->sources[view]->syn_ns(socket->parts[view]);
+    FOR_EACH_PART (socket, syn_ns, view)
+        return socket->tracer->sources[view]->syn_ns(socket->parts[view]);
     return 0;
 }
 
 void trace_wake(struct trace_socket *socket)
 {
-    FOR_EACH_PART(socket, wake, view)
-    socket->tracer->sources[view]->wake(socket->parts[view]);
+    FOR_EACH_PART (socket, wake, view)
+        socket->tracer->sources[view]->wake(socket->parts[view]);
 }
 
 void trace_read(struct trace_socket *socket, const struct wire_read *read)
 {
-    FOR_EACH_PART(socket, read, view)
-    socket->tracer->sources[view]->read(socket->parts[view], read);
+    FOR_EACH_PART (socket, read, view)
+        socket->tracer->sources[view]->read(socket->parts[view], read);
 }
 
 void trace_watch(struct trace_socket *socket, uint64_t end)
 {
-    FOR_EACH_PART(socket, watch, view)
-    socket->tracer->sources[view]->watch(socket->parts[view], end);
+    FOR_EACH_PART (socket, watch, view)
+        socket->tracer->sources[view]->watch(socket->parts[view], end);
 }
 
 void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_end,
                   struct timeline *timelines)
 {
-    FOR_EACH_PART(socket, finish, view)
-    socket->tracer->sources[view]->finish(socket->parts[view], end, response_end,
-                                          timelines ? &timelines[view] : NULL);
+    FOR_EACH_PART (socket, finish, view)
+        socket->tracer->sources[view]->finish(socket->parts[view], end, response_end,
+                                              timelines ? &timelines[view] : NULL);
     if (!timelines || !socket->parts[VIEW_MAIN])
         return;
     /* On a download, our own RTT samples are the probes themselves, delayed ACKs and all. */
@@ -172,8 +172,8 @@ struct socket_sample trace_sample(struct trace_socket *socket)
         .ce_received = NAN,
         .ce_echoed = info.tcpi_delivered_ce,
     };
-    FOR_EACH_PART(socket, sample, view)
-    socket->tracer->sources[view]->sample(socket->parts[view], &sample);
+    FOR_EACH_PART (socket, sample, view)
+        socket->tracer->sources[view]->sample(socket->parts[view], &sample);
     return sample;
 }
 
@@ -193,7 +193,7 @@ struct socket_facts trace_facts(const struct trace_socket *socket)
             },
     };
     socket_get_cc(socket->fd, facts.cc);
-    FOR_EACH_PART(socket, facts, view)
-    socket->tracer->sources[view]->facts(socket->parts[view], &facts);
+    FOR_EACH_PART (socket, facts, view)
+        socket->tracer->sources[view]->facts(socket->parts[view], &facts);
     return facts;
 }
