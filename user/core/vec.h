@@ -20,8 +20,8 @@ bool vec_reserve(void *items, size_t *cap, size_t len, size_t item_size);
      ((vec)->items[(vec)->len++] = (value), true))
 
 /* Declares `item`, a pointer to each in turn. */
-#define VEC_FOR_EACH(item, vec)                              \
-    for (__typeof__ (&(vec)->items[0])(item) = (vec)->items; \
+#define VEC_FOR_EACH(item, vec)                            \
+    for (__typeof__(*(vec)->items) *(item) = (vec)->items; \
          (item) && (item) < (vec)->items + (vec)->len; (item)++)
 
 #define VEC_FREE(vec) (free((vec)->items), (vec)->items = NULL, (vec)->len = (vec)->cap = 0)
