@@ -1,6 +1,7 @@
 # make                 build build/nqtrace; installs nothing
 # sudo make demo       install what is missing, build, and measure an emulated path
 # sudo make test       install what is missing, and run every test, plain and sanitized
+# sudo make accuracy   print the table of injected against attributed delays
 # make lint | format   check or fix the style; lint also runs the static analysers
 # make asan | tsan     build with sanitizers, in build/asan or build/tsan
 # make clean

@@ -4,11 +4,12 @@ CLANG_FORMAT ?= clang-format
 CLANG_TIDY ?= clang-tidy
 SHELLCHECK ?= shellcheck
 
-C_FILES := $(sort $(wildcard bpf/*.[ch] vmlinux/*.h include/*.h user/*/*.[ch] tests/*/*.[ch]))
+C_FILES := $(sort $(wildcard bpf/*.[ch] vmlinux/*.h include/*.h user/*/*.[ch] tests/*/*.[ch] \
+	tests/e2e/tools/*.c))
 SHELL_FILES := .ci/run $(wildcard scripts/*.sh tests/*/*.sh)
 
 # One target a file, so that make runs them in parallel: make tidy/user/core/stats.c
-TIDY_USER := $(addprefix tidy/,$(SOURCES) $(UNIT_SOURCES))
+TIDY_USER := $(addprefix tidy/,$(SOURCES) $(filter tests/%.c,$(C_FILES)))
 TIDY_BPF := tidy/$(BPF_SOURCE)
 
 .PHONY: lint lint-format lint-tidy lint-python lint-shell format $(TIDY_USER) $(TIDY_BPF)

@@ -12,7 +12,7 @@ control=$(dirname "$0")/../debian/control
 os_release=${OS_RELEASE:-/etc/os-release}
 policy_rc=${POLICY_RC:-/usr/sbin/policy-rc.d}
 # Servers that the tests start for themselves, and that must not become services of this machine.
-daemons=nginx
+daemons="nginx iperf3"
 
 usage() {
     echo "usage: $0 list|advise|install build|run|test|lint..." >&2
@@ -93,7 +93,7 @@ install() {
     apt-get -qq install --no-install-recommends --no-remove $packages
     for daemon in $daemons; do
         case " $packages " in
-        *" $daemon "*) update-rc.d "$daemon" disable ;;
+        *" $daemon "*) [ ! -e "/etc/init.d/$daemon" ] || update-rc.d "$daemon" disable ;;
         esac
     done
 }

@@ -24,3 +24,15 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CI") == "true":
         report.outcome = "failed"
         report.longrepr = f"a skip is a failure in CI: {report.longrepr}"
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Print the rows that the accuracy tests recorded, as the table of docs/attribution.md."""
+    reports = terminalreporter.getreports("passed") + terminalreporter.getreports("failed")
+    rows = [row for report in reports for name, row in report.user_properties if name == "accuracy"]
+    if rows:
+        terminalreporter.section("accuracy")
+        terminalreporter.line("| case | probes | stage | reference | its ms | our ms "
+                              "| largest other stage | attributed |\n" + "|---" * 8 + "|")
+    for row in rows:
+        terminalreporter.line("| " + " | ".join(row) + " |")

@@ -18,8 +18,7 @@ def test_goodput_matches_the_link_and_tcp_f_matches_ping(lab, direction):
     result = nqtrace.run(lab, "--direction", direction, "--duration", 8, *server.target)
 
     (phase,) = result["phases"]
-    pings_ms = ping.stop(*(result["started_unix_s"] + phase["window"][edge]
-                           for edge in ("start_s", "end_s")))
+    pings_ms = ping.stop(*nqtrace.window_unix_s(result, phase))
     ping_ms = draft.trimmed_mean(pings_ms)
     assert ping_ms > 50, "the load did not fill the queue"
     assert phase["trimmed_mean_ms"]["tcp_f"] == pytest.approx(ping_ms, rel=0.15)

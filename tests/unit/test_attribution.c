@@ -104,6 +104,9 @@ TEST(the_ceiling_is_the_slowest_round_trip_nearby)
     assert_int_equal(attribution_ceiling(&timeline, handshakes, 4), 0);
     timeline.flow_rtt_ns = 40 * NS_PER_MS;
     assert_int_equal(attribution_ceiling(&timeline, handshakes, 8), 40 * NS_PER_MS);
+    /* Its 50 ms are now within the 4 ms by which the neighbours differ. */
+    timeline.flow_rtt_ns = 47 * NS_PER_MS;
+    assert_int_equal(attribution_ceiling(&timeline, handshakes, 8), 50 * NS_PER_MS);
 }
 
 RUN_TESTS(cmocka_unit_test(each_gap_goes_to_its_stage),

@@ -35,9 +35,10 @@ size_t attribution_first_after(const struct handshake *handshakes, size_t count,
 }
 
 /*
- * The largest of the neighbours, not their mean: on a jittery path, time that is cut from the
- * network is charged to the server. The connection's own round trip counts too, because flow
- * queueing lets a handshake pass the queue that the load waits in.
+ * Time that is cut from the network is charged to the server, so the cut needs good evidence:
+ * the bound is the slowest of the neighbours, and a request that exceeds it by less than they
+ * differ among themselves is just jitter. The connection's own round trip counts too, because
+ * flow queueing lets a handshake pass the queue that the load waits in.
  */
 int64_t attribution_ceiling(const struct timeline *timeline, const struct handshake *handshakes,
                             size_t count)
@@ -45,11 +46,18 @@ int64_t attribution_ceiling(const struct timeline *timeline, const struct handsh
     size_t after = attribution_first_after(handshakes, count, timeline->transmitted_ns);
     if (after == count)
         return 0; /* the queue may have grown since the last handshake */
-    int64_t ceiling_ns = timeline->flow_rtt_ns;
+    int64_t slowest_ns = 0, fastest_ns = INT64_MAX;
     size_t first = after - MIN(after, ATTRIBUTION_WITNESSES);
-    for (size_t i = first; i < MIN(count, after + ATTRIBUTION_WITNESSES); i++)
-        ceiling_ns = MAX(ceiling_ns, handshakes[i].rtt_ns);
-    return ceiling_ns;
+    for (size_t i = first; i < MIN(count, after + ATTRIBUTION_WITNESSES); i++) {
+        slowest_ns = MAX(slowest_ns, handshakes[i].rtt_ns);
+        fastest_ns = MIN(fastest_ns, handshakes[i].rtt_ns);
+    }
+    int64_t ceiling_ns = MAX(slowest_ns, timeline->flow_rtt_ns);
+    int64_t until_ack_ns = timeline->acked_ns - timeline->transmitted_ns;
+    bool resent = timeline->retransmitted_ns || timeline->lossy;
+    return !resent && until_ack_ns <= ceiling_ns + slowest_ns - fastest_ns
+               ? MAX(ceiling_ns, until_ack_ns)
+               : ceiling_ns;
 }
 
 static bool sees(const struct timeline *timeline, unsigned sight)
@@ -85,6 +93,12 @@ static bool put_in_order(struct timeline *t)
         previous_ns = *steps[i].at_ns = CLAMP(at_ns, previous_ns, t->parsed_ns);
     }
     return true;
+}
+
+bool attribution_is_complete(const struct timeline *timeline)
+{
+    struct timeline copy = *timeline;
+    return put_in_order(&copy);
 }
 
 /* From the driver hand-off until the response is in order. */

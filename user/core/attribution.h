@@ -56,6 +56,7 @@ struct timeline {
     int64_t read_ns;
     int64_t parsed_ns;
     int64_t flow_rtt_ns; /* a generous round trip of this connection's own load, or 0 */
+    bool data_meanwhile; /* other data arrived between transmitted_ns and acked_ns */
     unsigned sight;
     bool lossy; /* without SEES_LOSS: something was lost on the connection meanwhile */
 };
@@ -74,6 +75,9 @@ size_t attribution_first_after(const struct handshake *handshakes, size_t count,
 /* The longest that the network can have taken for this request. 0 when nothing bounds it. */
 int64_t attribution_ceiling(const struct timeline *timeline, const struct handshake *handshakes,
                             size_t count);
+
+/* Whether every instant that the source can see is there, and in order. */
+bool attribution_is_complete(const struct timeline *timeline);
 
 /*
  * Fills `stages_ms`. A stage that the source cannot see is NaN; none is negative; with

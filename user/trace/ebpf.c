@@ -161,12 +161,22 @@ static void find_arrival(const struct ebpf_socket *socket, uint32_t end, struct 
             in_order_ns = (int64_t)entry->at_ns;
         overtaken_ns = (int64_t)entry->at_ns;
     }
-    if (SHARED_READ(socket->slot->arrivals) - at > mask) { /* the hooks have written over it */
-        socket->ebpf->lost++;
-        return;
-    }
+    if (SHARED_READ(socket->slot->arrivals) - at > mask)
+        return; /* the hooks have written over it */
     timeline->in_order_ns = in_order_ns;
     timeline->overtaken_ns = overtaken_ns;
+}
+
+static bool data_arrived_between(const struct ebpf_socket *socket, int64_t from_ns, int64_t to_ns)
+{
+    const struct tracer_arrival *log = socket->ebpf->programs.arrivals + socket->ticket.log_first;
+    uint32_t mask = socket->ticket.log_mask, at = SHARED_READ(socket->slot->arrivals);
+    for (uint32_t steps = 0; at && steps <= mask; steps++) {
+        int64_t at_ns = (int64_t)log[--at & mask].at_ns;
+        if (at_ns < to_ns - TRACER_BUCKET_NS)
+            return at_ns > from_ns;
+    }
+    return false;
 }
 
 static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct timeline *timeline)
@@ -185,7 +195,10 @@ static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct 
         timeline->transmitted_ns = (int64_t)watch->transmitted_ns;
         timeline->retransmitted_ns = (int64_t)watch->retransmitted_ns;
         timeline->acked_ns = (int64_t)watch->acked_ns;
+        timeline->data_meanwhile =
+            data_arrived_between(socket, timeline->transmitted_ns, timeline->acked_ns);
         find_arrival(socket, (uint32_t)response_end, timeline);
+        socket->ebpf->lost += !attribution_is_complete(timeline);
     }
     socket->finished |= UINT64_C(1) << at % TRACER_WATCHES;
     while (socket->finished >> slot->tail % TRACER_WATCHES & 1) {

@@ -124,7 +124,7 @@ static int explain(int failure, struct error *err)
     if (failure == EPERM)
         return error_set(err, ERROR_TRACE,
                          "eBPF needs root, or CAP_BPF with CAP_PERFMON (run it with sudo)");
-    if (access("/sys/kernel/btf/vmlinux", R_OK) != 0)
+    if (access(PROGRAMS_BTF_PATH, R_OK) != 0)
         return error_set(err, ERROR_TRACE,
                          "eBPF needs the kernel's BTF, /sys/kernel/btf/vmlinux "
                          "(mount /sys, or use a kernel built with CONFIG_DEBUG_INFO_BTF)");
@@ -150,6 +150,7 @@ int programs_load(struct programs *programs, size_t slots, size_t arrivals, cons
     if (status == 0)
         return 0;
     programs_unload(programs);
+    programs->denied = status == -EPERM;
     return explain(-status, err);
 }
 

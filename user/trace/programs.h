@@ -8,6 +8,8 @@
 #include "core/error.h"
 #include "tracer_abi.h"
 
+#define PROGRAMS_BTF_PATH "/sys/kernel/btf/vmlinux"
+
 enum hook {
     HOOK_QUEUE,
     HOOK_TRANSMIT,
@@ -26,6 +28,7 @@ extern const struct hook_info hook_info[HOOK_COUNT];
 struct programs {
     struct tracer_bpf *skeleton;
     const char *absent[HOOK_COUNT]; /* why a hook is not attached; NULL when it is */
+    bool denied;                    /* loading failed for lack of privilege */
     int tickets_fd;
     struct tracer_slot *slots;
     struct tracer_arrival *arrivals;

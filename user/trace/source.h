@@ -26,6 +26,9 @@ extern const struct trace_source ebpf_source, timestamps_source;
 void *ebpf_open(const struct trace_options *options, char *gaps, size_t gaps_size,
                 struct error *err);
 
+/* Whether the system setting makes new connections ask for ECN. */
+bool trace_ecn_is_requested(void);
+
 /* timestamps_source has no state. This checks that the kernel supports it. */
 int timestamps_check(struct error *err);
 

@@ -24,6 +24,7 @@ struct watch {
     uint64_t end;
     uint32_t retransmits; /* of the socket, when the request was made */
     int64_t queued_ns, transmitted_ns, acked_ns;
+    bool data_meanwhile;
 };
 
 struct stamped_socket {
@@ -121,6 +122,9 @@ static void stamps_read(void *part, const struct wire_read *read)
     socket->after_hole = info.tcpi_rcv_ooopack != socket->out_of_order;
     socket->out_of_order = info.tcpi_rcv_ooopack;
     socket->segment_bytes = info.tcpi_rcv_mss;
+    stamps_wake(socket);
+    VEC_FOR_EACH (watch, &socket->watches)
+        watch->data_meanwhile |= watch->transmitted_ns && !watch->acked_ns;
 }
 
 static void stamps_watch(void *part, uint64_t end)
@@ -166,6 +170,7 @@ static void stamps_finish(void *part, uint64_t end, uint64_t response_end,
         timeline->queued_ns = watch->queued_ns;
         timeline->transmitted_ns = watch->transmitted_ns;
         timeline->acked_ns = watch->acked_ns;
+        timeline->data_meanwhile = watch->data_meanwhile;
         /* Not every driver stamps what it sends. */
         timeline->sight = SEES_QUEUED | SEES_ACKED | (watch->transmitted_ns ? SEES_TRANSMITTED : 0);
         if (arrival_is_known(socket, response_end, timeline)) {

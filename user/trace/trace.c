@@ -59,6 +59,13 @@ static int choose(struct tracer *tracer, const struct trace_options *options,
     return 0;
 }
 
+bool trace_ecn_is_requested(void)
+{
+    /* 3 and 4 ask for Accurate ECN and for classic ECN, from Linux 6.18. */
+    long long ecn = file_read_number("/proc/sys/net/ipv4/tcp_ecn", 0);
+    return ecn == 1 || ecn == 3 || ecn == 4;
+}
+
 struct tracer *tracer_open(const struct trace_options *options, struct trace_record *record,
                            struct error *err)
 {
@@ -72,8 +79,7 @@ struct tracer *tracer_open(const struct trace_options *options, struct trace_rec
         tracer_close(tracer);
         return NULL;
     }
-    long long ecn = file_read_number("/proc/sys/net/ipv4/tcp_ecn", 0);
-    tracer->system_requests_ecn = ecn == 1 || ecn == 3 || ecn == 4;
+    tracer->system_requests_ecn = trace_ecn_is_requested();
     return tracer;
 }
 
@@ -150,11 +156,16 @@ void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_e
                                               timelines ? &timelines[view] : NULL);
     if (!timelines || !socket->parts[VIEW_MAIN])
         return;
-    /* On a download, our own RTT samples are the probes themselves, delayed ACKs and all. */
+    /*
+     * On a download our own RTT samples are the probes themselves, delayed ACKs and all, so the
+     * receiver's estimate is used. That counts the sender's pauses too: it is evidence of a queue
+     * only if there was data for the ACK to wait behind.
+     */
     struct tcp_info info = socket_info(socket->fd);
     uint32_t rtt_us = socket->download ? info.tcpi_rcv_rtt : info.tcpi_rtt + info.tcpi_rttvar;
     for (int view = 0; view < VIEW_COUNT; view++)
-        timelines[view].flow_rtt_ns = rtt_us * NS_PER_US;
+        if (!socket->download || timelines[view].data_meanwhile)
+            timelines[view].flow_rtt_ns = rtt_us * NS_PER_US;
 }
 
 /* From TCP_INFO, not a hook: tcp_probe fires on receive only, so it misses a stalled socket. */
@@ -180,6 +191,8 @@ struct socket_sample trace_sample(struct trace_socket *socket)
 struct socket_facts trace_facts(const struct trace_socket *socket)
 {
     struct tcp_info info = socket_info(socket->fd);
+    /* The option shows as soon as the SYN asks for it; it is agreed once that is acknowledged. */
+    bool ecn = (info.tcpi_options & TCPI_OPT_ECN) && info.tcpi_bytes_acked;
     struct socket_facts facts = {
         .min_rtt_ms =
             info.tcpi_min_rtt && info.tcpi_min_rtt != UINT32_MAX ? info.tcpi_min_rtt / 1e3 : NAN,
@@ -187,7 +200,7 @@ struct socket_facts trace_facts(const struct trace_socket *socket)
         .retransmits = info.tcpi_total_retrans,
         .ecn =
             {
-                .mode = info.tcpi_options & TCPI_OPT_ECN ? ECN_MODE_CLASSIC : ECN_MODE_NONE,
+                .mode = ecn ? ECN_MODE_CLASSIC : ECN_MODE_NONE,
                 .requested = socket->tracer->system_requests_ecn,
                 .ce_echoed = info.tcpi_delivered_ce,
             },

@@ -6,6 +6,7 @@ closes, the holder exits, and the kernel kills all that is left inside.
 
 import contextlib
 import ctypes
+import re
 import subprocess
 from pathlib import Path
 
@@ -73,6 +74,23 @@ class Host:
         """Run lines of `ip` or `tc`, which may name another host's `netns`."""
         subprocess.run(["nsenter", f"--net={self.netns}", tool, "-batch", "-"], env=self._env,
                        input="\n".join(commands) + "\n", text=True, check=True, timeout=10)
+
+    def sysctl(self, name, value):
+        """Change a `net.*` setting, which holds for this namespace alone."""
+        assert name.startswith("net.")
+        self.run("sh", "-c", f"echo '{value}' >/proc/sys/{name.replace('.', '/')}")
+
+    def nft(self, hook, *rules, family="inet"):
+        """Add an nftables chain on `hook`, such as "forward" or "ingress device eth0"."""
+        name = hook.split()[0]
+        self.run("nft", f"table {family} lab {{ chain {name} {{ type filter hook {hook} "
+                        f"priority 0; {'; '.join(rules)}; }}; }}")
+
+    def nft_counts(self):
+        """The packets that each rule with `counter comment "NAME"` has seen."""
+        rules = self.run("nft", "list", "ruleset").stdout
+        return {name: int(packets) for packets, name
+                in re.findall(r'counter packets (\d+) bytes \d+.* comment "(\w+)"', rules)}
 
     def pids(self):
         """The /proc folders of the processes inside, however started, without the holder."""

@@ -80,6 +80,28 @@ class Lab:
             host.configure("tc", f"qdisc replace dev {device} root tbf rate {rate_bps:.0f}bit "
                                  f"burst {burst} limit {limit}")
 
+    def route(self, *metrics):
+        """Give the default routes of both ends these `ip route` metrics.
+
+        Linux applies `cwnd lock` only to a peer with which some connection has already ended.
+        """
+        for host in (self.client, self.server):
+            v4, v6 = (CLIENT_V4, CLIENT_V6) if host is self.client else (SERVER_V4, SERVER_V6)
+            options = " ".join((f"congctl {self._congctl}" if self._congctl else "", *metrics))
+            host.configure("ip", f"route replace 0.0.0.0/0 via {v4[:-1]}1 {options}",
+                           f"route replace ::/0 via {v6[:-1]}1 {options}")
+
+    def offloads(self, on):
+        """Turn segmentation and receive offload on or off, on every link."""
+        for host, device in ((self.client, "eth0"), (self.server, "eth0"),
+                             (self.router, "down"), (self.router, "up")):
+            # A veth merges only what its peer did not send merged, so the router never does.
+            sends = "on" if on and host is not self.router else "off"
+            host.run("ethtool", "-K", device, "tso", sends, "gso", sends,
+                     "gro", "on" if on else "off")
+            if not on:
+                host.configure("ip", f"link set dev {device} gso_max_segs 1")
+
     def write(self, name, content):
         """Write text or bytes to a file that every host can read, and return its path."""
         path = self.directory / name

@@ -73,12 +73,22 @@ def call(lab, *args, **options):
 
 def run(lab, *args, **options):
     """Return the result of `nqtrace run`, which must succeed."""
-    return _good_result(call(lab, "run", "--json", *args, **options))
+    return good_result(call(lab, "run", "--json", *args, **options))
 
 
 def demo(lab, *args, **options):
     """Return the result of `nqtrace demo`, which must succeed."""
-    return _good_result(call(lab, "demo", "--json", *args, **options))
+    return good_result(call(lab, "demo", "--json", *args, **options))
+
+
+def start(lab, *args, **options):
+    """Start `nqtrace run --json`, and return the running Process."""
+    return lab.client.start(binary(lab), "run", "--json", *args, **options)
+
+
+def window_unix_s(result, phase):
+    """The start and end of the time that the phase's figures cover."""
+    return [result["started_unix_s"] + phase["window"][edge] for edge in ("start_s", "end_s")]
 
 
 def parse(text):
@@ -105,7 +115,8 @@ def failure(lab, *args):
     return result["error"]["kind"], line
 
 
-def _good_result(process):
+def good_result(process):
+    """The result of a finished Process, which must have succeeded."""
     assert process.status == 0, process
     result = parse(process.stdout)
     assert (result["status"], result["error"]) == ("ok", None)

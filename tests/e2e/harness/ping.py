@@ -9,8 +9,8 @@ from .lab import SERVER_V4
 class Ping:
     """Pings 50 times a second from now until `stop`, and for two minutes at most."""
 
-    def __init__(self, lab):
-        self._process = lab.client.start("ping", "-n", "-D", "-i", "0.02", "-w", "120", SERVER_V4)
+    def __init__(self, lab, address=SERVER_V4):
+        self._process = lab.client.start("ping", "-n", "-D", "-i", "0.02", "-w", "120", address)
 
     def stop(self, start_unix_s, end_unix_s):
         """Return the times, in ms, of the replies that arrived between the two instants."""

@@ -1,0 +1,68 @@
+"""Starts the programs in tests/e2e/tools: the mock server, and the independent observers."""
+
+import json
+import signal
+import statistics
+import sys
+from pathlib import Path
+
+from . import certs
+from .nqtrace import Server
+
+TOOLS = Path(__file__).resolve().parents[1] / "tools"
+
+
+def start(host, name, *args):
+    return host.start(sys.executable, "-B", TOOLS / name, *args)
+
+
+def json_lines(process):
+    """The complete lines that it has printed so far."""
+    return [json.loads(line) for line in process.stdout.split("\n")[:-1]]
+
+
+def mock(lab, tls=True, certificate=None, port=443, **behaviour):
+    """Start tools/mock_server.py, which lists the behaviours, and return a Server."""
+    if tls:
+        certificate = certificate or certs.make(lab)
+        behaviour |= {"cert": str(certificate.cert), "key": str(certificate.key)}
+    told = lab.write(f"mock-{port}.json", json.dumps(behaviour | {"port": port}))
+    process = start(lab.server, "mock_server.py", told)
+    process.wait_for_stderr("ready")
+    return Server(process, port, certificate.cert if tls else None)
+
+
+def events(server, kind):
+    """What a mock server has logged of one kind."""
+    return [event for event in json_lines(server.process) if event["event"] == kind]
+
+
+class QueueWatch:
+    """What `ss` and `tc` say of a host's queues."""
+
+    def __init__(self, host):
+        self._process = start(host, "queue_watch.py")
+
+    def most_bytes(self):
+        """The most that one connection has carried so far."""
+        return max((sample[3] for sample in json_lines(self._process)), default=0)
+
+    def means(self, start_unix_s, end_unix_s):
+        """The mean unsent bytes of the fullest socket, and the mean backlog of the qdisc."""
+        samples = [sample for sample in json_lines(self._process)
+                   if start_unix_s < sample[0] <= end_unix_s]
+        return tuple(statistics.mean(sample[column] for sample in samples) for column in (1, 2))
+
+
+class LossWatch:
+    """How long loss holds up the "requests" or "responses" that arrive at `host`."""
+
+    def __init__(self, host, what):
+        self._process = start(host, "loss_watch.py", what)
+        self._process.wait_for_stderr("ready")
+
+    def stop(self, port, start_unix_s, end_unix_s):
+        """The waits, in ms, on connections to the server's `port`."""
+        waits = json.loads(self._process.stop(signal.SIGINT).stdout)
+        return [ms for at_s, seen_on, ms in waits
+                if seen_on == port and start_unix_s < at_s <= end_unix_s]

@@ -1,0 +1,266 @@
+"""Each case puts a delay in one place, measures it without the tracer, and finds it in one stage.
+
+Paths are built so that nothing else queues: a locked congestion window makes a standing queue of
+a known size with no loss. docs/attribution.md has the method and the table.
+"""
+
+import json
+import re
+import signal
+import subprocess
+from statistics import mean
+
+import pytest
+
+from harness import nqtrace, tools
+from harness.lab import NAME, NAME_V6, SERVER_V4, SERVER_V6, payload_bps
+from harness.ping import Ping
+from harness.process import wait_until
+
+RATE_BPS = 20_000_000
+SETTLED = ("--duration", 4, "--id", 0.5, "--mad", 5, "--ptc", 10)
+ONE_FLOW = ("--mnp", 1, *SETTLED)
+LONGER = ("--duration", 5, "--mad", 8)
+LOAD_PORT, PROBE_PORT = 4043, 4044
+SELF = {"up": "self_up", "down": "self_down"}
+SAMPLED = 0.2
+
+
+@pytest.fixture(scope="module")
+def all_probes():
+    """Whether each finished probe of the suite was attributed. At least 98% must be."""
+    attributed = {}
+    yield attributed
+    assert mean([flag for flags in attributed.values() for flag in flags] or [1]) >= 0.98
+
+
+@pytest.fixture
+def check(request, record_property, all_probes):
+    """check(phase, lane, stage=(what measured it, ms[, tolerance]), ...) judges one breakdown."""
+    def judge(phase, lane, isolated=True, **references):
+        means = phase["breakdown"][lane]
+        stages = means["stages_ms"]
+        other = max((stage for stage in stages if stage not in references), key=stages.get)
+        for stage, (source, ms, *_) in references.items():
+            record_property("accuracy", (
+                request.node.name.removeprefix("test_").replace("_", " "), f"`{lane}`",
+                f"`{stage}`", source, f"{ms:.1f}", f"{stages[stage]:.1f}",
+                f"`{other}` {stages[other]:.1f}", f"{means['attributed']}/{means['probes']}"))
+        for stage, (_, ms, *tolerance) in references.items():
+            assert ms > 5, "the delay was not injected"
+            assert stages[stage] == pytest.approx(ms, rel=(*tolerance, 0.1)[0], abs=2), means
+        if isolated:
+            assert stages[other] <= 0.1 * sum(ms for _, ms, *_ in references.values()), means
+        assert means["probes"] >= 15
+        # A kernel may skip a hook for some milliseconds, which costs the two or three probes then
+        # in flight: more than 2% of a short case.
+        flags = all_probes[request.node.name] = [
+            bool(probe["stages_ms"]) for probe in phase["probes"] if probe["outcome"] == "ok"]
+        assert flags.count(False) <= max(0.02 * len(flags), 3)
+    return judge
+
+
+def measure(lab, *args, **options):
+    result = nqtrace.run(lab, "--trace", "ebpf", *args, **options)
+    (phase,) = result["phases"]
+    return phase, nqtrace.window_unix_s(result, phase)
+
+
+def standing_queue(lab, packets, at=("down", "up")):
+    lab.shape(RATE_BPS, queue_ms=1000, at=at)
+    lab.route(f"cwnd lock {packets}", f"initcwnd {packets}", "initrwnd 200")
+
+
+def unsent_ms(watch, window):
+    return "`ss`", 8000 * watch.means(*window)[0] / payload_bps(RATE_BPS), SAMPLED
+
+
+def think_ms(server, window):
+    return "the server's clock", mean(event["held_ms"] for event in tools.events(server, "small")
+                                      if window[0] < event["at"] <= window[1])
+
+
+@pytest.mark.parametrize("direction, host, tls, offloads", [
+    ("up", NAME, True, True), ("down", NAME, True, True),
+    ("up", NAME_V6, False, False), ("down", NAME_V6, False, False),
+], ids=["up", "down", "up, IPv6, clear text, no GSO/GRO", "down, IPv6, clear text, no GSO/GRO"])
+def test_router_queue(lab, check, direction, host, tls, offloads):
+    lab.offloads(offloads)
+    standing_queue(lab, 170)
+    server = nqtrace.serve(lab, tls=tls)
+    ping = Ping(lab, SERVER_V6 if host == NAME_V6 else SERVER_V4)
+
+    phase, window = measure(lab, "--direction", direction, *ONE_FLOW, *server.trust,
+                            server.url(host=host))
+
+    reference = "ping", mean(ping.stop(*window))
+    for lane in (SELF[direction], "foreign"):
+        check(phase, lane, network=reference)
+
+
+def test_router_queue_both_ways(lab, check):
+    # Other traffic holds both queues, and our load is light enough not to wait for its own ACKs.
+    standing_queue(lab, 85)
+    server = tools.mock(lab, window=30000, large_pause_s=0.025)
+    lab.client.run("curl", "--silent", *server.target)  # see Lab.route
+    lab.server.start("iperf3", "--server", "--forceflush", "--logfile", "/dev/stderr"
+                     ).wait_for_stderr("listening")
+    lab.client.start("iperf3", "--client", SERVER_V4, "--bidir", "--time", 10)
+    ping = Ping(lab)
+
+    phase, window = measure(lab, *ONE_FLOW, *LONGER, "--ptc", 100, *server.target)
+
+    reference = "ping", mean(ping.stop(*window))
+    for lane in ("self_up", "self_down", "foreign"):
+        check(phase, lane, network=reference)
+
+
+@pytest.mark.parametrize("qdisc", ["tbf", "htb"])
+def test_client_qdisc(lab, check, qdisc):
+    rate_bps = 10_000_000
+    if qdisc == "tbf":
+        lab.shape(rate_bps, queue_ms=500, at=["client"])
+    else:
+        lab.client.configure("tc", "qdisc add dev eth0 root handle 1: htb default 1",
+                             f"class add dev eth0 parent 1: classid 1:1 htb rate {rate_bps}",
+                             "qdisc add dev eth0 parent 1:1 bfifo limit 1000000")
+    server = nqtrace.serve(lab)
+    ping = Ping(lab)
+    watch = tools.QueueWatch(lab.client)
+
+    phase, window = measure(lab, "--direction", "up", "--inp", 16, *SETTLED, *server.target)
+
+    check(phase, "foreign", qdisc=("ping", mean(ping.stop(*window))))
+    backlog_bytes = watch.means(*window)[1]
+    check(phase, "self_up", qdisc=("`tc -s` backlog", 8000 * backlog_bytes / rate_bps))
+    assert phase["qdisc"] == qdisc
+    samples = [sample["qdisc_backlog_bytes"] for socket in phase["sockets"]
+               for sample in socket["samples"] if sample["t_s"] > phase["window"]["start_s"]]
+    assert mean(filter(None, samples)) == pytest.approx(backlog_bytes, rel=SAMPLED)
+
+
+@pytest.mark.parametrize("direction, cc", [("up", "cubic"), ("up", "bbr"), ("down", "cubic"),
+                                           ("down", "bbr")],
+                         ids=["client", "client, BBR", "server", "server, BBR"])
+def test_send_buffer(lab, check, direction, cc):
+    sender = lab.client if direction == "up" else lab.server
+    standing_queue(lab, 12)
+    sender.sysctl("net.ipv4.tcp_wmem", "4096 700000 700000")
+    server = nqtrace.serve(lab, "--lowat", "off", "--cc", cc)
+    watch = tools.QueueWatch(sender)
+
+    phase, window = measure(lab, "--direction", direction, "--lowat", "off", "--cc", cc, *ONE_FLOW,
+                            *server.target)
+
+    stage = "send_buffer" if direction == "up" else "server"
+    check(phase, SELF[direction], **{stage: unsent_ms(watch, window)})
+    (socket,) = phase["sockets"]
+    assert socket["cc"] == cc
+    if direction == "up":
+        assert mean(sample["unsent_bytes"] for sample in socket["samples"][5:]) == pytest.approx(
+            watch.means(*window)[0], rel=SAMPLED)
+
+
+@pytest.mark.parametrize("ms", [10, 80], ids=["10 ms", "80 ms"])
+def test_server_think_time(lab, check, ms):
+    # A trickle leaves the server nothing for its ACKs to ride on, so they are delayed.
+    server = tools.mock(lab, think_s=ms / 1000, large_pause_s=0.05)
+
+    phase, window = measure(lab, "--direction", "down", *ONE_FLOW, "--ptc", 100, *server.target)
+
+    for lane in ("self_down", "foreign"):
+        check(phase, lane, server=think_ms(server, window))
+
+
+@pytest.mark.parametrize("direction", ["up", "down"])
+def test_client_reads_late(lab, check, direction):
+    library = lab.directory / "late_reader.so"
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, tools.TOOLS / "late_reader.c"],
+                   check=True)
+    standing_queue(lab, 4)
+    lab.client.sysctl("net.ipv4.tcp_rmem", "4096 4000000 4000000")
+    server = nqtrace.serve(lab, "--lowat", 2000)
+
+    process = nqtrace.call(lab, "--json", "--direction", direction, *ONE_FLOW, *LONGER,
+                           "--mps", 14, "--lowat", 2000, *server.target,
+                           env={"LD_PRELOAD": str(library), "LATE_MS": "80"})
+
+    (phase,) = nqtrace.good_result(process)["phases"]
+    slept_ms = mean(map(float, re.findall(r"slept (\S+)", process.stderr)))
+    check(phase, SELF[direction], receive_buffer=("the injected sleep", slept_ms))
+
+
+def lossy_run(lab, lost, load, rule):
+    """Drops the load connection's `lost` ("requests" or "responses") that match `rule`."""
+    lab.offloads(False)
+    receiver, port = (lab.server, "dport") if lost == "requests" else (lab.client, "sport")
+    receiver.nft("ingress device eth0", f"tcp {port} {LOAD_PORT} {rule} drop", family="netdev")
+    nqtrace.serve(lab, "--listen", LOAD_PORT, "--listen", PROBE_PORT, "--lowat", 2000, tls=False)
+    config = lab.write("config.json", json.dumps({"version": 1, "urls": {
+        "large_download_url": f"http://{NAME}:{LOAD_PORT}/large",
+        "upload_url": f"http://{NAME}:{LOAD_PORT}/upload",
+        "small_download_url": f"http://{NAME}:{PROBE_PORT}/small"}}))
+    watch = tools.LossWatch(receiver, lost)
+    phase, window = measure(lab, "--direction", load, *ONE_FLOW, *LONGER, "--lowat", 2000,
+                            "--mps", 14 if "inc" in rule else 100, "--ptc", 100, config)
+    return phase, ("packet capture", mean(watch.stop(LOAD_PORT, *window)))
+
+
+@pytest.mark.parametrize("lost, load", [("requests", "down"), ("responses", "up")],
+                         ids=["up", "down"])
+def test_loss_of_the_probe(lab, check, lost, load):
+    # Against the load only probes carry data. Each is dropped once, and resent after a time-out.
+    lab.shape(RATE_BPS, queue_ms=1000)
+    lab.route("cwnd lock 4", "rto_min 60ms")
+
+    phase, reference = lossy_run(lab, lost, load, "tcp flags & psh == psh numgen inc mod 2 == 1")
+
+    check(phase, SELF[load], loss_recovery=reference)
+
+
+@pytest.mark.parametrize("lost, load", [("requests", "up"), ("responses", "down")],
+                         ids=["up", "down"])
+def test_loss_in_the_load(lab, check, lost, load):
+    # Probes wait behind holes. Recovery takes a round trip and slows the sender, so the other
+    # stages are rightly not small here.
+    lab.shape(RATE_BPS // 4, queue_ms=1000)
+    lab.client.start("ping", "-q", "-f", "-l", 20, "-s", 1400, "-w", 10, SERVER_V4)
+
+    phase, reference = lossy_run(lab, lost, load, "ip length > 500 numgen random mod 20 == 0")
+
+    check(phase, SELF[load], isolated=False, loss_recovery=reference)
+
+
+def test_three_at_once(lab, check):
+    standing_queue(lab, 100)
+    lab.client.sysctl("net.ipv4.tcp_wmem", "4096 600000 600000")
+    server = tools.mock(lab, think_s=0.08)
+    ping = Ping(lab)
+    watch = tools.QueueWatch(lab.client)
+
+    phase, window = measure(lab, "--direction", "up", "--lowat", "off", *ONE_FLOW, *server.target)
+
+    check(phase, "self_up", send_buffer=unsent_ms(watch, window),
+          network=("ping", mean(ping.stop(*window))), server=think_ms(server, window))
+
+
+@pytest.mark.parametrize("direction", ["up", "down"])
+def test_past_4_GiB(lab, check, direction):
+    lab.route("cwnd lock 170")
+    for host in (lab.client, lab.server):
+        host.sysctl("net.ipv4.tcp_wmem", "4096 1000000 1000000")
+    server = nqtrace.serve(lab, tls=False)
+    watch = tools.QueueWatch(lab.client)
+    client = nqtrace.start(lab, "--direction", direction, *ONE_FLOW, "--duration", 100,
+                           *server.target)
+    wait_until(lambda: watch.most_bytes() > 2**32, "the connection to pass 4 GiB", timeout_s=90)
+    lab.shape(RATE_BPS, queue_ms=1000)
+    ping = Ping(lab)
+    lab.client.run("sleep", 5)
+
+    result = nqtrace.parse(client.stop(signal.SIGINT).stdout)
+
+    (phase,) = result["phases"]
+    check(phase, SELF[direction],
+          network=("ping", mean(ping.stop(*nqtrace.window_unix_s(result, phase)))))
+    assert phase["sockets"][0]["payload_bytes"] > 2**32

@@ -1,0 +1,80 @@
+"""ECN: our counts against the router's, and the words that follow from them."""
+
+import pytest
+
+from harness import nqtrace
+from harness.lab import NAME, NAME_V6
+
+QUICK = ("--duration", 1, "--id", 0.25)
+
+
+def request_ecn(lab):
+    lab.client.sysctl("net.ipv4.tcp_ecn", 1)
+
+
+def verbose(lab, server, *args):
+    process = nqtrace.call(lab, "-v", *QUICK, *args, *server.target)
+    assert process.status == 0, process
+    return " ".join(process.stdout.split())
+
+
+@pytest.mark.parametrize("ip, host, offloads", [("ip", NAME, True), ("ip6", NAME_V6, False)],
+                         ids=["IPv4 with GSO and GRO", "IPv6 without"])
+def test_counts_are_those_of_the_router_that_sets_the_marks(lab, ip, host, offloads):
+    request_ecn(lab)
+    lab.offloads(offloads)
+    lab.route("cwnd lock 20")
+    # Shaping comes first, so that the router sees wire packets, and has no queue to strand them.
+    lab.shape(queue_ms=200, at=["client", "server"])
+    lab.router.run("ethtool", "-K", "up", "gro", "off")
+    lab.router.run("ethtool", "-K", "down", "gro", "off")
+    for end in (lab.client, lab.server):
+        end.run("ethtool", "-K", "eth0", "tso", "off")
+    lab.router.nft(
+        "forward",
+        f'iifname up {ip} ecn ect0 {ip} length > 1000 numgen inc mod 20 == 0 {ip} ecn set ce '
+        'counter comment "ce"',
+        f'iifname up {ip} ecn ect0 {ip} length > 1000 numgen inc mod 3 == 0 {ip} ecn set ect1 '
+        'counter comment "ect1"',
+        f'iifname down {ip} ecn ect0 counter comment "sent"')
+    server = nqtrace.serve(lab)
+
+    result = nqtrace.run(lab, "--duration", 4, "--mnp", 2, *server.trust, server.url(host=host))
+
+    ecn, counted = result["phases"][0]["ecn"], lab.router.nft_counts()
+    assert ecn["negotiated"] == "classic" and counted["ce"] > 100
+    assert ecn["received"]["ce"] == pytest.approx(counted["ce"], rel=0.02)
+    assert ecn["received"]["ect1"] == pytest.approx(counted["ect1"], rel=0.02)
+    assert ecn["sent"]["ect0"] == pytest.approx(counted["sent"], rel=0.02)
+    assert ecn["findings"] == ["marking_down", "l4s"]
+    assert sum(socket["ecn"]["received"]["ce"] for socket in result["phases"][0]["sockets"]
+               if socket["direction"] == "down") == pytest.approx(counted["ce"], rel=0.02)
+
+
+@pytest.mark.sanitize
+@pytest.mark.parametrize("asked, server_setting, rule, words", [
+    (False, 2, None, "ECN was not requested; sysctl net.ipv4.tcp_ecn=1"),
+    (True, 0, None, "refused"),
+    (True, 2, None, "no queue marked"),
+    (True, 2, "ip ecn set not-ect", "bleaches"),
+    (True, 2, "iifname down ip ecn ect0 numgen inc mod 20 == 0 ip ecn set ce", "on the way up"),
+    (True, 2, "iifname up ip ecn ect0 ip ecn set ect1", "L4S marks"),
+], ids=["not requested", "refused", "unmarked", "bleached", "marked upstream", "L4S"])
+def test_verbose_output_says_what_follows(lab, asked, server_setting, rule, words):
+    lab.shape()
+    if asked:
+        request_ecn(lab)
+    lab.server.sysctl("net.ipv4.tcp_ecn", server_setting)
+    if rule:
+        lab.router.nft("forward", rule)
+
+    assert words in verbose(lab, nqtrace.serve(lab))
+
+
+def test_a_missing_congestion_control_lists_those_that_exist(lab):
+    available = lab.client.run("cat", "/proc/sys/net/ipv4/tcp_available_congestion_control").stdout
+    missing = "prague" if "prague" not in available else "nonesuch"
+
+    line = nqtrace.error_line(nqtrace.call(lab, "--cc", missing, NAME), 2)
+
+    assert missing in line and available.strip() in line

@@ -1,0 +1,159 @@
+"""The two trace sources, the privileges that each needs, and whose packets they count."""
+
+from statistics import mean, median
+
+import pytest
+
+from harness import nqtrace, tools
+from harness.host import NOBODY
+from harness.lab import SERVER_V4, payload_bps
+from harness.nqtrace import BRIEF
+from harness.ping import Ping
+
+SETTLED = ("--duration", 4, "--id", 0.5)
+
+
+def stages(phase, lane):
+    return phase["breakdown"][lane]["stages_ms"]
+
+
+@pytest.mark.parametrize("at", [("down", "up"), ("down", "client")], ids=["router", "qdisc"])
+def test_ebpf_and_timestamps_agree_on_the_same_probes(lab, at):
+    lab.shape(at=at)
+    server = tools.mock(lab, think_s=0.02)
+
+    result = nqtrace.run(lab, "--cross-check", "--lowat", "64k", "--inp", 4, "--mnp", 4, *SETTLED,
+                         *server.target)
+
+    finished = [probe for probe in result["phases"][0]["probes"] if probe["outcome"] == "ok"]
+    assert sum("timestamps_stages_ms" in probe for probe in finished) >= 0.98 * len(finished)
+    for lane in ("self_up", "self_down", "foreign"):
+        pairs = [(probe["stages_ms"], probe["timestamps_stages_ms"]) for probe in finished
+                 if probe["lane"] == lane and probe["stages_ms"] and "timestamps_stages_ms" in probe]
+        assert all(stamps["loss_recovery"] is None for _, stamps in pairs)
+        for stage in ("client_app", "send_buffer", "qdisc", "network", "server", "receive_buffer"):
+            gaps_ms = [abs(ebpf[stage] - stamps[stage]) for ebpf, stamps in pairs
+                       if stamps[stage] is not None]
+            assert len(gaps_ms) >= 5 and median(gaps_ms) <= 1, (lane, stage)
+
+
+@pytest.mark.parametrize("scenario, stage", [("router", "network"), ("qdisc", "qdisc"),
+                                             ("sendbuf", "send_buffer"), ("server", "server")])
+def test_without_privilege_timestamps_reach_the_same_verdict(lab, scenario, stage):
+    result = nqtrace.demo(lab, "--scenario", scenario, "--inp", 4, *SETTLED, as_nobody=True)
+
+    assert result["trace"]["source"] == "timestamps"
+    assert result["phases"][0]["verdict"]["stage"] == stage
+    assert stages(result["phases"][0], "foreign")["loss_recovery"] is None
+
+
+def test_cap_bpf_with_cap_perfmon_is_enough_and_neither_alone_is(lab):
+    server = nqtrace.serve(lab)
+
+    def call(capabilities):
+        return lab.client.run(*NOBODY, f"--inh-caps={capabilities}",
+                              f"--ambient-caps={capabilities}", nqtrace.binary(lab), "--json",
+                              "--trace", "ebpf", "--duration", 0.5, *server.target, check=False)
+
+    result = nqtrace.good_result(call("+bpf,+perfmon"))
+    assert (result["trace"]["source"], result["trace"]["reason"]) == ("ebpf", None)
+    assert result["phases"][0]["breakdown"]["foreign"]["attributed"] > 0
+    for alone in ("+bpf", "+perfmon"):
+        assert "CAP_BPF with CAP_PERFMON" in nqtrace.error_line(call(alone), 1)
+
+
+@pytest.mark.sanitize
+@pytest.mark.parametrize("hook, lost", [
+    ("net_dev_queue", {"send_buffer", "qdisc"}),
+    ("net_dev_start_xmit", {"qdisc", "network", "loss_recovery", "server"}),
+    ("tcp_probe", {"network", "loss_recovery", "server", "receive_buffer"}),
+    ("qdisc_dequeue", set()),
+])
+def test_a_missing_hook_costs_only_the_figures_that_need_it(lab, hook, lost):
+    result = nqtrace.demo(lab, "--scenario", "qdisc", "--skip-hooks", hook, "--duration", 1)
+
+    assert hook in result["trace"]["reason"]
+    assert {stage for stage, ms in stages(result["phases"][0], "self_up").items()
+            if ms is None} == lost
+
+
+@pytest.mark.sanitize
+def test_with_tracing_off_there_is_a_score_but_no_breakdown(lab):
+    result = nqtrace.demo(lab, "--trace", "off", *BRIEF)
+
+    (phase,) = result["phases"]
+    assert phase["rpm"] > 0 and phase["verdict"] is None and phase["ecn"]["sent"] is None
+    assert set(phase["breakdown"].values()) == {None}
+
+
+def test_a_qdisc_below_a_stacked_device_is_still_the_clients(lab):
+    lab.shape(10_000_000, queue_ms=500, at=["client"])
+    lab.client.configure("ip", "link add br0 type bridge", "address flush dev eth0",
+                         "link set eth0 master br0", "address add 192.0.2.2/24 dev br0",
+                         "link set br0 up", "route add default via 192.0.2.1 congctl cubic")
+    server = nqtrace.serve(lab)
+    ping = Ping(lab)
+
+    result = nqtrace.run(lab, "--direction", "up", "--inp", 16, *SETTLED, *server.target)
+
+    (phase,) = result["phases"]
+    ping_ms = mean(ping.stop(*nqtrace.window_unix_s(result, phase)))
+    assert ping_ms > 10
+    assert stages(phase, "self_up")["qdisc"] == pytest.approx(ping_ms, rel=0.1, abs=2)
+    assert stages(phase, "self_up")["loss_recovery"] == 0
+
+
+def test_two_clients_and_other_traffic_do_not_mix(lab):
+    """Only the first client's packets, told by their DSCP, pass through a slow class."""
+    rate_bps = 10_000_000
+    lab.offloads(False)
+    lab.client.configure(
+        "tc", "qdisc add dev eth0 root handle 1: htb default 2",
+        f"class add dev eth0 parent 1: classid 1:1 htb rate {rate_bps}",
+        "class add dev eth0 parent 1: classid 1:2 htb rate 10gbit burst 1m quantum 60000",
+        "filter add dev eth0 parent 1: protocol ip u32 match ip tos 0x20 0xfc flowid 1:1")
+    lab.shape(at=["down"], queue_ms=1)
+    lab.router.nft("forward", 'iifname down ip dscp 8 counter comment "slow"',
+                   'iifname down ip dscp 10 counter comment "fast"')
+    server, thinker = nqtrace.serve(lab), tools.mock(lab, think_s=0.05, large_pause_s=0.02)
+    lab.server.start("iperf3", "--server", "--forceflush", "--logfile", "/dev/stderr"
+                     ).wait_for_stderr("listening")
+    lab.client.start("iperf3", "--client", SERVER_V4, "--bitrate", "50M", "--time", 8)
+
+    clients = [nqtrace.start(lab, "--dscp", 8, "--direction", "up", "--inp", 16, *SETTLED,
+                             *server.target),
+               nqtrace.start(lab, "--dscp", 10, "--direction", "down", "--mnp", 1, "--ptc", 50,
+                             *SETTLED, *thinker.target)]
+
+    slow, fast = (nqtrace.good_result(client.wait())["phases"][0] for client in clients)
+    assert stages(slow, "self_up")["qdisc"] > 10 and stages(slow, "foreign")["server"] < 5
+    assert stages(fast, "self_down")["qdisc"] < 1 and stages(fast, "foreign")["server"] > 45
+    assert slow["goodput_bps"]["up"] == pytest.approx(payload_bps(rate_bps), rel=0.1)
+    # The router also counts each run's set-up, and the last packets of closed sockets.
+    counted = lab.router.nft_counts()
+    for name, phase in (("slow", slow), ("fast", fast)):
+        foreign = sum(probe["kind"] == "foreign" for probe in phase["probes"])
+        assert 0 <= counted[name] - phase["ecn"]["sent"]["not_ect"] <= 200 + 3 * foreign
+
+
+def test_our_own_cpu_as_the_bottleneck_gets_a_warning_and_a_slow_link_does_not(lab):
+    server = nqtrace.serve(lab)
+
+    def warnings():
+        return " ".join(nqtrace.good_result(lab.client.run(
+            "taskset", "-c", 0, nqtrace.binary(lab), "--json", "--inp", 4, *BRIEF,
+            *server.target))["warnings"])
+
+    assert "CPU was the bottleneck" in warnings()
+    lab.shape()
+    assert "CPU" not in warnings()
+
+
+def test_nobody_is_blamed_on_a_path_that_load_does_not_slow(lab):
+    server = tools.mock(lab, large_pause_s=0.01)
+
+    result = nqtrace.run(lab, "--direction", "down", "--mnp", 1, "--ptc", 50, *BRIEF,
+                         *server.target)
+
+    verdict = result["phases"][0]["verdict"]
+    assert (verdict["owner"], verdict["stage"], verdict["advice"]) == ("none", None, None)

@@ -1,0 +1,71 @@
+#include "cli/command.h"
+#include "report/value.h"
+#include "trace/checkup.h"
+
+#define FOUND_COLUMN 25
+
+static void print_text(const struct checkup *checkup)
+{
+    struct page page = page_open(stdout);
+    for (const struct checkup_item *item = checkup->items; item < checkup->items + checkup->count;
+         item++) {
+        page_put(&page, *item->fix ? INK_YELLOW : INK_GREEN, "%-5s", *item->fix ? "gap" : "ok");
+        page_put(&page, INK_BOLD, "%s", item->name);
+        page_pad_to(&page, FOUND_COLUMN);
+        page_paragraph(&page, INK_PLAIN, "%s", item->found);
+        if (*item->fix) {
+            page_pad_to(&page, FOUND_COLUMN);
+            page_paragraph(&page, INK_PLAIN, "%s", item->fix);
+        }
+    }
+    page_heading(&page, "Tests here run with --trace %s.", checkup->source);
+}
+
+static void print_json(const struct checkup *checkup)
+{
+    json_t *checks = json_array();
+    for (const struct checkup_item *item = checkup->items; item < checkup->items + checkup->count;
+         item++)
+        checks = value_append(checks, json_pack("{s:s, s:b, s:o, s:o}", "name", item->name, "ok",
+                                                !*item->fix, "found", value_text(item->found),
+                                                "fix", value_text(item->fix)));
+    json_t *root = json_pack("{s:i, s:s, s:o}", "schema", 1, "trace_source", checkup->source,
+                             "checks", checks);
+    value_write(root, stdout);
+    json_decref(root);
+}
+
+static int doctor_main(char **argv)
+{
+    bool json = false;
+    struct operands operands;
+    union address destination;
+    struct checkup checkup;
+    struct error err;
+    int status;
+    if (!command_parse(&doctor_command, &json, argv, &operands, &status))
+        return status;
+    if (operands.count && address_parse(&destination, operands.items[0], &err))
+        return command_fail(&err);
+    checkup_run(&checkup, operands.count ? &destination : NULL);
+    (json ? print_json : print_text)(&checkup);
+    return EXIT_DONE;
+}
+
+static const struct option_spec doctor_specs[] = {
+    {"json", 0, OPTION_FLAG, 0, NULL, .help = "print the checks as JSON"},
+    {0},
+};
+
+const struct command doctor_command = {
+    .name = "doctor",
+    .summary = "show what this machine can trace, and how to get the rest",
+    .operands = "[ADDRESS]",
+    .description =
+        "Checks the kernel, privileges, each eBPF hook, ECN, congestion controls and the qdisc of "
+        "the route to ADDRESS (or of the default route), and gives a fix for each gap. It sends "
+        "nothing.",
+    .groups = (const struct option_group[]){{"Output", doctor_specs, 0}, {0}},
+    .most_operands = 1,
+    .run = doctor_main,
+};
