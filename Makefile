@@ -2,6 +2,7 @@
 # sudo make demo       install what is missing, build, and measure an emulated path
 # sudo make test       install what is missing, and run every test, plain and sanitized
 # sudo make accuracy   print the table of injected against attributed delays
+# sudo make bench      measure speed, cost and repeatability
 # make lint | format   check or fix the style; lint also runs the static analysers
 # make asan | tsan     build with sanitizers, in build/asan or build/tsan
 # make clean

@@ -10,7 +10,7 @@ UNIT_SOURCES := $(sort $(wildcard tests/unit/test_*.c))
 UNIT_PROGRAMS := $(UNIT_SOURCES:%.c=$(BUILD)/%)
 IN_ASAN = BUILD=$(BUILD)/asan SANITIZE=asan
 
-.PHONY: test test-programs test-unit test-e2e test-asan accuracy
+.PHONY: test test-programs test-unit test-e2e test-asan accuracy bench
 
 # Everything is built first and the parts run in turn: a busy CPU would skew the measurements.
 test:
@@ -31,6 +31,12 @@ accuracy:
 	$(Q)$(PACKAGES) install build run test
 	$(Q)$(MAKE) $(JOBS) all; $(HAND_BACK)
 	$(Q)$(MAKE) test-e2e PYTEST_ARGS='-q tests/e2e/test_accuracy.py'
+
+# BENCH names some of them: sudo make bench BENCH=repeatability
+bench:
+	$(Q)$(PACKAGES) install build run test
+	$(Q)$(MAKE) $(JOBS) all; $(HAND_BACK)
+	$(Q)NQTRACE=$(abspath $(BUILD)/nqtrace) $(PYTHON) -B tests/bench/bench.py $(BENCH)
 
 test-asan:
 	$(Q)failed=0; for part in unit e2e; do $(MAKE) $(IN_ASAN) test-$$part || failed=1; done; \
