@@ -3,6 +3,7 @@
 # sudo make test       install what is missing, and run every test, plain and sanitized
 # sudo make accuracy   print the table of injected against attributed delays
 # sudo make bench      measure speed, cost and repeatability
+# make test-vm         test on Debian's 6.1 and 6.12 kernels, under QEMU
 # make lint | format   check or fix the style; lint also runs the static analysers
 # make asan | tsan     build with sanitizers, in build/asan or build/tsan
 # make clean
@@ -45,4 +46,4 @@ demo:
 clean:
 	$(call say,CLEAN,$(BUILD)) rm -rf $(BUILD)
 
-include mk/build.mk mk/test.mk mk/lint.mk
+include mk/build.mk mk/test.mk mk/vm.mk mk/lint.mk

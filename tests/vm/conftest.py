@@ -1,0 +1,50 @@
+"""The `guest` and `lab` fixtures: each kernel boots once, and every test runs on each."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+pytest.register_assert_rewrite("machine")
+
+from machine import initramfs  # noqa: E402 (must follow the line above)
+from machine.guest import QEMU, Guest  # noqa: E402
+from machine.lab import Lab  # noqa: E402
+
+BUILD = Path(__file__).resolve().parents[2] / "build"
+BINARY = Path(os.environ.get("NQTRACE", BUILD / "nqtrace"))
+KERNELS = Path(os.environ.get("NQTRACE_KERNELS", BUILD / "vm"))
+
+
+def cannot_run(why):
+    if os.environ.get("CI") == "true":
+        pytest.fail(f"a skip is a failure in CI: {why}", pytrace=False)
+    pytest.skip(why)
+
+
+@pytest.fixture(scope="session", params=["6.1", "6.12"])
+def guest(request, tmp_path_factory):
+    """A Guest running one of Debian's kernels."""
+    kernel = KERNELS / request.param
+    if os.uname().machine != "x86_64":
+        cannot_run("the guest is x86-64, and runs this machine's programs")
+    for program in (QEMU, "cpio", *initramfs.PROGRAMS.values()):
+        if not initramfs.find(program):
+            cannot_run(f"{program} is missing: sudo scripts/packages.sh install run test")
+    for path in (BINARY, kernel / "vmlinuz"):
+        if not path.exists():
+            cannot_run(f"{path} is missing: run make test-vm")
+
+    folder = tmp_path_factory.mktemp("guest")
+    initramfs.build(folder / "initramfs", BINARY, kernel / "modules")
+    with Guest(kernel / "vmlinuz", folder / "initramfs", folder / "console") as booted:
+        (folder / "initramfs").unlink()
+        assert booted.run("uname -r").stdout.startswith(f"{request.param}.")
+        yield booted
+
+
+@pytest.fixture
+def lab(guest):
+    """A fresh Lab, with no delay and no bottleneck."""
+    with Lab(guest) as made:
+        yield made
