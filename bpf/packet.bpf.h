@@ -10,7 +10,6 @@
 #include <bpf/bpf_helpers.h>
 
 #define TCP_FLAG_SYN 0x02
-#define TCP_FLAG_ACK 0x10
 #define TCP_FLAGS_ECN_SETUP 0xc0 /* ECE and CWR */
 
 struct tcp_wire_header {
@@ -21,12 +20,19 @@ struct tcp_wire_header {
 };
 
 struct segment {
-    __u32 seq, end, ack;
+    __u32 seq, end;
     __u16 source, destination;
     __u8 flags;
 };
 
-/* skb->cb would be cheaper, but TCP's part of it is wiped before IP. */
+/*
+ * For a received segment. Its header will not do: when segments merge in the socket's backlog,
+ * only the control block gets the later ACK.
+ */
+#define SEGMENT_RECEIVED(skb, field) \
+    (*(const __u32 *)((skb)->cb + bpf_core_field_offset(struct tcp_skb_cb, field)))
+
+/* For an outgoing segment, whose control block is wiped before IP. */
 static __always_inline bool segment_read(const struct sk_buff *skb, struct segment *out)
 {
     struct tcp_wire_header tcp;
@@ -36,7 +42,6 @@ static __always_inline bool segment_read(const struct sk_buff *skb, struct segme
     __u32 before_payload = (__u32)((long)header - (long)skb->data) + (tcp.words >> 4) * 4;
     out->seq = bpf_ntohl(tcp.seq);
     out->end = out->seq + skb->len - before_payload;
-    out->ack = bpf_ntohl(tcp.ack);
     out->source = bpf_ntohs(tcp.source);
     out->destination = tcp.destination;
     out->flags = tcp.flags;

@@ -139,14 +139,14 @@ __noinline int note_transmitted(struct tracer_slot *slot, __u32 seq, __u32 end, 
     return 0;
 }
 
-__noinline int note_acked(struct tracer_slot *slot, __u32 ack, __u64 now_ns)
+__noinline int note_acked(struct tracer_slot *slot, __u32 acked_before, __u32 ack, __u64 now_ns)
 {
     struct tracer_watch *watch;
     if (!slot)
         return 0;
     FOR_EACH_WATCH (watch, slot)
         if (!watch->acked_ns && !tracer_before(ack, watch->end))
-            watch->acked_ns = now_ns;
+            watch->acked_ns = tracer_before(acked_before, watch->end) ? now_ns : TRACER_MISSED;
     return 0;
 }
 
@@ -217,7 +217,6 @@ int BPF_PROG(on_net_dev_start_xmit, const struct sk_buff *skb, const struct net_
 SEC("tp_btf/tcp_probe")
 int BPF_PROG(on_tcp_probe, struct sock *sk, struct sk_buff *skb)
 {
-    struct segment segment;
     const struct tracer_ticket *ticket = ticket_of(sk);
     struct tracer_slot *slot = slot_of(ticket);
     if (!slot || !ticket)
@@ -232,22 +231,17 @@ int BPF_PROG(on_tcp_probe, struct sock *sk, struct sk_buff *skb)
         slot->highest = in_order;
         return 0;
     }
-    if (!segment_read(skb, &segment)) {
-        slot->unreadable++;
-        return 0;
-    }
 
     __u64 now_ns = bpf_ktime_get_ns();
-    /* bytes_acked counts the SYN. */
-    if (segment.flags & TCP_FLAG_ACK)
-        note_acked(slot, segment.ack - tp->snd_una + (__u32)tp->bytes_acked - 1, now_ns);
+    __u32 acked = (__u32)tp->bytes_acked - 1; /* less the SYN */
+    note_acked(slot, acked, SEGMENT_RECEIVED(skb, ack_seq) - tp->snd_una + acked, now_ns);
 
     /* A bare ACK carries the peer's next sequence number, so it too can reveal a hole. */
-    __u32 end = segment.end - tp->rcv_nxt + in_order;
+    __u32 end_seq = SEGMENT_RECEIVED(skb, end_seq), end = end_seq - tp->rcv_nxt + in_order;
     bool further = tracer_before(slot->highest, end);
     if (further)
         slot->highest = end;
-    if (further || (segment.seq != segment.end && tracer_before(in_order, end)))
+    if (further || (SEGMENT_RECEIVED(skb, seq) != end_seq && tracer_before(in_order, end)))
         log_arrival(slot, ticket, in_order, now_ns);
     return 0;
 }

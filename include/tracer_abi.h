@@ -14,6 +14,8 @@
 #define TRACER_NAME_SIZE 16
 /* Segments that arrive this close together share one entry of the log. */
 #define TRACER_BUCKET_NS 50000
+/* An instant before any probe: it happened, but the kernel did not run the hook for it. */
+#define TRACER_MISSED 1
 #define TRACER_BACKLOG_UNKNOWN 0xffffffffU
 
 /* The socket's storage. Written once by user space, before connect. */

@@ -14,6 +14,7 @@ STATIC_RUNTIMES = $(if $(findstring clang,$(shell $(CC) --version)),,-static-lib
 SANITIZE_asan = -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer \
 	$(STATIC_RUNTIMES)
 SANITIZE_tsan = -fsanitize=thread
+SANITIZE_fuzz = -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all
 
 # -isystem keeps the generated skeleton from raising warnings.
 SOURCE_FLAGS := -std=gnu11 -D_GNU_SOURCE -DNQTRACE_VERSION='"$(VERSION)"' \

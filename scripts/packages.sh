@@ -12,7 +12,7 @@ control=$(dirname "$0")/../debian/control
 os_release=${OS_RELEASE:-/etc/os-release}
 policy_rc=${POLICY_RC:-/usr/sbin/policy-rc.d}
 # Servers that the tests start for themselves, and that must not become services of this machine.
-daemons="nginx iperf3"
+daemons="nginx iperf3 prometheus trafficserver"
 
 usage() {
     echo "usage: $0 list|advise|install build|run|test|lint..." >&2

@@ -1,4 +1,4 @@
-# Totals the cmocka and pytest results in a log of `make test`, as "N passed, N failed".
+# Totals the cmocka, pytest and fuzzing results in a log of `make test`, as "N passed, N failed".
 # A skipped test counts as failed when `strict` is "true". `broken` is non-zero when a step failed,
 # so that a build error, a leak at exit or a lint finding never reads as "0 failed".
 
@@ -7,7 +7,7 @@
 running && /^\[       OK \] / { failed--; passed++; running = 0 }
 running && /^\[  SKIPPED \] / { failed--; skipped++; running = 0 }
 
-/^=+ .* in [0-9.]+s.* =+$/ {
+/^=+ .* in ([0-9.]+s.*|fuzzing) =+$/ {
     for (i = 2; i < NF; i++) {
         if ($(i + 1) ~ /^passed/)
             passed += $i

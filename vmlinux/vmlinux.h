@@ -77,12 +77,19 @@ struct net_device {
 struct sk_buff {
     struct sock *sk;
     struct net_device *dev;
+    char cb[48];
     unsigned int len;
     __u16 transport_header;
     __u16 network_header;
     unsigned int end; /* an offset on 64-bit kernels */
     unsigned char *head;
     unsigned char *data;
+};
+
+struct tcp_skb_cb {
+    __u32 seq;
+    __u32 end_seq;
+    __u32 ack_seq;
 };
 
 struct skb_shared_info {

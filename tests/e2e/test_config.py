@@ -39,6 +39,12 @@ ACCEPTED = {
     "test-endpoint": document(test_endpoint=ALIAS),
     "unknown-names": document(URLS | {"mirror_url": "gopher://mirror.test/"}, rack={"row": 4}),
     "version-as-string": document(version="1"),
+    "utf-16": document().encode("utf-16"),
+    "utf-16-big-endian-unmarked": document().encode("utf-16-be"),
+    "escaped-slashes": document().replace("/", "\\/"),
+    "upper-case-scheme": document().replace("https://", "HTTPS://"),
+    "null-endpoint": document(test_endpoint=None),
+    "empty-endpoint": document(test_endpoint=""),
 }
 
 REFUSED = {
@@ -52,6 +58,13 @@ REFUSED = {
     "missing-upload-url": (document({key: URLS[key] for key in URLS if key != "upload_url"}),
                            "upload_url"),
     "version-2": (document(version=2), "version 2"),
+    "too-large": (document(padding="x" * 65536), "limit of 65536 bytes"),
+    "too-deep": (document(nest=0).replace('"nest": 0', '"nest": ' + "[" * 40 + "]" * 40),
+                 "limit of 32"),
+    "truncated": (document()[:-9], "truncated"),
+    "empty": ("", "empty"),
+    "legacy-code-page": (document(site="_").replace('"_"', '"\xe9"').encode("cp1252"), "UTF-8"),
+    "endpoint-with-escape": (document(test_endpoint="a\x1b[2Jb"), '"a?[2Jb" is not a valid host'),
 }
 
 
@@ -61,7 +74,7 @@ def test_a_usable_document_is_measured(lab, case):
     server = nqtrace.serve(lab, "--listen", f"0.0.0.0:{PORT}")
     path = lab.write("document.json", ACCEPTED[case])
 
-    (phase,) = nqtrace.run(lab, "--duration", 1, "--id", 0.25, *server.trust, path)["phases"]
+    (phase,) = nqtrace.run(lab, "--duration", 0.5, "--id", 0.25, *server.trust, path)["phases"]
 
     assert phase["rpm"] > 0
     assert min(phase["goodput_bps"]["down"], phase["goodput_bps"]["up"]) > 0

@@ -29,7 +29,8 @@ def test_ebpf_and_timestamps_agree_on_the_same_probes(lab, at):
     assert sum("timestamps_stages_ms" in probe for probe in finished) >= 0.98 * len(finished)
     for lane in ("self_up", "self_down", "foreign"):
         pairs = [(probe["stages_ms"], probe["timestamps_stages_ms"]) for probe in finished
-                 if probe["lane"] == lane and probe["stages_ms"] and "timestamps_stages_ms" in probe]
+                 if probe["lane"] == lane and probe["stages_ms"]
+                 and "timestamps_stages_ms" in probe]
         assert all(stamps["loss_recovery"] is None for _, stamps in pairs)
         for stage in ("client_app", "send_buffer", "qdisc", "network", "server", "receive_buffer"):
             gaps_ms = [abs(ebpf[stage] - stamps[stage]) for ebpf, stamps in pairs

@@ -102,11 +102,21 @@ TEST(the_ceiling_is_the_slowest_round_trip_nearby)
         handshakes[i] = (struct handshake){AT(10 * i - 10), rtts_ms[i] * NS_PER_MS};
     assert_int_equal(attribution_ceiling(&timeline, handshakes, 8), 14 * NS_PER_MS);
     assert_int_equal(attribution_ceiling(&timeline, handshakes, 4), 0);
-    timeline.flow_rtt_ns = 40 * NS_PER_MS;
+    timeline.flow_rtt_ns = 44 * NS_PER_MS; /* of which 4 in the qdisc */
     assert_int_equal(attribution_ceiling(&timeline, handshakes, 8), 40 * NS_PER_MS);
     /* Its 50 ms are now within the 4 ms by which the neighbours differ. */
-    timeline.flow_rtt_ns = 47 * NS_PER_MS;
+    timeline.flow_rtt_ns = 51 * NS_PER_MS;
     assert_int_equal(attribution_ceiling(&timeline, handshakes, 8), 50 * NS_PER_MS);
+}
+
+TEST(an_ack_behind_the_connections_own_data_is_not_taken_for_a_delayed_one)
+{
+    struct handshake handshake = {AT(30), 10 * NS_PER_MS};
+    struct timeline timeline = plain();
+    timeline.preceded_ns = AT(34);
+    assert_int_equal(attribution_ceiling(&timeline, &handshake, 1), 10 * NS_PER_MS);
+    timeline.preceded_ns = AT(70);
+    assert_int_equal(attribution_ceiling(&timeline, &handshake, 1), 50 * NS_PER_MS);
 }
 
 RUN_TESTS(cmocka_unit_test(each_gap_goes_to_its_stage),
@@ -117,4 +127,5 @@ RUN_TESTS(cmocka_unit_test(each_gap_goes_to_its_stage),
           cmocka_unit_test(a_missing_or_impossible_instant_leaves_the_probe_unattributed),
           cmocka_unit_test(a_missing_hook_costs_only_its_stages),
           cmocka_unit_test(a_source_blind_to_loss_does_not_blame_the_server_for_it),
-          cmocka_unit_test(the_ceiling_is_the_slowest_round_trip_nearby))
+          cmocka_unit_test(the_ceiling_is_the_slowest_round_trip_nearby),
+          cmocka_unit_test(an_ack_behind_the_connections_own_data_is_not_taken_for_a_delayed_one))

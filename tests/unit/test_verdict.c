@@ -82,6 +82,8 @@ TEST(qdisc_advice_follows_the_qdisc_found)
     struct scene scene;
     set(&scene, LANE_SELF_UP, STAGE_QDISC, 50, 50);
     assert_advice(scene, "tc qdisc replace dev eth7 root fq_codel");
+    scene.evidence.qdisc = "htb";
+    assert_advice(scene, "root cake bandwidth");
     scene.evidence.qdisc = "cake";
     assert_advice(scene, "cake on eth7 already");
 }

@@ -55,3 +55,14 @@ def test_fq_codel_marks_are_counted_in_both_directions(lab):
     marked = lab.statistics("down", "fq_codel")["ecn_mark"]
     assert 0.9 * marked <= ecn["received"]["ce"] <= marked
     assert ecn["ce_echoed"] > 0 and lab.statistics("up", "fq_codel")["ecn_mark"] > 0
+
+
+def test_a_short_flow_queue_is_not_charged_to_the_server(lab):
+    lab.netem(f"delay {BASE_MS / 2}ms")
+    lab.shape(10_000_000, "cake")
+    lab.request_ecn()
+    down, up = traced_phases(lab.measure("--inp", "4", "--mnp", "4", "--id", "0.4", "--ptc", "10",
+                                         "--sequential", "--duration", "2"))
+    # Both ends send by the same rule, so a response waits to leave as long as a request does.
+    send_buffer_ms = up["breakdown"]["self_up"]["stages_ms"]["send_buffer"]
+    assert down["breakdown"]["self_down"]["stages_ms"]["server"] < send_buffer_ms + 2

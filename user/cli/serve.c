@@ -15,6 +15,11 @@ static int parse_listen(void *field, const char *text, struct error *err)
                           err);
 }
 
+static int parse_metrics(void *field, const char *text, struct error *err)
+{
+    return listener_parse(field, text, SERVER_DEFAULT_PORT + 1, err);
+}
+
 static const struct option_spec serve_specs[] = {
     {"listen", 0, OPTION_CUSTOM, 0, "ADDR:PORT",
      .help = "listen there; repeatable (every address, port 4043)", .parse = parse_listen},
@@ -33,6 +38,31 @@ static const struct option_spec serve_specs[] = {
      .help = "the host in the config's URLs (the one that the client asked for)"},
     {"test-endpoint", 0, OPTION_TEXT, AT(test_endpoint), "HOST",
      .help = "have clients connect to HOST for the test itself"},
+    {"token-file", 0, OPTION_TEXT, AT(token_path), "FILE",
+     .help = "answer only requests with the bearer token in FILE"},
+    {"log", 0, OPTION_FLAG, AT(log_connections), NULL,
+     .help = "print a line for each connection when it ends"},
+    {"metrics", 0, OPTION_CUSTOM, AT(metrics), "ADDR:PORT",
+     .help = "serve Prometheus metrics there, in clear text (off)", .parse = parse_metrics},
+    {0},
+};
+
+static const struct option_spec limit_specs[] = {
+    {"max-connections", 0, OPTION_INT, AT(max_connections), "N", .help = "open at once (4096)",
+     .least = 1, .most = 1e6},
+    {"max-per-client", 0, OPTION_INT, AT(max_per_client), "N",
+     .help = "connections from one IPv4 address or IPv6 /64 (1024)", .least = 1, .most = 1e6},
+    {"max-streams", 0, OPTION_INT, AT(max_streams), "N",
+     .help = "requests at once on one connection (100)", .least = 1, .most = 1000},
+    {"handshake-timeout", 0, OPTION_TIME, AT(handshake_ns), "T",
+     .help = "to finish TLS and begin HTTP/2 (20s)", .least = 0.1, .most = 3600},
+    {"idle-timeout", 0, OPTION_TIME, AT(idle_ns), "T",
+     .help = "with no data moving either way (30s)", .least = 0.1, .most = 86400},
+    {"max-lifetime", 0, OPTION_TIME, AT(lifetime_ns), "T",
+     .help = "of a connection, after which the client is asked to replace it (30min)", .least = 0.1,
+     .most = 1e7},
+    {"drain-timeout", 0, OPTION_TIME, AT(drain_ns), "T",
+     .help = "for requests to finish, after that or after SIGTERM (10s)", .least = 0, .most = 3600},
     {0},
 };
 
@@ -62,6 +92,7 @@ const struct command serve_command = {
     .description =
         "Serves the responsiveness test over HTTP/2: /.well-known/nq, /config, /small, /large "
         "and /upload. It needs no privilege and no set-up.",
-    .groups = (const struct option_group[]){{"Server", serve_specs, 0}, {0}},
+    .groups =
+        (const struct option_group[]){{"Server", serve_specs, 0}, {"Limits", limit_specs, 0}, {0}},
     .run = serve_main,
 };

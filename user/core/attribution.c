@@ -52,12 +52,15 @@ int64_t attribution_ceiling(const struct timeline *timeline, const struct handsh
         slowest_ns = MAX(slowest_ns, handshakes[i].rtt_ns);
         fastest_ns = MIN(fastest_ns, handshakes[i].rtt_ns);
     }
-    int64_t ceiling_ns = MAX(slowest_ns, timeline->flow_rtt_ns);
+    /* TCP's own figure includes the wait in our qdisc. */
+    int64_t qdisc_ns = timeline->queued_ns ? timeline->transmitted_ns - timeline->queued_ns : 0;
+    int64_t ceiling_ns = MAX(slowest_ns, timeline->flow_rtt_ns - qdisc_ns);
     int64_t until_ack_ns = timeline->acked_ns - timeline->transmitted_ns;
     bool resent = timeline->retransmitted_ns || timeline->lossy;
-    return !resent && until_ack_ns <= ceiling_ns + slowest_ns - fastest_ns
-               ? MAX(ceiling_ns, until_ack_ns)
-               : ceiling_ns;
+    /* Data sent before the request got there was still arriving: the ACK was queued behind it. */
+    bool behind_load = timeline->preceded_ns - timeline->transmitted_ns > slowest_ns;
+    bool jitter = until_ack_ns <= ceiling_ns + slowest_ns - fastest_ns;
+    return !resent && (behind_load || jitter) ? MAX(ceiling_ns, until_ack_ns) : ceiling_ns;
 }
 
 static bool sees(const struct timeline *timeline, unsigned sight)

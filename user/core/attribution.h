@@ -51,12 +51,12 @@ struct timeline {
     int64_t transmitted_ns;   /* the driver first got it */
     int64_t retransmitted_ns; /* the last resend of it or of a byte before it, ahead of the ACK */
     int64_t acked_ns;
+    int64_t preceded_ns;  /* the last data to arrive after transmitted_ns and without the ACK */
     int64_t overtaken_ns; /* the response's last byte, or a later one, first arrived */
     int64_t in_order_ns;  /* the whole response could be read */
     int64_t read_ns;
     int64_t parsed_ns;
     int64_t flow_rtt_ns; /* a generous round trip of this connection's own load, or 0 */
-    bool data_meanwhile; /* other data arrived between transmitted_ns and acked_ns */
     unsigned sight;
     bool lossy; /* without SEES_LOSS: something was lost on the connection meanwhile */
 };

@@ -84,10 +84,16 @@ static void advise_qdisc(const struct evidence *evidence, struct verdict *verdic
                qdisc, interface, interface);
         return;
     }
-    ADVISE(verdict,
-           "Packets wait in %s on %s. Use a qdisc that keeps its queue short: `tc qdisc "
-           "replace dev %s root fq_codel`, or cake with a bandwidth if it must shape.",
-           qdisc, interface, interface);
+    ADVISE(verdict, "Packets wait in %s on %s. ", qdisc, interface);
+    if (strcmp(qdisc, "tbf") == 0 || strcmp(qdisc, "htb") == 0 || strcmp(qdisc, "hfsc") == 0)
+        ADVISE(verdict,
+               "If that shaper has only a FIFO under it, put fq_codel there, or let cake "
+               "do both jobs: `tc qdisc replace dev %s root cake bandwidth RATE`.",
+               interface);
+    else
+        ADVISE(verdict,
+               "Use a qdisc that keeps its queue short: `tc qdisc replace dev %s root fq_codel`.",
+               interface);
 }
 
 static bool marks_seen(const struct evidence *evidence)

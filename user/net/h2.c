@@ -52,7 +52,7 @@ void h2_discard(struct h2_conn *conn)
     timer_free(conn->readable);
     timer_free(conn->writable);
     nghttp2_session_del(conn->session);
-    if (conn->setup.reset_on_close)
+    if (conn->setup.reset_on_close || conn->error.kind == ERROR_TIMEOUT)
         setsockopt(conn->wire.fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0},
                    sizeof(struct linger));
     wire_close(&conn->wire);

@@ -30,7 +30,8 @@ static void on_ready(int fd, UNUSED short what, void *context)
         }
         /* The connection stays in the backlog and the socket stays readable: pause, or spin. */
         if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
-            listener->shortages++;
+            if (listener->on_pause)
+                listener->on_pause(listener->context);
             event_del(listener->ready);
             timer_set(listener->resume, SHORTAGE_PAUSE_NS);
         }

@@ -5,13 +5,13 @@
 #include "net/address.h"
 #include "net/loop.h"
 
-/* Its owner fills in the first two fields, and leaves the rest zero. */
+/* Its owner fills in the fields up to `context`, and leaves the rest zero. */
 struct listener {
     void (*on_accept)(void *context, int fd, const union address *peer); /* takes over `fd` */
+    void (*on_pause)(void *context); /* descriptors or memory ran out; may be NULL */
     void *context;
 
     union address address; /* with the port that the kernel chose for 0 */
-    uint64_t shortages;    /* times that accepting had to pause */
     struct event *ready, *resume;
 };
 

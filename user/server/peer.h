@@ -5,23 +5,41 @@
 #include "net/h2.h"
 #include "server/site.h"
 
+/* What a connection did. The main thread gets it when the connection ends. */
+struct peer_summary {
+    union address address;
+    int64_t lasted_ns;
+    uint64_t requests, sent_bytes, received_bytes;
+    char ending[96];
+};
+
 struct peer {
     struct peer_thread *thread;
     struct h2_conn *conn;
-    union address address;
+    struct event *timer;
+    int64_t last_call_ns; /* when it is cut off, having been asked to go; or 0 */
+    struct peer_summary summary;
     LIST_ENTRY(peer) siblings;
 };
 
+/* Its owner fills in the fields up to `context`, and leaves the rest zero. */
 struct peer_thread {
-    const struct site *site;
+    struct site *site;
+    struct loop *main_loop;
+    loop_handler *on_summary; /* on main_loop, once for every connection adopted */
+    void *context;
+
     struct loop *loop;
     LIST_HEAD(peers, peer) peers;
 };
 
-int peer_thread_start(struct peer_thread *thread, const struct site *site, struct error *err);
+int peer_thread_start(struct peer_thread *thread, struct error *err);
 
 /* Hands a connection to the thread, which takes over `fd` and `ssl`. */
 void peer_thread_adopt(struct peer_thread *thread, int fd, SSL *ssl, const union address *address);
+
+/* Asks every client to go. A connection ends with its last stream, or after the drain time. */
+void peer_thread_drain(struct peer_thread *thread);
 
 /* Closes its connections, and waits for it. */
 void peer_thread_stop(struct peer_thread *thread);

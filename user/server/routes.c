@@ -22,6 +22,7 @@ struct request;
 struct route {
     const char *path;
     bool takes_body;
+    enum counter counter;
     void (*answer)(struct request *request);
 };
 
@@ -32,7 +33,7 @@ struct request {
     const struct route *route;
     char authority[URL_AUTHORITY_SIZE + 32];
     char *document; /* a body made for this request */
-    bool answered;
+    bool authorized, counted, answered;
 };
 
 static struct request *request_of(struct h2_stream *stream)
@@ -114,9 +115,11 @@ static void answer_upload(struct request *request)
 static const struct route *find_route(const char *path)
 {
     static const struct route routes[] = {
-        {"/small", false, answer_small},   {"/large", false, answer_large},
-        {"/upload", true, answer_upload},  {URL_WELL_KNOWN, false, answer_config},
-        {"/config", false, answer_config},
+        {"/small", false, COUNT_SMALL, answer_small},
+        {"/large", false, COUNT_LARGE, answer_large},
+        {"/upload", true, COUNT_UPLOAD, answer_upload},
+        {URL_WELL_KNOWN, false, COUNT_CONFIG, answer_config},
+        {"/config", false, COUNT_CONFIG, answer_config},
     };
     size_t length = strcspn(path, "?");
     for (size_t i = 0; i < ARRAY_LEN(routes); i++)
@@ -143,23 +146,34 @@ static void on_header(struct h2_stream *stream, const char *name, const char *va
         request->route = find_route(value);
     else if (strcmp(name, ":authority") == 0 || (strcmp(name, "host") == 0 && !*request->authority))
         TEXT_COPY(request->authority, value);
+    else if (strcmp(name, "authorization") == 0 && !request->authorized)
+        request->authorized = site_accepts(request->peer->thread->site, value);
 }
 
 static void on_headers_end(struct h2_stream *stream)
 {
     struct request *request = request_of(stream);
     const struct route *route = request->route;
-    if (request->answered)
+    enum counter counter = COUNT_BAD_REQUESTS;
+    if (request->counted) /* these are trailers */
         return;
+    request->counted = true;
     if (stream->headers_too_large) {
         refuse(request, "431", "the headers are too large\n", NULL);
+    } else if (!request->authorized) {
+        nghttp2_nv challenge = h2_header("www-authenticate", "Bearer");
+        counter = COUNT_UNAUTHORIZED;
+        refuse(request, "401", "this server needs a bearer token\n", &challenge);
     } else if (!route) {
         refuse(request, "404", "not found; the test's URLs are in " URL_WELL_KNOWN "\n", NULL);
     } else if (request->method == METHOD_OTHER ||
                route->takes_body != (request->method == METHOD_POST)) {
         nghttp2_nv allow = h2_header("allow", route->takes_body ? "POST, PUT" : "GET, HEAD");
         refuse(request, "405", "method not allowed\n", &allow);
+    } else {
+        counter = route->counter;
     }
+    metrics_add(&request->peer->thread->site->metrics, counter, 1);
 }
 
 static void on_end(struct h2_stream *stream, UNUSED uint64_t offset)
@@ -187,5 +201,6 @@ struct h2_stream *routes_new_request(struct peer *peer)
         return NULL;
     request->stream.ops = &ops;
     request->peer = peer;
+    request->authorized = !peer->thread->site->options->token_path;
     return &request->stream;
 }

@@ -1,16 +1,27 @@
 /* The main thread: it accepts, deals connections out to the others, and handles signals. */
 #include "server/server.h"
 
+#include <inttypes.h>
 #include <signal.h>
 #include <unistd.h>
 
 #include "net/certificate.h"
 #include "net/socket.h"
 #include "net/tls.h"
+#include "server/gate.h"
 #include "server/listener.h"
 #include "server/peer.h"
 
-const struct server_options server_default_options = {0};
+const struct server_options server_default_options = {
+    /* One test has up to 32 load connections, and up to 256 probes on a path with seconds of queue.
+     */
+    .max_connections = 4096,       .max_per_client = 1024,   .max_streams = 100,
+    .handshake_ns = 20 * NS_PER_S, .idle_ns = 30 * NS_PER_S, .lifetime_ns = 1800 * NS_PER_S,
+    .drain_ns = 10 * NS_PER_S,
+};
+
+/* Standard streams, listeners, scrapes, certificate files, and three or four for each loop. */
+#define SPARE_DESCRIPTORS(threads) (48 + 4 * (threads))
 
 struct server {
     struct site site;
@@ -19,18 +30,62 @@ struct server {
     struct listener listeners[SERVER_MAX_LISTENERS];
     struct peer_thread threads[SERVER_MAX_THREADS];
     size_t thread_count, next_thread;
+    struct gate gate;
     int stop_signal;
+    bool draining;
 };
+
+static void log_connection(const struct server *server, const union address *address,
+                           const struct peer_summary *summary, const char *ending)
+{
+    if (server->site.options->log_connections)
+        site_log(&server->site,
+                 "client=%s seconds=%.3f requests=%" PRIu64 " sent=%" PRIu64 " received=%" PRIu64
+                 " end=%s",
+                 address_format(address).text, ns_to_s(summary->lasted_ns), summary->requests,
+                 summary->sent_bytes, summary->received_bytes, ending);
+}
 
 static void on_accept(void *context, int fd, const union address *address)
 {
     struct server *server = context;
-    SSL *ssl = server->tls ? SSL_new(server->tls) : NULL;
-    if (server->tls && !ssl)
+    SSL *ssl = NULL;
+    enum gate_answer answer = gate_enter(&server->gate, address);
+    if (answer == GATE_ADMITTED && server->tls && !(ssl = SSL_new(server->tls))) {
+        gate_leave(&server->gate, address);
+        answer = GATE_FULL;
+    }
+    if (answer != GATE_ADMITTED) {
+        metrics_add(&server->site.metrics,
+                    answer == GATE_FULL ? COUNT_REFUSED_FULL : COUNT_REFUSED_CLIENT_FULL, 1);
+        log_connection(server, address, &(struct peer_summary){0},
+                       answer == GATE_FULL ? "refused: --max-connections"
+                                           : "refused: --max-per-client");
         close(fd);
-    else
-        peer_thread_adopt(&server->threads[server->next_thread++ % server->thread_count], fd, ssl,
-                          address);
+        return;
+    }
+    metrics_add(&server->site.metrics, COUNT_ACCEPTED, 1);
+    metrics_add(&server->site.metrics, COUNT_OPEN, 1);
+    peer_thread_adopt(&server->threads[server->next_thread++ % server->thread_count], fd, ssl,
+                      address);
+}
+
+static void on_summary(void *context, const void *body)
+{
+    struct server *server = context;
+    const struct peer_summary *summary = body;
+    gate_leave(&server->gate, &summary->address);
+    metrics_add(&server->site.metrics, COUNT_OPEN, -1);
+    log_connection(server, &summary->address, summary, summary->ending);
+}
+
+static void on_pause(void *context)
+{
+    struct server *server = context;
+    if (!server->site.metrics.counters[COUNT_ACCEPT_PAUSES])
+        site_log(&server->site,
+                 "out of file descriptors or memory: new connections wait until some close");
+    metrics_add(&server->site.metrics, COUNT_ACCEPT_PAUSES, 1);
 }
 
 static int load_certificate(struct server *server, struct error *err)
@@ -48,11 +103,42 @@ static int load_certificate(struct server *server, struct error *err)
     return 0;
 }
 
+/* Open connections keep the certificate that they began with. */
+static void reload(struct server *server)
+{
+    struct error err;
+    if (!server->site.options->cert_path) {
+        site_log(&server->site, "there is no --cert to reload");
+        return;
+    }
+    bool failed = load_certificate(server, &err);
+    metrics_add(&server->site.metrics, failed ? COUNT_FAILED_RELOADS : COUNT_RELOADS, 1);
+    if (failed)
+        site_log(&server->site, "keeping the old certificate: %s", err.message);
+}
+
+static void close_listeners(struct server *server)
+{
+    for (size_t i = 0; i < SERVER_MAX_LISTENERS; i++)
+        listener_close(&server->listeners[i]);
+}
+
+/* A second SIGTERM, like SIGINT, does not wait. */
 static void on_signal(void *context, int signal)
 {
     struct server *server = context;
-    if (signal != SIGHUP)
-        server->stop_signal = signal;
+    if (signal == SIGHUP) {
+        reload(server);
+        return;
+    }
+    server->draining = signal == SIGTERM && !server->stop_signal;
+    server->stop_signal = signal;
+    if (!server->draining)
+        return;
+    close_listeners(server);
+    site_log(&server->site, "draining %d connections", server->gate.open);
+    for (size_t i = 0; i < server->thread_count; i++)
+        peer_thread_drain(&server->threads[i]);
 }
 
 static int open_listeners(struct server *server, struct error *err)
@@ -64,11 +150,18 @@ static int open_listeners(struct server *server, struct error *err)
     for (size_t i = 0; i < options->listen_count; i++)
         has_v4 |= options->listen[i].any.sa_family == AF_INET;
     for (size_t i = 0; i < count; i++) {
-        server->listeners[i] = (struct listener){.on_accept = on_accept, .context = server};
+        server->listeners[i] =
+            (struct listener){.on_accept = on_accept, .on_pause = on_pause, .context = server};
         if (listener_open(&server->listeners[i], server->loop,
                           options->listen_count ? &options->listen[i] : &every, has_v4, options->cc,
                           err))
             return -1;
+    }
+    if (options->metrics.any.sa_family) {
+        if (metrics_listen(&server->site.metrics, server->loop, &options->metrics, err))
+            return -1;
+        site_log(&server->site, "metrics at http://%s/metrics",
+                 address_format(&server->site.metrics.listener.address).text);
     }
     for (size_t i = 0; i < count; i++)
         site_log(&server->site, "listening on %s",
@@ -82,23 +175,39 @@ static int start(struct server *server, const struct server_options *options, st
         return -1;
     server->loop->on_signal = on_signal;
     server->loop->signal_context = server;
-    socket_raise_limit();
+    server->gate =
+        (struct gate){.most = options->max_connections, .most_a_client = options->max_per_client};
     if (loop_catch_signals(server->loop, err) ||
         (!options->no_tls && load_certificate(server, err)))
         return -1;
     size_t threads = (size_t)(options->threads ?: MIN(loop_cores(), SERVER_MAX_THREADS));
-    for (; server->thread_count < threads; server->thread_count++)
-        if (peer_thread_start(&server->threads[server->thread_count], &server->site, err))
+    uint64_t descriptors = socket_raise_limit();
+    if (descriptors < (uint64_t)options->max_connections + SPARE_DESCRIPTORS(threads))
+        site_log(&server->site,
+                 "only %" PRIu64
+                 " files may be open, too few for --max-connections %d (raise ulimit -n)",
+                 descriptors, options->max_connections);
+    for (; server->thread_count < threads; server->thread_count++) {
+        struct peer_thread *thread = &server->threads[server->thread_count];
+        *thread = (struct peer_thread){.site = &server->site,
+                                       .main_loop = server->loop,
+                                       .on_summary = on_summary,
+                                       .context = server};
+        if (peer_thread_start(thread, err))
             return -1;
+    }
     return open_listeners(server, err);
 }
 
 static void stop(struct server *server)
 {
-    for (size_t i = 0; i < SERVER_MAX_LISTENERS; i++)
-        listener_close(&server->listeners[i]);
+    close_listeners(server);
+    metrics_close(&server->site.metrics);
     for (size_t i = 0; i < server->thread_count; i++)
         peer_thread_stop(&server->threads[i]);
+    if (server->loop)
+        loop_deliver(server->loop);
+    gate_free(&server->gate);
     SSL_CTX_free(server->tls);
     loop_destroy(server->loop);
 }
@@ -109,7 +218,7 @@ int server_run(const struct server_options *options, struct error *err)
     int status = start(&server, options, err);
     if (status == 0 && options->on_ready)
         options->on_ready(options->context);
-    while (status == 0 && !server.stop_signal)
+    while (status == 0 && (!server.stop_signal || (server.draining && server.gate.open)))
         loop_step(server.loop);
     stop(&server);
     return status ?: server.stop_signal;

@@ -18,6 +18,12 @@ struct server_options {
     const char *cc;
     int threads; /* 0: one a core */
     const char *public_name, *test_endpoint;
+    const char *token_path;
+    union address metrics; /* or none */
+    bool log_connections;
+
+    int max_connections, max_per_client, max_streams;
+    int64_t handshake_ns, idle_ns, lifetime_ns, drain_ns;
 
     /* Both may be NULL. `log` gets lines without their line break, on the calling thread. */
     void (*log)(void *context, const char *line);
@@ -27,7 +33,10 @@ struct server_options {
 
 extern const struct server_options server_default_options;
 
-/* Serves until SIGINT or SIGTERM. Returns that signal, or -1 if it could not start. */
+/*
+ * Serves until SIGINT, or until SIGTERM and the end of the drain. Returns that signal, or -1 if
+ * it could not start. SIGHUP reloads the certificate.
+ */
 int server_run(const struct server_options *options, struct error *err);
 
 #endif

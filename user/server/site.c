@@ -1,9 +1,50 @@
 #include "server/site.h"
 
+#include <ctype.h>
+#include <openssl/crypto.h>
+#include <openssl/sha.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "core/text.h"
+#include "net/file.h"
+
+#define MAX_TOKEN_FILE_BYTES 4096
+#define BLANKS " \t\r\n"
+
+static int read_token(struct site *site, const char *path, struct error *err)
+{
+    size_t size, decoded;
+    char *bytes = file_read(path, MAX_TOKEN_FILE_BYTES, &size, err);
+    if (!bytes)
+        return -1;
+    char *text = text_decode(bytes, size, &decoded, err);
+    const char *token = text ? text + strspn(text, BLANKS) : "";
+    size_t length = 0;
+    while (isgraph((unsigned char)token[length]))
+        length++;
+    bool valid = length && token + length + strspn(token + length, BLANKS) == text + decoded;
+    SHA256((const unsigned char *)token, length, site->token_digest);
+    free(text);
+    free(bytes);
+    return valid ? 0
+                 : error_set(err, ERROR_FILE,
+                             "%.200s must hold one token: printable ASCII, with no spaces", path);
+}
+
+/* Digests are compared, so that the time taken tells nothing of the token or its length. */
+bool site_accepts(const struct site *site, const char *authorization)
+{
+    static const char scheme[] = "Bearer ";
+    unsigned char digest[SITE_DIGEST_BYTES];
+    if (strncasecmp(authorization, scheme, strlen(scheme)) != 0)
+        return false;
+    const char *token = authorization + strlen(scheme);
+    token += strspn(token, " ");
+    SHA256((const unsigned char *)token, strlen(token), digest);
+    return CRYPTO_memcmp(digest, site->token_digest, sizeof(digest)) == 0;
+}
 
 int site_init(struct site *site, const struct server_options *options, struct error *err)
 {
@@ -19,7 +60,7 @@ int site_init(struct site *site, const struct server_options *options, struct er
     if (site->test_endpoint.port)
         return error_set(err, ERROR_USAGE,
                          "--test-endpoint takes no port: clients use that of the URLs");
-    return 0;
+    return options->token_path ? read_token(site, options->token_path, err) : 0;
 }
 
 void site_log(const struct site *site, const char *format, ...)

@@ -1,18 +1,27 @@
-/* What the server's threads share. It does not change while they run. */
+/* What the server's threads share. Only the counters change while they run. */
 #ifndef NQ_SERVER_SITE_H
 #define NQ_SERVER_SITE_H
 
 #include "core/url.h"
+#include "server/metrics.h"
 #include "server/server.h"
+
+#define SITE_DIGEST_BYTES 32
 
 struct site {
     const struct server_options *options;
     struct url public_name, test_endpoint; /* an empty host when not given */
+    unsigned char token_digest[SITE_DIGEST_BYTES];
+    struct metrics metrics;
 };
 
-/* Checks the options that name things. */
+/* Checks the options that name things, and reads the token. */
 int site_init(struct site *site, const struct server_options *options, struct error *err);
 
+/* Whether an Authorization header holds the bearer token. */
+bool site_accepts(const struct site *site, const char *authorization);
+
+/* On the main thread only. */
 void site_log(const struct site *site, const char *format, ...) PRINTF_LIKE(2, 3);
 
 #endif

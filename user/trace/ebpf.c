@@ -167,16 +167,17 @@ static void find_arrival(const struct ebpf_socket *socket, uint32_t end, struct 
     timeline->overtaken_ns = overtaken_ns;
 }
 
-static bool data_arrived_between(const struct ebpf_socket *socket, int64_t from_ns, int64_t to_ns)
+static int64_t last_arrival_between(const struct ebpf_socket *socket, int64_t from_ns,
+                                    int64_t to_ns)
 {
     const struct tracer_arrival *log = socket->ebpf->programs.arrivals + socket->ticket.log_first;
     uint32_t mask = socket->ticket.log_mask, at = SHARED_READ(socket->slot->arrivals);
     for (uint32_t steps = 0; at && steps <= mask; steps++) {
         int64_t at_ns = (int64_t)log[--at & mask].at_ns;
         if (at_ns < to_ns - TRACER_BUCKET_NS)
-            return at_ns > from_ns;
+            return at_ns > from_ns ? at_ns : 0;
     }
-    return false;
+    return 0;
 }
 
 static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct timeline *timeline)
@@ -195,8 +196,8 @@ static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct 
         timeline->transmitted_ns = (int64_t)watch->transmitted_ns;
         timeline->retransmitted_ns = (int64_t)watch->retransmitted_ns;
         timeline->acked_ns = (int64_t)watch->acked_ns;
-        timeline->data_meanwhile =
-            data_arrived_between(socket, timeline->transmitted_ns, timeline->acked_ns);
+        timeline->preceded_ns =
+            last_arrival_between(socket, timeline->transmitted_ns, timeline->acked_ns);
         find_arrival(socket, (uint32_t)response_end, timeline);
         socket->ebpf->lost += !attribution_is_complete(timeline);
     }

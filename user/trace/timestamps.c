@@ -23,8 +23,7 @@
 struct watch {
     uint64_t end;
     uint32_t retransmits; /* of the socket, when the request was made */
-    int64_t queued_ns, transmitted_ns, acked_ns;
-    bool data_meanwhile;
+    int64_t queued_ns, transmitted_ns, preceded_ns, acked_ns;
 };
 
 struct stamped_socket {
@@ -124,7 +123,8 @@ static void stamps_read(void *part, const struct wire_read *read)
     socket->segment_bytes = info.tcpi_rcv_mss;
     stamps_wake(socket);
     VEC_FOR_EACH (watch, &socket->watches)
-        watch->data_meanwhile |= watch->transmitted_ns && !watch->acked_ns;
+        if (watch->transmitted_ns && !watch->acked_ns)
+            watch->preceded_ns = read->stamp_ns;
 }
 
 static void stamps_watch(void *part, uint64_t end)
@@ -170,7 +170,7 @@ static void stamps_finish(void *part, uint64_t end, uint64_t response_end,
         timeline->queued_ns = watch->queued_ns;
         timeline->transmitted_ns = watch->transmitted_ns;
         timeline->acked_ns = watch->acked_ns;
-        timeline->data_meanwhile = watch->data_meanwhile;
+        timeline->preceded_ns = watch->preceded_ns;
         /* Not every driver stamps what it sends. */
         timeline->sight = SEES_QUEUED | SEES_ACKED | (watch->transmitted_ns ? SEES_TRANSMITTED : 0);
         if (arrival_is_known(socket, response_end, timeline)) {

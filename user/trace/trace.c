@@ -164,7 +164,7 @@ void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_e
     struct tcp_info info = socket_info(socket->fd);
     uint32_t rtt_us = socket->download ? info.tcpi_rcv_rtt : info.tcpi_rtt + info.tcpi_rttvar;
     for (int view = 0; view < VIEW_COUNT; view++)
-        if (!socket->download || timelines[view].data_meanwhile)
+        if (!socket->download || timelines[view].preceded_ns)
             timelines[view].flow_rtt_ns = rtt_us * NS_PER_US;
 }
 

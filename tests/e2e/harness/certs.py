@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from .lab import ALIAS, NAME, NAME_V6, SERVER_V4, SERVER_V6
+from .lab import ALIAS, NAME, NAME_BOTH, NAME_V6, SERVER_V4, SERVER_V6
 
-SERVER_NAMES = (f"DNS:{NAME}", f"DNS:{NAME_V6}", f"DNS:{ALIAS}",
+SERVER_NAMES = (f"DNS:{NAME}", f"DNS:{NAME_V6}", f"DNS:{ALIAS}", f"DNS:{NAME_BOTH}",
                 f"IP:{SERVER_V4}", f"IP:{SERVER_V6}")
 
 
@@ -16,7 +16,7 @@ class Certificate(NamedTuple):
     key: Path
 
 
-def make(lab, names=SERVER_NAMES):
+def make(lab, names=SERVER_NAMES, expired=False):
     """Make a certificate for `names`; by default, every name and address of the lab's server."""
     stem = f"certificate-{len(list(lab.directory.glob('*.crt')))}"
     made = Certificate(lab.directory / f"{stem}.crt", lab.directory / f"{stem}.key")
@@ -24,5 +24,8 @@ def make(lab, names=SERVER_NAMES):
                    "ec_paramgen_curve:P-256", "-noenc", "-days", "1", "-subj", "/CN=nqtrace test",
                    "-addext", "subjectAltName=" + ",".join(names),
                    "-out", made.cert, "-keyout", made.key)
+    if expired:
+        lab.server.run("openssl", "x509", "-in", made.cert, "-key", made.key, "-days", "-1",
+                       "-out", made.cert)
     made.cert.chmod(0o644)
     return made

@@ -7,6 +7,7 @@ closes, the holder exits, and the kernel kills all that is left inside.
 import contextlib
 import ctypes
 import re
+import signal
 import subprocess
 from pathlib import Path
 
@@ -98,8 +99,9 @@ class Host:
         return [path for path in inside.glob("[0-9]*") if path.name != "1"]
 
     def close(self):
+        # SIGINT spares our server its drain.
         for process in reversed(self.processes):
-            process.stop()
+            process.stop(signal.SIGINT if " serve" in process.command else signal.SIGTERM)
         self._holder.communicate(timeout=10)
 
     @contextlib.contextmanager

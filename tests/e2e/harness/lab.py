@@ -15,6 +15,7 @@ CLIENT_V4, CLIENT_V6 = "192.0.2.2", "2001:db8:1::2"
 SERVER_V4, SERVER_V6 = "198.51.100.2", "2001:db8:2::2"
 NAME = "nq.test"
 NAME_V6 = "v6.nq.test"
+NAME_BOTH = "both.nq.test"
 ALIAS = "alias.nq.test"
 
 FRAME_BYTES = 1514
@@ -22,7 +23,8 @@ TCP_PAYLOAD_BYTES = 1448
 
 ETC = {
     "hosts": f"127.0.0.1 localhost\n::1 localhost\n"
-             f"{SERVER_V4} {NAME} {ALIAS}\n{SERVER_V6} {NAME_V6}\n",
+             f"{SERVER_V4} {NAME} {ALIAS} {NAME_BOTH}\n{SERVER_V6} {NAME_V6} {NAME_BOTH}\n",
+    "host.conf": "multi on\n",
     "resolv.conf": "nameserver 127.0.0.1\noptions timeout:1 attempts:1\n",
     # The machine's own list may hand look-ups to a daemon outside the lab.
     "nsswitch.conf": "passwd: files\ngroup: files\nhosts: files dns\n",

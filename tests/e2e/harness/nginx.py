@@ -1,13 +1,13 @@
-"""Stock nginx as a responsiveness server for downloads."""
+"""Stock nginx as a responsiveness server. Uploads need `directives`."""
 
-import json
 import os
 
-from . import certs
-from .lab import NAME
+from . import certs, peers
 from .nqtrace import Server
 
-PORT = 443
+PORT = peers.PORT
+# Directives that read an upload, as far as the size given, before they answer it.
+UPLOADS = "location /upload {{ client_max_body_size {}; proxy_pass http://127.0.0.1:81; }}"
 LARGE_BYTES = 8 << 30
 
 CONF = """
@@ -24,8 +24,13 @@ http {{
     scgi_temp_path temp;
     uwsgi_temp_path temp;
     server {{
-        listen {port} ssl http2;
-        listen [::]:{port} ssl http2;
+        listen 127.0.0.1:81;
+        client_max_body_size 0;
+        return 200;
+    }}
+    server {{
+        listen {port} ssl {http2};
+        listen [::]:{port} ssl {http2};
         ssl_protocols {protocols};
         ssl_certificate {certificate.cert};
         ssl_certificate_key {certificate.key};
@@ -36,18 +41,15 @@ http {{
 """
 
 
-def serve(lab, protocols="TLSv1.2 TLSv1.3", directives=""):
+def serve(lab, protocols="TLSv1.2 TLSv1.3", directives="", large_bytes=LARGE_BYTES, http2=True):
     """Start nginx on the server host; return a Server. `directives` join its server block."""
     certificate = certs.make(lab)
-    origin = f"https://{NAME}:{PORT}"
-    lab.write("nginx/www/.well-known/nq", json.dumps({"version": 1, "urls": {
-        "large_download_url": f"{origin}/large",
-        "small_download_url": f"{origin}/small",
-        "upload_url": f"{origin}/upload"}}))
+    lab.write("nginx/www/.well-known/nq", peers.config())
     lab.write("nginx/www/small", "x")
-    os.truncate(lab.write("nginx/www/large", ""), LARGE_BYTES)
+    os.truncate(lab.write("nginx/www/large", ""), large_bytes)
     conf = lab.write("nginx/nginx.conf", CONF.format(
-        port=PORT, protocols=protocols, certificate=certificate, directives=directives))
+        port=PORT, protocols=protocols, certificate=certificate, directives=directives,
+        http2="http2" if http2 else ""))
 
     process = lab.server.start("nginx", "-p", conf.parent, "-c", conf)
     # nginx writes this file after it has opened its sockets.

@@ -52,14 +52,14 @@ def listening_port(process):
     return int(process.wait_for_stderr(r"listening on \S+:(\d+)\s")[1])
 
 
-def serve(lab, *args, tls=True, certificate=None):
-    """Start our server on the server host, and return a Server once it listens."""
+def serve(lab, *args, tls=True, certificate=None, under=()):
+    """Start our server on the server host, `under` some command, and return a Server."""
     if tls:
         certificate = certificate or certs.make(lab)
         args += ("--cert", certificate.cert, "--key", certificate.key)
     else:
         args += ("--no-tls",)
-    process = lab.server.start(binary(lab), "serve", *args)
+    process = lab.server.start(*under, binary(lab), "serve", *args)
     return Server(process, listening_port(process), certificate.cert if tls else None)
 
 
@@ -106,9 +106,9 @@ def error_line(process, status):
     return lines[0]
 
 
-def failure(lab, *args):
+def failure(lab, *args, **options):
     """Run a test that must fail. Return the JSON error's kind and the line on stderr."""
-    process = call(lab, "run", "--json", *args)
+    process = call(lab, "run", "--json", *args, **options)
     line = error_line(process, 1)
     result = parse(process.stdout)
     assert result["status"] == "failed"

@@ -1,5 +1,6 @@
 """A command running in the lab. Every wait has a deadline."""
 
+import os
 import re
 import shlex
 import signal
@@ -68,6 +69,23 @@ class Process:
     def wait_for_stderr(self, pattern):
         """Wait until standard error matches the regular expression, and return the match."""
         return self.wait_until(lambda: re.search(pattern, self.stderr), f"printing {pattern!r}")
+
+    def send(self, signum):
+        self._popen.send_signal(signum)
+
+    def proc(self, name):
+        """The text of one of its files in /proc."""
+        with open(f"/proc/{self._popen.pid}/{name}") as file:
+            return file.read()
+
+    @property
+    def resident_bytes(self):
+        return 1024 * int(re.search(r"VmRSS:\s*(\d+)", self.proc("status"))[1])
+
+    @property
+    def cpu_s(self):
+        ticks = self.proc("stat").rpartition(")")[2].split()[11:13]
+        return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
 
     def stop(self, signum=signal.SIGTERM):
         """Signal it, kill it if it still runs 5 s later, and return self."""

@@ -1,0 +1,21 @@
+# libFuzzer targets. Each tests/fuzz/fuzz_NAME.c starts from the files in tests/fuzz/seeds/NAME.
+#
+# make test-fuzz is brief and repeatable. For a real hunt: make test-fuzz FUZZ_ARGS=-max_total_time=600
+
+FUZZ_ARGS ?= -seed=1 -runs=60000
+FUZZ_NAMES := $(patsubst tests/fuzz/fuzz_%.c,%,$(sort $(wildcard tests/fuzz/fuzz_*.c)))
+FUZZ_PROGRAMS := $(FUZZ_NAMES:%=$(BUILD)/tests/fuzz/fuzz_%)
+IN_FUZZ = BUILD=$(BUILD)/fuzz SANITIZE=fuzz CC=$(CLANG)
+
+.PHONY: test-fuzz fuzz-programs
+
+fuzz-programs: $(FUZZ_PROGRAMS)
+
+test-fuzz:
+	$(Q)$(MAKE) $(JOBS) $(IN_FUZZ) fuzz-programs
+	$(Q)scripts/run-fuzzers.sh $(BUILD)/fuzz/tests/fuzz '$(FUZZ_NAMES)' $(FUZZ_ARGS)
+
+$(FUZZ_PROGRAMS): %: %.o $(ARCHIVE)
+	$(call say,LINK,$@) $(CC) $(CODE_FLAGS) -fsanitize=fuzzer $(LDFLAGS) $^ $(LIBS) -o $@
+
+-include $(FUZZ_PROGRAMS:=.d)

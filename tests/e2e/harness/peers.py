@@ -1,0 +1,81 @@
+"""nghttpd and Apache Traffic Server as responsiveness servers. nginx has its own module."""
+
+import json
+import os
+
+from . import certs
+from .lab import NAME
+from .nqtrace import Server
+
+PORT = 443
+ORIGIN = f"https://{NAME}"
+
+# The draft's appendix A.1.
+REMAP = """
+map {origin}/.well-known/nq http://localhost/ @plugin=statichit.so \
+@pparam=--file-path={config} @pparam=--mime-type=application/json
+map {origin}/large http://localhost/cache/8589934592/ @plugin=generator.so
+map {origin}/small http://localhost/cache/1/ @plugin=generator.so
+map {origin}/upload http://localhost/ @plugin=generator.so
+"""
+RECORDS = """
+CONFIG proxy.config.http.server_ports STRING {port}:ssl
+CONFIG proxy.config.admin.user_id STRING #-1
+CONFIG proxy.config.http.cache.http INT 0
+CONFIG proxy.config.hostdb.host_file.path STRING /etc/hosts
+CONFIG proxy.config.log.logging_enabled INT 0
+CONFIG proxy.config.crash_log_helper STRING NULL
+CONFIG proxy.config.exec_thread.autoconfig INT 0
+CONFIG proxy.config.exec_thread.limit INT 1
+"""
+RUNROOT = """
+prefix: /usr
+bindir: /usr/bin
+libexecdir: /usr/lib/trafficserver/modules
+sysconfdir: {home}
+localstatedir: {home}
+runtimedir: {home}
+logdir: {home}
+cachedir: {home}
+"""
+
+
+def config(origin=ORIGIN, query="", **more):
+    """The text of a config document for a server at `origin`."""
+    return json.dumps({"version": 1, "urls": {
+        "large_download_url": f"{origin}/large{query}",
+        "small_download_url": f"{origin}/small{query}",
+        "upload_url": f"{origin}/upload{query}"}, **more})
+
+
+def _once_listening(lab, process, certificate):
+    process.wait_until(lambda: f":{PORT} " in lab.server.run("ss", "-Hltn").stdout, "listening")
+    return Server(process, PORT, certificate.cert)
+
+
+def nghttpd(lab, *args):
+    certificate = certs.make(lab)
+    root = lab.write("nghttpd/.well-known/nq", config()).parents[1]
+    lab.write("nghttpd/small", "x")
+    lab.write("nghttpd/upload", "x")
+    os.truncate(lab.write("nghttpd/large", ""), 8 << 30)
+    return _once_listening(lab, lab.server.start(
+        "nghttpd", "--htdocs", root, *args, PORT, certificate.key, certificate.cert), certificate)
+
+
+def traffic_server(lab):
+    certificate = certs.make(lab)
+    document = lab.write("ats/config.json", config())
+    lab.write("ats/remap.config", REMAP.format(origin=ORIGIN, config=document))
+    lab.write("ats/records.config", RECORDS.format(port=PORT))
+    lab.write("ats/ssl_multicert.config",
+              f"ssl_cert_name={certificate.cert} ssl_key_name={certificate.key}\n")
+    lab.write("ats/ip_allow.yaml", "ip_allow: [{apply: in, ip_addrs: 0/0, action: allow}]\n")
+    lab.write("ats/storage.config", "")
+    runroot = lab.write("ats/runroot.yaml", RUNROOT.format(home=document.parent))
+    process = lab.server.start("traffic_server", env={"TS_RUNROOT": str(runroot)})
+    # It listens before it has read the hosts file, which it needs for "localhost".
+    server = Server(process, PORT, certificate.cert)
+    process.wait_until(lambda: lab.client.run("curl", "-qsf", "-m", 0.3, *server.target,
+                                              check=False).status == 0, "answering")
+    return server

@@ -1,0 +1,218 @@
+"""The client against a server that misbehaves: a result or a named error, in bounded time."""
+
+import re
+import time
+from statistics import median
+
+import pytest
+
+from harness import certs, nqtrace, peers, tools
+from harness.lab import ALIAS, NAME, SERVER_V4, payload_bps
+from harness.nqtrace import BRIEF
+
+pytestmark = pytest.mark.sanitize
+CONFIG = "/.well-known/nq"
+QUICK = ("--duration", 1, "--id", 0.25)
+SET_UP_REQUESTS = 11  # of /small, before the load
+
+
+@pytest.fixture(autouse=True)
+def link(lab):
+    lab.shape(queue_ms=20)
+
+
+def redirect(location):
+    return {"status": 302, "headers": {"location": location}}
+
+
+def requests(server, path):
+    return [event for event in tools.events(server, "request")
+            if event["headers"][":path"].split("?")[0] == path]
+
+
+def test_requests_follow_the_draft(lab):
+    server = tools.mock(lab)
+
+    nqtrace.run(lab, *QUICK, *server.target)
+
+    for request in requests(server, "/small") + requests(server, "/large"):
+        assert request["headers"]["accept-encoding"] == "identity"
+        assert "priority" not in request["headers"] and not request["resumed"]
+    upload = requests(server, "/upload")[0]["headers"]
+    assert (upload[":method"], upload["content-type"]) == ("POST", "application/octet-stream")
+
+
+def test_query_strings_a_test_endpoint_and_a_longer_small_object_work(lab):
+    hidden = "no-address.test"
+    server = tools.mock(lab, small="0123456789",
+                        certificate=certs.make(lab, [f"DNS:{NAME}", f"DNS:{hidden}"]),
+                        config=peers.config(f"https://{hidden}", "?bytes=1&a=%2F",
+                                            test_endpoint=ALIAS))
+
+    assert nqtrace.run(lab, *QUICK, *server.target)["phases"][0]["rpm"] > 0
+
+    for path in ("/small", "/large", "/upload"):
+        assert {(request["sni"], request["headers"][":authority"], request["headers"][":path"])
+                for request in requests(server, path)} == {(hidden, hidden,
+                                                            f"{path}?bytes=1&a=%2F")}
+
+
+def test_five_redirects_are_followed_and_no_more(lab):
+    server = tools.mock(lab, replies={f"/{hop}": redirect(f"/{hop - 1}") for hop in range(1, 7)})
+
+    nqtrace.run(lab, "--duration", 0.2, *server.trust, server.url("/5"))
+
+    assert "more than 5 redirects" in nqtrace.failure(lab, *server.trust, server.url("/6"))[1]
+
+
+def test_a_redirect_never_leads_to_clear_text(lab):
+    server = tools.mock(lab, replies={CONFIG: redirect(f"http://{NAME}/config")})
+
+    assert "from https to http" in nqtrace.failure(lab, *server.target)[1]
+
+
+def test_headers_are_not_sent_to_another_host(lab):
+    server = tools.mock(lab, replies={CONFIG: redirect(f"https://{ALIAS}/config")})
+
+    result = nqtrace.run(lab, "-H", "X-Secret: 1", "--duration", 0.5, *server.target)
+
+    assert {(event["headers"][":authority"], "x-secret" in event["headers"])
+            for event in tools.events(server, "request")} == {(NAME, True), (ALIAS, False)}
+    assert any("-H headers were not sent" in warning for warning in result["warnings"])
+
+
+@pytest.mark.parametrize("path, status", [
+    (CONFIG, 403), ("/small", 404), ("/small", 429), ("/large", 403), ("/large", 503),
+    ("/upload", 404), ("/upload", 500), ("/upload", 413)])
+def test_an_error_status_is_named_and_gives_no_score(lab, path, status):
+    server = tools.mock(lab, replies={path: {"status": status}})
+
+    process = nqtrace.call(lab, "--json", *server.target)
+
+    assert f"{path}: answered {status}" in nqtrace.error_line(process, 1)
+    result = nqtrace.parse(process.stdout)
+    assert result["error"]["kind"] == "http"
+    assert all(phase["rpm"] is None for phase in result["phases"])
+
+
+@pytest.mark.parametrize("behaviour, kind, words", [
+    ({"replies": {"/large": {"headers": {"content-encoding": "gzip"}, "body": "x"}}}, "http",
+     "compressed"),
+    ({"replies": {CONFIG: {"headers": {"x-big": "x" * 17000}}}}, "http", "limit of 16384"),
+    ({"replies": {CONFIG: {"body": " " * 70000}}}, "http", "limit of 65536"),
+    ({"small": "endless"}, "http", "limit of 65536"),
+    ({"small": "stalled"}, "timeout", "no complete answer in 1 s"),
+    ({"slow_every": 1, "slow_s": 60}, "timeout", "TLS handshake"),
+    ({"large_bytes": 100}, "load", "only 100 B"),
+    ({"upload_early": "ignore", "window": 65535}, "load", "stopped reading the upload"),
+    ({"reset_after": 300_000}, "protocol", "reset (INTERNAL_ERROR)"),
+    ({"garbage_after": 300_000}, "protocol", "broke the HTTP/2 protocol"),
+], ids=lambda value: value if isinstance(value, str) and " " in value else "")
+def test_a_fault_gets_a_prompt_named_error(lab, behaviour, kind, words):
+    server = tools.mock(lab, **behaviour)
+    started = time.monotonic()
+
+    found_kind, line = nqtrace.failure(lab, "--timeout", 1, "--mnp", 1, *server.target)
+
+    assert (found_kind, words in line) == (kind, True), line
+    assert time.monotonic() - started < 4
+
+
+def test_a_server_that_ignores_uploads_never_gets_a_score(lab):
+    server = tools.mock(lab, upload_early="ignore", window=65535)
+
+    process = nqtrace.call(lab, "--json", "--direction", "up", *BRIEF, *server.target)
+
+    assert "too little" in nqtrace.error_line(process, 1)
+    assert nqtrace.parse(process.stdout)["phases"][0]["rpm"] is None
+
+
+@pytest.mark.parametrize("direction, behaviour", [
+    ("up", {"upload_cap": 400_000}), ("up", {"upload_early": "discard"}),
+    ("up", {"upload_needs_length": True}),
+    ("down", {"large_bytes": 300_000, "declare_length": False}),
+], ids=["413", "early answer", "411", "no length"])
+def test_the_load_goes_on_within_the_servers_limits(lab, direction, behaviour):
+    server = tools.mock(lab, **behaviour)
+
+    (phase,) = nqtrace.run(lab, "--direction", direction, "--duration", 3, "--id", 0.5,
+                           *server.target)["phases"]
+
+    assert phase["goodput_bps"][direction] == pytest.approx(payload_bps(20e6), rel=0.1)
+
+
+@pytest.mark.parametrize("behaviour, words", [
+    ({"replies": {"/small": {"status": 429, "after": SET_UP_REQUESTS}}}, "answered 429"),
+    ({"small": "endless", "small_after": SET_UP_REQUESTS}, "limit of 65536"),
+    ({"small": "stalled", "small_after": SET_UP_REQUESTS}, "no complete answer"),
+], ids=["429", "endless", "stalled"])
+def test_probes_that_go_wrong_under_load_fail_and_leave_no_score(lab, behaviour, words):
+    server = tools.mock(lab, **behaviour)
+
+    result = nqtrace.run(lab, "--direction", "down", "--timeout", 0.5, *BRIEF, "--duration", 2.5,
+                         *server.target)
+
+    (phase,) = result["phases"]
+    assert phase["rpm"] is None and phase["rpm_reason"] and phase["probe_counts"]["failed"] > 0
+    assert words in " ".join(result["warnings"])
+
+
+def test_every_third_connection_closed_counts_as_failed_probes(lab):
+    server = tools.mock(lab, close_every=3)
+
+    (phase,) = nqtrace.run(lab, *BRIEF, *server.target)["phases"]
+
+    foreign = [probe["outcome"] for probe in phase["probes"] if probe["kind"] == "foreign"]
+    assert foreign.count("failed") / len(foreign) == pytest.approx(1 / 3, abs=0.15)
+    assert phase["rpm"] > 0 and phase["confidence"]["responsiveness"] != "high"
+
+
+def test_handshakes_longer_than_an_interval_count_as_slow(lab):
+    server = tools.mock(lab, slow_every=5, slow_s=0.6)
+
+    (phase,) = nqtrace.run(lab, *BRIEF, *server.target)["phases"]
+
+    assert phase["percentiles_ms"]["tls_f"]["p99"] > 600 > phase["percentiles_ms"]["tls_f"]["p50"]
+
+
+@pytest.mark.alone
+def test_a_tls_retry_counts_as_a_second_round_trip(lab):
+    lab.shape(queue_ms=1000)
+    lab.route("cwnd lock 100", "initcwnd 100")
+    server = tools.mock(lab, curve="prime256v1")
+
+    (phase,) = nqtrace.run(lab, "--direction", "up", "--mnp", 1, *BRIEF, *server.target)["phases"]
+
+    probes = [probe for probe in phase["probes"]
+              if probe["kind"] == "foreign" and probe["outcome"] == "ok"]
+    assert median(probe["tls_ms"] / probe["tcp_ms"] for probe in probes) < 1.4
+    assert median((1000 * (probe["end_s"] - probe["start_s"]) - probe["tcp_ms"] - probe["http_ms"])
+                  / probe["tls_ms"] for probe in probes) == pytest.approx(2, abs=0.1)
+
+
+def test_an_expired_certificate_is_named(lab):
+    server = tools.mock(lab, certificate=certs.make(lab, expired=True))
+
+    kind, line = nqtrace.failure(lab, *server.target)
+
+    assert kind == "tls" and "expired" in line
+
+
+def test_text_from_the_server_never_reaches_the_terminal_as_control_characters(lab):
+    server = tools.mock(lab, replies={
+        "/a": {"body": "\x1b]0;owned\x07"}, "/b": {"body": '{"version": "\\u001b[2J\\u009b"}'},
+        "/c": {"status": 429, "headers": {"retry-after": "\x9b2J"}}, "/d": redirect("/\x9b2J")})
+
+    for path in ("/a", "/b", "/c", "/d"):
+        line = nqtrace.failure(lab, *server.trust, server.url(path))[1]
+        assert not re.search("[\x00-\x1f\x7f-\x9f\ufffd]", line)
+
+
+def test_a_name_server_that_never_answers_does_not_hang_the_client(lab):
+    lab.write("etc/resolv.conf", f"nameserver {SERVER_V4}\noptions timeout:30\n")
+    lab.router.nft("forward", "udp dport 53 drop")
+    started = time.monotonic()
+
+    kind, line = nqtrace.failure(lab, "--timeout", 0.5, "silent.test")
+
+    assert kind == "dns" and "no answer in 0.5 s" in line and time.monotonic() - started < 3

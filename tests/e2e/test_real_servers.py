@@ -1,0 +1,121 @@
+"""The client against the servers that Debian ships, as they behave out of the box."""
+
+import pytest
+
+from harness import nginx, nqtrace, peers
+from harness.lab import SERVER_V4, payload_bps
+from harness.nqtrace import BRIEF
+
+pytestmark = pytest.mark.sanitize
+RATE_BPS = 20_000_000
+LOADED = ("--duration", 3, "--id", 0.5, "--inp", 4, "--mnp", 4)
+
+
+@pytest.fixture(autouse=True)
+def link(lab):
+    lab.shape(RATE_BPS, queue_ms=30)
+
+
+def assert_loaded(result):
+    for phase in result["phases"]:
+        assert phase["rpm"] > 0 and phase["breakdown"]["foreign"]["attributed"] > 0
+        assert phase["goodput_bps"][phase["direction"]] == pytest.approx(payload_bps(RATE_BPS),
+                                                                         rel=0.1)
+
+
+@pytest.mark.parametrize("start", [peers.nghttpd, peers.traffic_server], ids=["nghttpd", "ats"])
+def test_both_directions_fill_the_link(lab, start):
+    assert_loaded(nqtrace.run(lab, "-s", *LOADED, *start(lab).target))
+
+
+def test_a_config_as_octet_stream_behind_redirects_is_accepted(lab):
+    server = nginx.serve(lab, directives="default_type application/octet-stream;"
+                         "location = /a { return 302 /b; } location = /b { absolute_redirect off;"
+                         "return 308 .well-known/nq; }")
+
+    result = nqtrace.run(lab, "--direction", "down", "--duration", 0.5, *server.trust,
+                         server.url("/a"))
+
+    assert result["phases"][0]["goodput_bps"]["down"] > 0
+
+
+def test_a_large_object_that_ends_leaves_no_gap_in_the_load(lab):
+    lab.shape(RATE_BPS, queue_ms=200)
+    server = nginx.serve(lab, large_bytes=500_000)
+
+    result = nqtrace.run(lab, "--direction", "down", *LOADED, "--inp", 1, "--mnp", 1,
+                         *server.target)
+
+    assert_loaded(result)
+    assert (lab.directory / "nginx/access.log").read_text().count(" 200 500000 ") > 8
+    # Waiting for each object's end before asking for the next would let the queue run dry.
+    phase = result["phases"][0]
+    assert min(probe["tcp_ms"] for probe in phase["probes"]
+               if probe["tcp_ms"] and probe["start_s"] > phase["window"]["start_s"]) > 10
+
+
+@pytest.mark.parametrize("directives", [nginx.UPLOADS.format("300k"),
+                                        "location /upload { return 200; }"],
+                         ids=["capped with 413", "answered early"])
+def test_uploads_that_are_cut_short_still_fill_the_link(lab, directives):
+    server = nginx.serve(lab, directives=directives)
+
+    assert_loaded(nqtrace.run(lab, "--direction", "up", *LOADED, *server.target))
+
+
+def test_a_connection_is_replaced_after_goaway(lab):
+    server = nginx.serve(lab, directives="keepalive_requests 6;")
+
+    result = nqtrace.run(lab, "--direction", "down", *LOADED, "--inp", 2, "--mnp", 2,
+                         *server.target)
+
+    assert_loaded(result)
+    assert len(result["phases"][0]["sockets"]) > 4
+    assert result["phases"][0]["probe_counts"]["failed"] == 0
+
+
+def test_with_two_streams_self_probes_stay_on_the_load_connections(lab):
+    result = nqtrace.run(lab, "--direction", "down", *LOADED,
+                         *peers.nghttpd(lab, "--max-concurrent-streams", 2).target)
+
+    assert_loaded(result)
+    (phase,) = result["phases"]
+    assert {probe["socket"] for probe in phase["probes"] if probe["kind"] == "self"} <= {
+        socket["id"] for socket in phase["sockets"]}
+    assert phase["breakdown"]["self_down"]["stages_ms"]["client_app"] < 5
+
+
+def test_with_one_stream_self_rpm_is_null_with_the_reason(lab):
+    server = peers.nghttpd(lab, "--max-concurrent-streams", 1)
+
+    (phase,) = nqtrace.run(lab, "--direction", "down", *BRIEF, *server.target)["phases"]
+
+    assert phase["foreign_rpm"] > 0 and phase["self_rpm"] is None and phase["rpm"] is None
+    assert "only one stream" in phase["rpm_reason"]
+
+
+def test_a_64_kib_window_on_a_long_path_gets_a_warning(lab):
+    # Other traffic holds 50 ms in the queue down; the way up is free, and ten times as fast.
+    lab.shape(10 * RATE_BPS, at=["up"])
+    lab.shape(RATE_BPS, queue_ms=500, at=["down"])
+    lab.client.start("ping", "-q", "-f", "-l", 90, "-s", 1400, "-w", 15, SERVER_V4)
+
+    def warnings(server):
+        return " ".join(nqtrace.run(lab, "--direction", "up", *BRIEF, *server.target)["warnings"])
+
+    assert "receive window limited the upload" in warnings(peers.nghttpd(lab))
+    assert "window" not in warnings(nqtrace.serve(lab))
+
+
+def test_a_server_without_http2_is_named(lab):
+    kind, line = nqtrace.failure(lab, *nginx.serve(lab, http2=False).target)
+
+    assert kind == "protocol" and "does not offer HTTP/2" in line
+
+
+def test_a_clear_text_http1_server_is_named(lab):
+    nginx.serve(lab)
+
+    process = lab.server.run(nqtrace.binary(lab), "http://127.0.0.1:81", check=False)
+
+    assert "does not speak HTTP/2" in nqtrace.error_line(process, 1)

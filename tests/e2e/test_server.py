@@ -1,0 +1,261 @@
+"""The server is safe to leave running: its limits, signals, token, log and metrics."""
+
+import json
+import re
+import shutil
+import signal
+import subprocess
+import time
+
+import pytest
+
+from harness import certs, nqtrace, tools
+from harness.host import NOBODY
+from harness.lab import ALIAS, NAME, SERVER_V4
+from harness.nqtrace import BRIEF
+from harness.process import wait_until
+
+METRICS = ("--metrics", "127.0.0.1:9100")
+sanitize, threads = pytest.mark.sanitize, pytest.mark.threads
+
+
+def curl(host, server, *args, path="/small"):
+    return host.run("curl", "-q", "-s", *server.trust, *args, server.url(path), check=False)
+
+
+def crowd(host, mode, server, count):
+    return tools.start(host, "crowd.py", mode, SERVER_V4, server.port, count)
+
+
+def held(process, count, timeout_s=10):
+    wait_until(lambda: process.stderr.endswith(f"held {count}\n"), f"{count} in {process}",
+               timeout_s)
+
+
+def scrape(lab):
+    return lab.server.run("curl", "-q", "-sf", "http://127.0.0.1:9100/metrics").stdout
+
+
+def metric(lab, name):
+    return int(re.search(f"^nqtrace_server_{re.escape(name)} (\\d+)$", scrape(lab), re.M)[1])
+
+
+@sanitize
+def test_both_config_paths_have_both_key_sets_over_tls(lab):
+    server = nqtrace.serve(lab, "--public-name", "front.test:443", "--test-endpoint", ALIAS)
+
+    for path in ("/.well-known/nq", "/config"):
+        config = json.loads(curl(lab.client, server, path=path).stdout)
+        assert config["test_endpoint"] == ALIAS
+        for new, old in (("small_download_url", "small_https_download_url"),
+                         ("large_download_url", "large_https_download_url"),
+                         ("upload_url", "https_upload_url")):
+            assert config["urls"][new] == config["urls"][old]
+            assert config["urls"][new].startswith("https://front.test:443/")
+
+
+@sanitize
+def test_wrong_requests_get_the_matching_status(lab):
+    server = nqtrace.serve(lab)
+    status = ("-o", "/dev/null", "-w", "%{http_code}")
+
+    assert curl(lab.client, server, *status, "-d", "x").stdout == "405"
+    assert curl(lab.client, server, *status, path="/upload").stdout == "405"
+    assert curl(lab.client, server, *status, "-I", path="/large").stdout == "200"
+    assert curl(lab.client, server, *status, "-H", "x: " + "x" * 17000).stdout == "431"
+    assert curl(lab.client, server, *status, "-H", "Host: a,b", path="/config").stdout == "400"
+
+
+@sanitize
+@threads
+def test_connections_are_limited_for_each_client_and_in_all(lab):
+    server = nqtrace.serve(lab, "--max-per-client", 5, "--max-connections", 8, *METRICS)
+
+    first = crowd(lab.client, "mute", server, 9)
+    held(first, 5)
+    assert curl(lab.router, server).stdout == "x"
+    wait_until(lambda: metric(lab, "connections") == 5, "curl's connection to end")
+    held(crowd(lab.router, "mute", server, 4), 3)
+
+    assert metric(lab, 'connections_refused_total{limit="client"}') == 4
+    assert metric(lab, 'connections_refused_total{limit="total"}') == 1
+    first.stop()
+    wait_until(lambda: curl(lab.client, server).stdout == "x", "room for the client again")
+
+
+@sanitize
+def test_the_stream_limit_is_announced(lab):
+    server = nqtrace.serve(lab, "--max-streams", 7)
+
+    frames = lab.client.run("nghttp", "-v", server.url("/small")).stdout
+
+    assert "SETTINGS_MAX_CONCURRENT_STREAMS(0x03):7" in frames
+
+
+@sanitize
+@threads
+@pytest.mark.parametrize("mode, limit", [("mute", "handshake"), ("hold", "idle")])
+def test_silent_and_deaf_clients_are_timed_out(lab, mode, limit):
+    server = nqtrace.serve(lab, f"--{limit}-timeout", 1, *METRICS)
+
+    clients = crowd(lab.client, mode, server, 4)
+
+    held(clients, 4)
+    held(clients, 0, timeout_s=3)
+    assert metric(lab, f'timeouts_total{{limit="{limit}"}}') == 4
+
+
+@sanitize
+@threads
+def test_a_test_outlives_the_lifetime_of_its_connections(lab):
+    lab.shape(queue_ms=20)
+    server = nqtrace.serve(lab, "--max-lifetime", 0.7, "--idle-timeout", 0.5, "--threads", 3,
+                           "--drain-timeout", 1)
+
+    (phase,) = nqtrace.run(lab, "--mnp", 2, "--threads", 2, *BRIEF, *server.target)["phases"]
+
+    assert len(phase["sockets"]) >= 8 and phase["rpm"] > 0
+    assert curl(lab.client, server, "-o", "/dev/null", "-m", 5, path="/large").status not in (0, 28)
+
+
+@sanitize
+def test_a_token_is_required_on_every_route(lab):
+    lab.shape(queue_ms=10)
+    server = nqtrace.serve(lab, "--token-file", lab.write("token", "\ufeffopen-sesame\r\n"))
+
+    for path in ("/config", "/small", "/large", "/upload"):
+        for given in ("", "Bearer open-sesam", "Bearer open-sesame2", "Basic open-sesame"):
+            assert curl(lab.client, server, "-o", "/dev/null", "-w", "%{http_code}", "-H",
+                        f"Authorization: {given}", path=path).stdout == "401"
+    assert "Authorization: Bearer" in nqtrace.failure(lab, *server.target)[1]
+    nqtrace.run(lab, "-H", "Authorization: Bearer open-sesame", "--duration", 0.5, *server.target)
+
+
+@sanitize
+@pytest.mark.parametrize("content", ["", "\n", "two words\n"])
+def test_a_token_file_without_a_token_stops_the_start(lab, content):
+    process = nqtrace.call(lab, "serve", "--token-file", lab.write("token", content))
+
+    assert "must hold one token" in nqtrace.error_line(process, 1)
+
+
+def test_running_out_of_descriptors_neither_spins_nor_exits(lab):
+    server = nqtrace.serve(lab, "--threads", 1, under=("prlimit", "--nofile=40"))
+    clients = crowd(lab.client, "mute", server, 80)
+    server.process.wait_for_stderr("out of file descriptors")
+
+    before_s = server.process.cpu_s
+    time.sleep(1)
+
+    assert server.process.cpu_s - before_s < 0.2
+    clients.stop()
+    assert curl(lab.client, server).stdout == "x"
+
+
+@sanitize
+@threads
+def test_sigterm_lets_a_request_finish_and_takes_no_new_ones(lab):
+    lab.shape(queue_ms=10)
+    server = nqtrace.serve(lab, *METRICS)
+    body = lab.write("body", bytes(3_000_000))
+    upload = lab.client.start("curl", "-q", "-s", *server.trust, "--data-binary", f"@{body}",
+                              "-w", "%{http_code} %{size_upload}", server.url("/upload"))
+    wait_until(lambda: metric(lab, 'requests_total{route="upload"}'), "the upload")
+
+    server.process.send(signal.SIGTERM)
+
+    server.process.wait_for_stderr("draining 1 connections")
+    assert curl(lab.client, server).status == 7
+    assert upload.wait().stdout == "200 3000000"
+    assert server.process.wait(3).status == 0
+
+
+@sanitize
+def test_the_drain_has_a_deadline(lab):
+    server = nqtrace.serve(lab, "--drain-timeout", 0.5)
+    held(crowd(lab.client, "hold", server, 2), 2)
+
+    server.process.send(signal.SIGTERM)
+
+    assert server.process.wait(3).status == 0
+
+
+@sanitize
+@threads
+def test_sighup_reloads_the_certificate_and_survives_a_bad_one(lab):
+    served, renewed = certs.make(lab), certs.make(lab)
+    server = nqtrace.serve(lab, certificate=served)
+    trusting_renewed = server._replace(cert=renewed.cert)
+    assert curl(lab.client, trusting_renewed).status == 60
+
+    for old, new in zip(served, renewed):
+        shutil.copyfile(new, old)
+    server.process.send(signal.SIGHUP)
+    fingerprint = lab.client.run("openssl", "x509", "-in", renewed.cert, "-noout", "-sha256",
+                                 "-fingerprint").stdout.strip().split("=")[1]
+    server.process.wait_for_stderr(fingerprint)
+    served.key.write_text("not a key")
+    server.process.send(signal.SIGHUP)
+    server.process.wait_for_stderr("keeping the old certificate")
+
+    assert curl(lab.client, trusting_renewed).stdout == "x"
+
+
+@sanitize
+def test_the_log_and_the_metrics_are_opt_in_and_tell_what_happened(lab):
+    quiet = nqtrace.serve(lab, "--listen", 4044)
+    curl(lab.client, quiet)
+    assert lab.server.run("ss", "-Hltn").stdout.count("\n") == 1
+    server = nqtrace.serve(lab, "--log", *METRICS)
+
+    curl(lab.client, server, "--data-binary", f"@{lab.write('body', bytes(50000))}", path="/upload")
+
+    line = server.process.wait_for_stderr(r"client=192\.0\.2\.2:\d+ .* requests=1 .*received=(\d+)")
+    assert 50000 < int(line[1]) == metric(lab, "received_bytes_total") < 53000
+    assert "client=" not in quiet.process.stderr
+    assert curl(lab.client, server, "-w", "%{http_code}", path="/metrics").stdout.endswith("404")
+    subprocess.run(["promtool", "check", "metrics"], input=scrape(lab), text=True, check=True)
+
+
+def test_unprivileged_servers_behind_a_load_balancer_share_one_test(lab):
+    lab.shape(queue_ms=20)
+    servers = [nqtrace.serve(lab, "--listen", port, "--log", tls=False, under=NOBODY)
+               for port in (5001, 5002)]
+    lab.router.run("nft", "table ip balance { chain in { type nat hook prerouting priority -100;"
+                          "tcp dport 80 numgen inc mod 2 == 0 dnat to :5001;"
+                          "tcp dport 80 dnat to :5002; }; }")
+
+    assert nqtrace.run(lab, *BRIEF, f"http://{NAME}")["phases"][0]["rpm"] > 0
+    assert all(server.process.stderr.count("client=") > 10 for server in servers)
+
+
+def test_2000_held_connections_stay_under_200_mb_while_a_test_completes(lab):
+    server = nqtrace.serve(lab, *METRICS)
+    for clients in [crowd(host, "hold", server, 1000) for host in (lab.router, lab.server)]:
+        held(clients, 1000, timeout_s=25)
+    lab.shape(queue_ms=20)
+
+    assert nqtrace.run(lab, *BRIEF, *server.target)["phases"][0]["rpm"] > 0
+
+    assert metric(lab, "connections") >= 2000
+    assert metric(lab, 'requests_total{route="large"}') > 1000
+    sockets = lab.server.run("ss", "-Htnm", "sport", f"= :{server.port}").stdout
+    kernel_bytes = sum(map(int, re.findall(r"[(,][rw](\d+)", sockets)))
+    print("resident", server.process.resident_bytes, "in the kernel", kernel_bytes)
+    assert server.process.resident_bytes + kernel_bytes < 200e6
+
+
+def test_memory_is_flat_over_100_000_short_connections(lab):
+    server = nqtrace.serve(lab, *METRICS, tls=False)
+
+    def resident_after(count):
+        hosts = lab.client, lab.router
+        for clients in [crowd(host, "churn", server, count // 2) for host in hosts]:
+            assert clients.wait(300).status == 0, clients
+        return server.process.resident_bytes
+
+    warm_bytes, final_bytes = resident_after(5000), resident_after(95_000)
+
+    print("resident", warm_bytes, final_bytes)
+    assert metric(lab, "connections_accepted_total") == 100_000
+    assert final_bytes - warm_bytes < 1e6  # ten bytes a connection
