@@ -1,0 +1,10 @@
+/* A document as one HTML file that needs no network. */
+#ifndef NQ_REPORT_HTML_H
+#define NQ_REPORT_HTML_H
+
+#include "report/value.h"
+
+/* Takes a result, a comparison or a sweep. 0, or -1 with errno. */
+int html_write(const json_t *document, FILE *out);
+
+#endif
