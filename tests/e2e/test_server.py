@@ -4,12 +4,11 @@ import json
 import re
 import shutil
 import signal
-import subprocess
 import time
 
 import pytest
 
-from harness import certs, nqtrace, tools
+from harness import certs, nqtrace, saved, tools
 from harness.host import NOBODY
 from harness.lab import ALIAS, NAME, SERVER_V4
 from harness.nqtrace import BRIEF
@@ -214,7 +213,7 @@ def test_the_log_and_the_metrics_are_opt_in_and_tell_what_happened(lab):
     assert 50000 < int(line[1]) == metric(lab, "received_bytes_total") < 53000
     assert "client=" not in quiet.process.stderr
     assert curl(lab.client, server, "-w", "%{http_code}", path="/metrics").stdout.endswith("404")
-    subprocess.run(["promtool", "check", "metrics"], input=scrape(lab), text=True, check=True)
+    saved.check_metrics(scrape(lab))
 
 
 def test_unprivileged_servers_behind_a_load_balancer_share_one_test(lab):

@@ -25,7 +25,8 @@ struct command {
     int (*run)(char **argv); /* returns the exit status */
 };
 
-extern const struct command run_command, demo_command, serve_command, doctor_command;
+extern const struct command run_command, demo_command, serve_command, sweep_command, report_command,
+    compare_command, doctor_command;
 
 /* False when the command is over, with `*status` to exit with: after --help, or a mistake. */
 bool command_parse(const struct command *command, void *settings, char **argv,

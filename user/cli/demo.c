@@ -19,7 +19,8 @@ static const struct option_spec demo_specs[] = {
 
 static struct demo_request defaults_for(const struct scenario *scenario)
 {
-    struct demo_request request = {.run = {.client = client_default_options, .verbose = true}};
+    struct demo_request request = {
+        .run = {.client = client_default_options, .output.verbose = true}};
     lab_suit_client(&request.run.client, scenario);
     return request;
 }
@@ -44,7 +45,7 @@ static int demo_main(char **argv)
         status = command_fail(&err);
     } else {
         struct page page = page_open(stderr);
-        if (!request.run.json) {
+        if (request.run.output.format == FORMAT_TEXT && !request.run.events) {
             page_paragraph(&page, INK_DIM, "Emulating %s.",
                            scenarios[request.scenario].description);
             page_end_line(&page);
@@ -66,7 +67,7 @@ const struct command demo_command = {
     .groups =
         (const struct option_group[]){
             {"Demo", demo_specs, 0},
-            {"Output", run_output_specs, offsetof(struct demo_request, run)},
+            RUN_OUTPUT_GROUPS(offsetof(struct demo_request, run)),
             CLIENT_OPTION_GROUPS(offsetof(struct demo_request, run.client)),
             CONNECT_OPTION_GROUP(offsetof(struct demo_request, run.client)),
             {0},

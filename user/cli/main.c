@@ -4,7 +4,8 @@
 
 #include "cli/command.h"
 
-static const struct command *const commands[] = {&run_command, &demo_command, &serve_command,
+static const struct command *const commands[] = {&run_command,   &demo_command,   &serve_command,
+                                                 &sweep_command, &report_command, &compare_command,
                                                  &doctor_command};
 
 static void print_overview(void)

@@ -70,6 +70,20 @@ static int parse_quantity(const struct option_spec *spec, void *field, const cha
     return 0;
 }
 
+static int parse_list(struct option_list *list, const char *text, struct error *err)
+{
+    do {
+        size_t length = strcspn(text, ",");
+        if (length == 0 || length >= sizeof(list->items[0]))
+            return error_set(err, ERROR_USAGE, "an item of the list is empty, or too long");
+        if (list->count == ARRAY_LEN(list->items))
+            return error_set(err, ERROR_USAGE, "more than %zu items", ARRAY_LEN(list->items));
+        text_copy(list->items[list->count++], length + 1, text);
+        text += length;
+    } while (*text++);
+    return 0;
+}
+
 int option_parse_value(const struct option_spec *spec, void *field, const char *text,
                        struct error *err)
 {
@@ -90,6 +104,8 @@ int option_parse_value(const struct option_spec *spec, void *field, const char *
                    ? 0
                    : error_set(err, ERROR_USAGE,
                                "\"%.60s\" is not auto, off, or a size from 1 to 2047M", text);
+    case OPTION_LIST:
+        return parse_list(field, text, err);
     case OPTION_CUSTOM:
         return spec->parse(field, text, err);
     default:

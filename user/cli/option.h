@@ -19,6 +19,7 @@ enum option_type {
     OPTION_TEXT,     /* const char * */
     OPTION_CHOICE,   /* int, an index in `choices` */
     OPTION_LOWAT,    /* struct lowat */
+    OPTION_LIST,     /* struct option_list; items are separated by commas, and repeats add more */
     OPTION_CUSTOM,   /* whatever `parse` takes */
 };
 
@@ -44,6 +45,11 @@ struct option_group {
     const char *title;
     const struct option_spec *specs; /* ends with one that has no help */
     size_t offset;
+};
+
+struct option_list {
+    char items[16][32];
+    size_t count;
 };
 
 struct operands {

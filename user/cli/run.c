@@ -2,16 +2,16 @@
 
 #include <math.h>
 
+#include "cli/events.h"
 #include "client/run.h"
+#include "report/document.h"
 #include "report/progress.h"
-#include "report/text.h"
 
 #define AT(field) offsetof(struct run_request, field)
 
 const struct option_spec run_output_specs[] = {
-    {"verbose", 'v', OPTION_FLAG, AT(verbose), NULL,
-     .help = "add the breakdown by layer, percentiles, intervals, sockets and ECN"},
-    {"json", 0, OPTION_FLAG, AT(json), NULL, .help = "print the result as JSON"},
+    {"events", 0, OPTION_FLAG, AT(events), NULL,
+     .help = "print JSON Lines as things happen: intervals, probes, socket samples, the result"},
     {"min-rpm", 0, OPTION_NUMBER, AT(min_rpm), "N",
      .help = "exit with status 3 if the RPM is below N", .least = 0, .most = 1e9},
     {0},
@@ -19,7 +19,12 @@ const struct option_spec run_output_specs[] = {
 
 int run_check(const struct run_request *request, struct error *err)
 {
-    return client_options_check(&request->client, err);
+    if (request->events && request->output.format == FORMAT_JSON)
+        return error_set(
+            err, ERROR_USAGE,
+            "--json and --events both need standard output; the last event is the result");
+    return client_options_check(&request->client, err)
+               ?: output_check(&request->output, KIND_RESULT, err);
 }
 
 static int check_threshold(const struct run_request *request, const struct run_record *run)
@@ -38,19 +43,24 @@ static int check_threshold(const struct run_request *request, const struct run_r
     return EXIT_DONE;
 }
 
+/* `events` may be NULL. Returns an exit status. */
 static int deliver(const struct run_request *request, const struct run_record *run,
-                   struct error *err)
+                   struct events *events)
 {
-    json_t *result = document_make(run);
-    if (!result)
-        return error_no_memory(err);
-    struct page page = page_open(stdout);
-    if (request->json)
-        value_write(result, stdout);
-    else
-        text_result(&page, result, request->verbose);
+    struct output output = request->output;
+    struct error err;
+    json_t *result = NULL;
+    int status = EXIT_DONE;
+    /* With nothing measured, the error line is all that there is to read. */
+    output.silent = events || (output.format == FORMAT_TEXT && !run->phase_count);
+    if (run->error.kind != ERROR_USAGE) {
+        result = document_make(run);
+        status = output_deliver(&output, json_incref(result));
+    }
+    if (events && events_finish(events, result, &err))
+        status = command_fail(&err);
     json_decref(result);
-    return 0;
+    return status;
 }
 
 int run_execute(const struct run_request *request)
@@ -59,17 +69,17 @@ int run_execute(const struct run_request *request)
     struct progress progress;
     struct run_record run;
     struct loop *loop = command_loop(&err);
-    if (!loop)
+    struct events *events = loop && request->events ? events_start(&err) : NULL;
+    if (!loop || (request->events && !events)) {
+        loop_destroy(loop);
         return command_fail(&err);
+    }
     progress_start(&progress);
-    client_run(&request->client, loop, &progress.observer, &run);
+    client_run(&request->client, loop, events ? events_observer(events) : &progress.observer, &run);
     progress_clear(&progress);
     run.scenario = request->scenario;
 
-    int delivery = run.error.kind != ERROR_USAGE && deliver(request, &run, &err)
-                       ? command_fail(&err)
-                       : EXIT_DONE;
-    fflush(stdout);
+    int delivery = deliver(request, &run, events);
     int status = command_finish(loop, &run.error) ?: delivery ?: check_threshold(request, &run);
     record_free(&run);
     return status;
@@ -97,7 +107,7 @@ const struct command run_command = {
         "config file. As root it traces with eBPF.",
     .groups =
         (const struct option_group[]){
-            {"Output", run_output_specs, 0},
+            RUN_OUTPUT_GROUPS(0),
             CONNECT_OPTION_GROUP(AT(client)),
             CLIENT_OPTION_GROUPS(AT(client)),
             {0},

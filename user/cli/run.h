@@ -4,15 +4,24 @@
 
 #include "cli/client_options.h"
 #include "cli/command.h"
+#include "cli/output.h"
 
 struct run_request {
     struct client_options client;
     const char *scenario; /* of the demo, or NULL */
-    bool verbose, json;
+    struct output output;
+    bool events;
     double min_rpm;
 };
 
 extern const struct option_spec run_output_specs[];
+
+#define RUN_OUTPUT_GROUPS(offset)                                               \
+    {"Output", verbose_specs, (offset) + offsetof(struct run_request, output)}, \
+        {NULL, output_specs, (offset) + offsetof(struct run_request, output)},  \
+    {                                                                           \
+        NULL, run_output_specs, offset                                          \
+    }
 
 /* Finds mistakes in the request, before anything is set up. */
 int run_check(const struct run_request *request, struct error *err);

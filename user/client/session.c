@@ -5,14 +5,6 @@
 
 #include "net/tls.h"
 
-/* A bad --cc, -I or --bind is the user's mistake, and is better found before any lookup. */
-static int try_socket_options(const struct session *session, struct error *err)
-{
-    int family = session->socket.source.any.sa_family ?: AF_INET;
-    int fd = socket_open(family, SOCK_STREAM, &session->socket, err);
-    return fd < 0 ? -1 : close(fd);
-}
-
 int session_open(struct session *session, const struct client_options *options, struct loop *loop,
                  struct error *err)
 {
@@ -29,7 +21,7 @@ int session_open(struct session *session, const struct client_options *options, 
                          connect->family == AF_INET ? 4 : 6);
     if (connect->connect_to && url_parse_host(&session->connect_to, connect->connect_to, err))
         return error_wrap(err, "--connect-to");
-    if (try_socket_options(session, err))
+    if (socket_check(&session->socket, err))
         return -1;
     socket_raise_limit();
     session->tls = tls_client_context(!connect->insecure, connect->cacert_path, err);

@@ -12,12 +12,9 @@ struct observer {
     void (*on_sample)(void *context, const struct run_record *run,
                       const struct socket_record *socket);
     void *context;
-    const struct observer *next;
 };
 
-#define OBSERVE(first, news, ...)                                                            \
-    for (const struct observer *observer_ = (first); observer_; observer_ = observer_->next) \
-        if (observer_->news)                                                                 \
-    observer_->news(observer_->context, __VA_ARGS__)
+#define OBSERVE(observer, news, ...) \
+    ((observer)->news ? (observer)->news((observer)->context, __VA_ARGS__) : (void)0)
 
 #endif

@@ -195,17 +195,31 @@ static void on_signal(int fd, UNUSED short what, void *context)
         loop->on_signal(loop->signal_context, loop->signal);
 }
 
-int loop_catch_signals(struct loop *loop, struct error *err)
+static sigset_t ending_signals(bool with_hangup)
 {
     sigset_t set;
-    struct sigaction hangup;
     sigemptyset(&set);
     sigaddset(&set, SIGINT);
     sigaddset(&set, SIGTERM);
-    /* Under nohup a hang-up must not end a test, but a handler may have a use for it. */
-    sigaction(SIGHUP, NULL, &hangup);
-    if (hangup.sa_handler != SIG_IGN || loop->on_signal)
+    if (with_hangup)
         sigaddset(&set, SIGHUP);
+    return set;
+}
+
+void loop_hold_signals(bool hold)
+{
+    sigset_t set = ending_signals(true);
+    while (!hold && sigtimedwait(&set, NULL, &(struct timespec){0}) > 0)
+        continue;
+    pthread_sigmask(hold ? SIG_BLOCK : SIG_UNBLOCK, &set, NULL);
+}
+
+int loop_catch_signals(struct loop *loop, struct error *err)
+{
+    /* Under nohup a hang-up must not end a test, but a handler may have a use for it. */
+    struct sigaction hangup;
+    sigaction(SIGHUP, NULL, &hangup);
+    sigset_t set = ending_signals(hangup.sa_handler != SIG_IGN || loop->on_signal);
     pthread_sigmask(SIG_BLOCK, &set, NULL);
     loop->signals = watch(loop, signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK), on_signal);
     return loop->signals

@@ -67,9 +67,12 @@ void loop_deliver(struct loop *loop);
 
 /*
  * Turns SIGINT, SIGTERM and SIGHUP into events of this loop. Call it before any thread starts.
- * They stay blocked afterwards, so that a result that is being written is not cut short.
+ * They stay held back after the loop has gone.
  */
 int loop_catch_signals(struct loop *loop, struct error *err);
+
+/* Holds those signals back, or lets them end the process again, forgetting any that came. */
+void loop_hold_signals(bool hold);
 
 /* Fails with ERROR_INTERRUPTED once a signal has been caught. */
 int loop_check_signal(const struct loop *loop, struct error *err);

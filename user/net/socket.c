@@ -79,6 +79,12 @@ int socket_open(int family, int type, const struct socket_options *options, stru
     return -1;
 }
 
+int socket_check(const struct socket_options *options, struct error *err)
+{
+    int fd = socket_open(options->source.any.sa_family ?: AF_INET, SOCK_STREAM, options, err);
+    return fd < 0 ? -1 : close(fd);
+}
+
 struct tcp_info socket_info(int fd)
 {
     struct tcp_info info = {0};

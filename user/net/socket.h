@@ -21,6 +21,9 @@ int socket_set(int fd, int level, int name, int value);
 /* A non-blocking socket of `type` with `options` applied, not yet connected. -1 on error. */
 int socket_open(int family, int type, const struct socket_options *options, struct error *err);
 
+/* Whether such a socket can be made here. */
+int socket_check(const struct socket_options *options, struct error *err);
+
 /* The error lists the algorithms that the kernel does have. */
 int socket_set_cc(int fd, const char *cc, struct error *err);
 

@@ -8,7 +8,7 @@ struct progress {
     struct observer observer;
     bool enabled;
     int width;       /* of what is on the line now */
-    char prefix[48]; /* put before each line; the owner may change it */
+    char prefix[64]; /* put before each line; the owner may change it */
 };
 
 void progress_start(struct progress *progress);

@@ -4,6 +4,8 @@
 #include <math.h>
 #include <string.h>
 
+const char *const text_lane_titles[LANE_COUNT] = {"an upload", "a download", "a new connection"};
+
 enum ink text_owner_ink(enum owner owner)
 {
     static const enum ink inks[OWNER_COUNT] = {INK_PLAIN, INK_BLUE, INK_YELLOW, INK_MAGENTA};
@@ -82,6 +84,14 @@ static void print_note(struct page *page, bool *first, enum ink ink, const char 
     page_paragraph(page, INK_PLAIN, "%s%s%s", lead, text, *lead ? "." : "");
 }
 
+void text_notes(struct page *page, const json_t *notes)
+{
+    const json_t *note;
+    bool first = true;
+    FOR_EACH_ITEM (note, notes)
+        print_note(page, &first, INK_DIM, "Note", "", text_at(note, ""));
+}
+
 static void print_notes(struct page *page, const json_t *result)
 {
     const char *source = text_at(result, "trace.source"), *reason = text_at(result, "trace.reason");
@@ -116,8 +126,11 @@ void text_result(struct page *page, const json_t *result, bool verbose)
         if (verbose)
             text_phase_details(page, result, phase);
     }
-    if (json_array_size(phases) == 0)
+    if (json_array_size(phases) == 0) {
+        page_paragraph(page, INK_PLAIN, "Nothing was measured: %s.",
+                       text_at(result, "error.message"));
         return;
+    }
     if (verbose)
         text_run_details(page, result);
     print_notes(page, result);

@@ -37,20 +37,21 @@ static void print_row(const struct table *table, enum owner owner, const char *l
 
 static void print_breakdown(struct page *page, const json_t *result, const json_t *phase)
 {
-    static const char *const titles[LANE_COUNT] = {"on an upload", "on a download",
-                                                   "new connection"};
+
     struct table table = {.page = page};
     for (int lane = 0; lane < LANE_COUNT; lane++) {
         const json_t *means = value_at(value_at(phase, "breakdown"), lane_names[lane]);
         if (!means)
             continue;
-        if (!table.count)
+        if (!table.count) {
             page_heading(page, "Where a request's time goes (mean ms, traced by %s)",
                          strcmp(text_at(result, "trace.source"), "ebpf") == 0
                              ? "eBPF"
                              : "socket timestamps");
+            page_put(page, INK_DIM, "%*s", FIRST_LANE_COLUMN - 1, "sent on");
+        }
         page_pad_to(page, FIRST_LANE_COLUMN + table.count * LANE_COLUMNS + 2);
-        page_put(page, INK_DIM, "%s", titles[lane]);
+        page_put(page, INK_DIM, "%s", text_lane_titles[lane]);
         table.lanes[table.count++] = means;
         table.longest_ms = fmax(table.longest_ms, number_at(means, "total_ms"));
     }

@@ -1,0 +1,38 @@
+"""Saved results, and the outside tools that check them."""
+
+import json
+import subprocess
+
+import jsonschema
+
+from . import nqtrace
+
+# Written by the first release. It is never regenerated: every later version must open it.
+FIXTURE = nqtrace.ROOT / "tests/e2e/fixtures/result-schema-1.json"
+
+
+def fixture():
+    return json.loads(FIXTURE.read_text())
+
+
+def _closed(schema):
+    """The schema with unlisted keys forbidden, so that a new key cannot go undocumented."""
+    if not isinstance(schema, dict):
+        return schema
+    closing = {"additionalProperties": False} if "properties" in schema else {}
+    return {key: _closed(part) for key, part in schema.items()} | closing
+
+
+def validate(result):
+    schema = json.loads((nqtrace.ROOT / "docs/result.schema.json").read_text())
+    jsonschema.Draft202012Validator(_closed(schema)).validate(result)
+    return result
+
+
+def validated(path):
+    """The result in a file, which must match the published schema."""
+    return validate(nqtrace.parse(path.read_text()))
+
+
+def check_metrics(text):
+    subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)

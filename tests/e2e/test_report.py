@@ -1,0 +1,86 @@
+"""`report` and `compare` on saved results."""
+
+import json
+import re
+
+import pytest
+
+from harness import nqtrace, saved
+
+pytestmark = pytest.mark.sanitize
+TEXT = saved.FIXTURE.read_text()
+PRETTY = json.dumps(saved.fixture(), indent=2)
+
+
+def changed(change):
+    result = saved.fixture()
+    change(result)
+    return json.dumps(result)
+
+
+def test_a_schema_1_file_opens_whole(lab):
+    process = nqtrace.call(lab, "report", "--json", saved.FIXTURE)
+
+    assert nqtrace.parse(process.stdout) == saved.validate(saved.fixture())
+    text = nqtrace.call(lab, "report", "-v", saved.FIXTURE).stdout
+    for phase in saved.fixture()["phases"]:
+        assert f"{phase['rpm']:.0f} RPM ({phase['class']})" in text
+    assert max(map(len, text.splitlines())) <= 80
+
+
+@pytest.mark.parametrize("content", [
+    "\ufeff" + TEXT, PRETTY.replace("\n", "\r\n"), PRETTY.encode("utf-16"),
+    PRETTY.encode("utf-16-be"), changed(lambda result: result.update(schema=1.0, later={"a": 1})),
+], ids=["byte-order mark", "CRLF", "UTF-16", "UTF-16BE, unmarked", "unknown keys"])
+def test_a_file_saved_again_by_another_tool_gives_the_same_text(lab, content):
+    process = nqtrace.call(lab, "report", "-v", lab.write("again.json", content))
+
+    assert process.stdout == nqtrace.call(lab, "report", "-v", saved.FIXTURE).stdout, process
+
+
+@pytest.mark.parametrize("content, words", [
+    (TEXT[:len(TEXT) // 2], "truncated"), ("", "empty"), ("phase,in_window\r\n", "not JSON"),
+    (b"\x1f\x8b\x08\0\0\0\0\0", "not JSON"), ('{"start": {}, "end": {}}', "not a result of nqtrace"),
+    (changed(lambda result: result.update(schema=2)), "schema 2"),
+    (changed(lambda result: result["phases"][1].update(rpm="fast")), ".phases[1].rpm must be"),
+    (changed(lambda result: result["phases"][0].pop("window")), ".phases[0].window is missing"),
+], ids=lambda value: value if isinstance(value, str) and 0 < len(value) < 30 else "")
+def test_a_truncated_or_foreign_file_gets_a_clear_error(lab, content, words):
+    line = nqtrace.error_line(nqtrace.call(lab, "report", lab.write("bad.json", content)), 1)
+
+    assert words in line and "bad.json" in line
+
+
+def test_text_from_a_file_never_reaches_the_terminal_as_control_characters(lab):
+    hostile = re.sub(r'":"(?=[^"]*"[,}])', r'":"\\u001b[2J\\r\\u009b', TEXT)
+    path = lab.write("hostile.json", hostile)
+
+    for args in (("report", "-v", path), ("compare", path, saved.FIXTURE)):
+        output = nqtrace.call(lab, *args).stdout
+        assert "?[2J??" in output and not re.search("[\x00-\x09\x0b-\x1f\x7f-\x9f]", output)
+
+
+def test_compare_shows_each_stage_of_both_and_the_change(lab):
+    def slower(result):
+        result["phases"][1]["breakdown"]["self_up"]["stages_ms"]["send_buffer"] += 250
+        result["parameters"]["lowat"] = "off"
+    path = lab.write("b.json", changed(slower))
+    before_ms = saved.fixture()["phases"][1]["breakdown"]["self_up"]["stages_ms"]["send_buffer"]
+
+    text = nqtrace.call(lab, "compare", saved.FIXTURE, path).stdout
+
+    assert re.search(rf"send buffer +{before_ms:.1f} ms +{before_ms + 250:.0f} ms +\+250 ms", text)
+    assert "lowat: auto in A, off in B" in text
+    assert "not run alike" not in nqtrace.call(lab, "compare", path, path).stdout
+
+
+def test_compare_never_pairs_phases_of_different_directions(lab):
+    down = lab.write("down.json", changed(lambda result: result["phases"].pop(1)))
+    up = lab.write("up.json", changed(lambda result: result["phases"].pop(0)))
+
+    comparison = nqtrace.parse(nqtrace.call(lab, "compare", "--json", down, up).stdout)["comparison"]
+
+    rpms = [(phase["rows"][0]["a"], phase["rows"][0]["b"]) for phase in comparison["phases"]]
+    first, second = (phase["rpm"] for phase in saved.fixture()["phases"])
+    assert rpms == [(first, None), (None, second)]
+    assert "Only A has a phase with direction down." in comparison["notes"]

@@ -1,0 +1,41 @@
+/* Whatever loads must also survive every view. */
+#include "fuzz.h"
+
+#include "report/compare.h"
+#include "report/load.h"
+#include "report/view.h"
+
+static void view_all(const json_t *document)
+{
+    for (int format = 0; format < FORMAT_COUNT; format++) {
+        struct error err;
+        char *text = NULL;
+        size_t size;
+        if (view_check(view_kind(document), format, &err))
+            continue;
+        FILE *out = open_memstream(&text, &size);
+        require(out && view_write(document, format, true, out) == 0 && fclose(out) == 0);
+        require(!memchr(text, '\033', size));
+        free(text);
+    }
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct error err;
+    json_t *document = load_document(data, size, &err);
+    if (!document) {
+        require_printable(err.message);
+        return 0;
+    }
+    view_all(document);
+    if (view_kind(document) == KIND_RESULT) {
+        json_t *comparison =
+            compare_make((json_t *[]){document, document}, (const char *[]){"a", "b"});
+        require(comparison);
+        view_all(comparison);
+        json_decref(comparison);
+    }
+    json_decref(document);
+    return 0;
+}

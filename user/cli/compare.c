@@ -1,0 +1,46 @@
+#include "report/compare.h"
+#include "cli/command.h"
+#include "cli/output.h"
+
+static json_t *load_result(const char *path, struct error *err)
+{
+    json_t *document = output_load(path, err);
+    if (!document || view_kind(document) == KIND_RESULT)
+        return document;
+    json_decref(document);
+    error_set(err, ERROR_FILE, "%.200s is not the result of one `run` or `demo`", path);
+    return NULL;
+}
+
+static int compare_main(char **argv)
+{
+    struct output output = {0};
+    struct operands operands;
+    struct error err;
+    json_t *results[2] = {NULL, NULL};
+    int status;
+    if (!command_parse(&compare_command, &output, argv, &operands, &status))
+        return status;
+    if (output_check(&output, KIND_COMPARISON, &err) ||
+        !(results[0] = load_result(operands.items[0], &err)) ||
+        !(results[1] = load_result(operands.items[1], &err)))
+        status = command_fail(&err);
+    else
+        status = output_deliver(&output, compare_make(results, operands.items));
+    json_decref(results[0]);
+    json_decref(results[1]);
+    return status;
+}
+
+const struct command compare_command = {
+    .name = "compare",
+    .summary = "set two saved results side by side",
+    .operands = "A B",
+    .description = "Compares two saved results stage by stage, and says where their parameters "
+                   "differ. -o takes .html and .json.",
+    .groups = (const struct option_group[]){{"Output", output_specs, 0}, {0}},
+    .least_operands = 2,
+    .most_operands = 2,
+    .missing = "compare needs two results saved with -o FILE.json",
+    .run = compare_main,
+};

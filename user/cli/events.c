@@ -1,0 +1,124 @@
+#include "cli/events.h"
+
+#include <errno.h>
+#include <stdatomic.h>
+#include <string.h>
+
+#include "net/loop.h"
+#include "report/document.h"
+
+struct events {
+    struct observer observer;
+    struct loop *writer;
+    atomic_size_t backlog_bytes;
+    json_int_t dropped;
+    int failure; /* errno, on the writer's thread */
+};
+
+static void write_line(void *context, const void *line)
+{
+    struct events *events = context;
+    if (!events->failure && (puts(line) == EOF || fflush(stdout)))
+        events->failure = errno;
+    events->backlog_bytes -= strlen(line);
+}
+
+static bool queue(struct events *events, json_t *event)
+{
+    char *line = json_dumps(event, VALUE_DUMP_FLAGS);
+    size_t length = line ? strlen(line) : 0;
+    json_decref(event);
+    events->backlog_bytes += length;
+    bool queued = line && loop_post(events->writer, write_line, events, line, length + 1);
+    free(line);
+    return queued;
+}
+
+static void own_up_to_drops(struct events *events)
+{
+    if (events->dropped &&
+        queue(events, json_pack("{s:s, s:I}", "event", "dropped", "count", events->dropped)))
+        events->dropped = 0;
+}
+
+/* Takes over `fields`. */
+static void emit(struct events *events, const char *name, const struct run_record *run,
+                 json_t *fields)
+{
+    if (events->backlog_bytes > EVENTS_MAX_BACKLOG) {
+        json_decref(fields);
+        events->dropped++;
+        return;
+    }
+    own_up_to_drops(events);
+    json_t *event =
+        json_pack("{s:s, s:s}", "event", name, "phase",
+                  direction_names[run->phases[run->phase_count - 1].algorithm.direction]);
+    json_object_update_new(event, fields);
+    events->dropped += !queue(events, event);
+}
+
+static void on_interval(void *events, const struct run_record *run)
+{
+    const struct rpm_phase *phase = &run->phases[run->phase_count - 1].algorithm;
+    emit(events, "interval", run, document_interval(run, phase, phase->intervals.len - 1));
+}
+
+static void on_probe(void *events, const struct run_record *run, const struct probe *probe)
+{
+    emit(events, "probe", run, document_probe(run, probe));
+}
+
+static void on_sample(void *events, const struct run_record *run,
+                      const struct socket_record *socket)
+{
+    json_t *sample = document_sample(run, &socket->samples.items[socket->samples.len - 1]);
+    sample = value_with(sample, "socket", json_integer(socket->facts.id));
+    emit(events, "sample", run,
+         value_with(sample, "direction", json_string(direction_names[socket->facts.direction])));
+}
+
+struct events *events_start(struct error *err)
+{
+    struct events *events = calloc(1, sizeof(*events));
+    if (!events) {
+        error_no_memory(err);
+        return NULL;
+    }
+    events->observer = (struct observer){.on_interval = on_interval,
+                                         .on_probe = on_probe,
+                                         .on_sample = on_sample,
+                                         .context = events};
+    events->writer = loop_create(err);
+    if (events->writer && loop_start(events->writer, "nqtrace-events", err) == 0)
+        return events;
+    loop_destroy(events->writer);
+    free(events);
+    return NULL;
+}
+
+const struct observer *events_observer(const struct events *events)
+{
+    return &events->observer;
+}
+
+static void stop(void *writer, UNUSED const void *body)
+{
+    loop_stop(writer);
+}
+
+int events_finish(struct events *events, json_t *result, struct error *err)
+{
+    own_up_to_drops(events);
+    bool queued =
+        !result || queue(events, json_pack("{s:s, s:O}", "event", "result", "result", result));
+    loop_post(events->writer, stop, events->writer, NULL, 0);
+    loop_join(events->writer);
+    loop_destroy(events->writer);
+    int failure = queued ? events->failure : ENOMEM;
+    free(events);
+    clearerr(stdout);
+    return failure ? error_set(err, ERROR_FILE, "cannot write to standard output: %s",
+                               strerror(failure))
+                   : 0;
+}

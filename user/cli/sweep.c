@@ -1,0 +1,187 @@
+#include "report/sweep.h"
+
+#include <string.h>
+
+#include "cli/client_options.h"
+#include "cli/command.h"
+#include "cli/output.h"
+#include "client/run.h"
+#include "lab/lab.h"
+#include "report/document.h"
+#include "report/progress.h"
+
+#define AT(field) offsetof(struct sweep_request, field)
+
+struct sweep_request {
+    struct client_options client;
+    struct output output;
+    struct option_list lowats, ccs;
+    int repeat;
+    int scenario; /* -1 unless chosen */
+};
+
+static const struct option_spec sweep_specs[] = {
+    {"lowat", 0, OPTION_LIST, AT(lowats), "VALUE,...",
+     .help = "the TCP_NOTSENT_LOWAT values to try (off,1M,128k,16k,auto)"},
+    {"cc", 0, OPTION_LIST, AT(ccs), "NAME,...",
+     .help = "the congestion controls to try with each (the system's)"},
+    {"repeat", 0, OPTION_INT, AT(repeat), "N", .help = "runs of each, interleaved (3)", .least = 1,
+     .most = 100},
+    {"scenario", 0, OPTION_CHOICE, AT(scenario), "NAME",
+     .help = "the path, when TARGET is demo (router)", .choices = scenario_names},
+    {0},
+};
+
+/* The options of one row. */
+static int options_for(const struct sweep_request *request, size_t row,
+                       struct client_options *options, struct error *err)
+{
+    static const struct option_spec lowat = {.type = OPTION_LOWAT};
+    *options = request->client;
+    options->settings.cc =
+        request->ccs.count ? request->ccs.items[row / request->lowats.count] : NULL;
+    if (option_parse_value(&lowat, &options->settings.lowat,
+                           request->lowats.items[row % request->lowats.count], err))
+        return error_wrap(err, "--lowat");
+    return 0;
+}
+
+static size_t row_count(const struct sweep_request *request)
+{
+    return request->lowats.count * MAX(request->ccs.count, 1);
+}
+
+/* An empty row for each setting. A bad one is found now, not minutes into the sweep. */
+static json_t *plan(const struct sweep_request *request, struct error *err)
+{
+    json_t *rows = json_array();
+    for (size_t row = 0; row < row_count(request); row++) {
+        struct client_options options;
+        if (options_for(request, row, &options, err) ||
+            socket_check(&(struct socket_options){.cc = options.settings.cc}, err)) {
+            json_decref(rows);
+            return NULL;
+        }
+        rows = value_append(rows, json_pack("{s:s, s:s?, s:[]}", "lowat",
+                                            lowat_format(options.settings.lowat).text, "cc",
+                                            options.settings.cc, "runs"));
+    }
+    if (!rows)
+        error_no_memory(err);
+    return rows;
+}
+
+/*
+ * Repeats are interleaved, so that a path that drifts favours no value. No wait is needed for
+ * the queue to drain: a run begins with requests that pass through it, behind the last load.
+ */
+static void measure(const struct sweep_request *request, const char *scenario, struct loop *loop,
+                    json_t *rows, struct error *outcome)
+{
+    struct progress progress;
+    size_t total = row_count(request) * (size_t)request->repeat;
+    progress_start(&progress);
+    for (size_t turn = 0; turn < total && !outcome->kind; turn++) {
+        struct client_options options;
+        struct run_record run;
+        size_t row = turn % row_count(request);
+        options_for(request, row, &options, outcome);
+        snprintf(progress.prefix, sizeof(progress.prefix), "%zu/%zu lowat %.12s: ", turn + 1, total,
+                 lowat_format(options.settings.lowat).text);
+        client_run(&options, loop, &progress.observer, &run);
+        run.scenario = scenario;
+        *outcome = run.error;
+        if (json_array_append_new(json_object_get(json_array_get(rows, row), "runs"),
+                                  document_make(&run)))
+            error_no_memory(outcome);
+        record_free(&run);
+    }
+    progress_clear(&progress);
+}
+
+static int sweep(const struct sweep_request *request, const char *scenario)
+{
+    struct error outcome = {0};
+    json_t *rows = plan(request, &outcome);
+    struct loop *loop = rows ? command_loop(&outcome) : NULL;
+    int delivery = EXIT_DONE;
+    if (!loop) {
+        json_decref(rows);
+        return command_fail(&outcome);
+    }
+    measure(request, scenario, loop, rows, &outcome);
+    if (outcome.kind == ERROR_USAGE)
+        json_decref(rows);
+    else
+        delivery =
+            output_deliver(&request->output, sweep_make(rows, request->client.connect.target,
+                                                        scenario, request->repeat, &outcome));
+    return command_finish(loop, &outcome) ?: delivery;
+}
+
+static int sweep_demo(struct sweep_request *request)
+{
+    int scenario = MAX(request->scenario, 0);
+    struct error err;
+    struct lab lab;
+    lab_suit_client(&request->client, &scenarios[scenario]);
+    request->client.settings.direction = DIRECTION_UP;
+    int status = lab_open(&lab, &scenarios[scenario], &err)
+                     ? command_fail(&err)
+                     : sweep(request, scenario_names[scenario]);
+    lab_close(&lab);
+    return status;
+}
+
+static int check(const struct sweep_request *request, bool demo, struct error *err)
+{
+    if (request->client.settings.direction != DIRECTION_UP)
+        return error_set(
+            err, ERROR_USAGE,
+            "sweep tests the upload only: a download is governed by the server's own --lowat");
+    if (request->scenario >= 0 && !demo)
+        return error_set(err, ERROR_USAGE, "--scenario needs the target `demo`");
+    return client_options_check(&request->client, err)
+               ?: output_check(&request->output, KIND_SWEEP, err);
+}
+
+static int sweep_main(char **argv)
+{
+    struct sweep_request request = {.client = client_default_options, .repeat = 3, .scenario = -1};
+    struct operands operands;
+    struct error err;
+    int status;
+    request.client.settings.direction = DIRECTION_UP;
+    if (!command_parse(&sweep_command, &request, argv, &operands, &status))
+        return status;
+    if (!request.lowats.count)
+        request.lowats = (struct option_list){{"off", "1M", "128k", "16k", "auto"}, 5};
+    request.client.connect.target = operands.items[0];
+    bool demo = strcmp(operands.items[0], "demo") == 0;
+    if (check(&request, demo, &err))
+        return command_fail(&err);
+    return demo ? sweep_demo(&request) : sweep(&request, NULL);
+}
+
+const struct command sweep_command = {
+    .name = "sweep",
+    .summary = "find the best TCP_NOTSENT_LOWAT for uploads",
+    .operands = "TARGET",
+    .description =
+        "Repeats the upload test for each lowat value and congestion control, and recommends the "
+        "one "
+        "with the least delay that keeps 95% of the best goodput. TARGET is as for run, or `demo`. "
+        "A download is governed by the server's own --lowat. -o takes .json, .html and .csv.",
+    .groups =
+        (const struct option_group[]){
+            {"Sweep", sweep_specs, 0},
+            {"Output", output_specs, AT(output)},
+            CONNECT_OPTION_GROUP(AT(client)),
+            CLIENT_OPTION_GROUPS(AT(client)),
+            {0},
+        },
+    .least_operands = 1,
+    .most_operands = 1,
+    .missing = "no target given: name a server, or `demo`",
+    .run = sweep_main,
+};

@@ -1,0 +1,194 @@
+#include "report/compare.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/text.h"
+#include "report/text.h"
+
+static json_t *shown(const json_t *value)
+{
+    return json_is_number(value) ? json_sprintf("%.15g", json_number_value(value))
+                                 : value_text(*text_at(value, "") ? text_at(value, "") : "none");
+}
+
+static json_t *with_difference(json_t *list, const char *name, const json_t *a, const json_t *b)
+{
+    json_t *left = shown(a), *right = shown(b);
+    if (!json_equal(left, right))
+        list = value_append(
+            list, json_pack("{s:o, s:O, s:O}", "name", value_text(name), "a", left, "b", right));
+    json_decref(left);
+    json_decref(right);
+    return list;
+}
+
+static json_t *differences(json_t *const results[2])
+{
+    static const char *const others[] = {"target",          "scenario", "trace.source",
+                                         "path.ip_version", "path.tls", "path.interface",
+                                         "nqtrace"};
+    json_t *list = json_array(), *value;
+    const char *key;
+    json_object_foreach (json_object_get(results[0], "parameters"), key, value)
+        list = with_difference(list, *key ? key : "?", value,
+                               json_object_get(value_at(results[1], "parameters"), key));
+    for (size_t i = 0; i < ARRAY_LEN(others); i++)
+        list = with_difference(list, others[i], value_at(results[0], others[i]),
+                               value_at(results[1], others[i]));
+    return list;
+}
+
+struct row {
+    const char *label, *unit, *lane, *stage;
+};
+
+static json_t *with_row(json_t *rows, struct row row, const json_t *const from[2], const char *path)
+{
+    double a = number_at(from[0], path), b = number_at(from[1], path);
+    if (isnan(a) && isnan(b))
+        return rows;
+    return value_append(rows, json_pack("{s:s, s:s, s:s?, s:s?, s:o, s:o}", "label", row.label,
+                                        "unit", row.unit, "lane", row.lane, "stage", row.stage, "a",
+                                        value_real(a), "b", value_real(b)));
+}
+
+static json_t *compare_phases(json_t *const results[2], const json_t *const phases[2])
+{
+    static const char *const figures[][3] = {
+        {"RPM", "rpm", "rpm"},
+        {"foreign RPM", "rpm", "foreign_rpm"},
+        {"self RPM", "rpm", "self_rpm"},
+        {"goodput down", "bps", "goodput_bps.down"},
+        {"goodput up", "bps", "goodput_bps.up"},
+    };
+    json_t *rows = json_array();
+    char path[80];
+    for (size_t i = 0; i < ARRAY_LEN(figures); i++)
+        rows = with_row(rows, (struct row){.label = figures[i][0], .unit = figures[i][1]}, phases,
+                        figures[i][2]);
+    rows = with_row(rows, (struct row){.label = "idle latency", .unit = "ms"},
+                    (const json_t *const *)results, "idle.latency_ms");
+    for (int lane = 0; lane < LANE_COUNT; lane++) {
+        for (const struct stage_info *stage = stage_info; stage < stage_info + STAGE_COUNT;
+             stage++) {
+            snprintf(path, sizeof(path), "breakdown.%s.stages_ms.%s", lane_names[lane], stage->key);
+            rows = with_row(rows, (struct row){stage->label, "ms", lane_names[lane], stage->key},
+                            phases, path);
+        }
+        snprintf(path, sizeof(path), "breakdown.%s.total_ms", lane_names[lane]);
+        rows = with_row(rows, (struct row){"total", "ms", lane_names[lane], "total"}, phases, path);
+    }
+    return json_pack("{s:s, s:[o, o], s:o}", "direction",
+                     text_at(phases[0] ?: phases[1], "direction"), "verdicts",
+                     value_text(text_at(phases[0], "verdict.summary")),
+                     value_text(text_at(phases[1], "verdict.summary")), "rows", rows);
+}
+
+static const json_t *phase_of(const json_t *result, const char *direction)
+{
+    const json_t *phase;
+    FOR_EACH_ITEM (phase, value_at(result, "phases"))
+        if (strcmp(text_at(phase, "direction"), direction) == 0)
+            break;
+    return phase;
+}
+
+/* What makes one side less than trustworthy. */
+static json_t *with_doubts(json_t *notes, const json_t *result, char side)
+{
+    const json_t *item;
+    if (value_at(result, "error"))
+        notes = value_append(notes, json_sprintf("%c is a partial result: %s.", side,
+                                                 text_at(result, "error.message")));
+    FOR_EACH_ITEM (item, value_at(result, "phases"))
+        if (strcmp(text_at(item, "confidence.responsiveness"), "high") != 0)
+            notes = value_append(notes, json_sprintf("%c's RPM (%s) has only %s confidence.", side,
+                                                     text_at(item, "direction"),
+                                                     text_at(item, "confidence.responsiveness")));
+    FOR_EACH_ITEM (item, value_at(result, "warnings"))
+        notes = value_append(notes, json_sprintf("%c: %s", side, text_at(item, "")));
+    return notes;
+}
+
+json_t *compare_make(json_t *const results[2], const char *const names[2])
+{
+    json_t *pairs = json_array(),
+           *notes = with_doubts(with_doubts(json_array(), results[0], 'A'), results[1], 'B');
+    for (int d = DIRECTION_DOWN; d <= DIRECTION_BOTH; d++) {
+        const json_t *phases[2] = {phase_of(results[0], direction_names[d]),
+                                   phase_of(results[1], direction_names[d])};
+        if (phases[0] || phases[1])
+            pairs = value_append(pairs, compare_phases(results, phases));
+        if (!phases[0] != !phases[1])
+            notes = value_append(notes, json_sprintf("Only %c has a phase with direction %s.",
+                                                     phases[0] ? 'A' : 'B', direction_names[d]));
+    }
+    return json_pack("{s:i, s:{s:[o, o], s:o, s:o, s:o}}", "schema", DOCUMENT_SCHEMA, "comparison",
+                     "names", value_text(names[0]), value_text(names[1]), "differences",
+                     differences(results), "notes", notes, "phases", pairs);
+}
+
+static struct unit_text in_unit(double value, const char *unit)
+{
+    return strcmp(unit, "bps") == 0  ? units_rate(value)
+           : strcmp(unit, "ms") == 0 ? units_ms(value)
+                                     : page_number(value, 0);
+}
+
+/* Colour marks a change of over a tenth, and for a delay over a millisecond too. */
+static void print_row(struct page *page, const json_t *row)
+{
+    const char *unit = text_at(row, "unit");
+    double a = number_at(row, "a"), b = number_at(row, "b"), change = b - a;
+    bool delay = strcmp(unit, "ms") == 0, notable = fabs(change) > fmax(a / 10, delay);
+    enum ink ink = !notable ? INK_DIM : (change < 0) == delay ? INK_GREEN : INK_RED;
+    page_put(page, INK_PLAIN, "  %-24s%14s%14s", text_at(row, "label"), in_unit(a, unit).text,
+             in_unit(b, unit).text);
+    if (!isnan(change)) {
+        char difference[40];
+        snprintf(difference, sizeof(difference), "%c%s", change < 0 ? '-' : '+',
+                 in_unit(fabs(change), unit).text);
+        page_put(page, ink, "%15s", difference);
+        if (notable && a >= 1)
+            page_put(page, ink, "%+8.0f%%", 100 * change / a);
+    }
+    page_end_line(page);
+}
+
+static void print_sides(struct page *page, const json_t *texts)
+{
+    for (size_t side = 0; side < 2; side++) {
+        if (!*text_at(json_array_get(texts, side), ""))
+            continue;
+        page_put(page, INK_BOLD, "%c: ", "AB"[side]);
+        page_paragraph(page, INK_PLAIN, "%s", text_at(json_array_get(texts, side), ""));
+    }
+}
+
+void compare_text(struct page *page, const json_t *document, UNUSED bool verbose)
+{
+    const json_t *comparison = value_at(document, "comparison"), *phase, *item;
+    print_sides(page, value_at(comparison, "names"));
+    FOR_EACH_ITEM (item, value_at(comparison, "differences")) {
+        if (!item_index)
+            page_heading(page, "The two were not run alike");
+        page_put(page, INK_YELLOW, "  %s: ", text_at(item, "name"));
+        page_paragraph(page, INK_PLAIN, "%s in A, %s in B", text_at(item, "a"), text_at(item, "b"));
+    }
+    FOR_EACH_ITEM (phase, value_at(comparison, "phases")) {
+        const char *lane = "";
+        page_heading(page, "%-26s%14s%14s%15s", document_direction_label(phase), "A", "B",
+                     "change");
+        FOR_EACH_ITEM (item, value_at(phase, "rows")) {
+            for (int i = 0; i < LANE_COUNT && strcmp(lane, text_at(item, "lane")) != 0; i++)
+                if (strcmp(text_at(item, "lane"), lane_names[i]) == 0)
+                    page_paragraph(page, INK_BOLD, "A request on %s", text_lane_titles[i]);
+            lane = text_at(item, "lane");
+            print_row(page, item);
+        }
+        page_end_line(page);
+        print_sides(page, value_at(phase, "verdicts"));
+    }
+    text_notes(page, value_at(comparison, "notes"));
+}

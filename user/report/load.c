@@ -1,0 +1,111 @@
+#include "report/load.h"
+
+#include <string.h>
+
+#include "core/json.h"
+#include "core/text.h"
+#include "report/document.h"
+#include "report/embed.h"
+#include "report/view.h"
+
+EMBED(result_schema, "docs/result.schema.json");
+
+struct walk {
+    const json_t *definitions;
+    char path[200];
+    struct error *err;
+};
+
+static bool is_named(const json_t *value, const char *type)
+{
+    static const char *const names[] = {
+        [JSON_OBJECT] = "object",  [JSON_ARRAY] = "array", [JSON_STRING] = "string",
+        [JSON_INTEGER] = "number", [JSON_REAL] = "number", [JSON_TRUE] = "boolean",
+        [JSON_FALSE] = "boolean",  [JSON_NULL] = "null",
+    };
+    /* Tools that re-save JSON may write 4 as 4.0. */
+    return strcmp(strcmp(type, "integer") == 0 ? "number" : type, names[json_typeof(value)]) == 0;
+}
+
+static int check_type(struct walk *walk, const json_t *types, const json_t *value)
+{
+    const json_t *type;
+    FOR_EACH_ITEM (type, types)
+        if (is_named(value, text_at(type, "")))
+            return 0;
+    if (is_named(value, text_at(types, "")))
+        return 0;
+    return error_set(walk->err, ERROR_FILE, "the result is damaged: %s must be of type %s",
+                     *walk->path ? walk->path : ".",
+                     text_at(json_array_get(types, 0) ?: types, ""));
+}
+
+/*
+ * Holds `value` to the schema's types and required keys. Values are not checked: a later release
+ * may add to a list of names, and the views treat every text as text.
+ */
+static int check(struct walk *walk, const json_t *schema,
+                 const json_t *value) /* NOLINT(misc-no-recursion): as deep as the schema */
+{
+    const char *reference = strrchr(text_at(schema, "$ref"), '/'), *key;
+    const json_t *part;
+    size_t length = strlen(walk->path);
+    if (reference)
+        schema = json_object_get(walk->definitions, reference + 1);
+    if (check_type(walk, value_at(schema, "type"), value))
+        return -1;
+    FOR_EACH_ITEM (part, value_at(schema, "required"))
+        if (json_is_object(value) && !json_object_get(value, text_at(part, "")))
+            return error_set(walk->err, ERROR_FILE, "the result is damaged: %s.%s is missing",
+                             walk->path, text_at(part, ""));
+    FOR_EACH_ITEM (part, value) {
+        text_append(walk->path, sizeof(walk->path), "[%zu]", part_index);
+        if (check(walk, value_at(schema, "items"), part))
+            return -1;
+        walk->path[length] = '\0';
+    }
+    json_object_foreach ((json_t *)value_at(schema, "properties"), key, part) {
+        text_append(walk->path, sizeof(walk->path), ".%s", key);
+        if (json_object_get(value, key) && check(walk, part, json_object_get(value, key)))
+            return -1;
+        walk->path[length] = '\0';
+    }
+    return 0;
+}
+
+static int check_results(const json_t *document, struct error *err)
+{
+    json_t *schema = json_loads(result_schema, 0, NULL);
+    struct walk walk = {.definitions = value_at(schema, "$defs"), .err = err};
+    const json_t *row, *run;
+    if (!schema)
+        return error_no_memory(err);
+    int status = view_kind(document) == KIND_RESULT ? check(&walk, schema, document) : 0;
+    FOR_EACH_ITEM (row, value_at(document, "rows")) {
+        FOR_EACH_ITEM (run, value_at(row, "runs")) {
+            snprintf(walk.path, sizeof(walk.path), ".rows[%zu].runs[%zu]", row_index, run_index);
+            status = status ?: check(&walk, schema, run);
+        }
+    }
+    json_decref(schema);
+    return status;
+}
+
+json_t *load_document(const void *bytes, size_t size, struct error *err)
+{
+    json_t *document = json_parse_object(bytes, size, ERROR_FILE, err);
+    if (!document)
+        return NULL;
+    double schema = number_at(document, "schema");
+    if (schema > DOCUMENT_SCHEMA)
+        error_set(err, ERROR_FILE,
+                  "it has schema %g, and this nqtrace reads up to %d (use a newer one)", schema,
+                  DOCUMENT_SCHEMA);
+    else if (schema != DOCUMENT_SCHEMA || view_kind(document) == KIND_UNKNOWN)
+        error_set(err, ERROR_FILE,
+                  "it is JSON, but not a result of nqtrace (save one with -o FILE.json)");
+    else if (check_results(document, err) == 0)
+        return document;
+    json_decref(document);
+    return NULL;
+}

@@ -1,0 +1,180 @@
+#include "report/sweep.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/stats.h"
+#include "report/document.h"
+
+#define GOODPUT_TO_KEEP 0.95
+
+enum figure {
+    RPM,
+    SELF_RPM,
+    GOODPUT,
+    SEND_BUFFER,
+    UNSENT,
+    CPU,
+    LOWAT_IN_FORCE
+};
+
+const char *const sweep_figures[] = {"rpm",          "self_rpm",  "goodput_bps", "send_buffer_ms",
+                                     "unsent_bytes", "cpu_ratio", NULL};
+
+/* NaN for a run that did not finish. */
+static double figure_of(const json_t *run, enum figure figure)
+{
+    static const char *const paths[] = {"rpm", "self_rpm", "goodput_bps.up",
+                                        "breakdown.self_up.stages_ms.send_buffer"};
+    const json_t *phase =
+        value_at(run, "error") ? NULL : json_array_get(value_at(run, "phases"), 0);
+    if (figure == CPU)
+        return number_at(phase, "cpu.used_s") /
+               (number_at(phase, "window.end_s") - number_at(phase, "start_s"));
+    if (figure == UNSENT || figure == LOWAT_IN_FORCE)
+        return document_sample_mean(phase, "up", figure == UNSENT ? "unsent_bytes" : "lowat_bytes");
+    return number_at(phase, paths[figure]);
+}
+
+struct summary {
+    double median, least, most;
+};
+
+static struct summary summarise(const json_t *row, enum figure figure)
+{
+    VEC(double) values = {0};
+    const json_t *run;
+    FOR_EACH_ITEM (run, value_at(row, "runs"))
+        if (isfinite(figure_of(run, figure)) && !VEC_PUSH(&values, figure_of(run, figure)))
+            break;
+    stats_sort(values.items, values.len);
+    struct summary summary = {stats_percentile(values.items, values.len, 50),
+                              stats_percentile(values.items, values.len, 0),
+                              stats_percentile(values.items, values.len, 100)};
+    VEC_FREE(&values);
+    return summary;
+}
+
+static json_t *row_with_figures(const json_t *row)
+{
+    const json_t *phase =
+        json_array_get(value_at(json_array_get(value_at(row, "runs"), 0), "phases"), 0);
+    const char *used_cc = text_at(json_array_get(value_at(phase, "sockets"), 0), "cc");
+    json_t *spreads = json_object();
+    json_t *out = json_pack("{s:s, s:o}", "lowat", text_at(row, "lowat"), "cc",
+                            value_text(*used_cc ? used_cc : text_at(row, "cc")));
+    for (int figure = 0; sweep_figures[figure]; figure++) {
+        struct summary summary = summarise(row, figure);
+        out = value_with(out, sweep_figures[figure], value_real(summary.median));
+        spreads = value_with(spreads, sweep_figures[figure],
+                             isnan(summary.median)
+                                 ? json_null()
+                                 : json_pack("{s:o, s:o}", "min", value_real(summary.least), "max",
+                                             value_real(summary.most)));
+    }
+    return value_with(value_with(out, "spread", spreads), "runs",
+                      json_incref(json_object_get(row, "runs")));
+}
+
+/* Under one congestion control only the send buffer differs; the network's noise would hide that.
+ */
+static bool is_quicker(const json_t *row, const json_t *than)
+{
+    double ours_ms = number_at(row, "send_buffer_ms"),
+           theirs_ms = number_at(than, "send_buffer_ms");
+    if (strcmp(text_at(row, "cc"), text_at(than, "cc")) == 0 && !isnan(ours_ms + theirs_ms))
+        return ours_ms < theirs_ms;
+    return number_at(row, "self_rpm") > number_at(than, "self_rpm");
+}
+
+/* The quickest row that keeps `least_bps`, among those of `cc`. */
+static const json_t *best_of(const json_t *rows, const char *cc, double least_bps)
+{
+    const json_t *row, *best = NULL;
+    FOR_EACH_ITEM (row, rows)
+        if (strcmp(text_at(row, "cc"), cc) == 0 && number_at(row, "goodput_bps") >= least_bps &&
+            value_at(row, "self_rpm") && (!best || is_quicker(row, best)))
+            best = row;
+    return best;
+}
+
+static json_t *recommendation(const json_t *row, double best_bps)
+{
+    struct lowat lowat = {.mode = LOWAT_OFF};
+    lowat_parse(&lowat, text_at(row, "lowat"));
+    double bytes = lowat.mode == LOWAT_FIXED ? lowat.bytes
+                   : lowat.mode == LOWAT_OFF
+                       ? LOWAT_NO_LIMIT
+                       : fmax(ceil(summarise(row, LOWAT_IN_FORCE).median / 1024), 1) * 1024;
+    const char *of_auto = lowat.mode != LOWAT_AUTO
+                              ? ""
+                              : " auto is 5 ms of data at each connection's rate; the number below "
+                                "is what that came to here.";
+    return json_pack(
+        "{s:s, s:o, s:o, s:o, s:o, s:o}", "lowat", text_at(row, "lowat"), "cc",
+        value_text(text_at(row, "cc")), "bytes", value_whole(bytes), "reason",
+        json_sprintf("It has the least delay of the values that keep %.0f%% of the best goodput "
+                     "(%s of %s).%s",
+                     100 * GOODPUT_TO_KEEP, units_rate(number_at(row, "goodput_bps")).text,
+                     units_rate(best_bps).text, of_auto),
+        "setsockopt",
+        json_sprintf("setsockopt(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &(int){%.0f}, sizeof(int));",
+                     bytes),
+        "sysctl", json_sprintf("sysctl -w net.ipv4.tcp_notsent_lowat=%.0f", bytes));
+}
+
+static json_t *recommend(const json_t *rows)
+{
+    const json_t *row, *best = NULL;
+    double best_bps = 0;
+    FOR_EACH_ITEM (row, rows)
+        best_bps = fmax(best_bps, number_at(row, "goodput_bps"));
+    FOR_EACH_ITEM (row, rows) {
+        const json_t *candidate = best_of(rows, text_at(row, "cc"), GOODPUT_TO_KEEP * best_bps);
+        if (candidate && (!best || is_quicker(candidate, best)))
+            best = candidate;
+    }
+    return best ? recommendation(best, best_bps) : json_null();
+}
+
+static json_t *with_note(json_t *notes, const json_t *note)
+{
+    const json_t *old;
+    FOR_EACH_ITEM (old, notes)
+        if (json_equal(old, note))
+            return notes;
+    return value_append(notes, json_copy((json_t *)note));
+}
+
+static json_t *notes_of(const json_t *rows)
+{
+    const json_t *row, *run, *warning;
+    json_t *notes = json_pack("[s, s]",
+                              "This sets only what this machine sends. A download is governed by "
+                              "the server's own lowat (`nqtrace serve --lowat`).",
+                              "The sysctl applies to every connection. A value that suits this "
+                              "path can cost CPU and goodput on a faster one.");
+    FOR_EACH_ITEM (row, rows)
+        FOR_EACH_ITEM (run, value_at(row, "runs"))
+            FOR_EACH_ITEM (warning, value_at(run, "warnings"))
+                notes = with_note(notes, warning);
+    return notes;
+}
+
+json_t *sweep_make(json_t *rows, const char *target, const char *scenario, int repeat,
+                   const struct error *outcome)
+{
+    const json_t *row;
+    json_t *full = json_array();
+    FOR_EACH_ITEM (row, rows)
+        full = value_append(full, row_with_figures(row));
+    json_decref(rows);
+    /* Half a sweep could recommend the best of the bad values. */
+    json_t *best = outcome->kind ? json_null() : recommend(full), *notes = notes_of(full);
+    json_t *value = value_text(text_at(best, "lowat"));
+    return json_pack("{s:i, s:s, s:o, s:s?, s:s, s:o, s:i, s:o, s:o, s:o, s:o}", "schema",
+                     DOCUMENT_SCHEMA, "nqtrace", NQTRACE_VERSION, "target", value_text(target),
+                     "scenario", scenario, "status", value_status(outcome), "error",
+                     value_error(outcome), "repeat", repeat, "rows", full, "recommended", value,
+                     "recommendation", best, "notes", notes);
+}

@@ -1,0 +1,20 @@
+/* The upload test over several lowat values and congestion controls. */
+#ifndef NQ_REPORT_SWEEP_H
+#define NQ_REPORT_SWEEP_H
+
+#include "report/page.h"
+#include "report/value.h"
+
+/* The keys of a row's figures. NULL-terminated. */
+extern const char *const sweep_figures[];
+
+/*
+ * Takes over `rows`, each with "lowat" and "runs", and returns the whole document: each row's
+ * medians and spread, and the recommendation. NULL without memory.
+ */
+json_t *sweep_make(json_t *rows, const char *target, const char *scenario, int repeat,
+                   const struct error *outcome);
+
+void sweep_text(struct page *page, const json_t *sweep, bool verbose);
+
+#endif
