@@ -46,4 +46,4 @@ demo:
 clean:
 	$(call say,CLEAN,$(BUILD)) rm -rf $(BUILD)
 
-include mk/build.mk mk/test.mk mk/vm.mk mk/fuzz.mk mk/lint.mk
+include mk/build.mk mk/assets.mk mk/test.mk mk/vm.mk mk/fuzz.mk mk/lint.mk

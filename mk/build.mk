@@ -44,7 +44,7 @@ asan tsan:
 
 toolchain:
 	$(Q)PKG_CONFIG='$(PKG_CONFIG)' scripts/check-toolchain.sh \
-		'$(firstword $(CC)) $(CLANG) $(BPFTOOL) $(PKG_CONFIG)' '$(LIBRARIES)'
+		'$(firstword $(CC)) $(CLANG) $(BPFTOOL) $(PKG_CONFIG)' '$(LIBRARIES)' '$(REQUIRED_FILES)'
 
 # A stamp is rewritten only when its text changes, so what depends on it is rebuilt just then.
 $(BUILD)/compile.stamp: export STAMP = $(CC) $(SOURCE_FLAGS) $(CODE_FLAGS) $(CLANG) $(BPF_FLAGS)

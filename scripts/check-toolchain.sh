@@ -2,7 +2,7 @@
 # Fails, naming them all, if any tool or library of the build is absent. It looks for the things
 # themselves, so it works on any distribution and with ones installed by hand.
 #
-#   check-toolchain.sh 'COMMAND...' 'PKG-CONFIG-MODULE...'
+#   check-toolchain.sh 'COMMAND...' 'PKG-CONFIG-MODULE...' 'FILE...'
 set -eu
 
 absent=
@@ -11,6 +11,9 @@ for tool in $1; do
 done
 for library in $2; do
     "${PKG_CONFIG:-pkg-config}" --exists "$library" 2>/dev/null || absent="$absent $library"
+done
+for file in $3; do
+    [ -r "$file" ] || absent="$absent $file"
 done
 [ -n "$absent" ] || exit 0
 

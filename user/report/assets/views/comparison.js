@@ -1,0 +1,76 @@
+/* Two results side by side, stage by stage. */
+
+const SIDES = ["a", "b"];
+const formatOf = row => row.unit === "ms" ? FORMAT.ms : row.unit === "bps" ? FORMAT.bps : FORMAT.count;
+
+/* As in the text view, a change counts if it is over a tenth, and for a delay over 1 ms too. */
+function changeOf(row) {
+    if (!known(row.a) || !known(row.b))
+        return null;
+    const change = row.b - row.a, delay = row.unit === "ms";
+    const text = (change < 0 ? "−" : "+") + formatOf(row)(Math.abs(change));
+    if (Math.abs(change) <= Math.max(row.a / 10, delay ? 1 : 0))
+        return el("span.dim", text);
+    const judgement = (change < 0) === delay ? "better" : "worse";
+    const share = row.a >= 1 ? `${FORMAT.count(100 * Math.abs(change) / row.a)}% ` : "";
+    return el(`span.${judgement}`, text, " ", el("small", share + judgement));
+}
+
+function changeTable(rows) {
+    return el("div.aligned", table(["", "A", "B", "B − A"], rows.map(row => {
+        const stage = STAGES.find(({key}) => key === row.stage);
+        const line = tableRow([[stage && swatch(stage.key), row.label],
+                               ...SIDES.map(side => formatOf(row)(row[side])), changeOf(row)]);
+        line.classList.toggle("marked", row.stage === "total");
+        return line;
+    })));
+}
+
+function changeCard(phase) {
+    const rows = list(phase.rows), both = rows.filter(row => known(row.a) && known(row.b));
+    const rpm = rows.find(row => row.label === "RPM");
+    const moved = nearest(both.filter(row => row.stage && row.stage !== "total" && Math.abs(row.b - row.a) > 1),
+                          row => 1 / (row.b - row.a));
+    const lane = LANES.find(({key}) => key === moved?.lane);
+    const fromTo = row => `${formatOf(row)(row.a)} → ${formatOf(row)(row.b)}`;
+    return el(
+        "section.card",
+        el("div.kicker", `${directionLabel(phase.direction)} · A → B`),
+        el("h1", rpm ? [`RPM ${fromTo(rpm)} `, changeOf(rpm)] : `RPM ${NOT_MEASURED}`),
+        lane && el("p", "The largest change is in the ", el("b", moved.label), " stage of a request ",
+                   `${lane.label.toLowerCase()}: `, el("b", fromTo(moved)), "."),
+        list(phase.verdicts).map((text, i) => el("p", el("b", `${"AB"[i]}: `), text ?? "no verdict")));
+}
+
+function laneComparisons(rows) {
+    const fullMs = largest(rows.filter(row => row.stage === "total").flatMap(row => [row.a, row.b]));
+    const lanes = LANES.map(lane => {
+        const own = rows.filter(row => row.lane === lane.key);
+        const bars = SIDES.map(side => {
+            const ms = Object.fromEntries(own.map(row => [row.stage, row[side]]));
+            return {label: side.toUpperCase(), totalMs: ms.total, fullMs, parts: splitDelay(ms, ms.total)};
+        });
+        return {title: `A request ${lane.label.toLowerCase()}`, own, bars};
+    }).filter(({own}) => own.length);
+    return [
+        el("div.sides", lanes.map(({title, bars}) => [el("h3", title), bars.map(stageBar)])),
+        stageLegend(lanes.flatMap(({bars}) => bars.flatMap(bar => bar.parts))),
+        el("div.columns",
+           el("div", el("h3", "Scores"), changeTable(rows.filter(row => !row.lane))),
+           lanes.map(({title, own}) => el("div", el("h3", title), changeTable(own)))),
+    ];
+}
+
+VIEWS.set("comparison", ({comparison}) => {
+    const phases = list(comparison.phases), differences = list(comparison.differences);
+    return [
+        masthead(...list(comparison.names).map((name, i) => `${"AB"[i]}: ${name}`)),
+        phases.length ? phases.map(changeCard) : el("section.card", el("h1", "Neither result has a measurement")),
+        differences.length > 0 && el(
+            "div.notice.words", el("b", "The two were not run alike"),
+            table(["parameter", "A", "B"], differences.map(({name, a, b}) => tableRow([name, a, b])))),
+        phases.map(phase => [el("h2", `${directionLabel(phase.direction)}, stage by stage`),
+                             laneComparisons(list(phase.rows))]),
+        notices(comparison.notes),
+    ];
+});

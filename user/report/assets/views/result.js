@@ -1,0 +1,96 @@
+/* One run: the verdict, then the evidence for it. */
+
+function verdictCard(result, phase) {
+    const owner = OWNERS.get(phase.verdict?.owner);
+    const stage = STAGES.find(({key}) => key === phase.verdict?.stage);
+    const place = owner && [owner.label, stage?.key !== "server" && stage?.label].filter(Boolean).join(": ");
+    const card = el(
+        "section.card",
+        el("div.kicker", [directionLabel(phase.direction), place].filter(Boolean).join(" · ")),
+        el("h1", phase.verdict?.summary ?? phase.verdict_reason ?? "There is no verdict."),
+        el("p", prose(phase.verdict?.advice)),
+        el("div.figures",
+           figure("Responsiveness",
+                  known(phase.rpm) ? `${FORMAT.count(phase.rpm)} RPM, ${phase.class}` : NOT_MEASURED,
+                  known(phase.rpm) ? `${phase.confidence?.responsiveness} confidence` : phase.rpm_reason),
+           ["down", "up"].map(way => [way, "both"].includes(phase.direction) &&
+               figure(directionLabel(way), FORMAT.bps(phase.goodput_bps?.[way]),
+                      `${phase.confidence?.goodput} confidence`)),
+           figure("Idle latency", FORMAT.ms(result.idle?.latency_ms))));
+    return owner ? styled(card, {"--accent": paint(owner.colour)}) : card;
+}
+
+function meanBars(result, phase) {
+    const bars = LANES.filter(({key}) => phase.breakdown?.[key]).map(lane => {
+        const means = phase.breakdown[lane.key];
+        return {label: lane.label, note: `${means.attributed} of ${means.probes} traced`,
+                totalMs: means.total_ms, blamed: phase.verdict?.stage,
+                parts: splitDelay(means.stages_ms, means.total_ms, means.network_base_ms)};
+    });
+    if (!bars.length)
+        return el("p.dim", prose(`Not measured: ${result.trace?.reason ?? "no probe was traced"}`));
+    const fullMs = largest(bars.map(bar => bar.totalMs));
+    return [bars.map(bar => stageBar({...bar, fullMs})), stageLegend(bars.flatMap(bar => bar.parts))];
+}
+
+function timeCharts(phase, probes) {
+    const sockets = list(phase.sockets).map(socket => ({...socket, samples: unpack(socket.samples)}));
+    const intervals = list(phase.intervals).filter(interval => known(interval.end_s));
+    const fromS = phase.start_s ?? 0;
+    const toS = largest([fromS + 0.1, phase.window?.end_s, intervals.at(-1)?.end_s,
+                         ...probes.map(probe => probe.start_s)]);
+    const timeline = new Timeline([fromS, toS], phase.window);
+    return [
+        el("p.dim", "The shaded part is scored. Point at a chart for values, drag to zoom, " +
+                    "double-click to go back. Where probes share a pixel the slowest is drawn."),
+        directionLegend(phase),
+        goodputChart(timeline, intervals),
+        probeCharts(timeline, probes, phase.base_rtt_ms),
+        el("h3", "A line for each socket"),
+        directionLegend(phase),
+        socketCharts(timeline, phase, sockets),
+    ];
+}
+
+function idleAgainstLoaded(result, phase, probes) {
+    const {start_s, end_s} = phase.window ?? {};
+    const scored = probes.filter(probe => probe.outcome === "ok" && probe.end_s > start_s && probe.end_s <= end_s);
+    return [
+        el("p.dim", "The probes that ended in the scored part, on a logarithmic axis, and their median."),
+        distribution([
+            {label: "Idle", note: "TCP handshake", colour: "unseen", values: list(result.idle?.samples_ms)},
+            {label: "Loaded", note: "TCP handshake", colour: "up", values: scored.map(probe => probe.tcp_ms)},
+            ...LANES.map(lane => ({
+                label: lane.label, note: "loaded, request", colour: "up",
+                values: scored.filter(probe => probe.lane === lane.key).map(probe => probe.http_ms),
+            })),
+        ]),
+    ];
+}
+
+function settings(result) {
+    const rows = ["parameters", "trace", "path"].flatMap(group => Object.entries(result[group] ?? {})
+        .filter(([, value]) => value !== null)
+        .map(([key, value]) => tableRow([`${group}.${key}`, String(value)])));
+    return el("details.words", el("summary", "How it was measured"),
+              table(["setting", "value"], [tableRow(["nqtrace", result.nqtrace]), rows]));
+}
+
+VIEWS.set("phases", result => {
+    const phases = list(result.phases), started = new Date(1000 * result.started_unix_s);
+    const title = (phase, text) =>
+        el("h2", phases.length > 1 ? `${directionLabel(phase.direction)}: ${text.toLowerCase()}` : text);
+    return [
+        masthead(subject(result), started > 0 && started.toISOString().replace(/T(.*)\..*/, " $1 UTC")),
+        failure(result, phases.length > 0),
+        phases.map(phase => verdictCard(result, phase)),
+        notices(result.warnings),
+        phases.map(phase => [title(phase, "Where a request's time goes, on average"), meanBars(result, phase)]),
+        phases.map(phase => {
+            const probes = unpack(phase.probes);
+            return [title(phase, "Over time"), timeCharts(phase, probes),
+                    title(phase, "Idle against loaded"), idleAgainstLoaded(result, phase, probes)];
+        }),
+        settings(result),
+    ];
+});
