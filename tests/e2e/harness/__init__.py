@@ -9,4 +9,6 @@ certs      certificates
 ping       a round-trip time measured without nqtrace
 draft      the draft's formulas, written apart from the product's
 terminal   running a command on a pseudo-terminal
+browser    headless Chromium, with no network
+pages      HTML reports of stored results
 """

@@ -97,5 +97,5 @@ function socketChart(timeline, phase, sockets, {title, note, sent, ecn, format, 
 const socketCharts = (timeline, phase, sockets) =>
     SOCKET_CHARTS.map(chart => socketChart(timeline, phase, sockets, chart));
 
-const directionLegend = phase => el("div.legend", ["down", "up"].map(way =>
-    [way, "both"].includes(phase.direction) && el("span", el("span", swatch(way), directionLabel(way)))));
+const directionLegend = phase => phase.direction === "both" &&
+    el("div.legend", ["down", "up"].map(way => el("span", el("span", swatch(way), directionLabel(way)))));

@@ -57,7 +57,7 @@ function probeChart(timeline, lane, probes, topMs, baseMs) {
     return timeline.chart({
         title: `Delay of each request ${lane.label.toLowerCase()}`,
         note: `${probes.length} ${lane.kind}` +
-              (unanswered.length ? `; × marks ${unanswered.length} with no answer` : ""),
+              (unanswered.length ? `; × failed, or still in flight at the end (${unanswered.length})` : ""),
         tall: true,
         rows: timeline.rangeS.map(atS => [atS, 0]),
         colours: ["ink"],

@@ -15,7 +15,7 @@ const STAGES = [
     {key: "base", owner: "network", label: "base RTT"},
     {key: "network", owner: "network", label: "network queue"},
     {key: "loss_recovery", owner: "network", label: "loss recovery", deep: true},
-    {key: "server", owner: "server", label: "server", deep: true},
+    {key: "server", owner: "server", label: "server"},
     {key: "unseen", label: "not traced"},
 ];
 
@@ -63,6 +63,7 @@ function stageBar({label, note, parts, totalMs, fullMs, blamed}) {
         const segment = el("div.segment", el("span.name", `${part.label} `),
                            el("span.value", FORMAT.ms(part.ms)));
         segment.classList.toggle("deep", Boolean(part.deep));
+        segment.classList.toggle("ownerless", !part.owner);
         segment.classList.toggle("blamed", part.key === blamed && part.ms > fullMs / 50);
         return styled(segment, {width: percent(part.ms / fullMs), background: paint(part.key)});
     });

@@ -8,7 +8,8 @@ function changeOf(row) {
     if (!known(row.a) || !known(row.b))
         return null;
     const change = row.b - row.a, delay = row.unit === "ms";
-    const text = (change < 0 ? "−" : "+") + formatOf(row)(Math.abs(change));
+    const size = formatOf(row)(Math.abs(change));
+    const text = (parseFloat(size) === 0 ? "" : change < 0 ? "−" : "+") + size;
     if (Math.abs(change) <= Math.max(row.a / 10, delay ? 1 : 0))
         return el("span.dim", text);
     const judgement = (change < 0) === delay ? "better" : "worse";

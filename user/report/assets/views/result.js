@@ -2,11 +2,9 @@
 
 function verdictCard(result, phase) {
     const owner = OWNERS.get(phase.verdict?.owner);
-    const stage = STAGES.find(({key}) => key === phase.verdict?.stage);
-    const place = owner && [owner.label, stage?.key !== "server" && stage?.label].filter(Boolean).join(": ");
     const card = el(
         "section.card",
-        el("div.kicker", [directionLabel(phase.direction), place].filter(Boolean).join(" · ")),
+        el("div.kicker", [directionLabel(phase.direction), owner?.label].filter(Boolean).join(" · ")),
         el("h1", phase.verdict?.summary ?? phase.verdict_reason ?? "There is no verdict."),
         el("p", prose(phase.verdict?.advice)),
         el("div.figures",
@@ -30,7 +28,12 @@ function meanBars(result, phase) {
     if (!bars.length)
         return el("p.dim", prose(`Not measured: ${result.trace?.reason ?? "no probe was traced"}`));
     const fullMs = largest(bars.map(bar => bar.totalMs));
-    return [bars.map(bar => stageBar({...bar, fullMs})), stageLegend(bars.flatMap(bar => bar.parts))];
+    return [
+        bars.map(bar => stageBar({...bar, fullMs})),
+        stageLegend(bars.flatMap(bar => bar.parts)),
+        phase.verdict?.stage && el("p.dim", "The verdict averages these bars: " +
+                                            "new connections count for half, busy ones for half."),
+    ];
 }
 
 function timeCharts(phase, probes) {
@@ -46,7 +49,7 @@ function timeCharts(phase, probes) {
         directionLegend(phase),
         goodputChart(timeline, intervals),
         probeCharts(timeline, probes, phase.base_rtt_ms),
-        el("h3", "A line for each socket"),
+        el("h2", "A line for each socket"),
         directionLegend(phase),
         socketCharts(timeline, phase, sockets),
     ];
