@@ -41,9 +41,11 @@ class Lab:
 
     Leaving it stops every process, and fails if one crashed or wrote a sanitizer report.
     `congctl` is the congestion control of both ends; None leaves the kernel's default.
+    Unless `quiet`, it prints how each process ended.
     """
 
-    def __init__(self, congctl="cubic"):
+    def __init__(self, congctl="cubic", quiet=False):
+        self._quiet = quiet
         self._congctl = congctl
 
     def __enter__(self):
@@ -144,7 +146,8 @@ class Lab:
         faults = [path.read_text(errors="replace") for path in self._reports.iterdir()]
         for host in self._hosts:
             for process in host.processes:
-                print(host.name, process)  # pytest shows this when the test fails
+                if not self._quiet:
+                    print(host.name, process)  # pytest shows this when the test fails
                 if process.crashed:
                     faults.append(f"crashed: {process}")
         assert not faults, "\n".join(faults)

@@ -41,7 +41,8 @@ http {{
 """
 
 
-def serve(lab, protocols="TLSv1.2 TLSv1.3", directives="", large_bytes=LARGE_BYTES, http2=True):
+def serve(lab, protocols="TLSv1.2 TLSv1.3", directives="", large_bytes=LARGE_BYTES, http2=True,
+          under=()):
     """Start nginx on the server host; return a Server. `directives` join its server block."""
     certificate = certs.make(lab)
     lab.write("nginx/www/.well-known/nq", peers.config())
@@ -51,7 +52,7 @@ def serve(lab, protocols="TLSv1.2 TLSv1.3", directives="", large_bytes=LARGE_BYT
         port=PORT, protocols=protocols, certificate=certificate, directives=directives,
         http2="http2" if http2 else ""))
 
-    process = lab.server.start("nginx", "-p", conf.parent, "-c", conf)
+    process = lab.server.start(*under, "nginx", "-p", conf.parent, "-c", conf)
     # nginx writes this file after it has opened its sockets.
     process.wait_until((conf.parent / "nginx.pid").exists, "nginx listening")
     return Server(process, PORT, certificate.cert)

@@ -70,6 +70,10 @@ class Process:
         """Wait until standard error matches the regular expression, and return the match."""
         return self.wait_until(lambda: re.search(pattern, self.stderr), f"printing {pattern!r}")
 
+    @property
+    def pid(self):
+        return self._popen.pid
+
     def send(self, signum):
         self._popen.send_signal(signum)
 

@@ -1,0 +1,48 @@
+"""What the benchmarks share: two hosts on one veth, a core for each, and rounds taken in turn."""
+
+import contextlib
+import json
+from statistics import median
+
+from harness import nqtrace
+from harness.lab import SERVER_V4, Lab
+
+ON_CLIENT_CORE, ON_SERVER_CORE = ("taskset", "-c", 0), ("taskset", "-c", 1)
+SECONDS = 3
+
+
+@contextlib.contextmanager
+def back_to_back():
+    """A Lab whose router is the client, so that nothing is forwarded. Both ends use cubic."""
+    with Lab(quiet=True) as lab:
+        for host, device in ((lab.router, "up"), (lab.server, "eth0")):
+            host.configure("ip", f"route replace {SERVER_V4[:-1]}0/24 dev {device} congctl cubic")
+        yield lab
+
+
+def phase(lab, server, *args, under=ON_CLIENT_CORE):
+    """One unshaped test: the default probes, and the four connections of a test's first seconds."""
+    process = lab.router.run(*under, nqtrace.binary(lab), "--json", "--duration", SECONDS,
+                             "--id", 0.5, "--inp", 4, "--mnp", 4, *args, *server.target)
+    return json.loads(process.stdout)["phases"][0]
+
+
+def goodput_bps(lab, server, direction, trace="ebpf"):
+    return phase(lab, server, "--direction", direction, "--trace", trace)["goodput_bps"][direction]
+
+
+def start_iperf3(lab):
+    lab.server.start(*ON_SERVER_CORE, "iperf3", "--server", "--forceflush", "--logfile",
+                     "/dev/stderr").wait_for_stderr("listening")
+
+
+def iperf3_bps(lab, *args):
+    process = lab.router.run(*ON_CLIENT_CORE, "iperf3", "--client", SERVER_V4, "--json", "--time",
+                             SECONDS, *args)
+    return json.loads(process.stdout)["end"]["sum_received"]["bits_per_second"]
+
+
+def medians(jobs, rounds):
+    """Runs every job once a round, so that drift touches all alike. Returns {name: median}."""
+    taken = [{name: job() for name, job in jobs.items()} for _ in range(rounds)]
+    return {name: median(figures[name] for figures in taken) for name in jobs}
