@@ -99,9 +99,17 @@ def test_router_queue(lab, check, direction, host, tls, offloads):
 
 
 def test_router_queue_both_ways(lab, check):
-    # Other traffic holds both queues, and our load is light enough not to wait for its own ACKs.
-    standing_queue(lab, 85)
-    server = tools.mock(lab, window=30000, large_pause_s=0.025)
+    # Other traffic holds both queues. Its ACKs pass them by, or the two would seesaw. Our own
+    # load is light enough not to wait for its ACKs.
+    lab.route("cwnd lock 85", "initcwnd 85")
+    lab.offloads(False)
+    for device, port in (("down", "sport"), ("up", "dport")):
+        lab.router.configure(
+            "tc", f"qdisc add dev {device} root handle 1: htb default 1",
+            f"class add dev {device} parent 1: classid 1:1 htb rate {RATE_BPS} quantum 1514",
+            f"filter add dev {device} parent 1: protocol ip u32 match ip {port} 5201 0xffff "
+            "match u16 0 0xff80 at 2 flowid 1:0")
+    server = tools.mock(lab, window=16384, large_pause_s=0.025)
     lab.client.run("curl", "--silent", *server.target)  # see Lab.route
     lab.server.start("iperf3", "--server", "--forceflush", "--logfile", "/dev/stderr"
                      ).wait_for_stderr("listening")
@@ -111,6 +119,7 @@ def test_router_queue_both_ways(lab, check):
     phase, window = measure(lab, *ONE_FLOW, *LONGER, "--ptc", 100, *server.target)
 
     reference = "ping", mean(ping.stop(*window))
+    assert reference[1] > 90, "each queue should hold 50 ms"
     for lane in ("self_up", "self_down", "foreign"):
         check(phase, lane, network=reference)
 

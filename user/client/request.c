@@ -97,7 +97,7 @@ bool request_send(const struct session *session, struct h2_conn *conn, struct re
         headers[count++] = h2_header("user-agent", "nqtrace/" NQTRACE_VERSION);
     if (body_bytes && !user_sets(options, extra, "content-type"))
         headers[count++] = h2_header("content-type", "application/octet-stream");
-    if (body_bytes && body_bytes != H2_ENDLESS) {
+    if (body_bytes) {
         snprintf(length, sizeof(length), "%" PRIu64, body_bytes);
         headers[count++] = h2_header("content-length", length);
     }

@@ -8,8 +8,6 @@
 /* The next download starts half an object before the end, within these bounds. */
 #define LEAD_BYTES (64.0 * 1024 * 1024)
 #define LEAD_S 0.5
-/* For a server that insists on a Content-Length. */
-#define DECLARED_UPLOAD (UINT64_C(1) << 30)
 
 struct transfer {
     struct response response;
@@ -31,19 +29,13 @@ static void fail(struct transfer *transfer, struct error *err)
     h2_fail(transfer->response.stream.conn, err);
 }
 
-static void abandon(struct transfer *transfer)
+/* Gives this upload up, and makes later ones no larger than `bytes`. */
+static void shrink_uploads(struct transfer *transfer, uint64_t bytes)
 {
+    struct transfer_sizes *sizes = transfer->set->sizes;
+    sizes->upload_bytes = CLAMP(bytes, TRANSFER_LEAST_UPLOAD, sizes->upload_bytes);
     transfer->over = true;
     h2_cancel(&transfer->response.stream, NGHTTP2_CANCEL);
-}
-
-/* Half, because some of what we count as sent was still on its way. */
-static void shrink_uploads(struct transfer *transfer)
-{
-    uint64_t *bytes = &transfer->set->sizes->upload_bytes;
-    uint64_t refused = transfer->upload_bytes == H2_ENDLESS ? transfer->response.stream.body_sent
-                                                            : transfer->upload_bytes;
-    *bytes = MAX(MIN(*bytes, refused / 2), TRANSFER_LEAST_UPLOAD);
 }
 
 static void on_headers_end(struct h2_stream *stream)
@@ -57,11 +49,7 @@ static void on_headers_end(struct h2_stream *stream)
     if (transfer->upload_bytes) /* nobody reads the answer to an upload */
         response->encoding[0] = '\0';
     if (response->status == 413 && transfer->upload_bytes > TRANSFER_LEAST_UPLOAD) {
-        shrink_uploads(transfer);
-        abandon(transfer);
-    } else if (response->status == 411 && transfer->upload_bytes == H2_ENDLESS) {
-        sizes->upload_bytes = MIN(sizes->upload_bytes, DECLARED_UPLOAD);
-        abandon(transfer);
+        shrink_uploads(transfer, transfer->upload_bytes / 4);
     } else if (response_check(response, &err)) {
         fail(transfer, &err);
     } else if (!transfer->upload_bytes && response->length != RESPONSE_UNKNOWN_LENGTH) {
@@ -90,8 +78,7 @@ static void on_end(struct h2_stream *stream, UNUSED uint64_t offset)
         fail(transfer, &err);
     } else if (stream->body_left && transfer->upload_bytes > TRANSFER_LEAST_UPLOAD) {
         /* Answered early, so it may be read no further. The smallest fit any stream's window. */
-        shrink_uploads(transfer);
-        abandon(transfer);
+        shrink_uploads(transfer, stream->body_sent / 2);
     }
 }
 

@@ -4,12 +4,15 @@
 
 #include "client/link.h"
 
+/* Uploads declare their length, because some servers, Traffic Server among them, need that. */
+#define TRANSFER_FIRST_UPLOAD (UINT64_C(1) << 30)
 #define TRANSFER_LEAST_UPLOAD 32768
+#define TRANSFER_UNKNOWN_SIZE UINT64_MAX
 
 /* What the server has shown of its objects. One for each thread. */
 struct transfer_sizes {
-    uint64_t download_bytes; /* H2_ENDLESS until known */
-    uint64_t upload_bytes;   /* H2_ENDLESS until it cuts one short */
+    uint64_t download_bytes;
+    uint64_t upload_bytes; /* shrinks when it cuts one short */
 };
 
 struct transfer;

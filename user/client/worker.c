@@ -235,7 +235,7 @@ struct worker *worker_start(struct session *session, size_t number, uint64_t tra
         .loop = loop_create(err),
         .listener = *listener,
         .traffic_limit = traffic_limit,
-        .sizes = {H2_ENDLESS, H2_ENDLESS},
+        .sizes = {TRANSFER_UNKNOWN_SIZE, TRANSFER_FIRST_UPLOAD},
         .tally.worker = number,
     };
     if (worker->loop && loop_start(worker->loop, "nqtrace-load", err) == 0)

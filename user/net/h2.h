@@ -12,7 +12,6 @@
 #include "net/address.h"
 #include "net/wire.h"
 
-#define H2_ENDLESS UINT64_MAX
 #define H2_MAX_HEADER_BYTES 16384
 /* A stream's close code when its whole connection went. */
 #define H2_CONNECTION_GONE UINT32_MAX
@@ -37,7 +36,7 @@ struct h2_stream_ops {
 struct h2_stream {
     const struct h2_stream_ops *ops;
     const char *body;   /* a short body to send; NULL for filler */
-    uint64_t body_left; /* 0 for no body, or H2_ENDLESS */
+    uint64_t body_left; /* 0 for no body */
 
     struct h2_conn *conn;
     int32_t id;

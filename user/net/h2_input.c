@@ -56,8 +56,9 @@ static int on_data(UNUSED nghttp2_session *session, UNUSED uint8_t flags, int32_
 static void on_goaway(struct h2_conn *conn, const nghttp2_goaway *goaway)
 {
     if (goaway->error_code != NGHTTP2_NO_ERROR) {
-        h2_abort(conn, ERROR_PROTOCOL, "the other end gave up with HTTP/2 error %s %.*s",
-                 nghttp2_http2_strerror(goaway->error_code), (int)MIN(goaway->opaque_data_len, 80),
+        h2_abort(conn, ERROR_PROTOCOL, "the other end gave up with HTTP/2 error %s%s%.*s",
+                 nghttp2_http2_strerror(goaway->error_code), goaway->opaque_data_len ? ": " : "",
+                 (int)MIN(goaway->opaque_data_len, 80),
                  goaway->opaque_data_len ? (const char *)goaway->opaque_data : "");
     } else if (!conn->going_away) {
         conn->going_away = true;

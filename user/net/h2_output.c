@@ -61,8 +61,7 @@ static ssize_t read_body(UNUSED nghttp2_session *session, UNUSED int32_t id, uin
     else if ((length = size_filler(context, stream, room, flags)) < 0)
         return length;
     stream->body_sent += (uint64_t)length;
-    if (stream->body_left != H2_ENDLESS)
-        stream->body_left -= (uint64_t)length;
+    stream->body_left -= (uint64_t)length;
     if (stream->body_left == 0)
         *flags |= NGHTTP2_DATA_FLAG_EOF;
     return length;

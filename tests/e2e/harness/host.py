@@ -57,7 +57,9 @@ class Host:
         `env` adds variables; `output` is a descriptor to use as both stdout and stderr.
         """
         launcher = ["nsenter", f"--net={self.netns}", f"--mount={self._ns}/mnt",
-                    "env", f"--chdir={self._directory}", *(NOBODY if as_nobody else [])]
+                    # A shell that starts pytest in the background has it ignore SIGINT.
+                    "env", "--default-signal", f"--chdir={self._directory}",
+                    *(NOBODY if as_nobody else [])]
         log_stem = self._directory / f"{self.name}-{len(self.processes)}"
         with self._children_inside():
             process = Process([str(word) for word in argv], launcher, log_stem,
