@@ -24,24 +24,27 @@ def test_counts_are_those_of_the_router_that_sets_the_marks(lab, ip, host, offlo
     request_ecn(lab)
     lab.offloads(offloads)
     lab.route("cwnd lock 20")
-    # Shaping comes first, so that the router sees wire packets, and has no queue to strand them.
+    # Shaping comes first, so that the router has no queue in which to strand what it counted.
     lab.shape(queue_ms=200, at=["client", "server"])
+    # Only the client's link carries merged packets: the counters beyond it see wire packets.
+    lab.server.run("ethtool", "-K", "eth0", "tso", "off", "gro", "off")
     lab.router.run("ethtool", "-K", "up", "gro", "off")
-    lab.router.run("ethtool", "-K", "down", "gro", "off")
-    for end in (lab.client, lab.server):
-        end.run("ethtool", "-K", "eth0", "tso", "off")
+    lab.client.run("sh", "-c", "echo 2000000 >/sys/class/net/eth0/gro_flush_timeout")
+    data = f"iifname up {ip} ecn ect0 {ip} length > 1000"
     lab.router.nft(
-        "forward",
-        f'iifname up {ip} ecn ect0 {ip} length > 1000 numgen inc mod 20 == 0 {ip} ecn set ce '
-        'counter comment "ce"',
-        f'iifname up {ip} ecn ect0 {ip} length > 1000 numgen inc mod 3 == 0 {ip} ecn set ect1 '
-        'counter comment "ect1"',
-        f'iifname down {ip} ecn ect0 counter comment "sent"')
+        "forward", f'{data} numgen inc mod 100 < 10 {ip} ecn set ce counter comment "ce"',
+        f'{data} numgen inc mod 30 < 10 {ip} ecn set ect1 counter comment "ect1"',
+        f'iifname down {ip} ecn ect0 counter comment "sent_merged"')
+    lab.server.nft("input", f'{ip} ecn ect0 counter comment "sent"')
+    lab.client.nft("input", f'{ip} ecn ect1 counter comment "ect1_merged"')
     server = nqtrace.serve(lab)
 
     result = nqtrace.run(lab, "--duration", 4, "--mnp", 2, *server.trust, server.url(host=host))
 
-    ecn, counted = result["phases"][0]["ecn"], lab.router.nft_counts()
+    ecn = result["phases"][0]["ecn"]
+    counted = lab.router.nft_counts() | lab.server.nft_counts() | lab.client.nft_counts()
+    for name in ("sent", "ect1"):
+        assert (counted[f"{name}_merged"] < 0.9 * counted[name]) == offloads
     assert ecn["negotiated"] == "classic" and counted["ce"] > 100
     assert ecn["received"]["ce"] == pytest.approx(counted["ce"], rel=0.02)
     assert ecn["received"]["ect1"] == pytest.approx(counted["ect1"], rel=0.02)
