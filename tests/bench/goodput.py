@@ -8,8 +8,10 @@ from harness import nginx, nqtrace
 
 
 def h2load_bps(lab, server):
-    output = lab.router.run(*rig.ON_CLIENT_CORE, "h2load", "--duration", rig.SECONDS, "--clients", 4,
-                            "--tls13-ciphers", "TLS_AES_128_GCM_SHA256", server.url("/large")).stdout
+    output = lab.router.run(*rig.ON_CLIENT_CORE, "h2load", "--duration", rig.SECONDS, "--clients",
+                            4,
+                            "--tls13-ciphers", "TLS_AES_128_GCM_SHA256",
+                            server.url("/large")).stdout
     return 8 * int(re.search(r"\((\d+)\) data", output)[1]) / rig.SECONDS
 
 

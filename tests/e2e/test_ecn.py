@@ -25,7 +25,9 @@ def test_counts_are_those_of_the_router_that_sets_the_marks(lab, ip, host, offlo
     lab.offloads(offloads)
     lab.route("cwnd lock 20")
     # Shaping comes first, so that the router has no queue in which to strand what it counted.
-    lab.shape(queue_ms=200, at=["client", "server"])
+    # The client's bucket is large enough to pass merged packets whole.
+    lab.shape(queue_ms=200, at=["server"])
+    lab.client.configure("tc", "qdisc add dev eth0 root tbf rate 20mbit burst 70000 limit 500000")
     # Only the client's link carries merged packets: the counters beyond it see wire packets.
     lab.server.run("ethtool", "-K", "eth0", "tso", "off", "gro", "off")
     lab.router.run("ethtool", "-K", "up", "gro", "off")

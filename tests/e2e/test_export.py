@@ -154,7 +154,8 @@ def test_hostile_text_stays_text_in_csv_and_prometheus(lab):
     result = saved.fixture()
     result["target"] = 'a"} 1\nevil{x="\\'
     first, second, third = result["phases"][0]["probes"][:3]
-    first["kind"], second["lane"], third["outcome"] = '=cmd|"/c calc"!A1', " @SUM(1,2)", "x;=1\r\n-2"
+    first["kind"], second["lane"], third[
+        "outcome"] = '=cmd|"/c calc"!A1', " @SUM(1,2)", "x;=1\r\n-2"
     path = lab.write("hostile.json", json.dumps(result))
 
     table = nqtrace.call(lab, "report", "--format", "csv", path).stdout

@@ -3,7 +3,7 @@
 import pytest
 
 from harness import draft, nqtrace
-from harness.lab import payload_bps
+from harness.lab import FRAME_BYTES, payload_bps
 from harness.ping import Ping
 
 RATE_BPS = 20_000_000
@@ -39,3 +39,18 @@ def test_rpm_can_be_recomputed_from_the_raw_probes(lab, tls, percent):
     # The tolerance is for rounding in the JSON.
     assert {name: phase[name] for name in expected} == pytest.approx(expected, rel=1e-3, abs=0.5)
     assert (phase["trimmed_mean_ms"]["tls_f"] is not None) == tls
+
+
+def test_the_http2_window_does_not_cap_what_one_download_has_in_flight(lab):
+    packets = 8000  # 12 MB: three times the window with which a download starts
+    lab.shape(1e9, queue_ms=300)
+    lab.route(f"cwnd lock {packets}", f"initcwnd {packets}")
+    lab.server.sysctl("net.ipv4.tcp_wmem", "4096 16384 64000000")
+    lab.client.sysctl("net.ipv4.tcp_rmem", "4096 131072 64000000")
+    server = nqtrace.serve(lab, tls=False)
+
+    result = nqtrace.run(lab, "--direction", "down", "--mnp", 1, "--duration", 3, "--id", 0.25,
+                         *server.target)
+
+    assert result["phases"][0]["trimmed_mean_ms"]["tcp_f"] == pytest.approx(
+        packets * FRAME_BYTES * 8 / 1e6, rel=0.2)

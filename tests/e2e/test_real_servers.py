@@ -16,16 +16,22 @@ def link(lab):
     lab.shape(RATE_BPS, queue_ms=30)
 
 
-def assert_loaded(result):
+def assert_loaded(result, rate_bps=RATE_BPS):
     for phase in result["phases"]:
         assert phase["rpm"] > 0 and phase["breakdown"]["foreign"]["attributed"] > 0
-        assert phase["goodput_bps"][phase["direction"]] == pytest.approx(payload_bps(RATE_BPS),
+        assert phase["goodput_bps"][phase["direction"]] == pytest.approx(payload_bps(rate_bps),
                                                                          rel=0.1)
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("start", [peers.nghttpd, peers.traffic_server], ids=["nghttpd", "ats"])
 def test_both_directions_fill_the_link(lab, start):
-    assert_loaded(nqtrace.run(lab, "-s", *LOADED, *start(lab).target))
+    # Traffic Server answers a probe only behind a whole window of download: that needs some speed.
+    lab.shape(100_000_000, queue_ms=20)
+
+    result = nqtrace.run(lab, "-s", *LOADED, "--inp", 2, "--mnp", 2, *start(lab).target)
+
+    assert_loaded(result, 100_000_000)
 
 
 def test_a_config_as_octet_stream_behind_redirects_is_accepted(lab):

@@ -40,7 +40,8 @@ def test_a_file_saved_again_by_another_tool_gives_the_same_text(lab, content):
 
 @pytest.mark.parametrize("content, words", [
     (TEXT[:len(TEXT) // 2], "truncated"), ("", "empty"), ("phase,in_window\r\n", "not JSON"),
-    (b"\x1f\x8b\x08\0\0\0\0\0", "not JSON"), ('{"start": {}, "end": {}}', "not a result of nqtrace"),
+    (b"\x1f\x8b\x08\0\0\0\0\0", "not JSON"), ('{"start": {}, "end": {}}',
+                                              "not a result of nqtrace"),
     (changed(lambda result: result.update(schema=2)), "schema 2"),
     (changed(lambda result: result["phases"][1].update(rpm="fast")), ".phases[1].rpm must be"),
     (changed(lambda result: result["phases"][0].pop("window")), ".phases[0].window is missing"),
@@ -78,7 +79,8 @@ def test_compare_never_pairs_phases_of_different_directions(lab):
     down = lab.write("down.json", changed(lambda result: result["phases"].pop(1)))
     up = lab.write("up.json", changed(lambda result: result["phases"].pop(0)))
 
-    comparison = nqtrace.parse(nqtrace.call(lab, "compare", "--json", down, up).stdout)["comparison"]
+    comparison = nqtrace.parse(nqtrace.call(lab, "compare", "--json", down,
+                                            up).stdout)["comparison"]
 
     rpms = [(phase["rows"][0]["a"], phase["rows"][0]["b"]) for phase in comparison["phases"]]
     first, second = (phase["rpm"] for phase in saved.fixture()["phases"])

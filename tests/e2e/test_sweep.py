@@ -44,7 +44,8 @@ def test_repeats_are_interleaved_over_each_lowat_and_cc(lab):
     assert starts == sorted(starts)
     with open(lab.directory / "s.csv", newline="") as file:
         for row, line in zip(rows, csv.DictReader(file), strict=True):
-            goodputs = [saved.validate(run)["phases"][0]["goodput_bps"]["up"] for run in row["runs"]]
+            goodputs = [saved.validate(run)["phases"][0]["goodput_bps"]["up"]
+                        for run in row["runs"]]
             assert row["goodput_bps"] == float(line["goodput_bps"]) == median(goodputs)
             assert row["spread"]["goodput_bps"] == {"min": min(goodputs), "max": max(goodputs)}
 

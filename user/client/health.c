@@ -78,6 +78,10 @@ void health_end_interval(struct health *health, struct phase_record *record, int
 
 void health_conclude(const struct health *health, struct run_record *run)
 {
+    if (!run->error.kind && !run->settings.max_bytes &&
+        !health->sum.payload_bytes[DIRECTION_DOWN] && !health->sum.payload_bytes[DIRECTION_UP])
+        error_set(&run->error, ERROR_LOAD,
+                  "no load crossed the path before the phase ended (give it more time)");
     if (run->error.kind || !upload_starved(&health->sum))
         return;
     if (health->sum.uploads_refused)

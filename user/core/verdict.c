@@ -207,7 +207,8 @@ struct verdict verdict_reach(const struct evidence *evidence)
         attributed += evidence->lanes[lane].attributed;
     }
     if (attributed == 0 || 2 * attributed < probes) {
-        SUMMARISE(&verdict, "Too few probes were traced to say where the delay is.");
+        SUMMARISE(&verdict, "%s were traced, so there is no saying where the delay is.",
+                  attributed ? "Too few probes" : "No probes");
         return verdict;
     }
 

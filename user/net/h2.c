@@ -11,8 +11,6 @@
 #include "net/socket.h"
 #include "net/tls.h"
 
-#define MAX_WINDOW INT32_MAX
-
 void h2_abort(struct h2_conn *conn, enum error_kind kind, const char *format, ...)
 {
     char message[sizeof(conn->error.message)];
@@ -145,9 +143,10 @@ static bool make_session(struct h2_conn *conn)
     nghttp2_option_del(option);
     nghttp2_session_callbacks_del(callbacks);
 
-    /* The largest windows there are, so that TCP alone sets the pace. */
+    /* TCP alone sets the pace: windows are the largest there are, or grow ahead of it. */
+    conn->window_bytes = conn->setup.ops->on_request ? H2_MAX_WINDOW : H2_FIRST_WINDOW;
     const nghttp2_settings_entry settings[] = {
-        {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, MAX_WINDOW},
+        {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, conn->window_bytes},
         {NGHTTP2_SETTINGS_MAX_HEADER_LIST_SIZE, H2_MAX_HEADER_BYTES},
         {conn->setup.ops->on_request ? NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS
                                      : NGHTTP2_SETTINGS_ENABLE_PUSH,
@@ -156,8 +155,8 @@ static bool make_session(struct h2_conn *conn)
     return conn->session &&
            nghttp2_submit_settings(conn->session, NGHTTP2_FLAG_NONE, settings,
                                    ARRAY_LEN(settings)) == 0 &&
-           nghttp2_session_set_local_window_size(conn->session, NGHTTP2_FLAG_NONE, 0, MAX_WINDOW) ==
-               0;
+           nghttp2_session_set_local_window_size(conn->session, NGHTTP2_FLAG_NONE, 0,
+                                                 H2_MAX_WINDOW) == 0;
 }
 
 static void shake_hands(struct h2_conn *conn)

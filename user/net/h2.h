@@ -101,8 +101,10 @@ struct h2_conn {
     struct event *readable, *writable;
     TAILQ_HEAD(h2_streams, h2_stream) streams;
     struct h2_stream *marked;
-    size_t budget;      /* wire bytes of bulk data still to make in this batch */
-    const uint8_t *fed; /* the plaintext that nghttp2 is reading */
+    uint32_t window_bytes;     /* that we give each stream */
+    uint64_t window_check_due; /* a stream offset */
+    size_t budget;             /* wire bytes of bulk data still to make in this batch */
+    const uint8_t *fed;        /* the plaintext that nghttp2 is reading */
     size_t fed_length;
     int depth; /* of calls into this module: the connection is freed at 0 */
     bool watching_writes;

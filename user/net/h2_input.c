@@ -1,6 +1,8 @@
 /* From the wire's plaintext, through nghttp2, to the owners of streams. */
 #include "net/h2_internal.h"
 
+#include "net/socket.h"
+
 #define HEADER_FIELD_OVERHEAD 32 /* RFC 9113 section 6.5.2 */
 
 /* NULL too once the connection is closing: its owner expects no more news. */
@@ -116,8 +118,29 @@ void h2_input_callbacks(nghttp2_session_callbacks *callbacks)
     nghttp2_session_callbacks_set_error_callback2(callbacks, on_error);
 }
 
+/*
+ * Keeps a client's window at eight times what arrives in a round trip: it is topped up at half,
+ * a round trip late, while slow start doubles. It does not begin at its largest, because some
+ * servers (Traffic Server 9) buffer all that the window allows before they send any.
+ */
+static void grow_window(struct h2_conn *conn)
+{
+    if (conn->window_bytes == H2_MAX_WINDOW || conn->wire.last_read.from < conn->window_check_due)
+        return;
+    conn->window_check_due = conn->wire.last_read.to + conn->window_bytes / 16;
+    uint64_t wanted = 8 * (uint64_t)socket_info(conn->wire.fd).tcpi_rcv_space;
+    if (wanted <= conn->window_bytes)
+        return;
+    conn->window_bytes =
+        (uint32_t)MIN(MAX(wanted, 2 * (uint64_t)conn->window_bytes), H2_MAX_WINDOW);
+    nghttp2_settings_entry setting = {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, conn->window_bytes};
+    nghttp2_submit_settings(conn->session, NGHTTP2_FLAG_NONE, &setting, 1);
+}
+
 void h2_input_decode(struct h2_conn *conn)
 {
+    if (conn->state == H2_OPEN)
+        grow_window(conn);
     while (conn->state == H2_OPEN) {
         enum wire_status status =
             wire_next(&conn->wire, &conn->fed, &conn->fed_length, &conn->error);

@@ -4,6 +4,9 @@
 
 #include "net/h2.h"
 
+#define H2_MAX_WINDOW INT32_MAX
+#define H2_FIRST_WINDOW (4 << 20)
+
 #define H2_CALL(object, operation, ...)       \
     do {                                      \
         if ((object)->operation)              \
