@@ -103,14 +103,26 @@ static __always_inline __u32 device_depth(struct tracer_slot *slot, __u32 ifinde
  * The loops over the watches are global functions, which the verifier checks once each, not
  * once for every path that leads to them.
  */
-__noinline int note_queued(struct tracer_slot *slot, __u32 seq, __u32 end)
+__noinline int note_one_queued(struct tracer_watch *watch, __u32 seq, __u32 end, bool resent)
+{
+    if (!watch || watch->queued_ns)
+        return 0;
+    __u64 now_ns = bpf_ktime_get_ns();
+    if (resent && now_ns - watch->moved_ns >= TRACER_STALL_NS)
+        watch->stalled_ns += now_ns - watch->moved_ns;
+    watch->moved_ns = now_ns;
+    if (tracer_before(seq, watch->end) && !tracer_before(end, watch->end))
+        watch->queued_ns = now_ns;
+    return 0;
+}
+
+__noinline int note_queued(struct tracer_slot *slot, __u32 seq, __u32 end, bool resent)
 {
     struct tracer_watch *watch;
     if (!slot)
         return 0;
     FOR_EACH_WATCH (watch, slot)
-        if (watch->end - seq - 1 < end - seq && !watch->queued_ns)
-            watch->queued_ns = bpf_ktime_get_ns();
+        note_one_queued(watch, seq, end, resent);
     return 0;
 }
 
@@ -186,9 +198,12 @@ int BPF_PROG(on_net_dev_queue, struct sk_buff *skb)
     struct segment segment;
     struct sock *sk = skb->sk;
     struct tracer_slot *slot = slot_of_outgoing(skb, sk);
-    if (slot && (slot->head != slot->tail || !slot->send_base_known) &&
-        read_outgoing(slot, skb, sk, &segment))
-        note_queued(slot, segment.seq, segment.end);
+    if (!slot || (slot->head == slot->tail && slot->send_base_known) ||
+        !read_outgoing(slot, skb, sk, &segment) || segment.seq == segment.end)
+        return 0;
+    /* Some verifiers refuse bpf_skc_to_tcp_sock on a packet's socket. */
+    __u32 next = BPF_CORE_READ((struct tcp_sock *)sk, snd_nxt) - slot->send_base;
+    note_queued(slot, segment.seq, segment.end, tracer_before(segment.seq, next));
     return 0;
 }
 

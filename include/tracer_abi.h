@@ -14,6 +14,8 @@
 #define TRACER_NAME_SIZE 16
 /* Segments that arrive this close together share one entry of the log. */
 #define TRACER_BUCKET_NS 50000
+/* A silence this long around a loss is a time-out: the least RTO of Linux is 200 ms. */
+#define TRACER_STALL_NS 150000000
 /* An instant before any probe: it happened, but the kernel did not run the hook for it. */
 #define TRACER_MISSED 1
 #define TRACER_BACKLOG_UNKNOWN 0xffffffffU
@@ -26,10 +28,12 @@ struct tracer_ticket {
     __u32 pad;
 };
 
-/* One request. User space clears it and sets `end`; each hook then writes its own fields. */
+/* One request. User space sets it up; each hook then writes its own fields. */
 struct tracer_watch {
-    __u32 end;   /* the offset after the request's last byte */
-    __u32 depth; /* of the device that set transmitted_ns */
+    __u32 end;        /* the offset after the request's last byte */
+    __u32 depth;      /* of the device that set transmitted_ns */
+    __u64 moved_ns;   /* when TCP last passed any data down; user space starts it */
+    __u64 stalled_ns; /* silences that ended in a retransmission, before it was queued */
     __u64 queued_ns;
     __u64 transmitted_ns;
     __u64 retransmitted_ns;
@@ -64,9 +68,9 @@ struct tracer_slot {
 };
 
 _Static_assert(sizeof(struct tracer_ticket) == 16, "layout");
-_Static_assert(sizeof(struct tracer_watch) == 40, "layout");
+_Static_assert(sizeof(struct tracer_watch) == 56, "layout");
 _Static_assert(sizeof(struct tracer_arrival) == 16, "layout");
-_Static_assert(sizeof(struct tracer_slot) == 184 + 40 * TRACER_WATCHES, "layout");
+_Static_assert(sizeof(struct tracer_slot) == 184 + 56 * TRACER_WATCHES, "layout");
 
 /* True when offset or sequence number `a` comes before `b`, across the wrap at 4 GiB. */
 static inline int tracer_before(__u32 a, __u32 b)

@@ -57,6 +57,7 @@ struct sock {
 
 struct tcp_sock {
     __u32 rcv_nxt;
+    __u32 snd_nxt;
     __u32 snd_una;
     __u64 bytes_received;
     __u64 bytes_acked;

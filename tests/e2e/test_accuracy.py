@@ -240,6 +240,26 @@ def test_loss_in_the_load(lab, check, lost, load):
     check(phase, SELF[load], isolated=False, loss_recovery=reference)
 
 
+@pytest.mark.parametrize("direction, waits_in", [("up", "send_buffer"), ("down", "server")])
+def test_a_time_out_of_the_load_is_loss_and_not_a_full_send_buffer(lab, direction, waits_in):
+    standing_queue(lab, 10)
+    server = nqtrace.serve(lab)
+    client = nqtrace.start(lab, "--direction", direction, *ONE_FLOW, "--mps", 16, *server.target)
+    lab.client.run("sleep", 1)
+
+    lab.router.nft("forward", "ip length > 1400 drop")
+    lab.client.run("sleep", 1)
+    lab.router.run("nft", "flush", "ruleset")
+
+    (phase,) = nqtrace.good_result(client.wait())["phases"]
+    held = [probe for probe in phase["probes"]
+            if probe["kind"] == "self" and probe["stages_ms"] and probe["http_ms"] > 500]
+    assert len(held) > 5
+    total_ms = mean(probe["http_ms"] for probe in held)
+    assert mean(probe["stages_ms"]["loss_recovery"] for probe in held) > 0.85 * total_ms
+    assert mean(probe["stages_ms"][waits_in] for probe in held) < 0.15 * total_ms
+
+
 def test_three_at_once(lab, check):
     standing_queue(lab, 100)
     lab.client.sysctl("net.ipv4.tcp_wmem", "4096 600000 600000")

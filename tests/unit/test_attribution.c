@@ -65,6 +65,14 @@ TEST(the_wait_behind_a_hole_is_loss_recovery)
     assert_stages(timeline, 60, (double[]){1.5, 20, 4, 50, 6, 2, 3});
 }
 
+TEST(time_outs_of_earlier_data_are_not_charged_to_either_send_buffer)
+{
+    struct timeline timeline = plain();
+    timeline.request_stalled_ns = 15 * NS_PER_MS;
+    timeline.response_stalled_ns = 6 * NS_PER_MS;
+    assert_stages(timeline, 60, (double[]){1.5, 5, 4, 50, 21, 2, 3});
+}
+
 TEST(a_missing_or_impossible_instant_leaves_the_probe_unattributed)
 {
     double stages[STAGE_COUNT];
@@ -124,6 +132,7 @@ RUN_TESTS(cmocka_unit_test(each_gap_goes_to_its_stage),
           cmocka_unit_test(the_wait_for_a_retransmission_is_loss_recovery),
           cmocka_unit_test(a_needless_retransmission_does_not_shorten_the_network),
           cmocka_unit_test(the_wait_behind_a_hole_is_loss_recovery),
+          cmocka_unit_test(time_outs_of_earlier_data_are_not_charged_to_either_send_buffer),
           cmocka_unit_test(a_missing_or_impossible_instant_leaves_the_probe_unattributed),
           cmocka_unit_test(a_missing_hook_costs_only_its_stages),
           cmocka_unit_test(a_source_blind_to_loss_does_not_blame_the_server_for_it),

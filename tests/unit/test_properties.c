@@ -49,6 +49,8 @@ static struct timeline damaged_timeline(void)
         int64_t fate = below(25);
         *instants[i] = fate == 0 ? 0 : fate == 1 ? NS_PER_S + below(300 * NS_PER_MS) : at_ns;
     }
+    t.request_stalled_ns = below(4) ? 0 : below(100 * NS_PER_MS);
+    t.response_stalled_ns = below(4) ? 0 : below(100 * NS_PER_MS);
     if (below(2))
         t.retransmitted_ns = 0;
     return t;

@@ -104,6 +104,11 @@ bool attribution_is_complete(const struct timeline *timeline)
     return put_in_order(&copy);
 }
 
+static int64_t request_stall_ns(const struct timeline *t)
+{
+    return sees(t, SEES_ALL) ? CLAMP(t->request_stalled_ns, 0, t->queued_ns - t->handed_ns) : 0;
+}
+
 /* From the driver hand-off until the response is in order. */
 static void split_remote(const struct timeline *t, int64_t ceiling_ns,
                          double stages_ms[STAGE_COUNT])
@@ -127,10 +132,12 @@ static void split_remote(const struct timeline *t, int64_t ceiling_ns,
     if (!sees(t, SEES_IN_ORDER) || (t->lossy && !sees(t, SEES_LOSS)))
         return;
     int64_t hole_ns = sees(t, SEES_LOSS) ? t->in_order_ns - t->overtaken_ns : 0;
+    int64_t server_ns = t->in_order_ns - t->transmitted_ns - network_ns - resend_ns - hole_ns;
+    int64_t stall_ns = sees(t, SEES_LOSS) ? CLAMP(t->response_stalled_ns, 0, server_ns) : 0;
     if (sees(t, SEES_LOSS))
-        stages_ms[STAGE_LOSS_RECOVERY] = ns_to_ms(resend_ns + hole_ns);
-    stages_ms[STAGE_SERVER] =
-        ns_to_ms(t->in_order_ns - t->transmitted_ns - network_ns - resend_ns - hole_ns);
+        stages_ms[STAGE_LOSS_RECOVERY] =
+            ns_to_ms(request_stall_ns(t) + resend_ns + hole_ns + stall_ns);
+    stages_ms[STAGE_SERVER] = ns_to_ms(server_ns - stall_ns);
 }
 
 bool attribution_split(const struct timeline *timeline, int64_t ceiling_ns,
@@ -144,7 +151,7 @@ bool attribution_split(const struct timeline *timeline, int64_t ceiling_ns,
 
     stages_ms[STAGE_CLIENT_APP] = ns_to_ms(t.handed_ns - t.submitted_ns + t.parsed_ns - t.read_ns);
     if (sees(&t, SEES_QUEUED))
-        stages_ms[STAGE_SEND_BUFFER] = ns_to_ms(t.queued_ns - t.handed_ns);
+        stages_ms[STAGE_SEND_BUFFER] = ns_to_ms(t.queued_ns - t.handed_ns - request_stall_ns(&t));
     if (sees(&t, SEES_QUEUED | SEES_TRANSMITTED))
         stages_ms[STAGE_QDISC] = ns_to_ms(t.transmitted_ns - t.queued_ns);
     if (sees(&t, SEES_TRANSMITTED | SEES_ACKED))

@@ -39,14 +39,14 @@ enum sight {
     SEES_TRANSMITTED = 1 << 1,
     SEES_ACKED = 1 << 2,
     SEES_IN_ORDER = 1 << 3,
-    SEES_LOSS = 1 << 4, /* retransmitted_ns and overtaken_ns */
+    SEES_LOSS = 1 << 4, /* retransmitted_ns, overtaken_ns and the stalls */
     SEES_ALL = (1 << 5) - 1,
 };
 
 /* The instants of one request and its response, on the monotonic clock. 0 is "did not happen". */
 struct timeline {
     int64_t submitted_ns;
-    int64_t handed_ns;        /* the request's last byte went to the kernel */
+    int64_t handed_ns;        /* the request's last byte was offered to the kernel */
     int64_t queued_ns;        /* TCP first passed it down */
     int64_t transmitted_ns;   /* the driver first got it */
     int64_t retransmitted_ns; /* the last resend of it or of a byte before it, ahead of the ACK */
@@ -56,6 +56,8 @@ struct timeline {
     int64_t in_order_ns;  /* the whole response could be read */
     int64_t read_ns;
     int64_t parsed_ns;
+    /* Time-outs of earlier data, which held the request or the response back unsent. */
+    int64_t request_stalled_ns, response_stalled_ns;
     int64_t flow_rtt_ns; /* a generous round trip of this connection's own load, or 0 */
     unsigned sight;
     bool lossy; /* without SEES_LOSS: something was lost on the connection meanwhile */

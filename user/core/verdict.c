@@ -10,6 +10,7 @@
 #define HARMLESS_SHARE_OF_BASE 0.1
 /* In one direction. A good AQM holds about this much under many flows. */
 #define SHORT_QUEUE_MS 20.0
+#define HEAVY_LOSS 0.02
 
 #define ADVISE(verdict, ...) text_append((verdict)->advice, sizeof((verdict)->advice), __VA_ARGS__)
 #define SUMMARISE(verdict, ...) \
@@ -54,6 +55,17 @@ static double added_delay(const struct evidence *evidence, double stages_ms[STAG
     return fmax(total_ms - base_ms, 0);
 }
 
+static void advise_loss(const struct evidence *evidence, struct verdict *verdict)
+{
+    ADVISE(verdict, "Packets are lost");
+    if (evidence->direction != DIRECTION_DOWN && evidence->retransmitted_share > 0)
+        ADVISE(verdict, " (%.1f%% of ours were sent again)", 100 * evidence->retransmitted_share);
+    ADVISE(verdict, ". Look for a faulty link, a policer or too short a queue.");
+    if (evidence->ecn->mode == ECN_MODE_NONE)
+        ADVISE(verdict,
+               " If an AQM drops them, ECN lets it mark them instead: sysctl net.ipv4.tcp_ecn=1.");
+}
+
 static void advise_send_buffer(const struct evidence *evidence, struct verdict *verdict)
 {
     if (evidence->lowat.mode == LOWAT_OFF)
@@ -65,6 +77,8 @@ static void advise_send_buffer(const struct evidence *evidence, struct verdict *
                "A TCP_NOTSENT_LOWAT of %s is too much for each connection's rate. Lower "
                "it; --lowat auto keeps about 5 ms of data unsent.",
                lowat_format(evidence->lowat).text);
+    else if (evidence->retransmitted_share > HEAVY_LOSS)
+        advise_loss(evidence, verdict); /* it keeps the congestion window shut */
     else
         ADVISE(verdict, "Unsent data is already at its least (lowat auto): requests wait for TCP's "
                         "congestion window, because each connection's share of the link is small.");
@@ -120,17 +134,6 @@ static void advise_network(const struct evidence *evidence, struct verdict *verd
                sides[evidence->direction]);
     if (evidence->direction == DIRECTION_BOTH)
         ADVISE(verdict, " -s shows which direction.");
-}
-
-static void advise_loss(const struct evidence *evidence, struct verdict *verdict)
-{
-    ADVISE(verdict, "Packets are lost");
-    if (evidence->direction != DIRECTION_DOWN && evidence->retransmitted_share > 0)
-        ADVISE(verdict, " (%.1f%% of ours were sent again)", 100 * evidence->retransmitted_share);
-    ADVISE(verdict, ". Look for a faulty link, a policer or too short a queue.");
-    if (evidence->ecn->mode == ECN_MODE_NONE)
-        ADVISE(verdict,
-               " If an AQM drops them, ECN lets it mark them instead: sysctl net.ipv4.tcp_ecn=1.");
 }
 
 static void advise_server(const struct evidence *evidence, struct verdict *verdict)

@@ -18,7 +18,8 @@ enum {
 
 #define LINK_BPS 20000000
 #define DEEP_QUEUE_MS 100
-#define SHORT_QUEUE_MS 15
+/* Any shorter, and a dozen cubic flows lose so much that time-outs are all there is to see. */
+#define SHORT_QUEUE_MS 25
 
 const char *const scenario_names[] = {"router", "qdisc", "sendbuf", "server", "clean", NULL};
 

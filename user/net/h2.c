@@ -39,8 +39,6 @@ void h2_end_stream(struct h2_stream *stream, uint32_t code)
     struct h2_conn *conn = stream->conn;
     TAILQ_REMOVE(&conn->streams, stream, link);
     conn->stream_count--;
-    if (conn->marked == stream)
-        conn->marked = NULL;
     nghttp2_session_set_stream_user_data(conn->session, stream->id, NULL);
     stream->ops->on_close(stream, code);
 }

@@ -41,7 +41,7 @@ struct h2_stream {
     struct h2_conn *conn;
     int32_t id;
     uint64_t body_sent, body_received;
-    int64_t handed_ns; /* when the marked headers went to the kernel */
+    int64_t handed_ns; /* when the marked headers were offered to the kernel */
     bool headers_too_large;
 
     size_t header_bytes;
@@ -100,7 +100,6 @@ struct h2_conn {
     nghttp2_session *session;
     struct event *readable, *writable;
     TAILQ_HEAD(h2_streams, h2_stream) streams;
-    struct h2_stream *marked;
     uint32_t window_bytes;     /* that we give each stream */
     uint64_t window_check_due; /* a stream offset */
     size_t budget;             /* wire bytes of bulk data still to make in this batch */

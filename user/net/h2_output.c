@@ -78,14 +78,6 @@ static int send_filler(UNUSED nghttp2_session *session, UNUSED nghttp2_frame *fr
     return 0;
 }
 
-static void note_handed(struct h2_conn *conn)
-{
-    if (!conn->marked || conn->wire.handed < conn->wire.mark)
-        return;
-    conn->marked->handed_ns = conn->wire.mark_handed_ns;
-    conn->marked = NULL;
-}
-
 static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, void *context)
 {
     struct h2_conn *conn = context;
@@ -103,9 +95,8 @@ static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, v
     if (stream && frame->hd.type == NGHTTP2_HEADERS && stream->ops->on_marked) {
         seal_staged(conn);
         stream->ops->on_marked(stream, conn->wire.produced);
-        conn->marked = stream;
+        stream->handed_ns = stream->handed_ns ?: clock_now_ns();
         wire_transmit_marked(&conn->wire);
-        note_handed(conn);
     }
     return 0;
 }
@@ -137,13 +128,11 @@ void h2_output_allow_batch(struct h2_conn *conn)
 
 void h2_output_flush(struct h2_conn *conn)
 {
-    note_handed(conn);
     int status = nghttp2_session_send(conn->session);
     conn->budget = 0;
     seal_staged(conn);
     if (conn->wire.scratch->out_length)
         wire_transmit(&conn->wire);
-    note_handed(conn);
     if (status)
         h2_abort(conn, ERROR_PROTOCOL, "HTTP/2 failed: %s", nghttp2_strerror(status));
 }
@@ -174,6 +163,9 @@ bool h2_request(struct h2_conn *conn, struct h2_stream *stream, const nghttp2_nv
                                         stream->body_left ? &body : NULL, stream);
     if (id < 0)
         return false;
+    /* From here it waits for room in the send buffer, and not for us. */
+    if (wire_backlogged(&conn->wire))
+        stream->handed_ns = clock_now_ns();
     h2_hold(conn);
     h2_adopt_stream(conn, stream, id);
     h2_release(conn);

@@ -31,7 +31,6 @@ static ssize_t send_once(struct wire *wire, const uint8_t *data, size_t length, 
         message.msg_control = control;
         message.msg_controllen = sizeof(control);
     }
-    wire->mark_handed_ns = clock_now_ns();
     /* Without MSG_EOR later bytes would join the same sk_buff and take over its timestamp. */
     return sendmsg(wire->fd, &message, MSG_NOSIGNAL | MSG_EOR);
 }

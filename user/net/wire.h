@@ -28,8 +28,7 @@ struct wire {
     uint64_t produced; /* offset after the last byte put */
     uint64_t handed;   /* offset after the last byte that the kernel took */
     uint64_t mark;     /* an offset that ends a request, or 0 */
-    int64_t mark_handed_ns;
-    uint8_t *backlog; /* produced - handed bytes that the kernel would not take yet */
+    uint8_t *backlog;  /* produced - handed bytes that the kernel would not take yet */
 
     struct wire_read last_read;
     uint64_t consumed; /* offset after the last byte decoded */
@@ -53,7 +52,7 @@ size_t wire_overhead(const struct wire *wire);
 /* Hands what was put to the kernel. What it will not take becomes the backlog. */
 void wire_transmit(struct wire *wire);
 
-/* Transmits with the last byte marked: it ends a packet, and mark_handed_ns tells when it went. */
+/* Transmits with the last byte marked: it ends a packet, and gets the timestamps. */
 void wire_transmit_marked(struct wire *wire);
 
 static inline bool wire_backlogged(const struct wire *wire)

@@ -145,7 +145,7 @@ static void print_row(struct page *page, const json_t *row)
     enum ink ink = !notable ? INK_DIM : (change < 0) == delay ? INK_GREEN : INK_RED;
     page_put(page, INK_PLAIN, "  %-24s%14s%14s", text_at(row, "label"), in_unit(a, unit).text,
              in_unit(b, unit).text);
-    if (!isnan(change)) {
+    if (fabs(change) >= 0.005) {
         char difference[40];
         snprintf(difference, sizeof(difference), "%c%s", change < 0 ? '-' : '+',
                  in_unit(fabs(change), unit).text);

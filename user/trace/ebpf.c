@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "core/text.h"
+#include "net/clock.h"
 #include "trace/programs.h"
 
 /* At one bucket an entry, a download's log covers at least 200 ms of reading late. */
@@ -140,7 +141,8 @@ static void ebpf_watch(void *part, uint64_t end)
         socket->ebpf->lost++;
         return;
     }
-    slot->watches[slot->head % TRACER_WATCHES] = (struct tracer_watch){.end = (uint32_t)end};
+    slot->watches[slot->head % TRACER_WATCHES] =
+        (struct tracer_watch){.end = (uint32_t)end, .moved_ns = (uint64_t)clock_now_ns()};
     SHARED_WRITE(slot->head, slot->head + 1);
 }
 
@@ -167,17 +169,28 @@ static void find_arrival(const struct ebpf_socket *socket, uint32_t end, struct 
     timeline->overtaken_ns = overtaken_ns;
 }
 
-static int64_t last_arrival_between(const struct ebpf_socket *socket, int64_t from_ns,
-                                    int64_t to_ns)
+/*
+ * Walks back from the response to the ACK of its request, adding up the long silences in which
+ * a hole stood open, and on to the data that arrived just before that ACK.
+ */
+static void find_waits(const struct ebpf_socket *socket, struct timeline *timeline)
 {
     const struct tracer_arrival *log = socket->ebpf->programs.arrivals + socket->ticket.log_first;
+    const struct tracer_arrival *later = NULL;
     uint32_t mask = socket->ticket.log_mask, at = SHARED_READ(socket->slot->arrivals);
     for (uint32_t steps = 0; at && steps <= mask; steps++) {
-        int64_t at_ns = (int64_t)log[--at & mask].at_ns;
-        if (at_ns < to_ns - TRACER_BUCKET_NS)
-            return at_ns > from_ns ? at_ns : 0;
+        const struct tracer_arrival *entry = &log[--at & mask];
+        int64_t at_ns = (int64_t)entry->at_ns;
+        int64_t silence_ns = later ? (int64_t)later->at_ns - MAX(at_ns, timeline->acked_ns) : 0;
+        if (silence_ns >= TRACER_STALL_NS && at_ns < timeline->overtaken_ns &&
+            tracer_before(later->in_order, entry->highest))
+            timeline->response_stalled_ns += silence_ns;
+        if (at_ns < timeline->acked_ns - TRACER_BUCKET_NS) {
+            timeline->preceded_ns = at_ns > timeline->transmitted_ns ? at_ns : 0;
+            return;
+        }
+        later = entry;
     }
-    return 0;
 }
 
 static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct timeline *timeline)
@@ -196,9 +209,9 @@ static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct 
         timeline->transmitted_ns = (int64_t)watch->transmitted_ns;
         timeline->retransmitted_ns = (int64_t)watch->retransmitted_ns;
         timeline->acked_ns = (int64_t)watch->acked_ns;
-        timeline->preceded_ns =
-            last_arrival_between(socket, timeline->transmitted_ns, timeline->acked_ns);
+        timeline->request_stalled_ns = (int64_t)watch->stalled_ns;
         find_arrival(socket, (uint32_t)response_end, timeline);
+        find_waits(socket, timeline);
         socket->ebpf->lost += !attribution_is_complete(timeline);
     }
     socket->finished |= UINT64_C(1) << at % TRACER_WATCHES;
