@@ -44,7 +44,8 @@ struct {
 /* The filter: every packet of the machine comes here, and only our sockets have a ticket. */
 static __always_inline struct tracer_ticket *ticket_of(struct sock *sk)
 {
-    return sk ? bpf_sk_storage_get(&tickets, sk, 0, 0) : 0;
+    /* Most sockets have no storage at all, and a load is cheaper than the call. */
+    return sk && sk->sk_bpf_storage ? bpf_sk_storage_get(&tickets, sk, 0, 0) : 0;
 }
 
 static __always_inline struct tracer_slot *slot_of(const struct tracer_ticket *ticket)

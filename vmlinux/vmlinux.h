@@ -39,6 +39,7 @@ enum {
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
 struct net;
+struct bpf_local_storage;
 
 typedef struct {
     struct net *net;
@@ -53,6 +54,7 @@ struct sock_common {
 
 struct sock {
     struct sock_common __sk_common;
+    struct bpf_local_storage *sk_bpf_storage;
 };
 
 struct tcp_sock {

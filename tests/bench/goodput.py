@@ -16,9 +16,12 @@ def h2load_bps(lab, server):
 
 
 def cipher_bps(lab):
-    output = lab.router.run(*rig.ON_CLIENT_CORE, "openssl", "speed", "-mr", "-seconds", 1, "-bytes",
-                            16384, "-evp", "aes-128-gcm").stdout
-    return 8 * float(re.search(r"^\+F:.*:([\d.]+)$", output, re.M)[1])
+    """On both cores at once, as in a transfer: they may be two threads of one processor."""
+    ends = [lab.router.start(*core, "openssl", "speed", "-mr", "-seconds", 1, "-bytes", 16384,
+                             "-evp", "aes-128-gcm")
+            for core in (rig.ON_CLIENT_CORE, rig.ON_SERVER_CORE)]
+    return min(8 * float(re.search(r"^\+F:.*:([\d.]+)$", end.wait().stdout, re.M)[1])
+               for end in ends)
 
 
 def run():

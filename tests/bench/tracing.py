@@ -48,7 +48,7 @@ def run():
             pairs = [{trace: rig.phase(lab, server, "--direction", direction, "--trace", trace,
                                        "--duration", 1, "--id", 0.2)["goodput_bps"][direction]
                       for trace in (("ebpf", "off"), ("off", "ebpf"))[turn % 2]}
-                     for turn in range(12)]
+                     for turn in range(16)]
             cost = 1 - median(pair["ebpf"] / pair["off"] for pair in pairs)
             yield f"goodput lost to eBPF, {direction}", f"{cost:.1%}", "at most 2%", cost <= 0.02
 

@@ -35,7 +35,7 @@ bool command_parse(const struct command *command, void *settings, char **argv,
 
 struct loop *command_loop(struct error *err)
 {
-    struct loop *loop = loop_create(err);
+    struct loop *loop = loop_create(LOOP_PRECISE, err);
     if (loop && loop_catch_signals(loop, err) == 0)
         return loop;
     loop_destroy(loop);

@@ -89,7 +89,7 @@ struct events *events_start(struct error *err)
                                          .on_probe = on_probe,
                                          .on_sample = on_sample,
                                          .context = events};
-    events->writer = loop_create(err);
+    events->writer = loop_create(LOOP_COARSE, err);
     if (events->writer && loop_start(events->writer, "nqtrace-events", err) == 0)
         return events;
     loop_destroy(events->writer);

@@ -16,20 +16,18 @@ const struct client_options client_default_options = {
                  .time_limit_ns = 20 * NS_PER_S},
 };
 
-static int open_tracer(struct session *session, struct run_record *run)
+static struct tracer *open_tracer(struct trace_options options, struct run_record *run)
 {
     /* Twice MNP, because a connection lives on until its replacement is ready. */
     size_t each_way = 2 * (size_t)run->settings.params.mnp;
-    struct trace_options options = session->options->trace;
     options.downloads = run->settings.direction == DIRECTION_UP ? 0 : each_way;
     options.sockets = options.downloads + each_way + FOREIGN_MAX_IN_FLIGHT;
-    session->tracer = tracer_open(&options, &run->trace, &run->error);
-    return session->tracer ? 0 : -1;
+    return tracer_open(&options, &run->trace, &run->error);
 }
 
 static int set_up(struct session *session, const struct observer *observer, struct run_record *run)
 {
-    if (discovery_prepare(session, &run->error) || open_tracer(session, run))
+    if (discovery_prepare(session, &run->error))
         return -1;
     OBSERVE(observer, on_step, "connecting");
     int status = discovery_run(session, &run->path, &run->error);
@@ -81,11 +79,15 @@ void client_run(const struct client_options *options, struct loop *loop,
     record_conclude_idle(run);
     TEXT_COPY(run->target, options->connect.target);
     text_make_printable(run->target);
-    if (session_open(&session, options, loop, &run->error) == 0 &&
+    /* First, so that the kernel's BTF has been freed before OpenSSL takes its memory. */
+    struct tracer *tracer = open_tracer(options->trace, run);
+    if (!tracer)
+        return;
+    if (session_open(&session, options, loop, tracer, &run->error) == 0 &&
         set_up(&session, observer, run) == 0)
         run_phases(&session, observer, run);
-    if (session.tracer)
-        run->trace.lost_events = tracer_lost_events(session.tracer);
+    run->trace.lost_events = tracer_lost_events(tracer);
     run->traffic_bytes = session.traffic_bytes;
     session_close(&session);
+    tracer_close(tracer);
 }

@@ -6,12 +6,13 @@
 #include "net/tls.h"
 
 int session_open(struct session *session, const struct client_options *options, struct loop *loop,
-                 struct error *err)
+                 struct tracer *tracer, struct error *err)
 {
     const struct connect_options *connect = &options->connect;
     *session = (struct session){
         .options = options,
         .loop = loop,
+        .tracer = tracer,
         .socket = {connect->interface, connect->source, options->settings.cc,
                    options->settings.dscp},
     };
@@ -30,7 +31,6 @@ int session_open(struct session *session, const struct client_options *options, 
 
 void session_close(struct session *session)
 {
-    tracer_close(session->tracer);
     SSL_CTX_free(session->tls);
 }
 

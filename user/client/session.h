@@ -24,7 +24,7 @@ struct session {
 
 /* Checks the options against this machine. Nothing is sent. Call session_close either way. */
 int session_open(struct session *session, const struct client_options *options, struct loop *loop,
-                 struct error *err);
+                 struct tracer *tracer, struct error *err);
 void session_close(struct session *session);
 
 /* A TCP socket, and for an https URL its TLS session. -1 on error. */

@@ -232,7 +232,7 @@ struct worker *worker_start(struct session *session, size_t number, uint64_t tra
     }
     *worker = (struct worker){
         .session = session,
-        .loop = loop_create(err),
+        .loop = loop_create(LOOP_COARSE, err),
         .listener = *listener,
         .traffic_limit = traffic_limit,
         .sizes = {TRANSFER_UNKNOWN_SIZE, TRANSFER_FIRST_UPLOAD},

@@ -87,13 +87,14 @@ static void unwatch(struct event *event)
     close(fd);
 }
 
-static struct event_base *precise_base(void)
+static struct event_base *make_base(enum loop_timers timers)
 {
     struct event_config *config = event_config_new();
     if (!config)
         return NULL;
-    event_config_set_flag(config, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NOLOCK |
-                                      EVENT_BASE_FLAG_NO_CACHE_TIME | EVENT_BASE_FLAG_IGNORE_ENV);
+    event_config_set_flag(config, (timers == LOOP_PRECISE ? EVENT_BASE_FLAG_PRECISE_TIMER : 0) |
+                                      EVENT_BASE_FLAG_NOLOCK | EVENT_BASE_FLAG_NO_CACHE_TIME |
+                                      EVENT_BASE_FLAG_IGNORE_ENV);
     struct event_base *base = event_base_new_with_config(config);
     event_config_free(config);
     /* Of two priorities, events get the lower unless they ask. */
@@ -102,13 +103,13 @@ static struct event_base *precise_base(void)
     return base;
 }
 
-struct loop *loop_create(struct error *err)
+struct loop *loop_create(enum loop_timers timers, struct error *err)
 {
     struct loop *loop = calloc(1, sizeof(*loop));
     if (loop) {
         pthread_mutex_init(&loop->lock, NULL);
         STAILQ_INIT(&loop->letters);
-        loop->base = precise_base();
+        loop->base = make_base(timers);
         loop->scratch = calloc(1, sizeof(*loop->scratch));
     }
     if (!loop || !loop->base || !loop->scratch ||

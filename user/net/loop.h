@@ -38,7 +38,13 @@ struct loop {
     struct event *mail, *signals;
 };
 
-struct loop *loop_create(struct error *err);
+/* Precise timers cost a system call at every turn. Coarse ones may be some milliseconds off. */
+enum loop_timers {
+    LOOP_COARSE,
+    LOOP_PRECISE
+};
+
+struct loop *loop_create(enum loop_timers timers, struct error *err);
 
 /* Drops the letters that were not delivered. */
 void loop_destroy(struct loop *loop);

@@ -51,6 +51,12 @@ static SSL_CTX *new_context(const SSL_METHOD *method, struct error *err)
         SSL_CTX_free(context);
         return NULL;
     }
+    /*
+     * A browser's order. A system default of P-384 makes each probe several times dearer, and
+     * costs a retry with many servers. Where X25519 is not allowed, the system's list stays.
+     */
+    if (!SSL_CTX_set1_groups_list(context, "X25519:P-256:P-384:P-521"))
+        ERR_clear_error();
     SSL_CTX_set_options(context, SSL_OP_NO_TICKET | SSL_OP_NO_RENEGOTIATION);
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS);

@@ -146,7 +146,7 @@ void peer_thread_adopt(struct peer_thread *thread, int fd, SSL *ssl, const union
 
 int peer_thread_start(struct peer_thread *thread, struct error *err)
 {
-    thread->loop = loop_create(err);
+    thread->loop = loop_create(LOOP_COARSE, err);
     if (thread->loop && loop_start(thread->loop, "nqtrace-serve", err) == 0)
         return 0;
     loop_destroy(thread->loop);

@@ -171,7 +171,7 @@ static int open_listeners(struct server *server, struct error *err)
 
 static int start(struct server *server, const struct server_options *options, struct error *err)
 {
-    if (site_init(&server->site, options, err) || !(server->loop = loop_create(err)))
+    if (site_init(&server->site, options, err) || !(server->loop = loop_create(LOOP_COARSE, err)))
         return -1;
     server->loop->on_signal = on_signal;
     server->loop->signal_context = server;
