@@ -44,7 +44,7 @@ def run():
                            ("connections", ("--duration", 20, "--inp", 10, "--inc", 10,
                                             "--mnp", 160))):
             larger = measure(lab, server, *args)
-            # CPU goes with the traffic too, which grows with the duration.
+            # Samples thin out in a long run, so its CPU is held to the traffic instead.
             samples = larger.samples / usual.samples
             for figure, growth, bound in (
                     ("CPU", larger.cpu_s / usual.cpu_s, 10 if name == "duration" else samples),

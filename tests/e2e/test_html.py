@@ -1,12 +1,15 @@
 """The HTML views, as Chromium shows them."""
 
+import json
 import os
 import re
+import subprocess
 
 import pytest
 
-from harness import pages
+from harness import pages, saved
 from harness.browser import Browser
+from harness.nqtrace import BINARY
 
 HOSTILE = ("</script><img src=x onerror=\"window.ran=1\"><!--<script>\u2028"
            "<script>window.ran=1</script>&lt;@document@")
@@ -39,7 +42,7 @@ def sweep():
         spread = {key: value and {"min": value / 2, "max": value * 2}
                   for key, value in figures.items()}
         return {"lowat": lowat, "cc": "cubic", **figures, "spread": spread,
-                "runs": [pages.stored_result()]}
+                "runs": [saved.fixture()]}
     return {"schema": 1, "status": "ok", "error": None, "target": "nq.test", "scenario": None,
             "repeat": 3, "rows": [row("off", 400), row("16k", 8)], "recommended": "16k",
             "recommendation": {"lowat": "16k", "cc": "cubic", "bytes": 16384, "reason": "Quickest.",
@@ -47,11 +50,23 @@ def sweep():
             "notes": ["A note."]}
 
 
+def suite():
+    plan = json.loads(subprocess.check_output([BINARY, "mbm", "plan", "--json", "--rate", "2.5Mbit",
+                                               "--rtt", "50ms", "--test", "paced,bufferbloat"]))
+    paced, scan = plan["tests"]
+    paced |= {"outcome": "fail", "reason": "3 lost", "sent": 140, "lost": 3, "ce": 0,
+              "sequential_path": [[0, 0], [45, 1], [90, 2], [135, 3]],
+              "ecn": {"sent": "ect1", "path": "kept"}}
+    scan |= {"outcome": "pass", "reason": "soon", "scan": [{"window": 11, "rtt_ms": 50},
+                                                           {"window": 20, "rtt_ms": 87}]}
+    return plan | {"status": "ok", "target": "nq.test"}
+
+
 def inputs(view):
     """The command and the documents that give this view."""
-    result = pages.stored_result()
-    return {"result": ["report", result], "comparison": ["compare", result, pages.stored_result()],
-            "sweep": ["report", sweep()]}[view]
+    result = saved.fixture()
+    return {"result": ["report", result], "comparison": ["compare", result, saved.fixture()],
+            "sweep": ["report", sweep()], "mbm": ["report", suite()]}[view]
 
 
 def poisoned(value, keep):
@@ -63,8 +78,14 @@ def poisoned(value, keep):
     return value + HOSTILE if isinstance(value, str) else value
 
 
+def test_a_suite_draws_the_sequential_path_between_its_two_lines(show, browser):
+    text = show("report", suite())
+    assert browser.texts("h1")[0].endswith(": fail") and "3 lost" in text
+    assert text.count("losses and marks against packets") == text.count("against window") == 1
+
+
 def test_a_result_leads_with_its_verdict_and_has_every_chart(show, browser):
-    result = pages.stored_result()
+    result = saved.fixture()
     phase = result["phases"][0]
     text = show("report", result)
     assert browser.texts("h1, h2")[0] == phase["verdict"]["summary"]
@@ -77,7 +98,7 @@ def test_a_result_leads_with_its_verdict_and_has_every_chart(show, browser):
     assert not re.search(r"\b(null|undefined|NaN)\b", text)
 
 
-@pytest.mark.parametrize("view", ["result", "comparison", "sweep"])
+@pytest.mark.parametrize("view", ["result", "comparison", "sweep", "mbm"])
 def test_each_view_fits_a_phone_and_has_a_dark_form(show, browser, view):
     show(*inputs(view), width=390, scheme="dark")
     assert browser.texts("h1")
@@ -88,7 +109,7 @@ def test_each_view_fits_a_phone_and_has_a_dark_form(show, browser, view):
 
 
 def test_pointing_at_a_probe_gives_its_stages_and_null_is_not_zero(show, browser):
-    result = pages.stored_result()
+    result = saved.fixture()
     for probe in result["phases"][0]["probes"]:
         if probe["stages_ms"]:
             probe["stages_ms"] = dict.fromkeys(probe["stages_ms"], 0)
@@ -102,7 +123,7 @@ def test_pointing_at_a_probe_gives_its_stages_and_null_is_not_zero(show, browser
 
 
 def test_zooming_one_chart_zooms_all_and_a_double_click_goes_back(show, browser):
-    result = pages.stored_result()
+    result = saved.fixture()
     result["phases"] = result["phases"][-1:]
     show("report", result)
     whole = browser.evaluate(AXIS_LABELS)
@@ -118,15 +139,15 @@ def test_zooming_one_chart_zooms_all_and_a_double_click_goes_back(show, browser)
 
 def test_a_failed_result_with_no_phases_shows_its_error(show, browser):
     error = {"kind": "connect", "message": "cannot connect to nq.test"}
-    result = pages.stored_result() | {"status": "failed", "error": error, "phases": []}
+    result = saved.fixture() | {"status": "failed", "error": error, "phases": []}
     text = show("report", result)
     assert browser.texts("h1") == ["The test failed"]
     assert error["message"] in text
 
 
 def test_a_phase_cut_short_before_any_data_shows_nothing_as_zero(show):
-    result = pages.stored_result() | {"status": "interrupted", "warnings": ["A warning."],
-                                      "error": {"kind": "interrupted", "message": "by a signal"}}
+    result = saved.fixture() | {"status": "interrupted", "warnings": ["A warning."],
+                              "error": {"kind": "interrupted", "message": "by a signal"}}
     phase = result["phases"][0]
     phase |= {"probes": [], "sockets": [], "intervals": [], "rpm": None, "verdict": None,
               "breakdown": dict.fromkeys(phase["breakdown"])}
@@ -137,7 +158,7 @@ def test_a_phase_cut_short_before_any_data_shows_nothing_as_zero(show):
 
 
 def test_a_comparison_names_the_stage_that_changed_and_the_settings_that_differ(show, browser):
-    results = pages.stored_result(), pages.stored_result()
+    results = saved.fixture(), saved.fixture()
     for result, lowat, rpm, delay_ms in zip(results, ("off", "16k"), (100, 400), (500, 5)):
         result["parameters"]["lowat"] = lowat
         result["phases"][0]["rpm"] = rpm
@@ -160,7 +181,7 @@ def test_a_sweep_leads_with_its_recommendation_and_leaves_its_runs_out(show, bro
 
 # With the names that choose a chart kept, the text reaches the charts too.
 @pytest.mark.parametrize("keep", [(), ("lane", "direction")], ids=["every string", "in charts"])
-@pytest.mark.parametrize("view", ["result", "comparison", "sweep"])
+@pytest.mark.parametrize("view", ["result", "comparison", "sweep", "mbm"])
 def test_hostile_text_stays_text(show, browser, view, keep):
     command, *documents = inputs(view)
     documents[0] |= {"warnings": [""], "error": {"kind": "", "message": ""}}
@@ -174,7 +195,7 @@ def test_hostile_text_stays_text(show, browser, view, keep):
 
 
 def test_the_page_carries_the_licence_and_its_policy_stops_a_request(browser, tmp_path):
-    page = pages.write(tmp_path, "report", pages.stored_result())
+    page = pages.write(tmp_path, "report", saved.fixture())
     assert "Permission is hereby granted" in page.read_text()
     assert "sourceMappingURL" not in page.read_text()
     browser.open(page)

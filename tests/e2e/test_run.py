@@ -1,5 +1,7 @@
 """`run` in each of its modes, and by each way of naming a server."""
 
+from pathlib import Path
+
 import pytest
 
 from harness import nqtrace
@@ -67,3 +69,17 @@ def test_without_root_it_measures_and_says_how_to_get_ebpf(lab, server):
     assert result["phases"][0]["rpm"] > 0
     assert result["trace"]["source"] != "ebpf"
     assert "root" in result["trace"]["reason"] and "CAP_BPF" in result["trace"]["reason"]
+
+
+@pytest.mark.threads
+def test_load_spreads_over_the_threads(lab):
+    server = nqtrace.serve(lab)
+    client = nqtrace.start(lab, "--threads", 3, "--inp", 3, "--duration", 10, *server.target)
+
+    def busy_threads():
+        ticks = [stat.read_text().split()[1:15] for stat
+                 in Path(f"/proc/{client.pid}/task").glob("*/stat")]
+        return sum(fields[0] == "(nqtrace-load)" and int(fields[-1]) + int(fields[-2]) > 5
+                   for fields in ticks)
+
+    client.wait_until(lambda: busy_threads() == 3, "three threads to carry load")

@@ -6,7 +6,7 @@
 
 static const struct command *const commands[] = {&run_command,   &demo_command,   &serve_command,
                                                  &sweep_command, &report_command, &compare_command,
-                                                 &doctor_command};
+                                                 &mbm_command,   &doctor_command};
 
 static void print_overview(void)
 {

@@ -66,6 +66,18 @@ static const struct option_spec limit_specs[] = {
     {0},
 };
 
+static const struct option_spec mbm_specs[] = {
+    {"mbm", 0, OPTION_FLAG, AT(mbm), NULL, .help = "run UDP tests for `nqtrace mbm run` (off)"},
+    {"mbm-max-rate", 0, OPTION_RATE, AT(mbm_limits.rate_bps), "R", .help = "of one test (100Mbit)",
+     .least = 1e3, .most = 1e12},
+    {"mbm-max-time", 0, OPTION_TIME, AT(mbm_limits.time_ns), "T", .help = "of one test (120s)",
+     .least = 0.1, .most = 86400},
+    {"mbm-max-tests", 0, OPTION_INT, AT(mbm_limits.tests), "N",
+     .help = "at once (4); they use N UDP ports, from the TCP port's number up", .least = 1,
+     .most = 256},
+    {0},
+};
+
 static void log_line(UNUSED void *context, const char *line)
 {
     fprintf(stderr, "%s\n", line);
@@ -92,7 +104,9 @@ const struct command serve_command = {
     .description =
         "Serves the responsiveness test over HTTP/2: /.well-known/nq, /config, /small, /large "
         "and /upload. It needs no privilege and no set-up.",
-    .groups =
-        (const struct option_group[]){{"Server", serve_specs, 0}, {"Limits", limit_specs, 0}, {0}},
+    .groups = (const struct option_group[]){{"Server", serve_specs, 0},
+                                            {"Limits", limit_specs, 0},
+                                            {"RFC 8337", mbm_specs, 0},
+                                            {0}},
     .run = serve_main,
 };

@@ -1,38 +1,22 @@
 #include "net/wire.h"
 
 #include <errno.h>
-#include <linux/net_tstamp.h>
 #include <openssl/err.h>
-#include <stdalign.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "net/clock.h"
 #include "net/socket.h"
+#include "net/stamps.h"
 #include "net/tls.h"
 
 #define MAX_BACKLOG (1024 * 1024)
 
 static ssize_t send_once(struct wire *wire, const uint8_t *data, size_t length, bool marked)
 {
-    if (!marked)
-        return send(wire->fd, data, length, MSG_NOSIGNAL);
-    alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(uint32_t))] = {0};
-    struct iovec part = {(void *)data, length};
-    struct msghdr message = {.msg_iov = &part, .msg_iovlen = 1};
-    if (wire->stamped) {
-        uint32_t stamps =
-            SOF_TIMESTAMPING_TX_SCHED | SOF_TIMESTAMPING_TX_SOFTWARE | SOF_TIMESTAMPING_TX_ACK;
-        struct cmsghdr header = {.cmsg_len = CMSG_LEN(sizeof(stamps)),
-                                 .cmsg_level = SOL_SOCKET,
-                                 .cmsg_type = SO_TIMESTAMPING};
-        memcpy(control, &header, sizeof(header));
-        memcpy(control + CMSG_LEN(0), &stamps, sizeof(stamps));
-        message.msg_control = control;
-        message.msg_controllen = sizeof(control);
-    }
+    unsigned stamps = marked && wire->stamped ? STAMP_QUEUED | STAMP_TRANSMITTED | STAMP_ACKED : 0;
     /* Without MSG_EOR later bytes would join the same sk_buff and take over its timestamp. */
-    return sendmsg(wire->fd, &message, MSG_NOSIGNAL | MSG_EOR);
+    return stamps_send(wire->fd, data, length, marked ? MSG_EOR : 0, stamps);
 }
 
 /*
@@ -208,25 +192,13 @@ size_t wire_overhead(const struct wire *wire)
     return !wire->ssl ? 0 : 5 + 16 + (SSL_version(wire->ssl) >= TLS1_3_VERSION ? 1 : 8);
 }
 
-static int64_t stamp_of(struct msghdr *message)
-{
-    for (struct cmsghdr *at = CMSG_FIRSTHDR(message); at; at = CMSG_NXTHDR(message, at)) {
-        struct timespec software;
-        if (at->cmsg_level != SOL_SOCKET || at->cmsg_type != SCM_TIMESTAMPING)
-            continue;
-        memcpy(&software, CMSG_DATA(at), sizeof(software));
-        return software.tv_sec ? clock_from_wall(software) : 0;
-    }
-    return 0;
-}
-
 enum wire_status wire_receive(struct wire *wire, struct error *err)
 {
-    alignas(struct cmsghdr) char control[CMSG_SPACE(3 * sizeof(struct timespec))];
+    union stamps_control control;
     struct iovec part = {wire->scratch->in, sizeof(wire->scratch->in)};
     struct msghdr message = {.msg_iov = &part,
                              .msg_iovlen = 1,
-                             .msg_control = control,
+                             .msg_control = &control,
                              .msg_controllen = wire->stamped ? sizeof(control) : 0};
     ssize_t length = recvmsg(wire->fd, &message, 0);
     if (length < 0 && (errno == EAGAIN || errno == EINTR))
@@ -241,7 +213,7 @@ enum wire_status wire_receive(struct wire *wire, struct error *err)
         .from = wire->consumed,
         .to = wire->consumed + (uint64_t)length,
         .at_ns = clock_now_ns(),
-        .stamp_ns = stamp_of(&message),
+        .stamp_ns = stamps_of(&message),
     };
     return WIRE_DATA;
 }

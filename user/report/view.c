@@ -4,6 +4,7 @@
 #include "report/compare.h"
 #include "report/csv.h"
 #include "report/html.h"
+#include "report/mbm.h"
 #include "report/prometheus.h"
 #include "report/sweep.h"
 #include "report/text.h"
@@ -28,6 +29,10 @@ static const struct {
                     "rows",
                     sweep_text,
                     {NULL, value_write, csv_sweep, NULL, html_write}},
+    [KIND_MBM] = {"an RFC 8337 suite",
+                  "model",
+                  mbm_text,
+                  {NULL, value_write, NULL, NULL, html_write}},
 };
 
 enum kind view_kind(const json_t *document)

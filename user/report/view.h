@@ -8,6 +8,7 @@ enum kind {
     KIND_RESULT,
     KIND_COMPARISON,
     KIND_SWEEP,
+    KIND_MBM,
     KIND_UNKNOWN
 };
 

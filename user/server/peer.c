@@ -89,6 +89,7 @@ static void on_traffic(struct h2_conn *conn)
 static void on_close(struct h2_conn *conn, const struct error *err)
 {
     struct peer *peer = conn->setup.owner;
+    service_end(&peer->job);
     on_traffic(conn);
     peer->summary.lasted_ns = clock_now_ns() - conn->started_ns;
     TEXT_COPY(peer->summary.ending, err ? err->message : "closed");

@@ -17,6 +17,7 @@ struct peer {
     struct peer_thread *thread;
     struct h2_conn *conn;
     struct event *timer;
+    struct job *job;      /* the RFC 8337 test that this connection controls, or NULL */
     int64_t last_call_ns; /* when it is cut off, having been asked to go; or 0 */
     struct peer_summary summary;
     LIST_ENTRY(peer) siblings;

@@ -21,7 +21,7 @@ struct request;
 
 struct route {
     const char *path;
-    bool takes_body;
+    bool takes_get, takes_post;
     enum counter counter;
     void (*answer)(struct request *request);
 };
@@ -32,7 +32,7 @@ struct request {
     enum method method;
     const struct route *route;
     char authority[URL_AUTHORITY_SIZE + 32];
-    char *document; /* a body made for this request */
+    char *document; /* a body: the order received, and then the answer made */
     bool authorized, counted, answered;
 };
 
@@ -63,6 +63,14 @@ static void refuse(struct request *request, const char *status, const char *why,
     respond(request, status, "text/plain", why, strlen(why), extra);
 }
 
+static void respond_with_document(struct request *request, const char *status, const char *type)
+{
+    if (request->document)
+        respond(request, status, type, request->document, strlen(request->document), NULL);
+    else
+        refuse(request, "503", "out of memory\n", NULL);
+}
+
 /* The name by which the client reached us, rebuilt from its parts so that it is only a host. */
 static bool find_authority(const struct request *request, char *out, size_t size)
 {
@@ -89,11 +97,33 @@ static void answer_config(struct request *request)
     }
     request->document = config_format(!site->options->no_tls, authority,
                                       *site->test_endpoint.host ? site->test_endpoint.host : NULL);
-    if (request->document)
-        respond(request, "200", "application/json", request->document, strlen(request->document),
-                NULL);
+    respond_with_document(request, "200", "application/json");
+}
+
+static void answer_mbm(struct request *request)
+{
+    struct peer *peer = request->peer;
+    struct site *site = peer->thread->site;
+    struct error err = {0};
+    if (!site->options->mbm) {
+        refuse(request, "404", "this server runs without --mbm\n", NULL);
+        return;
+    }
+    char *order = request->document;
+    if (request->method != METHOD_POST)
+        request->document = service_status(peer->job);
     else
-        refuse(request, "503", "out of memory\n", NULL);
+        request->document =
+            service_begin(&site->mbm, &peer->job, peer->conn->wire.fd, order,
+                          MIN(request->stream.body_received, SERVICE_MAX_ORDER_BYTES), &err);
+    free(order);
+    if (err.kind)
+        request->document = strdup(err.message);
+    respond_with_document(request,
+                          !err.kind                 ? "200"
+                          : err.kind == ERROR_USAGE ? "400"
+                                                    : "503",
+                          err.kind ? "text/plain" : "application/json");
 }
 
 static void answer_small(struct request *request)
@@ -115,11 +145,12 @@ static void answer_upload(struct request *request)
 static const struct route *find_route(const char *path)
 {
     static const struct route routes[] = {
-        {"/small", false, COUNT_SMALL, answer_small},
-        {"/large", false, COUNT_LARGE, answer_large},
-        {"/upload", true, COUNT_UPLOAD, answer_upload},
-        {URL_WELL_KNOWN, false, COUNT_CONFIG, answer_config},
-        {"/config", false, COUNT_CONFIG, answer_config},
+        {"/small", true, false, COUNT_SMALL, answer_small},
+        {"/large", true, false, COUNT_LARGE, answer_large},
+        {"/upload", false, true, COUNT_UPLOAD, answer_upload},
+        {URL_WELL_KNOWN, true, false, COUNT_CONFIG, answer_config},
+        {"/config", true, false, COUNT_CONFIG, answer_config},
+        {SERVICE_PATH, true, true, COUNT_MBM, answer_mbm},
     };
     size_t length = strcspn(path, "?");
     for (size_t i = 0; i < ARRAY_LEN(routes); i++)
@@ -167,13 +198,30 @@ static void on_headers_end(struct h2_stream *stream)
     } else if (!route) {
         refuse(request, "404", "not found; the test's URLs are in " URL_WELL_KNOWN "\n", NULL);
     } else if (request->method == METHOD_OTHER ||
-               route->takes_body != (request->method == METHOD_POST)) {
-        nghttp2_nv allow = h2_header("allow", route->takes_body ? "POST, PUT" : "GET, HEAD");
+               !(request->method == METHOD_POST ? route->takes_post : route->takes_get)) {
+        nghttp2_nv allow = h2_header("allow", !route->takes_get   ? "POST, PUT"
+                                              : route->takes_post ? "GET, HEAD, POST"
+                                                                  : "GET, HEAD");
         refuse(request, "405", "method not allowed\n", &allow);
     } else {
         counter = route->counter;
     }
     metrics_add(&request->peer->thread->site->metrics, counter, 1);
+}
+
+/* Only an order for a test is kept. One that is too long is cut, and so does not parse. */
+static void on_data(struct h2_stream *stream, const uint8_t *data, size_t length)
+{
+    struct request *request = request_of(stream);
+    uint64_t before = stream->body_received - length;
+    if (request->answered || request->route->answer != answer_mbm ||
+        before >= SERVICE_MAX_ORDER_BYTES)
+        return;
+    request->document = request->document ?: malloc(SERVICE_MAX_ORDER_BYTES);
+    if (request->document)
+        memcpy(request->document + before, data, MIN(length, SERVICE_MAX_ORDER_BYTES - before));
+    else
+        refuse(request, "503", "out of memory\n", NULL);
 }
 
 static void on_end(struct h2_stream *stream, UNUSED uint64_t offset)
@@ -194,6 +242,7 @@ struct h2_stream *routes_new_request(struct peer *peer)
 {
     static const struct h2_stream_ops ops = {.on_header = on_header,
                                              .on_headers_end = on_headers_end,
+                                             .on_data = on_data,
                                              .on_end = on_end,
                                              .on_close = on_close};
     struct request *request = calloc(1, sizeof(*request));

@@ -3,6 +3,7 @@
 #define NQ_SERVER_SERVER_H
 
 #include "core/lowat.h"
+#include "mbm/service.h"
 #include "net/address.h"
 
 #define SERVER_DEFAULT_PORT 4043
@@ -21,6 +22,8 @@ struct server_options {
     const char *token_path;
     union address metrics; /* or none */
     bool log_connections;
+    bool mbm;
+    struct service_limits mbm_limits;
 
     int max_connections, max_per_client, max_streams;
     int64_t handshake_ns, idle_ns, lifetime_ns, drain_ns;

@@ -48,7 +48,7 @@ bool site_accepts(const struct site *site, const char *authorization)
 
 int site_init(struct site *site, const struct server_options *options, struct error *err)
 {
-    *site = (struct site){.options = options};
+    *site = (struct site){.options = options, .mbm.limits = options->mbm_limits};
     if (!options->cert_path != !options->key_path)
         return error_set(err, ERROR_USAGE, "--cert and --key go together");
     if (options->cert_path && options->no_tls)

@@ -13,6 +13,7 @@ struct site {
     struct url public_name, test_endpoint; /* an empty host when not given */
     unsigned char token_digest[SITE_DIGEST_BYTES];
     struct metrics metrics;
+    struct service mbm;
 };
 
 /* Checks the options that name things, and reads the token. */

@@ -2,21 +2,12 @@
 #include "trace/source.h"
 
 #include <errno.h>
-#include <stdalign.h>
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
 
-#include <linux/errqueue.h>
-#include <linux/net_tstamp.h>
-
-#include "net/clock.h"
 #include "net/socket.h"
+#include "net/stamps.h"
 
-/* The wire asks for transmit timestamps on each marked byte. */
-#define STAMP_OPTIONS                                                                     \
-    (SOF_TIMESTAMPING_SOFTWARE | SOF_TIMESTAMPING_RX_SOFTWARE | SOF_TIMESTAMPING_OPT_ID | \
-     SOF_TIMESTAMPING_OPT_TSONLY)
 /* An arrival that is known no better than this is not reported. */
 #define ARRIVAL_DOUBT_NS NS_PER_MS
 
@@ -39,7 +30,7 @@ struct stamped_socket {
 int timestamps_check(struct error *err)
 {
     int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    int status = fd < 0 || socket_set(fd, SOL_SOCKET, SO_TIMESTAMPING, STAMP_OPTIONS)
+    int status = fd < 0 || stamps_enable(fd)
                      ? error_set(err, ERROR_TRACE, "this kernel has no socket timestamps: %s",
                                  strerror(errno))
                      : 0;
@@ -67,46 +58,21 @@ static void stamps_detach(void *part)
 static bool stamps_connected(void *part)
 {
     const struct stamped_socket *socket = part;
-    return socket_set(socket->fd, SOL_SOCKET, SO_TIMESTAMPING, STAMP_OPTIONS) == 0;
-}
-
-static void note(struct stamped_socket *socket, const struct sock_extended_err *what, int64_t at_ns)
-{
-    for (size_t i = 0; i < socket->watches.len; i++) {
-        struct watch *watch = &socket->watches.items[i];
-        if (what->ee_data != (uint32_t)(watch->end - 1))
-            continue;
-        int64_t *instant = what->ee_info == SCM_TSTAMP_SCHED ? &watch->queued_ns
-                           : what->ee_info == SCM_TSTAMP_SND ? &watch->transmitted_ns
-                                                             : &watch->acked_ns;
-        if (!*instant)
-            *instant = at_ns;
-    }
-}
-
-static bool take_stamp(struct stamped_socket *socket)
-{
-    alignas(struct cmsghdr) char control[256];
-    struct msghdr message = {.msg_control = control, .msg_controllen = sizeof(control)};
-    struct sock_extended_err what = {0};
-    struct timespec software = {0};
-    if (recvmsg(socket->fd, &message, MSG_ERRQUEUE) < 0)
-        return false;
-    for (struct cmsghdr *at = CMSG_FIRSTHDR(&message); at; at = CMSG_NXTHDR(&message, at)) {
-        if (at->cmsg_level == SOL_SOCKET && at->cmsg_type == SCM_TIMESTAMPING)
-            memcpy(&software, CMSG_DATA(at), sizeof(software));
-        else if (at->cmsg_type == (at->cmsg_level == SOL_IP ? IP_RECVERR : IPV6_RECVERR))
-            memcpy(&what, CMSG_DATA(at), sizeof(what));
-    }
-    if (what.ee_origin == SO_EE_ORIGIN_TIMESTAMPING && software.tv_sec)
-        note(socket, &what, clock_from_wall(software));
-    return true;
+    return stamps_enable(socket->fd) == 0;
 }
 
 static void stamps_wake(void *part)
 {
-    while (take_stamp(part))
-        continue;
+    struct stamped_socket *socket = part;
+    for (struct stamp stamp; stamps_take(socket->fd, &stamp);) {
+        VEC_FOR_EACH (watch, &socket->watches) {
+            int64_t *instant = stamp.kind == STAMP_QUEUED        ? &watch->queued_ns
+                               : stamp.kind == STAMP_TRANSMITTED ? &watch->transmitted_ns
+                                                                 : &watch->acked_ns;
+            if (stamp.key == (uint32_t)(watch->end - 1) && !*instant)
+                *instant = stamp.at_ns;
+        }
+    }
 }
 
 static void stamps_read(void *part, const struct wire_read *read)

@@ -4,11 +4,8 @@ import itertools
 import json
 import subprocess
 
-from .nqtrace import BINARY, ROOT
-
-
-def stored_result():
-    return json.loads((ROOT / "tests/e2e/fixtures/result-schema-1.json").read_text())
+from . import saved
+from .nqtrace import BINARY
 
 
 def write(directory, command, *documents):
@@ -24,7 +21,7 @@ def write(directory, command, *documents):
 
 def ten_minute_result():
     """The stored result, stretched to 600 s: 60,000 probes, and 32 sockets of 600 samples."""
-    result = stored_result()
+    result = saved.fixture()
     phase = result["phases"][-1]
     start_s = phase["start_s"]
 

@@ -76,7 +76,7 @@ class Lab:
 
     def __init__(self, guest):
         self.guest = guest
-        self._target = None
+        self.target = None
 
     def __enter__(self):
         self.guest.run(BUILD)
@@ -141,13 +141,13 @@ class Lab:
                 sleep 0.05
             done""")
         url = f"{'https' if tls else 'http'}://{SERVER_V4}:{PORT}/.well-known/nq"
-        self._target = ["--insecure", url] if tls else [url]
+        self.target = ["--insecure", url] if tls else [url]
 
     def measure(self, *args):
         """Return the result of `nqtrace run`, which must succeed. Starts a server if none runs."""
-        if not self._target:
+        if not self.target:
             self.serve()
-        command = shlex.join(["nqtrace", "run", "--json", *map(str, args), *self._target])
+        command = shlex.join(["nqtrace", "run", "--json", *map(str, args), *self.target])
         result = json.loads(self.run("client", f"exec {command}").stdout, parse_constant=_refuse)
         assert (result["status"], result["error"]) == ("ok", None)
         return result

@@ -1,0 +1,66 @@
+"""A client of our own server's RFC 8337 service that does not keep to the protocol.
+
+    mbm_peer.py order HOST PORT              orders a download; prints the reply; stays connected
+    mbm_peer.py hello HOST PORT SECRET MODE  says hello, and prints when each packet arrives
+
+MODE is "mute", or "acks" to acknowledge whatever comes. Each lasts six seconds at most.
+"""
+
+import json
+import socket
+import struct
+import sys
+import time
+
+import h2.connection
+import h2.events
+
+HELLO, PROBE, PROBE_ACK, DATA, ACK = 0, 2, 3, 4, 6
+ORDER = {"test": "paced", "server_sends": True, "mark": 0, "time_limit_ns": 60 * 10**9,
+         "rate_bps": 2.5e6, "rtt_ns": 200 * 10**6, "mtu": 1500, "overhead": 64, "model": 0,
+         "share": 100, "burst_derate": 1, "run_length_derate": 1, "alpha": 0.05, "beta": 0.05}
+
+
+def order(address):
+    session = h2.connection.H2Connection()
+    session.initiate_connection()
+    session.send_headers(1, [(":method", "POST"), (":scheme", "http"), (":authority", "nq.test"),
+                             (":path", "/mbm")])
+    session.send_data(1, json.dumps(ORDER).encode(), end_stream=True)
+    with socket.create_connection(address, timeout=6) as control:
+        control.sendall(session.data_to_send())
+        while not (bodies := [event.data for event in session.receive_data(control.recv(4096))
+                              if isinstance(event, h2.events.DataReceived)]):
+            continue
+        print(bodies[0].decode(), file=sys.stderr, flush=True)
+        time.sleep(6)
+
+
+def packet(kind, secret, seq=0, passed=0):
+    return b"nq\1" + bytes([kind]) + secret + struct.pack(
+        "!15I", seq, 0, 0, passed, passed, 0, 0, 2**32 - 1, *[0] * 7)
+
+
+def hello(address, secret, acks):
+    with socket.socket(type=socket.SOCK_DGRAM) as udp:
+        udp.settimeout(0.7)
+        udp.sendto(packet(HELLO, secret), address)
+        deadline = time.monotonic() + 6
+        while time.monotonic() < deadline:
+            try:
+                data = udp.recv(2048)
+            except TimeoutError:
+                return
+            print(time.time(), flush=True)
+            (seq,) = struct.unpack_from("!I", data, 20)
+            if data[3] == PROBE or (data[3] == DATA and acks):
+                udp.sendto(packet(ACK if data[3] == DATA else PROBE_ACK, secret, seq, seq + 1),
+                           address)
+
+
+if __name__ == "__main__":
+    where = sys.argv[2], int(sys.argv[3])
+    if sys.argv[1] == "order":
+        order(where)
+    else:
+        hello(where, bytes.fromhex(sys.argv[4]), sys.argv[5] == "acks")

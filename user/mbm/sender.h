@@ -1,0 +1,89 @@
+/* When each packet of a test is due, and what its acknowledgements prove. No I/O and no clock. */
+#ifndef NQ_MBM_SENDER_H
+#define NQ_MBM_SENDER_H
+
+#include "mbm/finding.h"
+
+#define SENDER_HISTORY (4 * MODEL_MAX_WINDOW)
+#define SENDER_BLOCKED INT64_MAX
+
+/* One test, as the client asks for it and the server caps it. */
+struct order {
+    struct model model;
+    enum mbm_test test;
+    enum ecn_mark mark;
+    int64_t time_limit_ns;
+    double rate_limit_bps; /* or 0 */
+};
+
+/* What the probes before the stream showed. */
+struct preamble {
+    int64_t rtt_ns;
+    int64_t service_ns; /* the bottleneck's time for one packet */
+};
+
+struct sent_packet {
+    int64_t due_ns, sent_ns;
+    int64_t left_ns;   /* by the kernel's transmit timestamp */
+    int64_t passed_ns; /* when it, or a later packet, was acknowledged */
+    int64_t rtt_ns;    /* 0 unless it was acknowledged itself */
+    uint32_t defects;  /* the total when that happened */
+};
+
+struct scan_state {
+    uint32_t delivered, step_timed;
+    int64_t step_rtt_sum_ns, step_least_rtt_ns;
+    uint32_t steps, stride; /* one step in 2^stride is recorded */
+    double best_power, capacity_pps;
+    uint32_t onset_window, onset_delivered; /* of queueing: the step of most power */
+    double onset_rtt_ms, standing_ms;
+};
+
+struct sender {
+    struct order order;
+    struct test_plan plan;
+    struct preamble preamble;
+    struct finding *finding; /* its `sent` is the next packet's number */
+    bool paused;             /* nothing more is sent until all is accounted for */
+    int64_t start_ns;
+    int64_t pad_ns; /* added to each round trip of a short path, to make it the target's */
+    int64_t least_rtt_ns;
+    uint32_t window, round;
+
+    int64_t slip_ns;    /* how far a timer pattern has been put back */
+    int64_t allowed_ns; /* the earliest that the rate limit allows */
+    uint32_t stamped, off_pattern, limited, local_drops;
+    int64_t burst_send_ns, burst_ack_ns; /* summed over whole bursts */
+    uint32_t good_seq;                   /* the end of the last clean window at the target rate */
+    bool rate_missed;
+    bool awaits_drain; /* the sequential test has passed, but a queue stands */
+    struct scan_state scan;
+    double sojourns_ms[MODEL_SLOWSTART_ROUNDS], flights[MODEL_SLOWSTART_ROUNDS];
+    size_t rounds;
+
+    struct sent_packet history[SENDER_HISTORY];
+};
+
+/* `sender` must be zeroed. */
+void sender_start(struct sender *sender, const struct order *order, struct preamble preamble,
+                  struct finding *finding, int64_t now_ns);
+
+/* When the next packet should go, or SENDER_BLOCKED until an ACK arrives. */
+int64_t sender_due_ns(struct sender *sender);
+
+void sender_sent(struct sender *sender, int64_t now_ns);
+void sender_left(struct sender *sender, uint32_t seq, int64_t at_ns);
+void sender_acked(struct sender *sender, const struct packet *ack, int64_t now_ns);
+
+/* It has concluded, and every packet is accounted for. */
+bool sender_is_done(const struct sender *sender);
+
+/* Holds the conclusion to what the transmit timestamps and the sockets say (section 7.1). */
+void sender_finish(struct sender *sender, int64_t now_ns);
+
+static inline struct sent_packet *sender_packet(struct sender *sender, uint32_t seq)
+{
+    return &sender->history[seq % SENDER_HISTORY];
+}
+
+#endif
