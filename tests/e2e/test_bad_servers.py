@@ -157,6 +157,17 @@ def test_probes_that_go_wrong_under_load_fail_and_leave_no_score(lab, behaviour,
     assert words in " ".join(result["warnings"])
 
 
+def test_time_after_the_load_stalled_is_not_scored(lab):
+    server = tools.mock(lab, stall_after=2_000_000)
+
+    result = nqtrace.run(lab, "--direction", "down", "--mnp", 1, "--duration", 3, "--id", 0.25,
+                         *server.target)
+
+    (phase,) = result["phases"]
+    assert phase["window"]["end_s"] < phase["start_s"] + 2 and phase["goodput_bps"]["down"] > 5e6
+    assert "load stalled" in " ".join(result["warnings"])
+
+
 def test_every_third_connection_closed_counts_as_failed_probes(lab):
     server = tools.mock(lab, close_every=3)
 

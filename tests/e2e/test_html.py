@@ -147,7 +147,7 @@ def test_a_failed_result_with_no_phases_shows_its_error(show, browser):
 
 def test_a_phase_cut_short_before_any_data_shows_nothing_as_zero(show):
     result = saved.fixture() | {"status": "interrupted", "warnings": ["A warning."],
-                           "error": {"kind": "interrupted", "message": "by a signal"}}
+                                "error": {"kind": "interrupted", "message": "by a signal"}}
     phase = result["phases"][0]
     phase |= {"probes": [], "sockets": [], "intervals": [], "rpm": None, "verdict": None,
               "breakdown": dict.fromkeys(phase["breakdown"])}

@@ -119,6 +119,12 @@ def test_a_slow_path_cannot_hide_behind_a_deep_queue(lab, server):
     assert test["lost"] == 0 and "slower than the stream" in test["reason"]
 
 
+def test_a_slightly_slow_path_fails_once_its_queue_overflows(lab, server):
+    shape(lab, 12, rate_bps=2_570_000)
+
+    assert expect(lab, server, "fail", "paced")[0]["lost"] > 0
+
+
 @sanitize
 def test_background_passes_a_clean_path_and_fails_a_lossy_one(lab, server):
     brisk = "--rate", "25Mbit", "--rtt", "5ms"

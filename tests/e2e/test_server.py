@@ -244,6 +244,16 @@ def test_2000_held_connections_stay_under_200_mb_while_a_test_completes(lab):
     assert server.process.resident_bytes + kernel_bytes < 200e6
 
 
+def test_a_client_that_asks_and_never_reads_is_dropped_before_memory_grows(lab):
+    server = nqtrace.serve(lab, "--log", tls=False)
+    before_bytes = server.process.resident_bytes
+
+    crowd(lab.client, "nag", server, 1_000_000).wait()
+
+    server.process.wait_for_stderr("far more than it reads")
+    assert server.process.resident_bytes - before_bytes < 10e6
+
+
 def test_memory_is_flat_over_100_000_short_connections(lab):
     server = nqtrace.serve(lab, *METRICS, tls=False)
 

@@ -53,6 +53,8 @@ TEST(nobody_is_blamed_when_load_adds_little)
     assert_true(verdict.known);
     assert_int_equal(verdict.owner, OWNER_NONE);
     assert_string_equal(verdict.advice, "");
+    scene.lanes[LANE_SELF_UP] = (struct breakdown){0};
+    assert_false(verdict_reach(&scene.evidence).known);
 }
 
 TEST(there_is_no_verdict_when_the_delay_or_most_probes_are_unseen)

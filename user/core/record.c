@@ -50,12 +50,15 @@ void record_conclude_idle(struct run_record *run)
 }
 
 /* A score counts only for the time in which the link was loaded. */
-static size_t scored_intervals(const struct run_record *run, const struct phase_record *phase)
+static size_t scored_intervals(struct run_record *run, const struct phase_record *phase)
 {
     size_t loaded = rpm_loaded_intervals(&phase->algorithm);
     if (run->error.kind == ERROR_LOAD || run->error.kind == ERROR_HTTP)
         return 0;
-    return run->error.kind || !loaded ? loaded : phase->algorithm.intervals.len;
+    if (!run->error.kind && loaded && loaded < phase->algorithm.intervals.len)
+        record_warn(run,
+                    "The load stalled before the phase ended, so the figures stop where it did.");
+    return loaded;
 }
 
 static void explain_missing_rpm(struct phase_record *phase, size_t intervals)

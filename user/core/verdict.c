@@ -218,6 +218,14 @@ struct verdict verdict_reach(const struct evidence *evidence)
     double stages_ms[STAGE_COUNT] = {0};
     verdict.added_ms = added_delay(evidence, stages_ms);
     if (verdict.added_ms <= fmax(HARMLESS_MS, HARMLESS_SHARE_OF_BASE * evidence->base_rtt_ms)) {
+        /* Probes that never finished may be stuck in just the queue that we look for. */
+        if (!evidence->lanes[LANE_FOREIGN].attributed ||
+            attributed == evidence->lanes[LANE_FOREIGN].attributed) {
+            SUMMARISE(
+                &verdict,
+                "One kind of probe is quick, but none of the other kind was traced to its end.");
+            return verdict;
+        }
         verdict.known = true;
         SUMMARISE(&verdict, "Load adds only %s to a round trip: there is nothing to fix.",
                   units_ms(verdict.added_ms).text);

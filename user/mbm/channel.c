@@ -139,10 +139,20 @@ bool channel_departure(struct channel *channel, uint32_t *number, int64_t *at_ns
     return false;
 }
 
+static void wait_for(const struct channel *channel, nfds_t count, int64_t wait_ns)
+{
+    struct pollfd fds[] = {{.fd = channel->wake_fd, .events = POLLIN},
+                           {.fd = channel->fd, .events = POLLIN}};
+    if (wait_ns > 0)
+        ppoll(fds, count, &(struct timespec){wait_ns / NS_PER_S, wait_ns % NS_PER_S}, NULL);
+}
+
 void channel_wait(const struct channel *channel, int64_t until_ns)
 {
-    int64_t wait_ns = MIN(until_ns - clock_now_ns(), LONGEST_WAIT_NS);
-    if (wait_ns > 0)
-        ppoll(&(struct pollfd){.fd = channel->fd, .events = POLLIN}, 1,
-              &(struct timespec){0, wait_ns}, NULL);
+    wait_for(channel, 2, MIN(until_ns - clock_now_ns(), LONGEST_WAIT_NS));
+}
+
+void channel_rest(const struct channel *channel, int64_t span_ns)
+{
+    wait_for(channel, 1, span_ns);
 }

@@ -11,7 +11,8 @@ struct channel {
     int fd;
     int family;
     uint8_t secret[PACKET_SECRET_BYTES];
-    atomic_bool cancelled; /* set from another thread; noticed within a few milliseconds */
+    atomic_bool cancelled; /* set from another thread, which then writes to wake_fd */
+    int wake_fd;           /* an eventfd of the owner's */
     size_t padded_bytes;   /* of DATA and PROBE */
     bool driver_stamps;    /* else the last timestamp there is comes before the qdisc */
     uint32_t socket_drops;
@@ -50,7 +51,9 @@ void channel_forget_errors(struct channel *channel);
 bool channel_receive(struct channel *channel, struct arrival *arrival);
 bool channel_departure(struct channel *channel, uint32_t *number, int64_t *at_ns);
 
-/* Until something is waiting, or `until_ns`, or a few milliseconds. */
+/* Until something is waiting, or `until_ns`, or a few milliseconds. Cancelling ends both. */
 void channel_wait(const struct channel *channel, int64_t until_ns);
+
+void channel_rest(const struct channel *channel, int64_t span_ns);
 
 #endif

@@ -1,6 +1,9 @@
 #include "mbm/job.h"
 
+#include <errno.h>
 #include <string.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
 
 #include "net/clock.h"
 #include "report/value.h"
@@ -75,9 +78,12 @@ static void *run(void *argument)
 int job_start(struct job *job, struct error *err)
 {
     finding_init(&job->finding);
-    int failure = pthread_create(&job->thread, NULL, run, job);
+    job->channel.wake_fd = eventfd(0, EFD_CLOEXEC);
+    int failure = job->channel.wake_fd < 0 ? errno : pthread_create(&job->thread, NULL, run, job);
     if (!failure)
         return 0;
+    if (job->channel.wake_fd >= 0)
+        close(job->channel.wake_fd);
     channel_close(&job->channel);
     return error_set(err, ERROR_SYSTEM, "cannot start a thread: %s", strerror(failure));
 }
@@ -85,7 +91,9 @@ int job_start(struct job *job, struct error *err)
 void job_stop(struct job *job)
 {
     job->channel.cancelled = true;
+    eventfd_write(job->channel.wake_fd, 1);
     pthread_join(job->thread, NULL);
+    close(job->channel.wake_fd);
 }
 
 json_t *job_order_json(const struct order *order, bool server_sends)

@@ -56,8 +56,10 @@ static void judge_clean_stream(struct sender *sender, uint32_t seq, int64_t now_
     if (sender->awaits_drain && seq % model->window)
         return; /* once a window is often enough to look */
     sender->awaits_drain = true;
+    const struct feedback *totals = &sender->finding->totals;
     int64_t queue_ns = open_loop ? standing_ns(sender) : 0;
-    if (queue_ns <= MAX(model->target.rtt_ns / 10, NS_PER_MS))
+    if (queue_ns <= MAX(model->target.rtt_ns / 10, NS_PER_MS) &&
+        sprt_decide(&model->sprt, totals->decided, totals->lost + totals->ce) == OUTCOME_PASS)
         finding_conclude_sequential(sender->finding, model);
     else if (queue_ns > model->target.rtt_ns)
         finding_conclude(sender->finding, OUTCOME_FAIL,
@@ -75,7 +77,13 @@ static void judge_sequential(struct sender *sender, uint32_t seq, int64_t now_ns
         watch_burst(sender, seq);
     enum outcome outcome =
         finding_step(sender->finding, model, totals->decided, totals->lost + totals->ce);
-    if (outcome == OUTCOME_FAIL)
+    /* A pass that waits for the queue to drain does not excuse what is lost meanwhile. */
+    if (outcome == OUTCOME_PASS &&
+        sprt_decide(&model->sprt, totals->decided, totals->lost + totals->ce) == OUTCOME_FAIL)
+        finding_conclude(sender->finding, OUTCOME_FAIL,
+                         "the queue filled up, and then %u of %u packets were lost or marked",
+                         totals->lost + totals->ce, totals->decided);
+    else if (outcome == OUTCOME_FAIL)
         finding_conclude_sequential(sender->finding, model);
     else if (outcome == OUTCOME_PASS)
         judge_clean_stream(sender, seq, now_ns);
@@ -101,10 +109,11 @@ void judge_out_of_time(struct sender *sender)
                          "largest window",
                          ns_to_s(sender->order.time_limit_ns));
     else if (sender->awaits_drain)
-        finding_conclude(sender->finding, OUTCOME_INCONCLUSIVE,
-                         "little was lost, but a queue of %s never drained: the path has other "
-                         "traffic, or barely this capacity",
-                         units_ms(ns_to_ms(standing_ns(sender))).text);
+        finding_conclude(
+            sender->finding, OUTCOME_INCONCLUSIVE,
+            "the stream began clean, but a queue of %s never drained: the path has other "
+            "traffic, or barely this capacity",
+            units_ms(ns_to_ms(standing_ns(sender))).text);
     else
         finding_conclude_sequential(sender->finding, &sender->order.model);
 }

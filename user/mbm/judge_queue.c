@@ -77,19 +77,22 @@ static void end_step(struct sender *sender)
         judge_out_of_time(sender);
 }
 
-/* Counts the losses among the window of packets that began with the first. */
+/*
+ * A loss shows a round trip and the reordering tolerance after it, so a little over one window
+ * has been sent by then. Each round trip of that may lose what the window grew by.
+ */
 static void judge_loss_onset(struct sender *sender)
 {
     const struct feedback *totals = &sender->finding->totals;
-    uint32_t end = MIN(totals->first_defect + sender->window, sender->finding->sent);
-    if (totals->decided < end)
+    if (totals->decided < sender->finding->sent)
         return;
-    uint32_t lost = totals->lost - MIN(totals->lost, totals->decided - end);
-    uint32_t grown = sender->window / (2 * sender->order.model.window) + 1;
-    finding_conclude(sender->finding, lost <= grown ? OUTCOME_PASS : OUTCOME_FAIL,
-                     "the first round trip with loss or marks lost %u of %u packets, after the "
-                     "window grew by %u",
-                     lost, end - totals->first_defect, grown);
+    uint32_t span = totals->decided - totals->first_defect;
+    uint32_t allowed = (sender->window / (2 * sender->order.model.window) + 1) *
+                       ((span + sender->window - 1) / sender->window);
+    finding_conclude(sender->finding, totals->lost <= allowed ? OUTCOME_PASS : OUTCOME_FAIL,
+                     "%u of the %u packets from the first loss or mark on were lost, and the "
+                     "window's growth explains %u",
+                     totals->lost, span, allowed);
 }
 
 static void judge_first_defect(struct sender *sender)

@@ -20,6 +20,8 @@ struct passive {
     /* From the first reading at the paced rate, to the last. */
     int64_t first_ns, last_ns;
     struct tcp_info first, last;
+    struct tcp_info ripening; /* the reading that is judged next, at ripe_ns */
+    int64_t ripe_ns;
 };
 
 static struct passive *passive_of(const struct h2_conn *conn)
@@ -45,17 +47,22 @@ static void on_traffic(struct h2_conn *conn)
         passive->first = info;
         passive->first_ns = passive->last_ns;
     }
-    /* A resend that the receiver reported as a duplicate was no loss. */
-    finding->totals.lost =
-        info.tcpi_total_retrans - MIN(info.tcpi_dsack_dups, info.tcpi_total_retrans);
-    finding->totals.ce = info.tcpi_delivered_ce;
     finding->sent = info.tcpi_data_segs_out;
-    uint32_t packets = info.tcpi_delivered + finding->totals.lost;
+    transfer_top_up(&passive->transfers);
+    if (passive->last_ns < passive->ripe_ns)
+        return;
+    /* A resend is no loss if the receiver reports it as a duplicate, which takes a round trip. */
+    const struct tcp_info *then = &passive->ripening;
+    finding->totals.lost =
+        then->tcpi_total_retrans - MIN(info.tcpi_dsack_dups, then->tcpi_total_retrans);
+    finding->totals.ce = then->tcpi_delivered_ce;
+    uint32_t packets = then->tcpi_delivered + finding->totals.lost;
     passive->over =
         finding_step(finding, passive->model, packets, finding->totals.lost + finding->totals.ce) !=
             OUTCOME_INCONCLUSIVE ||
         packets >= MODEL_PATIENCE * sprt_least_packets(&passive->model->sprt);
-    transfer_top_up(&passive->transfers);
+    passive->ripening = info;
+    passive->ripe_ns = passive->last_ns + 2 * NS_PER_US * info.tcpi_rtt;
 }
 
 static void on_close(struct h2_conn *conn, const struct error *err)

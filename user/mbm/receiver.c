@@ -2,9 +2,11 @@
 
 #include <string.h>
 
+#include "core/model.h"
+
 #define TOLERANCE_NS NS_PER_MS
 /* No sender is this far ahead of what has been acknowledged. */
-#define LONGEST_JUMP (1 << 20)
+#define LONGEST_JUMP (2 * MODEL_MAX_WINDOW)
 
 void receiver_init(struct receiver *receiver, uint32_t window)
 {

@@ -90,7 +90,8 @@ char *service_begin(struct service *service, struct job **job, int control_fd, c
     OPENSSL_buf2hexstr_ex(secret, sizeof(secret), NULL, next->channel.secret, PACKET_SECRET_BYTES,
                           '\0');
     *job = next;
-    return dump(json_pack("{s:i, s:s}", "port", port, "secret", secret));
+    return dump(json_pack("{s:i, s:s, s:I}", "port", port, "secret", secret, "time_limit_ns",
+                          (json_int_t)next->order.time_limit_ns));
 }
 
 char *service_status(const struct job *job)

@@ -41,7 +41,7 @@ static void probe(struct channel *channel, struct probes *probes, uint32_t count
         channel_wait(channel, until_ns);
         while (channel_departure(channel, &number, &at_ns))
             probes->stamped = true;
-        while (channel_receive(channel, &arrival)) {
+        for (int i = 0; i < SENDS_A_TURN && channel_receive(channel, &arrival); i++) {
             uint32_t seq = arrival.packet.seq;
             welcome_again(channel, &arrival);
             if (arrival.packet.type != PACKET_PROBE_ACK || seq >= probes->sent ||
@@ -53,13 +53,6 @@ static void probe(struct channel *channel, struct probes *probes, uint32_t count
             probes->answered++;
         }
     }
-}
-
-static void rest(struct channel *channel, int64_t span_ns)
-{
-    for (int64_t until_ns = clock_now_ns() + span_ns;
-         clock_now_ns() < until_ns && !channel->cancelled;)
-        nanosleep(&(struct timespec){0, MIN(until_ns - clock_now_ns(), 10 * NS_PER_MS)}, NULL);
 }
 
 /* The spacing at the end of a train: a token bucket lets its head through unspaced. */
@@ -84,7 +77,7 @@ static int measure_path(struct channel *channel, const struct order *order,
     while (probes.answered < LONE_PROBES && !channel->reported_mtu && !channel->cancelled &&
            clock_now_ns() < deadline_ns && probes.sent < MOST_PROBES - TRAIN_PROBES) {
         probe(channel, &probes, 1, clock_now_ns() + PROBE_GAP_NS);
-        rest(channel, MIN(model->packet_ns, PROBE_GAP_NS));
+        channel_rest(channel, MIN(model->packet_ns, PROBE_GAP_NS));
     }
     if (channel->reported_mtu)
         return error_set(err, ERROR_CONNECT,
@@ -98,7 +91,7 @@ static int measure_path(struct channel *channel, const struct order *order,
     *preamble = (struct preamble){
         probes.least_rtt_ns,
         order->test == TEST_SLOWSTART ? service_time_ns(channel, &probes, model) : 0};
-    rest(channel, model->target.rtt_ns);
+    channel_rest(channel, model->target.rtt_ns);
     channel->driver_stamps = probes.stamped;
     return channel_restart_stamps(channel)
                ? error_set(err, ERROR_SYSTEM, "cannot timestamp packets: %s", strerror(errno))

@@ -61,7 +61,7 @@ static int begin(struct runner *runner, const struct order *order, struct error 
     if (!reply)
         return -1;
     memset(job, 0, sizeof(*job));
-    double port = number_at(reply, "port");
+    double port = number_at(reply, "port"), allowed_ns = number_at(reply, "time_limit_ns");
     OPENSSL_hexstr2buf_ex(job->channel.secret, PACKET_SECRET_BYTES, &length,
                           text_at(reply, "secret"), '\0');
     json_decref(reply);
@@ -69,6 +69,8 @@ static int begin(struct runner *runner, const struct order *order, struct error 
         return error_set(err, ERROR_PROTOCOL, "%s answered without a port and a secret",
                          runner->url.authority);
     job->order = *order;
+    if (allowed_ns > 0 && allowed_ns < (double)order->time_limit_ns)
+        job->order.time_limit_ns = (int64_t)allowed_ns;
     job->sends = runner->suite->direction == DIRECTION_UP;
     job->peer = address_with_port(&runner->session.address, (uint16_t)port);
     if (channel_open(&job->channel, job->peer.any.sa_family, &runner->session.socket,

@@ -11,6 +11,8 @@
 #include "net/socket.h"
 #include "net/tls.h"
 
+#define MOST_QUEUED_FRAMES 4096
+
 void h2_abort(struct h2_conn *conn, enum error_kind kind, const char *format, ...)
 {
     char message[sizeof(conn->error.message)];
@@ -69,6 +71,10 @@ static void settle(struct h2_conn *conn)
 {
     if (conn->state == H2_OPEN)
         h2_output_flush(conn);
+    /* Each refused request queues a reset, which a peer that never reads would pile up. */
+    if (conn->state == H2_OPEN &&
+        nghttp2_session_get_outbound_queue_size(conn->session) > MOST_QUEUED_FRAMES)
+        h2_abort(conn, ERROR_PROTOCOL, "the other end asks for far more than it reads");
     if (conn->wire.failure)
         h2_abort(conn, ERROR_CONNECT, "%s", strerror(conn->wire.failure));
     if (conn->state == H2_OPEN && !wire_backlogged(&conn->wire) &&

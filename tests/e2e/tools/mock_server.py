@@ -32,6 +32,7 @@ DEFAULTS = {
     "upload_early": None,    # answer at once, then "discard" the rest or "ignore" it
     "upload_needs_length": False,
     "reset_after": None,     # bytes of a download, after which its stream is reset
+    "stall_after": None,     # bytes of a download, after which no more come
     "garbage_after": None,   # bytes of a download, after which the protocol is broken
     "max_streams": 100,
     "window": 2**30,
@@ -185,7 +186,8 @@ class Connection(asyncio.Protocol):
             self.flush()
             if sent >= (self.told["garbage_after"] or float("inf")):
                 self.transport.write(bytes([0, 0, 1, 0, 0, 0, 0, 0, 0, 0]))  # DATA on stream 0
-            await asyncio.sleep(self.told["large_pause_s"])
+            stalled = sent >= (self.told["stall_after"] or float("inf"))
+            await asyncio.sleep(60 if stalled else self.told["large_pause_s"])
         log("download", bytes=sent)
 
 
