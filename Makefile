@@ -6,6 +6,8 @@
 # make test-vm         test on Debian's 6.1 and 6.12 kernels, under QEMU
 # make lint | format   check or fix the style; lint also runs the static analysers
 # make asan | tsan     build with sanitizers, in build/asan or build/tsan
+# make install | uninstall   under PREFIX (/usr/local), inside DESTDIR
+# sudo make deb        build a Debian package in build/deb
 # make clean
 #
 # V=1 shows commands, WERROR=1 makes warnings fatal, BUILD=dir moves the output.
@@ -46,4 +48,4 @@ demo:
 clean:
 	$(call say,CLEAN,$(BUILD)) rm -rf $(BUILD)
 
-include mk/build.mk mk/assets.mk mk/test.mk mk/vm.mk mk/fuzz.mk mk/lint.mk
+include mk/build.mk mk/assets.mk mk/test.mk mk/vm.mk mk/fuzz.mk mk/install.mk mk/lint.mk

@@ -7,6 +7,9 @@ PKG_CONFIG ?= pkg-config
 BPFTOOL ?= $(or $(shell PATH="$$PATH:/usr/sbin:/sbin"; command -v bpftool),bpftool)
 
 LIBRARIES := libbpf libnghttp2 openssl libevent_core jansson liburiparser
+# Multicast DNS is built in when Avahi's library is there. AVAHI=0 leaves it out.
+AVAHI ?= $(shell $(PKG_CONFIG) --exists avahi-client 2>/dev/null && echo 1)
+MODULES := $(LIBRARIES) $(if $(filter 1,$(AVAHI)),avahi-client)
 WARNINGS := -Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror)
 
 # With gcc's shared runtimes side by side UBSan ignores log_path, where the tests look for reports.
@@ -19,9 +22,9 @@ SANITIZE_fuzz = -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recove
 # -isystem keeps the generated skeleton from raising warnings.
 SOURCE_FLAGS := -std=gnu11 -D_GNU_SOURCE -DNQTRACE_VERSION='"$(VERSION)"' \
 	-Iuser -Iinclude -isystem $(BUILD) $(WARNINGS) \
-	$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null) $(CPPFLAGS)
+	$(shell $(PKG_CONFIG) --cflags $(MODULES) 2>/dev/null) $(if $(filter 1,$(AVAHI)),-DHAVE_AVAHI) $(CPPFLAGS)
 CODE_FLAGS := -pthread $(CFLAGS) $(SANITIZE_$(SANITIZE))
-LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lm $(LDLIBS)
+LIBS := $(shell $(PKG_CONFIG) --libs $(MODULES) 2>/dev/null) -lresolv -lm $(LDLIBS)
 
 # The BPF target has no multiarch directory of its own in which to find <asm/types.h>.
 # BPF_PROG gives every hook a parameter that most do not use.

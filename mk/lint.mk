@@ -6,7 +6,7 @@ SHELLCHECK ?= shellcheck
 
 C_FILES := $(sort $(wildcard bpf/*.[ch] vmlinux/*.h include/*.h user/*/*.[ch] tests/*/*.[ch] \
 	tests/e2e/tools/*.c))
-SHELL_FILES := .ci/run $(wildcard scripts/*.sh tests/*/*.sh)
+SHELL_FILES := .ci/run $(wildcard scripts/*.sh tests/*/*.sh packaging/*.bash)
 
 # One target a file, so that make runs them in parallel: make tidy/user/core/stats.c
 TIDY_USER := $(addprefix tidy/,$(SOURCES) $(filter tests/%.c,$(C_FILES)))

@@ -20,7 +20,7 @@ NONE_CHOSEN = [ $$? = 5 ] || failed=1
 
 # Everything is built first and the parts run in turn: a busy CPU would skew the measurements.
 test:
-	$(Q)$(PACKAGES) install build run test
+	$(Q)$(PACKAGES) install build run test deb
 	$(Q)$(MAKE) $(JOBS) test-programs && $(MAKE) $(JOBS) $(IN_ASAN) test-programs && \
 		$(MAKE) $(JOBS) $(IN_TSAN) all && $(MAKE) $(JOBS) $(IN_FUZZ) fuzz-programs; $(HAND_BACK)
 	$(Q)failed=0; for part in unit fuzz e2e asan tsan; do $(MAKE) test-$$part || failed=1; done; \

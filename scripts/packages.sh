@@ -5,17 +5,17 @@
 #   packages.sh advise GROUP...    say how to get those that are missing
 #   packages.sh install GROUP...   install those that are missing (Debian, as root), or advise
 #
-# GROUP is build, run, test or lint. OS_RELEASE and POLICY_RC move the two system files used.
+# GROUP is build, run, test, deb or lint. OS_RELEASE and POLICY_RC move the two system files used.
 set -eu
 
 control=$(dirname "$0")/../debian/control
 os_release=${OS_RELEASE:-/etc/os-release}
 policy_rc=${POLICY_RC:-/usr/sbin/policy-rc.d}
 # Servers that the tests start for themselves, and that must not become services of this machine.
-daemons="nginx iperf3 prometheus trafficserver"
+daemons="avahi-daemon iperf3 nginx prometheus trafficserver"
 
 usage() {
-    echo "usage: $0 list|advise|install build|run|test|lint..." >&2
+    echo "usage: $0 list|advise|install build|run|test|deb|lint..." >&2
     exit 2
 }
 
@@ -31,7 +31,8 @@ field() {
 list() {
     for group; do
         case $group in
-        build) field Build-Depends | grep -vF '<!nocheck>' ;;
+        build) field Build-Depends | grep -v -e '<!nocheck>' -e debhelper-compat ;;
+        deb) field X-Deb-Depends ;;
         test) field Build-Depends | grep -F '<!nocheck>' ;;
         lint) field X-Lint-Depends ;;
         run) field Depends && field Recommends ;;
@@ -103,7 +104,7 @@ action=$1
 shift
 for group; do
     case $group in
-    build | run | test | lint) ;;
+    build | run | test | deb | lint) ;;
     *) usage ;;
     esac
 done

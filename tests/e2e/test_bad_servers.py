@@ -38,6 +38,7 @@ def test_requests_follow_the_draft(lab):
     for request in requests(server, "/small") + requests(server, "/large"):
         assert request["headers"]["accept-encoding"] == "identity"
         assert "priority" not in request["headers"] and not request["resumed"]
+    assert tools.events(server, "priority") == []
     upload = requests(server, "/upload")[0]["headers"]
     assert (upload[":method"], upload["content-type"]) == ("POST", "application/octet-stream")
 

@@ -49,6 +49,8 @@ ACCEPTED = {
 
 REFUSED = {
     "duplicate-name": (document().replace("{", '{"version": 1,', 1), "duplicate"),
+    "duplicate-endpoint": (document(test_endpoint=ALIAS, x=ALIAS).replace('"x"', '"test_endpoint"'),
+                           "duplicate"),
     "hosts-differ": (document(URLS | {"large_download_url": f"https://{ALIAS}:{PORT}/large"}),
                      "same host"),
     "html": ("<html><body>Accept the terms to get online</body></html>\n", "not JSON"),

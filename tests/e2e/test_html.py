@@ -66,7 +66,11 @@ def inputs(view):
     """The command and the documents that give this view."""
     result = saved.fixture()
     return {"result": ["report", result], "comparison": ["compare", result, saved.fixture()],
-            "sweep": ["report", sweep()], "mbm": ["report", suite()]}[view]
+            "sweep": ["report", sweep()], "mbm": ["report", suite()],
+            "segments": ["report", {"schema": 1, "results": [result], "paths": [{
+                "direction": "up", "summary": "It is here.", "appears_before": "b", "segments": [
+                    {"from": "a", "to": "b", "rpm": 300, "queueing_ms": 9,
+                     "added_ms": 9}]}]}]}[view]
 
 
 def poisoned(value, keep):
@@ -98,7 +102,7 @@ def test_a_result_leads_with_its_verdict_and_has_every_chart(show, browser):
     assert not re.search(r"\b(null|undefined|NaN)\b", text)
 
 
-@pytest.mark.parametrize("view", ["result", "comparison", "sweep", "mbm"])
+@pytest.mark.parametrize("view", ["result", "comparison", "sweep", "mbm", "segments"])
 def test_each_view_fits_a_phone_and_has_a_dark_form(show, browser, view):
     show(*inputs(view), width=390, scheme="dark")
     assert browser.texts("h1")
@@ -181,7 +185,7 @@ def test_a_sweep_leads_with_its_recommendation_and_leaves_its_runs_out(show, bro
 
 # With the names that choose a chart kept, the text reaches the charts too.
 @pytest.mark.parametrize("keep", [(), ("lane", "direction")], ids=["every string", "in charts"])
-@pytest.mark.parametrize("view", ["result", "comparison", "sweep", "mbm"])
+@pytest.mark.parametrize("view", ["result", "comparison", "sweep", "mbm", "segments"])
 def test_hostile_text_stays_text(show, browser, view, keep):
     command, *documents = inputs(view)
     documents[0] |= {"warnings": [""], "error": {"kind": "", "message": ""}}

@@ -50,6 +50,18 @@ def test_curl_can_use_every_url(lab, tls):
     assert fetch(lab, server, "/elsewhere")[:2] == (2, 404)
 
 
+def test_responses_have_the_drafts_media_types_and_the_small_one_few_fields(lab):
+    server = nqtrace.serve(lab)
+
+    def fields(path):
+        lines = curl(lab, server, "--head", server.url(path)).stdout.splitlines()
+        return dict(line.split(": ") for line in lines if ": " in line)
+
+    assert fields("/small") == {"content-type": "application/octet-stream", "content-length": "1"}
+    assert fields("/large")["content-type"] == "application/octet-stream"
+    assert fields("/.well-known/nq")["content-type"] == "application/json"
+
+
 def test_the_large_object_outlasts_a_test_at_100_gigabits(lab):
     lab.shape(100_000_000, queue_ms=20)
     server = nqtrace.serve(lab)

@@ -4,9 +4,9 @@
 
 #include "cli/command.h"
 
-static const struct command *const commands[] = {&run_command,   &demo_command,   &serve_command,
-                                                 &sweep_command, &report_command, &compare_command,
-                                                 &mbm_command,   &doctor_command};
+static const struct command *const commands[] = {
+    &run_command,     &demo_command, &serve_command,    &sweep_command, &report_command,
+    &compare_command, &mbm_command,  &discover_command, &doctor_command};
 
 static void print_overview(void)
 {

@@ -3,9 +3,11 @@
 #include <math.h>
 
 #include "cli/events.h"
+#include "client/discovery.h"
 #include "client/run.h"
 #include "report/document.h"
 #include "report/progress.h"
+#include "report/segments.h"
 
 #define AT(field) offsetof(struct run_request, field)
 
@@ -23,8 +25,12 @@ int run_check(const struct run_request *request, struct error *err)
         return error_set(
             err, ERROR_USAGE,
             "--json and --events both need standard output; the last event is the result");
+    if (request->targets.count > 1 && (request->events || request->client.connect.connect_to))
+        return error_set(err, ERROR_USAGE, "%s takes only one target",
+                         request->events ? "--events" : "--connect-to");
     return client_options_check(&request->client, err)
-               ?: output_check(&request->output, KIND_RESULT, err);
+               ?: output_check(&request->output,
+                               request->targets.count > 1 ? KIND_SEGMENTS : KIND_RESULT, err);
 }
 
 static int check_threshold(const struct run_request *request, const struct run_record *run)
@@ -85,26 +91,67 @@ int run_execute(const struct run_request *request)
     return status;
 }
 
+/* A server that fails does not keep the next from being tested; a signal or a mistake does. */
+static int run_several(struct run_request *request)
+{
+    struct error outcome = {0};
+    struct progress progress;
+    struct loop *loop = command_loop(&outcome);
+    if (!loop)
+        return command_fail(&outcome);
+    json_t *results = json_array();
+    int threshold = EXIT_DONE, delivery = EXIT_DONE;
+    progress_start(&progress);
+    for (size_t i = 0; i < request->targets.count && outcome.kind != ERROR_USAGE && !loop->signal;
+         i++) {
+        struct run_record run;
+        request->client.connect.target = request->targets.items[i];
+        snprintf(progress.prefix, sizeof(progress.prefix), "%zu/%zu ", i + 1,
+                 request->targets.count);
+        client_run(&request->client, loop, &progress.observer, &run);
+        progress_clear(&progress);
+        if (run.error.kind)
+            outcome = run.error;
+        else
+            threshold = check_threshold(request, &run) ?: threshold;
+        results = value_append(results, document_make(&run));
+        record_free(&run);
+    }
+    loop_check_signal(loop, &outcome);
+    if (outcome.kind == ERROR_USAGE)
+        json_decref(results);
+    else
+        delivery = output_deliver(&request->output, segments_make(results, &outcome));
+    return command_finish(loop, &outcome) ?: delivery ?: threshold;
+}
+
 static int run_main(char **argv)
 {
     struct run_request request = {.client = client_default_options};
-    struct operands operands;
     struct error err;
     int status;
-    if (!command_parse(&run_command, &request, argv, &operands, &status))
+    if (!command_parse(&run_command, &request, argv, &request.targets, &status))
         return status;
-    request.client.connect.target = operands.items[0];
-    return run_check(&request, &err) ? command_fail(&err) : run_execute(&request);
+    request.client.connect.target = request.targets.items[0];
+    if (run_check(&request, &err))
+        return command_fail(&err);
+    /* A malformed last target is found now, and not after the others have been tested. */
+    for (size_t i = 0; i < request.targets.count; i++)
+        if (discovery_check_target(request.targets.items[i], &err))
+            return command_fail(&err);
+    return request.targets.count > 1 ? run_several(&request) : run_execute(&request);
 }
 
 const struct command run_command = {
     .name = "run",
     .summary = "test the path to a server (the default command)",
-    .operands = "TARGET",
-    .description =
-        "Loads the path to a responsiveness server, scores it in round trips per minute, and says "
-        "where the delay is. TARGET is host, host:port, [v6]:port, the URL of a config, or a "
-        "config file. As root it traces with eBPF.",
+    .operands = "TARGET...",
+    .description = "Loads the path to a responsiveness server, scores it in round trips per "
+                   "minute, and says where the delay is. "
+                   "TARGET is host, host:port, [v6]:port, the URL of a config, a config file, or a "
+                   "name from `discover`. Several targets, nearest first, "
+                   "are tested in turn, to show in which segment the delay appears. As root it "
+                   "traces with eBPF.",
     .groups =
         (const struct option_group[]){
             RUN_OUTPUT_GROUPS(0),
@@ -113,7 +160,7 @@ const struct command run_command = {
             {0},
         },
     .least_operands = 1,
-    .most_operands = 1,
+    .most_operands = OPTION_MAX_OPERANDS,
     .missing = "no target given: name a server, or try `nqtrace demo` (see --help)",
     .run = run_main,
 };

@@ -8,7 +8,8 @@
 
 struct run_request {
     struct client_options client;
-    const char *scenario; /* of the demo, or NULL */
+    struct operands targets; /* with more than one, the client's own is set to each in turn */
+    const char *scenario;    /* of the demo, or NULL */
     struct output output;
     bool events;
     double min_rpm;

@@ -38,6 +38,8 @@ static const struct option_spec serve_specs[] = {
      .help = "the host in the config's URLs (the one that the client asked for)"},
     {"test-endpoint", 0, OPTION_TEXT, AT(test_endpoint), "HOST",
      .help = "have clients connect to HOST for the test itself"},
+    {"announce", 0, OPTION_FLAG, AT(announce), NULL,
+     .help = "advertise the first address's port over multicast DNS, through Avahi"},
     {"token-file", 0, OPTION_TEXT, AT(token_path), "FILE",
      .help = "answer only requests with the bearer token in FILE"},
     {"log", 0, OPTION_FLAG, AT(log_connections), NULL,

@@ -5,6 +5,7 @@
 
 #include "client/fetch.h"
 #include "core/text.h"
+#include "discover/discover.h"
 #include "net/file.h"
 #include "net/route.h"
 
@@ -19,9 +20,20 @@ static bool names_a_file(const char *target)
            target[0] == '.' || (dot && !strchr(target, '/') && strcasecmp(dot, ".json") == 0);
 }
 
+int discovery_check_target(const char *target, struct error *err)
+{
+    struct url url;
+    return discover_is_name(target) || names_a_file(target) ? 0
+                                                            : url_parse_target(&url, target, err);
+}
+
 int discovery_prepare(struct session *session, struct error *err)
 {
-    const char *target = session->options->connect.target;
+    const struct connect_options *options = &session->options->connect;
+    const char *target = options->target;
+    if (discover_is_name(target) && !names_a_file(target))
+        return discover_resolve(target, options->family, options->timeout_ns, &session->origin,
+                                &session->advertised, err);
     if (!names_a_file(target))
         return url_parse_target(&session->origin, target, err);
     size_t size;
@@ -44,7 +56,9 @@ static struct url via_for(const struct session *session, const struct url *url)
         return via;
     if (!*via.zone)
         TEXT_COPY(via.zone, session->origin.zone);
-    return *session->connect_to.host ? session->connect_to : via;
+    return *session->connect_to.host   ? session->connect_to
+           : *session->advertised.host ? session->advertised
+                                       : via;
 }
 
 static int follow(struct url *url, const struct fetch *fetch, int redirects, struct error *err)

@@ -6,7 +6,10 @@
 
 #define DISCOVERY_MAX_REDIRECTS 5
 
-/* Reads the target's form, and a local config file. Nothing is sent. */
+/* Checks only the form of a target. */
+int discovery_check_target(const char *target, struct error *err);
+
+/* Reads a local config file, or looks up a name that DNS-SD advertises. */
 int discovery_prepare(struct session *session, struct error *err);
 
 /* Fetches the config unless it is local, and tries the small URL. Sets the session's address. */

@@ -16,6 +16,8 @@ struct session {
 
     struct url origin;     /* what the user named: only it gets the user's headers */
     struct url connect_to; /* an empty host without --connect-to */
+    struct url
+        advertised; /* the address that multicast DNS gave for the origin, or an empty host */
     struct config config;
     union address address; /* of the test server; foreign probes need no lookup */
 

@@ -85,15 +85,6 @@ static json_t *compare_phases(json_t *const results[2], const json_t *const phas
                      value_text(text_at(phases[1], "verdict.summary")), "rows", rows);
 }
 
-static const json_t *phase_of(const json_t *result, const char *direction)
-{
-    const json_t *phase;
-    FOR_EACH_ITEM (phase, value_at(result, "phases"))
-        if (strcmp(text_at(phase, "direction"), direction) == 0)
-            break;
-    return phase;
-}
-
 /* What makes one side less than trustworthy. */
 static json_t *with_doubts(json_t *notes, const json_t *result, char side)
 {
@@ -116,8 +107,8 @@ json_t *compare_make(json_t *const results[2], const char *const names[2])
     json_t *pairs = json_array(),
            *notes = with_doubts(with_doubts(json_array(), results[0], 'A'), results[1], 'B');
     for (int d = DIRECTION_DOWN; d <= DIRECTION_BOTH; d++) {
-        const json_t *phases[2] = {phase_of(results[0], direction_names[d]),
-                                   phase_of(results[1], direction_names[d])};
+        const json_t *phases[2] = {document_phase(results[0], direction_names[d]),
+                                   document_phase(results[1], direction_names[d])};
         if (phases[0] || phases[1])
             pairs = value_append(pairs, compare_phases(results, phases));
         if (!phases[0] != !phases[1])

@@ -296,3 +296,12 @@ double document_sample_mean(const json_t *phase, const char *direction, const ch
     }
     return count > 0 ? sum / count : NAN;
 }
+
+const json_t *document_phase(const json_t *result, const char *direction)
+{
+    const json_t *phase;
+    FOR_EACH_ITEM (phase, value_at(result, "phases"))
+        if (strcmp(text_at(phase, "direction"), direction) == 0)
+            break;
+    return phase;
+}

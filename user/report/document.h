@@ -21,6 +21,9 @@ json_t *document_sample(const struct run_record *run, const struct socket_sample
 /* The mean of a socket sample's field since the window began, over one direction's sockets. */
 double document_sample_mean(const json_t *phase, const char *direction, const char *key);
 
+/* The phase of that direction, or NULL. */
+const json_t *document_phase(const json_t *result, const char *direction);
+
 /* "down", "up" or "both" in words. */
 const char *document_direction_label(const json_t *phase);
 

@@ -4,7 +4,7 @@
 
 #include "report/value.h"
 
-/* Takes a result, a comparison, a sweep or an RFC 8337 suite. 0, or -1 with errno. */
+/* Takes any kind of document. 0, or -1 with errno. */
 int html_write(const json_t *document, FILE *out);
 
 #endif

@@ -87,6 +87,10 @@ static int check_results(const json_t *document, struct error *err)
             status = status ?: check(&walk, schema, run);
         }
     }
+    FOR_EACH_ITEM (run, value_at(document, "results")) {
+        snprintf(walk.path, sizeof(walk.path), ".results[%zu]", run_index);
+        status = status ?: check(&walk, schema, run);
+    }
     json_decref(schema);
     return status;
 }

@@ -6,6 +6,7 @@
 #include "report/html.h"
 #include "report/mbm.h"
 #include "report/prometheus.h"
+#include "report/segments.h"
 #include "report/sweep.h"
 #include "report/text.h"
 
@@ -33,6 +34,10 @@ static const struct {
                   "model",
                   mbm_text,
                   {NULL, value_write, NULL, NULL, html_write}},
+    [KIND_SEGMENTS] = {"a test of several targets",
+                       "results",
+                       segments_text,
+                       {NULL, value_write, NULL, NULL, html_write}},
 };
 
 enum kind view_kind(const json_t *document)

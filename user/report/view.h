@@ -9,6 +9,7 @@ enum kind {
     KIND_COMPARISON,
     KIND_SWEEP,
     KIND_MBM,
+    KIND_SEGMENTS,
     KIND_UNKNOWN
 };
 

@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <unistd.h>
 
+#include "discover/announce.h"
 #include "net/certificate.h"
 #include "net/socket.h"
 #include "net/tls.h"
@@ -36,6 +37,7 @@ struct server {
     struct peer_thread threads[SERVER_MAX_THREADS];
     size_t thread_count, next_thread;
     struct gate gate;
+    struct announcer *announcer;
     int stop_signal;
     bool draining;
 };
@@ -124,6 +126,8 @@ static void reload(struct server *server)
 
 static void close_listeners(struct server *server)
 {
+    announce_stop(server->announcer);
+    server->announcer = NULL;
     for (size_t i = 0; i < SERVER_MAX_LISTENERS; i++)
         listener_close(&server->listeners[i]);
 }
@@ -162,6 +166,10 @@ static int open_listeners(struct server *server, struct error *err)
                           err))
             return -1;
     }
+    if (options->announce &&
+        !(server->announcer =
+              announce_start(address_port(&server->listeners[0].address), options->no_tls, err)))
+        return error_wrap(err, "cannot announce the server");
     if (options->metrics.any.sa_family) {
         if (metrics_listen(&server->site.metrics, server->loop, &options->metrics, err))
             return -1;

@@ -21,7 +21,7 @@ struct server_options {
     const char *public_name, *test_endpoint;
     const char *token_path;
     union address metrics; /* or none */
-    bool log_connections;
+    bool log_connections, announce;
     bool mbm;
     struct service_limits mbm_limits;
 

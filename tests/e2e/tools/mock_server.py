@@ -99,6 +99,8 @@ class Connection(asyncio.Protocol):
             elif isinstance(event, h2.events.StreamEnded) and event.stream_id in self.uploads:
                 log("upload", bytes=self.uploads.pop(event.stream_id))
                 self.spawn(self.reply(event.stream_id, 200))
+            elif isinstance(event, h2.events.PriorityUpdated):
+                log("priority")
             elif isinstance(event, h2.events.WindowUpdated):
                 self.window_opened.set()
         self.flush()
