@@ -84,7 +84,7 @@ def test_sigkill_leaves_nothing_behind(lab):
 
     def mounts_and_links():
         # With no process left, only a mount could keep one of the demo's namespaces alive.
-        return host.run("sh", "-ec", "cat /proc/self/mountinfo; ip -brief link").stdout
+        return host.run("sh", "-ec", "cat /proc/self/mountinfo; ip -brief link | cut -c-15").stdout
 
     def loaded(program):
         return host.run("bpftool", "prog", "show", "id", program, check=False).status == 0

@@ -35,7 +35,10 @@ def test_1_mbit_up_with_100_down(lab):
     lab.shape(1_000_000, at=["up"])
     server = nqtrace.serve(lab)
 
-    down, up = nqtrace.run(lab, "-s", "--duration", 6, *server.target)["phases"]
+    # The download's ACKs alone overfill this uplink, and 100 probes a second take half of it.
+    crowded = nqtrace.run(lab, "--direction", "down", "--duration", 3, *server.target)
+    assert any("try --mps 10" in warning for warning in crowded["warnings"])
+    down, up = nqtrace.run(lab, "-s", "--duration", 6, "--mps", 10, *server.target)["phases"]
 
     assert down["goodput_bps"]["down"] == pytest.approx(payload_bps(100_000_000), rel=0.1)
     assert up["goodput_bps"]["up"] == pytest.approx(payload_bps(1_000_000), rel=0.1)

@@ -108,6 +108,11 @@ static void warn(struct run_record *run, const struct phase_record *phase, bool 
                     "%zu of %zu probes never finished. They are the slowest, so the path is "
                     "worse than its score.",
                     result->overdue, due);
+    /* Without an upload, what is resent is the probes' requests. PTC cannot budget for the uplink.
+     */
+    if (phase->algorithm.direction == DIRECTION_DOWN && phase->retransmitted_share > 0.05)
+        record_warn(run, "The uplink lost requests during the download. If it is slow, ACKs and "
+                         "probes filled it, and lowered the figures: try --mps 10.");
     if (result->widened && !isnan(result->score.rpm))
         record_warn(run, "Too few probes finished in the last intervals, so the figures cover the "
                          "whole phase. A longer --id gives a slow link more time.");

@@ -44,8 +44,8 @@ static int check_type(struct walk *walk, const json_t *types, const json_t *valu
  * Holds `value` to the schema's types and required keys. Values are not checked: a later release
  * may add to a list of names, and the views treat every text as text.
  */
-static int check(struct walk *walk, const json_t *schema,
-                 const json_t *value) /* NOLINT(misc-no-recursion): as deep as the schema */
+/* NOLINTNEXTLINE(misc-no-recursion): only as deep as the schema */
+static int check(struct walk *walk, const json_t *schema, const json_t *value)
 {
     const char *reference = strrchr(text_at(schema, "$ref"), '/'), *key;
     const json_t *part;
