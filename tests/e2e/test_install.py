@@ -86,7 +86,7 @@ def source(tmp_path):
 
 def demo_traces(lab, program):
     """With no compiler or bpftool on the PATH."""
-    process = lab.client.run(program, "demo", "--json", "--duration", 1, env={"PATH": "/nowhere"})
+    process = lab.client.run("env", "PATH=/nowhere", program, "demo", "--json", "--duration", 1)
     result = nqtrace.good_result(process)
     return result["trace"]["source"] == "ebpf" and result["phases"][0]["breakdown"]["foreign"]
 

@@ -36,7 +36,7 @@ def test_1_mbit_up_with_100_down(lab):
     server = nqtrace.serve(lab)
 
     # The download's ACKs alone overfill this uplink, and 100 probes a second take half of it.
-    crowded = nqtrace.run(lab, "--direction", "down", "--duration", 3, *server.target)
+    crowded = nqtrace.run(lab, "--direction", "down", "--duration", 6, *server.target)
     assert any("try --mps 10" in warning for warning in crowded["warnings"])
     down, up = nqtrace.run(lab, "-s", "--duration", 6, "--mps", 10, *server.target)["phases"]
 
