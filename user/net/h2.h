@@ -88,7 +88,7 @@ struct h2_conn {
     struct wire wire;
     enum h2_state state;
     int64_t started_ns, connected_ns, ready_ns;
-    uint64_t body_sent, body_received; /* bulk bytes made, and DATA payload received */
+    uint64_t body_sent; /* bulk bytes made */
     uint32_t stream_count;
     bool peer_settled; /* its SETTINGS have arrived */
     bool going_away;

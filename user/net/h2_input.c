@@ -50,7 +50,6 @@ static int on_data(UNUSED nghttp2_session *session, UNUSED uint8_t flags, int32_
     if (!stream)
         return 0;
     stream->body_received += length;
-    conn->body_received += length;
     H2_CALL(stream->ops, on_data, stream, data, length);
     return 0;
 }
