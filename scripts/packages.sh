@@ -73,6 +73,15 @@ hold_daemons() {
     chmod 755 "$policy_rc"
 }
 
+# A package may bring an init script, a unit, both, or leave them disabled already.
+disable() {
+    for link in /etc/rc2.d/S??"$1"; do
+        [ ! -L "$link" ] || update-rc.d "$1" disable
+    done
+    [ ! -L "/etc/systemd/system/multi-user.target.wants/$1.service" ] ||
+        ! command -v systemctl >/dev/null || systemctl --quiet disable "$1.service"
+}
+
 install() {
     if ! on_debian; then
         advise "$@"
@@ -94,7 +103,7 @@ install() {
     apt-get -qq install --no-install-recommends --no-remove $packages
     for daemon in $daemons; do
         case " $packages " in
-        *" $daemon "*) [ ! -e "/etc/init.d/$daemon" ] || update-rc.d "$daemon" disable ;;
+        *" $daemon "*) disable "$daemon" ;;
         esac
     done
 }
