@@ -5,11 +5,11 @@
 #   packages.sh advise GROUP...    say how to get those that are missing
 #   packages.sh install GROUP...   install those that are missing (Debian, as root), or advise
 #
-# GROUP is build, run, test, deb or lint. OS_RELEASE and POLICY_RC move the two system files used.
+# GROUP is build, run, test, deb or lint. ETC_DIR and POLICY_RC move the system files used.
 set -eu
 
 control=$(dirname "$0")/../debian/control
-os_release=${OS_RELEASE:-/etc/os-release}
+etc=${ETC_DIR:-/etc}
 policy_rc=${POLICY_RC:-/usr/sbin/policy-rc.d}
 # Servers that the tests start for themselves, and that must not become services of this machine.
 daemons="avahi-daemon iperf3 nginx prometheus trafficserver"
@@ -41,7 +41,7 @@ list() {
 }
 
 on_debian() {
-    grep -qsx 'ID=debian' "$os_release"
+    grep -qsx 'ID=debian' "$etc/os-release"
 }
 
 # Prints the packages that are not installed, on one line.
@@ -75,10 +75,10 @@ hold_daemons() {
 
 # A package may bring an init script, a unit, both, or leave them disabled already.
 disable() {
-    for link in /etc/rc2.d/S??"$1"; do
+    for link in "$etc"/rc2.d/S??"$1"; do
         [ ! -L "$link" ] || update-rc.d "$1" disable
     done
-    [ ! -L "/etc/systemd/system/multi-user.target.wants/$1.service" ] ||
+    [ ! -L "$etc/systemd/system/multi-user.target.wants/$1.service" ] ||
         ! command -v systemctl >/dev/null || systemctl --quiet disable "$1.service"
 }
 

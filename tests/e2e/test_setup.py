@@ -13,6 +13,7 @@ STAND_INS = {
     "dpkg-query": 'case "$*" in *" nginx" | *" libjansson-dev") exit 1 ;; esac; echo installed',
     "apt-get": 'echo "apt-get $* (policy $("$POLICY_RC"; echo $?))" >>"$CALLS"',
     "update-rc.d": 'echo "update-rc.d $*" >>"$CALLS"',
+    "systemctl": 'echo "systemctl $*" >>"$CALLS"',
     "id": 'echo "$USER_ID"',
 }
 
@@ -29,20 +30,30 @@ def machine(tmp_path):
         calls.write_text("")
         os_release.write_text(f"ID={distribution}\n")
         env = {"PATH": f"{tmp_path}:{os.defpath}", "CALLS": calls, "USER_ID": str(uid),
-               "OS_RELEASE": os_release, "POLICY_RC": tmp_path / "policy-rc.d"}
+               "ETC_DIR": tmp_path, "POLICY_RC": tmp_path / "policy-rc.d"}
         done = subprocess.run(argv, cwd=ROOT, env=env, capture_output=True, text=True, timeout=60)
         return done, calls.read_text().splitlines()
     return run
 
 
 def test_root_installs_only_what_is_missing_and_starts_no_daemon(machine, tmp_path):
-    done, (_, install, disable) = machine("scripts/packages.sh", "install", "build", "test")
+    for link in ("rc2.d/S01nginx", "systemd/system/multi-user.target.wants/nginx.service"):
+        (tmp_path / link).parent.mkdir(parents=True)
+        (tmp_path / link).symlink_to("enabled")
+
+    done, (_, install, *disable) = machine("scripts/packages.sh", "install", "build", "test")
 
     assert done.returncode == 0
     assert "Installing missing packages: libjansson-dev nginx\n" in done.stderr
     assert install.endswith("--no-remove libjansson-dev nginx (policy 101)")
-    assert disable == "update-rc.d nginx disable"
+    assert disable == ["update-rc.d nginx disable", "systemctl --quiet disable nginx.service"]
     assert not (tmp_path / "policy-rc.d").exists()
+
+
+def test_a_daemon_that_installs_disabled_is_left_alone(machine):
+    done, calls = machine("scripts/packages.sh", "install", "test")
+
+    assert done.returncode == 0 and [call.split()[0] for call in calls] == ["apt-get"] * 2
 
 
 def test_an_ordinary_user_is_given_the_command(machine):
