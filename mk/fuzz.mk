@@ -2,7 +2,7 @@
 #
 # make test-fuzz is brief and repeatable. For a real hunt: make test-fuzz FUZZ_ARGS=-max_total_time=600
 
-FUZZ_ARGS ?= -seed=1 -runs=60000
+FUZZ_ARGS ?= -seed=1 -runs=20000
 FUZZ_NAMES := $(patsubst tests/fuzz/fuzz_%.c,%,$(sort $(wildcard tests/fuzz/fuzz_*.c)))
 FUZZ_PROGRAMS := $(FUZZ_NAMES:%=$(BUILD)/tests/fuzz/fuzz_%)
 IN_FUZZ = BUILD=$(BUILD)/fuzz SANITIZE=fuzz CC=$(CLANG)

@@ -28,7 +28,11 @@ SAMPLED = 0.2
 
 @pytest.fixture(scope="module")
 def all_probes():
-    """Whether each finished probe of the suite was attributed. At least 98% must be."""
+    """Whether each finished probe of the suite was attributed. At least 98% must be.
+
+    A kernel may skip hooks for some milliseconds, which costs every probe then in flight. One
+    case of a few seconds is too small a sample of that.
+    """
     attributed = {}
     yield attributed
     assert mean([flag for flags in attributed.values() for flag in flags] or [1]) >= 0.98
@@ -51,12 +55,9 @@ def check(request, record_property, all_probes):
             assert stages[stage] == pytest.approx(ms, rel=(*tolerance, 0.1)[0], abs=2), means
         if isolated:
             assert stages[other] <= 0.1 * sum(ms for _, ms, *_ in references.values()), means
-        assert means["probes"] >= 15
-        # A kernel may skip a hook for some milliseconds, which costs the two or three probes then
-        # in flight: more than 2% of a short case.
-        flags = all_probes[request.node.name] = [
+        assert means["attributed"] >= 15
+        all_probes[request.node.name] = [
             bool(probe["stages_ms"]) for probe in phase["probes"] if probe["outcome"] == "ok"]
-        assert flags.count(False) <= max(0.02 * len(flags), 3)
     return judge
 
 

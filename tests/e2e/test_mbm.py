@@ -120,9 +120,12 @@ def test_a_slow_path_cannot_hide_behind_a_deep_queue(lab, server):
 
 
 def test_a_slightly_slow_path_fails_once_its_queue_overflows(lab, server):
-    shape(lab, 12, rate_bps=2_570_000)
+    # The queue is shorter than the target RTT, and overflows only after enough packets to pass.
+    shape(lab, 9, rate_bps=2_570_000)
 
-    assert expect(lab, server, "fail", "paced")[0]["lost"] > 0
+    (test,) = expect(lab, server, "fail", "paced")
+
+    assert test["lost"] > 0 and test["sent"] > 354
 
 
 @sanitize
