@@ -12,9 +12,10 @@ VM_MODULES := inet_diag sch_cake sch_fq sch_fq_codel sch_htb sch_netem sch_tbf t
 
 .PHONY: test-vm
 
+# The two guests run side by side: their clocks count instructions, so neither disturbs the other.
 test-vm: all $(VM_KERNELS)
 	$(Q)NQTRACE=$(abspath $(BUILD)/nqtrace) NQTRACE_KERNELS=$(abspath $(BUILD)/vm) \
-		$(PYTHON) -B -m pytest tests/vm $(PYTEST_ARGS)
+		$(PYTHON) -B -m pytest tests/vm -n 2 --dist loadgroup $(PYTEST_ARGS)
 
 $(VM_KERNELS): $(BUILD)/vm/%/vmlinuz: tests/vm/fetch-kernel.sh mk/vm.mk
 	$(call say,KERNEL,$*) $< $(VM_PACKAGE_$*) $(@D) $(VM_MODULES); $(HAND_BACK)

@@ -22,7 +22,8 @@ def cannot_run(why):
     pytest.skip(why)
 
 
-@pytest.fixture(scope="session", params=["6.1", "6.12"])
+@pytest.fixture(scope="session", params=[
+    pytest.param(version, marks=pytest.mark.xdist_group(version)) for version in ("6.1", "6.12")])
 def guest(request, tmp_path_factory):
     """A Guest running one of Debian's kernels."""
     kernel = KERNELS / request.param
