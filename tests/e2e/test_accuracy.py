@@ -4,6 +4,7 @@ Paths are built so that nothing else queues: a locked congestion window makes a 
 a known size with no loss. docs/attribution.md has the method and the table.
 """
 
+import itertools
 import json
 import re
 import signal
@@ -200,7 +201,7 @@ def test_client_reads_late(lab, check, direction):
     check(phase, SELF[direction], receive_buffer=("the injected sleep", slept_ms))
 
 
-def lossy_run(lab, lost, load, rule):
+def lossy_run(lab, lost, load, rule, mps):
     """Drops the load connection's `lost` ("requests" or "responses") that match `rule`."""
     lab.offloads(False)
     receiver, port = (lab.server, "dport") if lost == "requests" else (lab.client, "sport")
@@ -211,9 +212,17 @@ def lossy_run(lab, lost, load, rule):
         "upload_url": f"http://{NAME}:{LOAD_PORT}/upload",
         "small_download_url": f"http://{NAME}:{PROBE_PORT}/small"}}))
     watch = tools.LossWatch(receiver, lost)
-    phase, window = measure(lab, "--direction", load, *ONE_FLOW, *LONGER, "--lowat", 2000,
-                            "--mps", 14 if "inc" in rule else 100, "--ptc", 100, config)
-    return phase, ("packet capture", mean(watch.stop(LOAD_PORT, *window)))
+    phase, _ = measure(lab, "--direction", load, *ONE_FLOW, *LONGER, "--lowat", 2000,
+                       "--mps", mps, "--ptc", 100, config)
+    # A few long waits make the mean, so both means must be of the same probes. The load is
+    # stream 1, and the probes follow it in order.
+    waits, window = watch.stop(LOAD_PORT), phase["window"]
+    probes = sorted((probe for probe in phase["probes"] if probe["kind"] == "self"),
+                    key=lambda probe: probe["start_s"])
+    return phase, ("packet capture", mean(
+        waits[stream] for stream, probe in zip(itertools.count(3, 2), probes)
+        if stream in waits and probe["stages_ms"]
+        and window["start_s"] < probe["end_s"] <= window["end_s"]))
 
 
 @pytest.mark.parametrize("lost, load", [("requests", "down"), ("responses", "up")],
@@ -223,7 +232,8 @@ def test_loss_of_the_probe(lab, check, lost, load):
     lab.shape(RATE_BPS, queue_ms=1000)
     lab.route("cwnd lock 4", "rto_min 60ms")
 
-    phase, reference = lossy_run(lab, lost, load, "tcp flags & psh == psh numgen inc mod 2 == 1")
+    phase, reference = lossy_run(lab, lost, load, "tcp flags & psh == psh numgen inc mod 2 == 1",
+                                 mps=14)
 
     check(phase, SELF[load], loss_recovery=reference)
 
@@ -234,9 +244,10 @@ def test_loss_in_the_load(lab, check, lost, load):
     # Probes wait behind holes. Recovery takes a round trip and slows the sender, so the other
     # stages are rightly not small here.
     lab.shape(RATE_BPS // 4, queue_ms=1000)
-    lab.client.start("ping", "-q", "-f", "-l", 20, "-s", 1400, "-w", 10, SERVER_V4)
+    lab.client.start("ping", "-q", "-f", "-l", 40, "-s", 1400, "-w", 15, SERVER_V4)
 
-    phase, reference = lossy_run(lab, lost, load, "ip length > 500 numgen random mod 20 == 0")
+    phase, reference = lossy_run(lab, lost, load, "ip length > 500 numgen inc mod 15 == 14",
+                                 mps=100)
 
     check(phase, SELF[load], isolated=False, loss_recovery=reference)
 

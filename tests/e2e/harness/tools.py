@@ -61,8 +61,7 @@ class LossWatch:
         self._process = start(host, "loss_watch.py", what)
         self._process.wait_for_stderr("ready")
 
-    def stop(self, port, start_unix_s, end_unix_s):
-        """The waits, in ms, on connections to the server's `port`."""
+    def stop(self, port):
+        """The wait of each HTTP/2 stream, in ms, on the connection to the server's `port`."""
         waits = json.loads(self._process.stop(signal.SIGINT).stdout)
-        return [ms for at_s, seen_on, ms in waits
-                if seen_on == port and start_unix_s < at_s <= end_unix_s]
+        return {stream: ms for seen_on, stream, ms in waits if seen_on == port}

@@ -4,7 +4,7 @@
 
 A capture of every protocol sees packets before the ingress filter drops some; a capture of IP
 sees those that are left. A probe's wait runs from its first sighting in one until the other has
-every byte up to it. On SIGINT it prints [[unix time, port, wait in ms], ...].
+every byte up to it. On SIGINT it prints [[port, HTTP/2 stream, wait in ms], ...].
 """
 
 import json
@@ -17,8 +17,8 @@ import sys
 ETH_P_ALL, ETH_P_IP, SO_TIMESTAMPNS = 3, 0x800, 35
 PATTERNS = {
     # The frame headers of a GET, and of a one-byte body, with the start of the payload.
-    "requests": re.compile(b"\0\0[\1-\xff]\1\5\0\0..\x82", re.DOTALL),
-    "responses": re.compile(b"\0\0\1\0\1\0\0..x", re.DOTALL),
+    "requests": re.compile(b"\0\0[\1-\xff]\1\5\0\0(..)\x82", re.DOTALL),
+    "responses": re.compile(b"\0\0\1\0\1\0\0(..)x", re.DOTALL),
 }
 
 
@@ -50,7 +50,8 @@ def waits(before, after, pattern):
     seen = {}
     for at, flow, start, payload in segments(before):
         for match in pattern.finditer(payload):
-            seen.setdefault(flow, {}).setdefault(start + match.end(), at)
+            seen.setdefault(flow, {}).setdefault(start + match.end(),
+                                                 (at, int.from_bytes(match[1], "big")))
     in_order, held = {}, {}
     for at, flow, start, payload in segments(after):
         if not payload:
@@ -60,7 +61,8 @@ def waits(before, after, pattern):
             in_order[flow] = max(in_order.get(flow, 0), pieces.pop(0)[1])
         held[flow] = pieces
         for end in [end for end in seen.get(flow, {}) if end <= in_order.get(flow, 0)]:
-            yield at, min(flow), 1000 * (at - seen[flow].pop(end))
+            first_at, stream = seen[flow].pop(end)
+            yield min(flow), stream, 1000 * (at - first_at)
 
 
 def main():
