@@ -66,6 +66,16 @@ def test_wrong_requests_get_the_matching_status(lab):
 
 
 @sanitize
+def test_a_refused_upload_is_cut_short(lab):
+    server = nqtrace.serve(lab)
+
+    process = lab.client.run("sh", "-c", 'truncate -s 50M body; nghttp -nv -d body "$0"',
+                             server.url("/small"), check=False)
+
+    assert ":status: 405" in process.stdout and "recv RST_STREAM" in process.stdout
+
+
+@sanitize
 @threads
 def test_connections_are_limited_for_each_client_and_in_all(lab):
     server = nqtrace.serve(lab, "--max-per-client", 5, "--max-connections", 8, *METRICS)

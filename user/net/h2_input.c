@@ -50,6 +50,13 @@ static int on_data(UNUSED nghttp2_session *session, UNUSED uint8_t flags, int32_
     if (!stream)
         return 0;
     stream->body_received += length;
+    /*
+     * A server that has answered in full wants no more of the request (RFC 9113 section 8.1).
+     * A short one may finish, because curl 7.88 discards the answer of a stream that is reset.
+     */
+    if (conn->setup.ops->on_request && stream->body_received > NGHTTP2_INITIAL_WINDOW_SIZE &&
+        nghttp2_session_get_stream_local_close(conn->session, id) == 1)
+        nghttp2_submit_rst_stream(conn->session, NGHTTP2_FLAG_NONE, id, NGHTTP2_NO_ERROR);
     H2_CALL(stream->ops, on_data, stream, data, length);
     return 0;
 }

@@ -85,13 +85,6 @@ static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, v
     if (frame->hd.type == NGHTTP2_GOAWAY && frame->goaway.error_code && !conn->error.kind)
         error_set(&conn->error, ERROR_PROTOCOL, "the other end broke the HTTP/2 protocol (%s)",
                   nghttp2_http2_strerror(frame->goaway.error_code));
-    /* A server that has answered in full wants no more of the request (RFC 9113 section 8.1). */
-    bool ends = (frame->hd.type == NGHTTP2_DATA || frame->hd.type == NGHTTP2_HEADERS) &&
-                (frame->hd.flags & NGHTTP2_FLAG_END_STREAM);
-    if (ends && conn->setup.ops->on_request &&
-        nghttp2_session_get_stream_remote_close(session, frame->hd.stream_id) == 0)
-        nghttp2_submit_rst_stream(session, NGHTTP2_FLAG_NONE, frame->hd.stream_id,
-                                  NGHTTP2_NO_ERROR);
     if (stream && frame->hd.type == NGHTTP2_HEADERS && stream->ops->on_marked) {
         seal_staged(conn);
         stream->ops->on_marked(stream, conn->wire.produced);
