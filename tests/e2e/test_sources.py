@@ -38,6 +38,21 @@ def test_ebpf_and_timestamps_agree_on_the_same_probes(lab, at):
             assert len(gaps_ms) >= 5 and median(gaps_ms) <= 1, (lane, stage)
 
 
+def test_timestamps_date_responses_amid_a_lossy_download(lab):
+    """A thread for each connection, so that no other socket's traffic keeps the loop turning."""
+    result = nqtrace.demo(lab, "--scenario", "server", "--cross-check", "--inp", 4, "--mnp", 4,
+                          "--threads", 4, *SETTLED)
+
+    pairs = [(probe["stages_ms"], probe["timestamps_stages_ms"])
+             for probe in result["phases"][0]["probes"] if probe["lane"] == "self_down"
+             and probe["stages_ms"] and "timestamps_stages_ms" in probe]
+    lossless = [stamps for ebpf, stamps in pairs if ebpf["loss_recovery"] == 0]
+    assert 15 <= len(lossless) < len(pairs)
+    assert sum(stamps["server"] is not None for stamps in lossless) >= 0.75 * len(lossless)
+    assert max(stamps["receive_buffer"] - ebpf["receive_buffer"] for ebpf, stamps in pairs
+               if stamps["receive_buffer"] is not None) < 10, "a hole was charged to the client"
+
+
 @pytest.mark.parametrize("scenario, stage", [("router", "network"), ("qdisc", "qdisc"),
                                              ("sendbuf", "send_buffer"), ("server", "server")])
 def test_without_privilege_timestamps_reach_the_same_verdict(lab, scenario, stage):

@@ -150,10 +150,21 @@ static void do_retire(void *context, const void *body)
         h2_close(load->link.conn);
 }
 
+/*
+ * A socket timestamp dates only the newest packet of a read. That a response amid the download
+ * did not come much earlier is known from the loop having just looked, so it has to look often.
+ */
+static void keep_looking(const struct load *load, bool on)
+{
+    if (load->link.conn->wire.stamped && load->transfers.direction == DIRECTION_DOWN)
+        loop_tick(load->worker->loop, on);
+}
+
 static void on_probe_done(struct link *link, const struct probe_report *report)
 {
     struct load *load = CONTAINER_OF(link, struct load, link);
     TELL(load->worker, on_report, report);
+    keep_looking(load, false);
     if (--load->probes == 0 && load->retiring)
         h2_close(link->conn);
 }
@@ -171,6 +182,7 @@ static void do_probe(void *context, const void *body)
         return;
     }
     load->probes++;
+    keep_looking(load, true);
     exchange_start(&load->link, &report, on_probe_done);
 }
 

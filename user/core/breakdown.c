@@ -22,7 +22,7 @@ struct breakdown breakdown_of(const struct probe *probes, size_t count, struct w
                               enum lane lane)
 {
     struct breakdown out = {0};
-    size_t shown[STAGE_COUNT] = {0};
+    size_t shown[STAGE_COUNT] = {0}, lossless = 0;
     for (const struct probe *probe = probes; count && probe < probes + count; probe++) {
         if (!belongs(probe, window, lane))
             continue;
@@ -30,6 +30,7 @@ struct breakdown breakdown_of(const struct probe *probes, size_t count, struct w
         if (!probe->attributed[VIEW_MAIN])
             continue;
         out.attributed++;
+        lossless += !probe->lossy;
         out.total_ms += probe->http_ms;
         for (int stage = 0; stage < STAGE_COUNT; stage++) {
             if (isnan(probe->stages_ms[VIEW_MAIN][stage]))
@@ -40,7 +41,9 @@ struct breakdown breakdown_of(const struct probe *probes, size_t count, struct w
     }
     out.total_ms = out.attributed ? out.total_ms / (double)out.attributed : NAN;
     for (int stage = 0; stage < STAGE_COUNT; stage++) {
-        bool enough = shown[stage] && 2 * shown[stage] >= out.attributed;
+        /* What loss hides is accounted for below, so it does not count against a stage. */
+        bool enough =
+            shown[stage] && 2 * shown[stage] >= lossless && 4 * shown[stage] >= out.attributed;
         out.stages_ms[stage] = enough ? out.stages_ms[stage] / (double)shown[stage] : NAN;
     }
     /* Without the server's share, what a lossy probe left unexplained could be either. */

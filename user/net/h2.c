@@ -201,6 +201,7 @@ static void receive(struct h2_conn *conn)
 {
     enum wire_status status = wire_receive(&conn->wire, &conn->error);
     if (status == WIRE_DATA) {
+        conn->wire.last_read.served_ns = conn->setup.loop->served_ns;
         H2_CALL(conn->setup.ops, on_read, conn);
         if (conn->state == H2_HANDSHAKING)
             shake_hands(conn);

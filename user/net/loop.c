@@ -8,6 +8,7 @@
 #include <string.h>
 #include <sys/eventfd.h>
 #include <sys/signalfd.h>
+#include <sys/timerfd.h>
 #include <unistd.h>
 
 #include "net/clock.h"
@@ -129,6 +130,7 @@ void loop_destroy(struct loop *loop)
     empty_mailbox(loop, false);
     unwatch(loop->mail);
     unwatch(loop->signals);
+    unwatch(loop->ticker);
     if (loop->base)
         event_base_free(loop->base);
     pthread_mutex_destroy(&loop->lock);
@@ -139,7 +141,9 @@ void loop_destroy(struct loop *loop)
 static void *run_thread(void *argument)
 {
     struct loop *loop = argument;
-    event_base_dispatch(loop->base);
+    do
+        loop_step(loop);
+    while (!event_base_got_break(loop->base));
     return NULL;
 }
 
@@ -167,7 +171,28 @@ void loop_join(struct loop *loop)
 
 void loop_step(struct loop *loop)
 {
+    int64_t began_ns = clock_now_ns();
     event_base_loop(loop->base, EVLOOP_ONCE);
+    loop->served_ns = began_ns;
+}
+
+static void on_tick(int fd, UNUSED short what, UNUSED void *context)
+{
+    eventfd_t count;
+    eventfd_read(fd, &count);
+}
+
+/* Not one of libevent's timers, which in a coarse loop follow the kernel's slower tick. */
+void loop_tick(struct loop *loop, bool on)
+{
+    if (on ? loop->tick_requests++ : --loop->tick_requests)
+        return;
+    if (!loop->ticker)
+        loop->ticker =
+            watch(loop, timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK), on_tick);
+    struct timespec period = {.tv_nsec = on ? LOOP_TICK_NS : 0};
+    if (loop->ticker)
+        timerfd_settime(event_get_fd(loop->ticker), 0, &(struct itimerspec){period, period}, NULL);
 }
 
 static void wake(UNUSED int fd, UNUSED short what, UNUSED void *context)

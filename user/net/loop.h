@@ -11,6 +11,7 @@
 
 #define LOOP_IN_BYTES (256 * 1024)
 #define LOOP_OUT_BYTES (LOWAT_MAX_BATCH + 64 * 1024)
+#define LOOP_TICK_NS NS_PER_MS
 #define LOOP_RECORD_BYTES 16384 /* the most plaintext that a TLS record holds */
 
 /* Used only while one connection is being served, so that idle connections cost little. */
@@ -30,12 +31,15 @@ struct loop {
     int signal; /* the last one caught, or 0 */
     void (*on_signal)(void *context, int signal);
     void *signal_context;
+    /* When the last finished step began. Input from before then has had its callback. */
+    int64_t served_ns;
 
     pthread_t thread;
     bool threaded;
     pthread_mutex_t lock;
     STAILQ_HEAD(letters, letter) letters;
-    struct event *mail, *signals;
+    struct event *mail, *signals, *ticker;
+    unsigned tick_requests;
 };
 
 /* Precise timers cost a system call at every turn. Coarse ones may be some milliseconds off. */
@@ -56,6 +60,9 @@ void loop_join(struct loop *loop);
 
 /* Waits for one round of events, and handles them. */
 void loop_step(struct loop *loop);
+
+/* While more callers have turned it on than off, the loop makes a step every LOOP_TICK_NS. */
+void loop_tick(struct loop *loop, bool on);
 
 /* Handles events until `*done`, a signal or the deadline. True if `*done`. */
 bool loop_run_until(struct loop *loop, const bool *done, int64_t deadline_ns);

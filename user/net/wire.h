@@ -14,7 +14,8 @@
 struct wire_read {
     uint64_t from, to; /* stream offsets */
     int64_t at_ns;
-    int64_t stamp_ns; /* when its newest segment reached the machine, or 0 */
+    int64_t served_ns; /* the loop's: input that was there by then has had a read before this */
+    int64_t stamp_ns;  /* when its newest segment reached the machine, or 0 */
 };
 
 struct wire {

@@ -8,8 +8,8 @@
 #include "net/socket.h"
 #include "net/stamps.h"
 
-/* An arrival that is known no better than this is not reported. */
-#define ARRIVAL_DOUBT_NS NS_PER_MS
+/* An arrival that is known no better than this is not reported. A ticking loop needs two ticks. */
+#define ARRIVAL_DOUBT_NS (5 * LOOP_TICK_NS / 2)
 
 struct watch {
     uint64_t end;
@@ -21,10 +21,9 @@ struct stamped_socket {
     int fd;
     VEC(struct watch) watches;
     struct wire_read read;
-    int64_t previous_read_ns;
+    int64_t empty_ns; /* nothing of that read was readable yet; 0 if unknown */
     uint32_t segment_bytes, out_of_order;
-    bool after_hole; /* segments came out of order between the last two reads */
-    bool emptied;    /* the read before the last took all that there was */
+    bool after_hole; /* that read's data waited for a lost segment */
 };
 
 int timestamps_check(struct error *err)
@@ -78,13 +77,15 @@ static void stamps_wake(void *part)
 static void stamps_read(void *part, const struct wire_read *read)
 {
     struct stamped_socket *socket = part;
-    socket->emptied = socket->read.to - socket->read.from < LOOP_IN_BYTES;
-    socket->previous_read_ns = socket->read.at_ns;
+    bool emptied = socket->read.to - socket->read.from < LOOP_IN_BYTES;
+    socket->empty_ns = emptied ? MAX(socket->read.at_ns, read->served_ns) : 0;
     socket->read = *read;
     if (!socket->watches.len)
         return;
     struct tcp_info info = socket_info(socket->fd);
-    socket->after_hole = info.tcpi_rcv_ooopack != socket->out_of_order;
+    /* Behind a second hole, data is here long before it is readable, with no new disorder. */
+    socket->after_hole = info.tcpi_rcv_ooopack != socket->out_of_order ||
+                         (read->stamp_ns && socket->empty_ns - read->stamp_ns > ARRIVAL_DOUBT_NS);
     socket->out_of_order = info.tcpi_rcv_ooopack;
     socket->segment_bytes = info.tcpi_rcv_mss;
     stamps_wake(socket);
@@ -112,7 +113,7 @@ static bool arrival_is_known(const struct stamped_socket *socket, uint64_t respo
                              const struct timeline *timeline)
 {
     const struct wire_read *read = &socket->read;
-    int64_t earliest_ns = MAX(timeline->acked_ns, socket->emptied ? socket->previous_read_ns : 0);
+    int64_t earliest_ns = MAX(timeline->acked_ns, socket->empty_ns);
     return read->stamp_ns && !socket->after_hole &&
            (read->to - response_end < socket->segment_bytes ||
             read->stamp_ns - earliest_ns < ARRIVAL_DOUBT_NS);
