@@ -1,5 +1,6 @@
 #include "client/run.h"
 
+#include <malloc.h>
 #include <math.h>
 
 #include "client/discovery.h"
@@ -90,4 +91,5 @@ void client_run(const struct client_options *options, struct loop *loop,
     run->traffic_bytes = session.traffic_bytes;
     session_close(&session);
     tracer_close(tracer);
+    malloc_trim(0); /* the result is built next, and cannot use what the load threads freed */
 }
