@@ -163,6 +163,27 @@ def test_a_policer_fails_excessive_loss(lab, server):
     expect(lab, server, "fail", "excessive-loss")
 
 
+def test_without_a_queue_the_run_counts_from_the_start_of_the_scan(lab, server):
+    lab.router.nft("forward", "iifname down meta l4proto udp limit rate over 500/second drop")
+
+    (test,) = expect(lab, server, "pass", "congestion-avoidance", "--model", "queueless")
+
+    assert "start of the scan" in test["reason"]
+
+
+def test_a_stray_loss_does_not_pass_a_deep_queue(lab, server):
+    shape(lab, 500, rate_bps=20_000_000)
+    lose(lab, 45)
+
+    assert "background" in expect(lab, server, "inconclusive", "bufferbloat")[0]["reason"]
+
+
+def test_a_queue_of_acknowledgements_is_not_charged_to_the_stream(lab, server):
+    lab.shape(150_000, queue_ms=5000, at=["down"])
+
+    expect(lab, server, "pass", "paced")
+
+
 def test_a_round_trip_that_outgrows_the_queue_fails_duplex(lab, server):
     shape(lab, 500)
     process = start(lab, server, "--test", "duplex")
@@ -185,6 +206,32 @@ def test_passive_needs_only_a_responsiveness_server(lab):
     shape(lab, 30)
     lose(lab, 45, "tcp")
     expect(lab, server, "fail", "passive")
+
+
+def test_passive_counts_a_mark_once_however_long_it_is_echoed(lab):
+    lab.shape(JUST_ENOUGH_BPS * 2, queue_ms=500)
+    lab.offloads(False)
+    lab.client.sysctl("net.ipv4.tcp_ecn", 1)
+    lab.client.start("ping", "-q", "-f", "-l", 12, "-s", 1400, "-w", 15, SERVER_V4)
+    lab.router.nft("forward", "tcp dport 4043 meta length > 1400 numgen inc mod 100000 == 150 "
+                              "ip ecn set ce")
+
+    process = start(lab, nqtrace.serve(lab), "--test", "passive").wait()
+
+    (test,) = nqtrace.parse(process.stdout)["tests"]
+    assert test["ce"] == 1 and test["outcome"] != "fail", test
+
+
+@sanitize
+def test_an_interrupted_test_keeps_its_counts(lab, server):
+    lab.router.nft("forward", 'meta l4proto udp meta length > 1400 counter comment "data"')
+    process = start(lab, server, "--test", "background,paced")
+    process.wait_until(lambda: lab.router.nft_counts()["data"] > 6, "the stream")
+
+    stopped, later = nqtrace.parse(process.stop(signal.SIGINT).stdout)["tests"]
+
+    assert stopped["outcome"] == "inconclusive" and stopped["reason"].startswith("stopped")
+    assert stopped["sent"] > 0 and later["sent"] is None
 
 
 def test_a_sender_starved_of_cpu_is_inconclusive(lab, server):

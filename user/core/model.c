@@ -100,12 +100,17 @@ static void plan_scan(const struct model *model, enum mbm_test test, struct test
     double rtt_ms = ns_to_ms(model->target.rtt_ns);
     PATTERN(plan, "a window that starts at %u packets and grows by one for every %u delivered",
             model->window, 2 * model->window);
+    plan->scan_s = 4.0 * model->window * ns_to_s(model->target.rtt_ns);
+    PATTERN(plan, "; filling a deep queue takes %.1f s and %s, or more on a faster path",
+            plan->scan_s,
+            units_bytes(4.0 * model->window * model->window * model->target.mtu).text);
     plan->least_packets =
         test == TEST_CONGESTION_AVOIDANCE ? floor(model->run_length) + 1 : 4 * model->window;
     if (test == TEST_CONGESTION_AVOIDANCE)
-        CRITERION(plan,
-                  "over %.0f packets between the onset of queueing and the first loss or mark",
-                  floor(model->run_length));
+        CRITERION(plan, "over %.0f packets between the %s and the first loss or mark",
+                  floor(model->run_length),
+                  model->target.kind == MODEL_QUEUELESS ? "start of the scan"
+                                                        : "onset of queueing");
     else if (test == TEST_BUFFERBLOAT)
         CRITERION(plan, "a loss or mark before the standing queue passes %s",
                   units_ms(2 * rtt_ms).text);

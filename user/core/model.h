@@ -83,6 +83,7 @@ struct test_plan {
     int64_t headway_ns;
     /* To pass. For scans, on a path with just the target's capacity. */
     double least_packets, least_s;
+    double scan_s; /* on that path, until a scan has queued two round trips; 0 for other tests */
     char pattern[200], criterion[200];
 };
 

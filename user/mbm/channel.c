@@ -75,7 +75,7 @@ int channel_send(struct channel *channel, const struct packet *packet)
 int channel_say(struct channel *channel, enum packet_type type, uint32_t seq, uint32_t round)
 {
     return channel_send(channel,
-                        &(struct packet){type, seq, round, 0, {.first_defect = PACKET_NONE}});
+                        &(struct packet){type, seq, round, .feedback.first_defect = PACKET_NONE});
 }
 
 void channel_forget_errors(struct channel *channel)

@@ -14,8 +14,8 @@ static int64_t standing_ns(struct sender *sender)
     int64_t least_ns = INT64_MAX;
     for (uint32_t seq = end - MIN(end, 2 * sender->window); seq < end; seq++)
         if (sender_packet(sender, seq)->rtt_ns)
-            least_ns = MIN(least_ns, sender_packet(sender, seq)->rtt_ns);
-    return least_ns == INT64_MAX ? 0 : least_ns - sender->least_rtt_ns;
+            least_ns = MIN(least_ns, sender_queued_ns(sender, seq));
+    return least_ns == INT64_MAX ? 0 : least_ns;
 }
 
 /* Section 8.1.2: now and then, a whole window must be delivered clean and at the target rate. */
@@ -104,10 +104,11 @@ void judge_ack(struct sender *sender, uint32_t seq, int64_t now_ns)
 void judge_out_of_time(struct sender *sender)
 {
     if (!sender->plan.sequential)
-        finding_conclude(sender->finding, OUTCOME_INCONCLUSIVE,
-                         "nothing was lost or marked within the limit of %g s or of the "
-                         "largest window",
-                         ns_to_s(sender->order.time_limit_ns));
+        finding_conclude(
+            sender->finding, OUTCOME_INCONCLUSIVE,
+            "nothing was lost or marked within the largest window or the limit of %g s "
+            "(--time-limit, and the server's --mbm-max-time)",
+            ns_to_s(sender->order.time_limit_ns));
     else if (sender->awaits_drain)
         finding_conclude(
             sender->finding, OUTCOME_INCONCLUSIVE,

@@ -8,10 +8,24 @@
 
 /* A slowstart that has queued this many target RTTs without loss has shown enough. */
 #define DEEPEST_SLOWSTART 4
+/* A loss that came with less queue than this was not the work of a full queue, or of an AQM. */
+#define LEAST_QUEUE_MS 2
 
 static double target_ms(const struct sender *sender)
 {
     return ns_to_ms(sender->order.model.target.rtt_ns);
+}
+
+/* Of the first packet delivered after `defect`; failing that, of the last one before it. */
+static double sojourn_ms(struct sender *sender, uint32_t defect)
+{
+    for (uint32_t seq = defect + 1; seq < sender->finding->sent; seq++)
+        if (sender_packet(sender, seq)->rtt_ns)
+            return ns_to_ms(sender_queued_ns(sender, seq));
+    for (uint32_t seq = defect + 1; seq-- > sender->round;)
+        if (sender_packet(sender, seq)->rtt_ns)
+            return ns_to_ms(sender_queued_ns(sender, seq));
+    return 0;
 }
 
 /* Keeps every step while they fit, then every second one, and so on. */
@@ -53,7 +67,7 @@ static void end_step(struct sender *sender)
     const struct model *model = &sender->order.model;
     double rtt_ms = ns_to_ms(scan->step_rtt_sum_ns / scan->step_timed + sender->pad_ns);
     double rate_pps = 1e3 * sender->window / rtt_ms;
-    scan->standing_ms = ns_to_ms(scan->step_least_rtt_ns - sender->least_rtt_ns);
+    scan->standing_ms = ns_to_ms(scan->step_least_queued_ns);
     scan->capacity_pps = fmax(scan->capacity_pps, rate_pps);
     if (rate_pps / rtt_ms > scan->best_power) {
         scan->best_power = rate_pps / rtt_ms;
@@ -84,8 +98,6 @@ static void end_step(struct sender *sender)
 static void judge_loss_onset(struct sender *sender)
 {
     const struct feedback *totals = &sender->finding->totals;
-    if (totals->decided < sender->finding->sent)
-        return;
     uint32_t span = totals->decided - totals->first_defect;
     uint32_t allowed = (sender->window / (2 * sender->order.model.window) + 1) *
                        ((span + sender->window - 1) / sender->window);
@@ -95,24 +107,39 @@ static void judge_loss_onset(struct sender *sender)
                      totals->lost, span, allowed);
 }
 
+/* Section 8.2.1: without a conventional queue, the run counts from the start of the scan. */
+static void judge_run(struct sender *sender, bool queued)
+{
+    const struct model *model = &sender->order.model;
+    bool from_onset = queued && model->target.kind != MODEL_QUEUELESS;
+    uint32_t run = sender->finding->totals.first_defect;
+    run -= from_onset ? MIN(run, sender->scan.onset_delivered) : 0;
+    finding_conclude(sender->finding, run > model->run_length ? OUTCOME_PASS : OUTCOME_FAIL,
+                     "the first loss or mark came %u packets after the %s, at a window of %u", run,
+                     from_onset ? "onset of queueing" : "start of the scan", sender->window);
+}
+
 static void judge_first_defect(struct sender *sender)
 {
     const struct scan_state *scan = &sender->scan;
     struct finding *finding = sender->finding;
-    uint32_t run =
-        finding->totals.first_defect - MIN(finding->totals.first_defect, scan->onset_delivered);
+    const struct feedback *totals = &finding->totals;
     sender->paused = true;
-    if (sender->order.test == TEST_EXCESSIVE_LOSS)
+    if (totals->decided < finding->sent)
+        return;
+    bool queued = sojourn_ms(sender, totals->first_defect) >= LEAST_QUEUE_MS;
+    if (sender->order.test == TEST_CONGESTION_AVOIDANCE)
+        judge_run(sender, queued);
+    else if (!queued && totals->lost == 1 && !totals->ce)
+        finding_conclude(finding, OUTCOME_INCONCLUSIVE,
+                         "one packet was lost before any queue had formed, which tells nothing "
+                         "about the bottleneck (`background` measures such loss)");
+    else if (sender->order.test == TEST_EXCESSIVE_LOSS)
         judge_loss_onset(sender);
     else if (sender->order.test == TEST_BUFFERBLOAT)
         finding_conclude(finding, OUTCOME_PASS,
                          "the first loss or mark came with %s of standing queue",
                          units_ms(scan->standing_ms).text);
-    else if (sender->order.test == TEST_CONGESTION_AVOIDANCE)
-        finding_conclude(
-            finding, run > sender->order.model.run_length ? OUTCOME_PASS : OUTCOME_FAIL,
-            "the first loss or mark came %u packets after the onset of queueing, at a window of %u",
-            run, sender->window);
     else if (scan->steps && sender->window > scan->onset_window + 1)
         finding_conclude(finding, OUTCOME_PASS,
                          "the round trip followed the queue, up to the first loss or mark");
@@ -131,9 +158,10 @@ void judge_scan(struct sender *sender, uint32_t seq)
     }
     if (seq == PACKET_NONE)
         return;
-    int64_t rtt_ns = sender_packet(sender, seq)->rtt_ns;
-    scan->step_least_rtt_ns = scan->step_timed ? MIN(scan->step_least_rtt_ns, rtt_ns) : rtt_ns;
-    scan->step_rtt_sum_ns += rtt_ns;
+    int64_t queued_ns = sender_queued_ns(sender, seq);
+    scan->step_least_queued_ns =
+        scan->step_timed ? MIN(scan->step_least_queued_ns, queued_ns) : queued_ns;
+    scan->step_rtt_sum_ns += sender_packet(sender, seq)->rtt_ns;
     scan->step_timed++;
     scan->delivered = totals->decided;
     if (scan->delivered / (2 * sender->order.model.window) > scan->steps)
@@ -147,26 +175,14 @@ void judge_scan(struct sender *sender, uint32_t seq)
             scan->delivered - scan->onset_delivered, scan->onset_window);
 }
 
-/* Of the first packet delivered after `defect`; failing that, of the last one before it. */
-static double sojourn_ms(struct sender *sender, uint32_t defect)
-{
-    for (uint32_t seq = defect + 1; seq < sender->finding->sent; seq++)
-        if (sender_packet(sender, seq)->rtt_ns)
-            return ns_to_ms(sender_packet(sender, seq)->rtt_ns - sender->least_rtt_ns);
-    for (uint32_t seq = defect + 1; seq-- > sender->round;)
-        if (sender_packet(sender, seq)->rtt_ns)
-            return ns_to_ms(sender_packet(sender, seq)->rtt_ns - sender->least_rtt_ns);
-    return 0;
-}
-
 void judge_doubling(struct sender *sender, uint32_t seq)
 {
     struct finding *finding = sender->finding;
     struct feedback *totals = &finding->totals;
-    sender->paused |=
-        totals->first_defect != PACKET_NONE || finding->sent - totals->passed >= MODEL_MAX_WINDOW ||
-        (seq != PACKET_NONE && ns_to_ms(sender_packet(sender, seq)->rtt_ns - sender->least_rtt_ns) >
-                                   DEEPEST_SLOWSTART * target_ms(sender));
+    sender->paused |= totals->first_defect != PACKET_NONE ||
+                      finding->sent - totals->passed >= MODEL_MAX_WINDOW ||
+                      (seq != PACKET_NONE && ns_to_ms(sender_queued_ns(sender, seq)) >
+                                                 DEEPEST_SLOWSTART * target_ms(sender));
     if (!sender->paused || totals->decided < finding->sent)
         return;
     uint32_t defect = MIN(totals->first_defect, finding->sent - 1);

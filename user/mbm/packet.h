@@ -6,7 +6,7 @@
 
 #define PACKET_SECRET_BYTES 16
 /* Of every packet. DATA and PROBE are padded to the MTU, so no answer outweighs its question. */
-#define PACKET_BYTES (4 + PACKET_SECRET_BYTES + 15 * 4)
+#define PACKET_BYTES (4 + PACKET_SECRET_BYTES + 16 * 4)
 #define PACKET_NONE UINT32_MAX
 
 enum packet_type {
@@ -34,9 +34,10 @@ struct feedback {
 
 struct packet {
     enum packet_type type;
-    uint32_t seq;     /* in an ACK, of the packet answered, or PACKET_NONE */
-    uint32_t round;   /* the number of the first packet of the sender's current round */
-    uint32_t held_us; /* how long the answer took to leave the receiver */
+    uint32_t seq;        /* in an ACK, of the packet answered, or PACKET_NONE */
+    uint32_t round;      /* the number of the first packet of the sender's current round */
+    uint32_t held_us;    /* how long the answer took to leave the receiver */
+    uint32_t arrived_us; /* of the packet answered, on the receiver's clock */
     struct feedback feedback;
 };
 

@@ -8,6 +8,8 @@
 #define LEAST_RATE_SHARE 0.95
 /* Linux paces nothing until it has sent ten segments. */
 #define UNPACED_PACKETS 10
+/* The SYN counts as delivered too, and a delayed ACK covers two packets. */
+#define ECHO_SLACK_PACKETS 3
 
 struct passive {
     struct link link;
@@ -22,6 +24,8 @@ struct passive {
     struct tcp_info first, last;
     struct tcp_info ripening; /* the reading that is judged next, at ripe_ns */
     int64_t ripe_ns;
+    uint32_t marks, ripening_marks;
+    uint32_t echo_end; /* the last mark is echoed until this many packets are delivered */
 };
 
 static struct passive *passive_of(const struct h2_conn *conn)
@@ -37,11 +41,23 @@ static void on_ready(struct h2_conn *conn)
     setsockopt(conn->wire.fd, SOL_SOCKET, SO_MAX_PACING_RATE, &bytes_per_s, sizeof(bytes_per_s));
 }
 
+/* A receiver repeats its echo of one mark until it hears from us, a whole flight later. */
+static void count_marks(struct passive *passive, const struct tcp_info *info)
+{
+    if (info->tcpi_delivered_ce == passive->last.tcpi_delivered_ce ||
+        passive->last.tcpi_delivered < passive->echo_end)
+        return;
+    passive->marks++;
+    passive->echo_end = info->tcpi_data_segs_out + ECHO_SLACK_PACKETS;
+}
+
 static void on_traffic(struct h2_conn *conn)
 {
     struct passive *passive = passive_of(conn);
     struct finding *finding = passive->finding;
-    struct tcp_info info = passive->last = socket_info(conn->wire.fd);
+    struct tcp_info info = socket_info(conn->wire.fd);
+    count_marks(passive, &info);
+    passive->last = info;
     passive->last_ns = clock_now_ns();
     if (!passive->first_ns && info.tcpi_delivered > 2 * UNPACED_PACKETS) {
         passive->first = info;
@@ -55,13 +71,14 @@ static void on_traffic(struct h2_conn *conn)
     const struct tcp_info *then = &passive->ripening;
     finding->totals.lost =
         then->tcpi_total_retrans - MIN(info.tcpi_dsack_dups, then->tcpi_total_retrans);
-    finding->totals.ce = then->tcpi_delivered_ce;
+    finding->totals.ce = passive->ripening_marks;
     uint32_t packets = then->tcpi_delivered + finding->totals.lost;
     passive->over =
         finding_step(finding, passive->model, packets, finding->totals.lost + finding->totals.ce) !=
             OUTCOME_INCONCLUSIVE ||
         packets >= MODEL_PATIENCE * sprt_least_packets(&passive->model->sprt);
     passive->ripening = info;
+    passive->ripening_marks = passive->marks;
     passive->ripe_ns = passive->last_ns + 2 * NS_PER_US * info.tcpi_rtt;
 }
 

@@ -126,6 +126,20 @@ void sender_left(struct sender *sender, uint32_t seq, int64_t at_ns)
     sender->off_pattern += off;
 }
 
+static void time_packet(struct sender *sender, struct sent_packet *packet, const struct packet *ack,
+                        int64_t now_ns)
+{
+    int64_t left_ns = packet->left_ns ?: packet->sent_ns;
+    uint32_t outward_us = ack->arrived_us - (uint32_t)(left_ns / NS_PER_US);
+    if (!sender->timed)
+        sender->clock_offset_us = outward_us;
+    sender->timed = true;
+    packet->rtt_ns = MAX(now_ns - left_ns - ack->held_us * NS_PER_US, 1);
+    packet->outward_ns = (int32_t)(outward_us - sender->clock_offset_us) * NS_PER_US;
+    sender->least_rtt_ns = MIN(sender->least_rtt_ns, packet->rtt_ns);
+    sender->least_outward_ns = MIN(sender->least_outward_ns, packet->outward_ns);
+}
+
 void sender_acked(struct sender *sender, const struct packet *ack, int64_t now_ns)
 {
     struct feedback *totals = &sender->finding->totals, before = *totals;
@@ -146,13 +160,10 @@ void sender_acked(struct sender *sender, const struct packet *ack, int64_t now_n
         ack->seq < totals->passed && sender->finding->sent - ack->seq <= SENDER_HISTORY
             ? sender_packet(sender, ack->seq)
             : NULL;
-    if (packet && !packet->rtt_ns) {
-        packet->rtt_ns =
-            MAX(now_ns - (packet->left_ns ?: packet->sent_ns) - ack->held_us * NS_PER_US, 1);
-        sender->least_rtt_ns = MIN(sender->least_rtt_ns, packet->rtt_ns);
-    } else {
+    if (packet && !packet->rtt_ns)
+        time_packet(sender, packet, ack, now_ns);
+    else
         packet = NULL;
-    }
     if (!sender->finding->concluded)
         judge_ack(sender, packet ? ack->seq : PACKET_NONE, now_ns);
 }

@@ -24,15 +24,16 @@ struct preamble {
 
 struct sent_packet {
     int64_t due_ns, sent_ns;
-    int64_t left_ns;   /* by the kernel's transmit timestamp */
-    int64_t passed_ns; /* when it, or a later packet, was acknowledged */
-    int64_t rtt_ns;    /* 0 unless it was acknowledged itself */
-    uint32_t defects;  /* the total when that happened */
+    int64_t left_ns;    /* by the kernel's transmit timestamp */
+    int64_t passed_ns;  /* when it, or a later packet, was acknowledged */
+    int64_t rtt_ns;     /* 0 unless it was acknowledged itself */
+    int64_t outward_ns; /* with rtt_ns: its one-way delay, give or take a constant */
+    uint32_t defects;   /* the total when that happened */
 };
 
 struct scan_state {
     uint32_t delivered, step_timed;
-    int64_t step_rtt_sum_ns, step_least_rtt_ns;
+    int64_t step_rtt_sum_ns, step_least_queued_ns;
     uint32_t steps, stride; /* one step in 2^stride is recorded */
     double best_power, capacity_pps;
     uint32_t onset_window, onset_delivered; /* of queueing: the step of most power */
@@ -47,7 +48,9 @@ struct sender {
     bool paused;             /* nothing more is sent until all is accounted for */
     int64_t start_ns;
     int64_t pad_ns; /* added to each round trip of a short path, to make it the target's */
-    int64_t least_rtt_ns;
+    int64_t least_rtt_ns, least_outward_ns;
+    uint32_t clock_offset_us; /* the first one-way delay, by the two clocks */
+    bool timed;               /* there has been one */
     uint32_t window, round;
 
     int64_t slip_ns;    /* how far a timer pattern has been put back */
@@ -84,6 +87,17 @@ void sender_finish(struct sender *sender, int64_t now_ns);
 static inline struct sent_packet *sender_packet(struct sender *sender, uint32_t seq)
 {
     return &sender->history[seq % SENDER_HISTORY];
+}
+
+/*
+ * How long an acknowledged packet queued on the way out. Its round trip also holds the queue of
+ * the ACKs, and its one-way delay the drift between the clocks, so the lesser rise counts.
+ */
+static inline int64_t sender_queued_ns(struct sender *sender, uint32_t seq)
+{
+    const struct sent_packet *packet = sender_packet(sender, seq);
+    return MIN(packet->rtt_ns - sender->least_rtt_ns,
+               packet->outward_ns - sender->least_outward_ns);
 }
 
 #endif

@@ -211,6 +211,7 @@ int stream_reflect(struct channel *channel, const struct order *order, atomic_ui
                          .type = type == PACKET_PROBE ? PACKET_PROBE_ACK : PACKET_ACK,
                          .seq = type == PACKET_FLUSH ? PACKET_NONE : arrival.packet.seq,
                          .held_us = (uint32_t)(MAX(clock_now_ns() - arrival.at_ns, 0) / NS_PER_US),
+                         .arrived_us = (uint32_t)(arrival.at_ns / NS_PER_US),
                          .feedback = receiver->totals,
                      });
     }

@@ -150,19 +150,28 @@ static json_t *remote_finding(struct runner *runner, struct error *err)
     return finding;
 }
 
-/* NULL on error. */
+/* What a test had counted when an error ended it, or NULL. */
+static json_t *stopped(struct finding *finding, const struct error *err)
+{
+    if (!finding->sent)
+        return NULL;
+    finding_overrule(finding, "stopped: %.300s", err->message);
+    return finding_json(finding);
+}
+
+/* On error there may still be a finding. */
 static json_t *run_test(struct runner *runner, enum mbm_test test, struct error *err)
 {
     const struct suite *suite = runner->suite;
-    double needed_s =
-        fmax(MODEL_PATIENCE * model_plan(&suite->model, test).least_s, LEAST_TIME_LIMIT_S);
+    struct test_plan plan = model_plan(&suite->model, test);
+    double needed_s = fmax(MODEL_PATIENCE * fmax(plan.least_s, plan.scan_s), LEAST_TIME_LIMIT_S);
     struct order order = {suite->model, test, suite->mark,
                           suite->time_limit_ns ?: (int64_t)(fmin(needed_s, 1e6) * 1e9), 0};
     if (suite->on_progress)
         suite->on_progress(suite->context, test, 0);
     if (test == TEST_PASSIVE)
         return passive_run(&runner->session, &order, &runner->job.finding, err)
-                   ? NULL
+                   ? stopped(&runner->job.finding, err)
                    : finding_json(&runner->job.finding);
 
     struct url via;
@@ -174,7 +183,7 @@ static json_t *run_test(struct runner *runner, enum mbm_test test, struct error 
         return NULL;
     int status = watch(runner, err);
     job_stop(&runner->job);
-    return status              ? NULL
+    return status              ? stopped(&runner->job.finding, err)
            : runner->job.sends ? finding_json(&runner->job.finding)
                                : remote_finding(runner, err);
 }
@@ -186,11 +195,12 @@ static void run_all(struct runner *runner, const json_t *tests, struct error *er
         return;
     runner->url = runner->session.config.urls[CONFIG_SMALL];
     TEXT_COPY(runner->url.path, SERVICE_PATH);
-    for (size_t i = 0; i < runner->suite->test_count; i++) {
+    for (size_t i = 0; i < runner->suite->test_count && !err->kind; i++) {
         json_t *finding = run_test(runner, runner->suite->tests[i], err);
-        if (!finding)
-            return;
-        json_object_update_new(json_array_get(tests, i), finding);
+        if (finding)
+            json_object_update_new(json_array_get(tests, i), finding);
+        else if (!err->kind)
+            error_no_memory(err);
     }
 }
 
@@ -217,9 +227,9 @@ json_t *suite_run(const struct suite *suite, const struct client_options *option
     /* Section 5.4: the record must show that a test was scheduled. */
     FOR_EACH_ITEM (test, value_at(document, "tests"))
         if (!value_at(test, "outcome"))
-            json_object_update_new(test, json_pack("{s:s, s:o}", "outcome",
-                                                   outcome_names[OUTCOME_INCONCLUSIVE], "reason",
-                                                   json_sprintf("not run: %s", err->message)));
+            json_object_update_new(
+                test, json_pack("{s:s, s:o}", "outcome", outcome_names[OUTCOME_INCONCLUSIVE],
+                                "reason", json_sprintf("not completed: %s", err->message)));
     document = value_with(document, "target", value_text(options->connect.target));
     document = value_with(document, "started_unix_s", value_whole(started_unix_s));
     return value_with(value_with(document, "status", json_string(value_status(err))), "error",

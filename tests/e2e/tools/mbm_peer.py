@@ -38,7 +38,7 @@ def order(address):
 
 def packet(kind, secret, seq=0, passed=0):
     return b"nq\1" + bytes([kind]) + secret + struct.pack(
-        "!15I", seq, 0, 0, passed, passed, 0, 0, 2**32 - 1, *[0] * 7)
+        "!16I", seq, 0, 0, 0, passed, passed, 0, 0, 2**32 - 1, *[0] * 7)
 
 
 def hello(address, secret, acks):
