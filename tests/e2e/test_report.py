@@ -42,6 +42,8 @@ def test_a_file_saved_again_by_another_tool_gives_the_same_text(lab, content):
     (TEXT[:len(TEXT) // 2], "truncated"), ("", "empty"), ("phase,in_window\r\n", "not JSON"),
     (b"\x1f\x8b\x08\0\0\0\0\0", "not JSON"), ('{"start": {}, "end": {}}',
                                               "not a result of nqtrace"),
+    ('{"schema": 1, "model": "resnet"}', "not a result"),
+    ('{"schema": 1, "rows": [[1, 2]]}', "not a result"),
     (changed(lambda result: result.update(schema=2)), "schema 2"),
     (changed(lambda result: result["phases"][1].update(rpm="fast")), ".phases[1].rpm must be"),
     (changed(lambda result: result["phases"][0].pop("window")), ".phases[0].window is missing"),
@@ -73,6 +75,22 @@ def test_compare_shows_each_stage_of_both_and_the_change(lab):
     assert re.search(rf"send buffer +{before_ms:.1f} ms +{before_ms + 250:.0f} ms +\+250 ms", text)
     assert "lowat: auto in A, off in B" in text
     assert "not run alike" not in nqtrace.call(lab, "compare", path, path).stdout
+
+
+def test_compare_notices_that_the_default_congestion_control_changed(lab):
+    path = lab.write("b.json", changed(
+        lambda result: result["phases"][0]["sockets"][0].update(cc="vegas")))
+
+    assert "vegas in B" in nqtrace.call(lab, "compare", saved.FIXTURE, path).stdout
+
+
+def test_an_output_link_is_followed_to_a_file_that_does_not_exist_yet(lab):
+    (lab.directory / "collector").mkdir()
+    (lab.directory / "link.prom").symlink_to("collector/nq.prom")
+
+    nqtrace.call(lab, "report", saved.FIXTURE, "-o", "link.prom")
+
+    assert "nqtrace_" in (lab.directory / "collector/nq.prom").read_text()
 
 
 def test_compare_never_pairs_phases_of_different_directions(lab):

@@ -12,6 +12,8 @@
 #include "net/file.h"
 #include "report/load.h"
 
+#define MOST_LINKS 40
+
 static int parse_path(void *field, const char *text, struct error *err)
 {
     struct output *output = field;
@@ -51,6 +53,21 @@ struct draft {
     FILE *file;
 };
 
+/* Where a link points that leads to no file yet; any other path as it is. */
+static void follow_dangling(char destination[PATH_MAX], const char *path)
+{
+    char target[PATH_MAX];
+    ssize_t length;
+    text_copy(destination, PATH_MAX, path);
+    for (int i = 0; i < MOST_LINKS && (length = readlink(destination, target, PATH_MAX - 1)) > 0;
+         i++) {
+        char *slash = strrchr(destination, '/');
+        char *name = slash && *target != '/' ? slash + 1 : destination;
+        target[length] = '\0';
+        text_copy(name, PATH_MAX - (size_t)(name - destination), target);
+    }
+}
+
 /* 0, or an errno. A link is followed, and a file that is replaced keeps its mode and owner. */
 static int draft_open(struct draft *draft, const char *path)
 {
@@ -59,7 +76,7 @@ static int draft_open(struct draft *draft, const char *path)
     if (!exists && errno != ENOENT)
         return errno;
     if (!exists)
-        TEXT_COPY(draft->destination, path);
+        follow_dangling(draft->destination, path);
     else if (!S_ISREG(old.st_mode))
         return S_ISDIR(old.st_mode) ? EISDIR : ENOTSUP;
     else if (access(draft->destination, W_OK))

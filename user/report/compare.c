@@ -27,7 +27,7 @@ static json_t *differences(json_t *const results[2])
 {
     static const char *const others[] = {"target",          "scenario", "trace.source",
                                          "path.ip_version", "path.tls", "path.interface",
-                                         "nqtrace"};
+                                         "path.address",    "nqtrace"};
     json_t *list = json_array(), *value;
     const char *key;
     json_object_foreach (json_object_get(results[0], "parameters"), key, value)
@@ -36,6 +36,9 @@ static json_t *differences(json_t *const results[2])
     for (size_t i = 0; i < ARRAY_LEN(others); i++)
         list = with_difference(list, others[i], value_at(results[0], others[i]),
                                value_at(results[1], others[i]));
+    if (!value_at(results[0], "parameters.cc") && !value_at(results[1], "parameters.cc"))
+        list =
+            with_difference(list, "default cc", document_cc(results[0]), document_cc(results[1]));
     return list;
 }
 

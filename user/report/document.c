@@ -297,6 +297,12 @@ double document_sample_mean(const json_t *phase, const char *direction, const ch
     return count > 0 ? sum / count : NAN;
 }
 
+const json_t *document_cc(const json_t *result)
+{
+    const json_t *phase = json_array_get(value_at(result, "phases"), 0);
+    return value_at(json_array_get(value_at(phase, "sockets"), 0), "cc");
+}
+
 const json_t *document_phase(const json_t *result, const char *direction)
 {
     const json_t *phase;

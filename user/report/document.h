@@ -27,4 +27,7 @@ const json_t *document_phase(const json_t *result, const char *direction);
 /* "down", "up" or "both" in words. */
 const char *document_direction_label(const json_t *phase);
 
+/* The congestion control that the load used, asked for or not; NULL if there was no load. */
+const json_t *document_cc(const json_t *result);
+
 #endif

@@ -89,6 +89,17 @@ static json_t *slim_sweep_row(const json_t *row)
     return copy;
 }
 
+static json_t *verdict_of(const json_t *phase)
+{
+    return json_pack("{s:O?, s:O?}", "verdict", value_at(phase, "verdict"), "verdict_reason",
+                     value_at(phase, "verdict_reason"));
+}
+
+static json_t *slim_segment(const json_t *result)
+{
+    return with_each(result, "phases", verdict_of);
+}
+
 /* Only "<" can end a script element or open a comment in it, and JSON has it only in strings. */
 static int write_escaped(const char *bytes, size_t size, void *out)
 {
@@ -100,8 +111,9 @@ static int write_escaped(const char *bytes, size_t size, void *out)
 
 int html_write(const json_t *document, FILE *out)
 {
-    json_t *slim = value_at(document, "phases") ? with_each(document, "phases", slim_phase)
-                                                : with_each(document, "rows", slim_sweep_row);
+    json_t *slim = value_at(document, "phases")    ? with_each(document, "phases", slim_phase)
+                   : value_at(document, "results") ? with_each(document, "results", slim_segment)
+                                                   : with_each(document, "rows", slim_sweep_row);
     if (!slim) {
         errno = ENOMEM;
         return -1;

@@ -57,9 +57,7 @@ static struct summary summarise(const json_t *row, enum figure figure)
 
 static json_t *row_with_figures(const json_t *row)
 {
-    const json_t *phase =
-        json_array_get(value_at(json_array_get(value_at(row, "runs"), 0), "phases"), 0);
-    const char *used_cc = text_at(json_array_get(value_at(phase, "sockets"), 0), "cc");
+    const char *used_cc = text_at(document_cc(json_array_get(value_at(row, "runs"), 0)), "");
     json_t *spreads = json_object();
     json_t *out = json_pack("{s:s, s:o}", "lowat", text_at(row, "lowat"), "cc",
                             value_text(*used_cc ? used_cc : text_at(row, "cc")));
@@ -98,7 +96,7 @@ static const json_t *best_of(const json_t *rows, const char *cc, double least_bp
     return best;
 }
 
-static json_t *recommendation(const json_t *row, double best_bps)
+static json_t *recommendation(const json_t *row, double best_bps, bool several_ccs)
 {
     struct lowat lowat = {.mode = LOWAT_OFF};
     lowat_parse(&lowat, text_at(row, "lowat"));
@@ -108,15 +106,22 @@ static json_t *recommendation(const json_t *row, double best_bps)
                        : fmax(ceil(summarise(row, LOWAT_IN_FORCE).median / 1024), 1) * 1024;
     const char *of_auto = lowat.mode != LOWAT_AUTO
                               ? ""
-                              : " auto is 5 ms of data at each connection's rate; the number below "
-                                "is what that came to here.";
+                              : " auto is 5 ms of data at each connection's rate. The number below "
+                                "is what that came to for each of these connections; a lone one "
+                                "would get more.";
+    char of_cc[200] = "";
+    if (several_ccs)
+        snprintf(of_cc, sizeof(of_cc),
+                 " Choose the congestion control too, with TCP_CONGESTION or "
+                 "net.ipv4.tcp_congestion_control=%s.",
+                 text_at(row, "cc"));
     return json_pack(
         "{s:s, s:o, s:o, s:o, s:o, s:o}", "lowat", text_at(row, "lowat"), "cc",
         value_text(text_at(row, "cc")), "bytes", value_whole(bytes), "reason",
         json_sprintf("It has the least delay of the values that keep %.0f%% of the best goodput "
-                     "(%s of %s).%s",
+                     "(%s of %s).%s%s",
                      100 * GOODPUT_TO_KEEP, units_rate(number_at(row, "goodput_bps")).text,
-                     units_rate(best_bps).text, of_auto),
+                     units_rate(best_bps).text, of_auto, of_cc),
         "setsockopt",
         json_sprintf("setsockopt(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &(int){%.0f}, sizeof(int));",
                      bytes),
@@ -129,12 +134,14 @@ static json_t *recommend(const json_t *rows)
     double best_bps = 0;
     FOR_EACH_ITEM (row, rows)
         best_bps = fmax(best_bps, number_at(row, "goodput_bps"));
+    bool several_ccs = false;
     FOR_EACH_ITEM (row, rows) {
+        several_ccs |= strcmp(text_at(row, "cc"), text_at(json_array_get(rows, 0), "cc")) != 0;
         const json_t *candidate = best_of(rows, text_at(row, "cc"), GOODPUT_TO_KEEP * best_bps);
         if (candidate && (!best || is_quicker(candidate, best)))
             best = candidate;
     }
-    return best ? recommendation(best, best_bps) : json_null();
+    return best ? recommendation(best, best_bps, several_ccs) : json_null();
 }
 
 static json_t *with_note(json_t *notes, const json_t *note)

@@ -179,7 +179,11 @@ static void print_ecn(struct page *page, const json_t *ecn)
     print_marks(page, "AccECN, down", value_at(ecn, "accurate.received_bytes"), "bytes");
     if (strcmp(text_at(ecn, "negotiated"), "none") != 0) {
         page_label(page, "CE echoed");
-        page_paragraph(page, INK_PLAIN, "for %.0f of our packets", number_at(ecn, "ce_echoed"));
+        page_paragraph(page, INK_PLAIN, "for %.0f of our packets%s", number_at(ecn, "ce_echoed"),
+                       number_at(ecn, "ce_echoed") > 0 &&
+                               strcmp(text_at(ecn, "negotiated"), "classic") == 0
+                           ? " (one mark is echoed for a whole round trip)"
+                           : "");
     }
     FOR_EACH_ITEM (key, value_at(ecn, "findings"))
         for (int finding = 0; finding < ECN_FINDINGS; finding++)

@@ -14,36 +14,44 @@ const char *const format_names[] = {"text", "json", "csv", "prom", "html", NULL}
 
 static const struct {
     const char *name;
-    const char *key; /* that only this kind has */
+    const char *keys[3]; /* this kind has them all, and no other kind the first */
     void (*text)(struct page *page, const json_t *document, bool verbose);
     int (*writers[FORMAT_COUNT])(const json_t *document, FILE *out);
 } kinds[KIND_UNKNOWN] = {
     [KIND_RESULT] = {"a result",
-                     "phases",
+                     {"phases"},
                      text_result,
                      {NULL, value_write, csv_result, prometheus_result, html_write}},
     [KIND_COMPARISON] = {"a comparison",
-                         "comparison",
+                         {"comparison", "comparison.names", "comparison.phases"},
                          compare_text,
                          {NULL, value_write, NULL, NULL, html_write}},
     [KIND_SWEEP] = {"a sweep",
-                    "rows",
+                    {"rows", "repeat", "status"},
                     sweep_text,
                     {NULL, value_write, csv_sweep, NULL, html_write}},
     [KIND_MBM] = {"an RFC 8337 suite",
-                  "model",
+                  {"model", "model.target_window_size", "tests"},
                   mbm_text,
                   {NULL, value_write, NULL, NULL, html_write}},
     [KIND_SEGMENTS] = {"a test of several targets",
-                       "results",
+                       {"results", "paths", "status"},
                        segments_text,
                        {NULL, value_write, NULL, NULL, html_write}},
 };
 
+static bool has_keys(const json_t *document, enum kind kind)
+{
+    for (size_t i = 0; i < ARRAY_LEN(kinds[kind].keys); i++)
+        if (kinds[kind].keys[i] && !value_at(document, kinds[kind].keys[i]))
+            return false;
+    return true;
+}
+
 enum kind view_kind(const json_t *document)
 {
     enum kind kind = 0;
-    while (kind < KIND_UNKNOWN && !value_at(document, kinds[kind].key))
+    while (kind < KIND_UNKNOWN && !has_keys(document, kind))
         kind++;
     return kind;
 }

@@ -11,7 +11,7 @@ const SOCKET_CHARTS = [
      read: sample => sample.unsent_bytes},
     {title: "Qdisc backlog", note: "on this machine's interface", format: FORMAT.bytes,
      read: sample => sample.qdisc_backlog_bytes},
-    {title: "CE marks", note: "so far: echoed to an upload, received by a download", ecn: true,
+    {title: "CE marks", note: "so far: received by a download; echoed to an upload, a round trip for each", ecn: true,
      format: FORMAT.count,
      read: (sample, socket) => socket.direction === "up" ? sample.ce_echoed : sample.ce_received},
     {title: "Retransmissions", note: "so far", sent: true, format: FORMAT.count,
