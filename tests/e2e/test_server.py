@@ -226,6 +226,23 @@ def test_the_log_and_the_metrics_are_opt_in_and_tell_what_happened(lab):
     saved.check_metrics(scrape(lab))
 
 
+@pytest.mark.sanitize
+def test_a_log_that_nobody_reads_does_not_stop_the_server(lab):
+    lab.server.run("mkfifo", "log")
+    process = lab.server.start("sh", "-c", f"exec {nqtrace.binary(lab)} serve --no-tls 2<>log")
+    wait_until(lambda: lab.server.run("ss", "-Hltn").stdout, "the server")
+    lab.server.run("dd", "if=/dev/zero", "of=log", "oflag=nonblock", check=False)
+
+    assert process.stop().status == 0, "SIGTERM makes it log a line"
+
+
+@pytest.mark.sanitize
+def test_a_bare_port_takes_ipv4_beside_an_ipv4_listener_on_another(lab):
+    server = nqtrace.serve(lab, "--listen", 4043, "--listen", "127.0.0.1:5000")
+
+    assert curl(lab.client, server, "-4").status == 0
+
+
 def test_unprivileged_servers_behind_a_load_balancer_share_one_test(lab):
     lab.shape(queue_ms=20)
     servers = [nqtrace.serve(lab, "--listen", port, "--log", tls=False, under=NOBODY)

@@ -1,4 +1,6 @@
+#include <poll.h>
 #include <signal.h>
+#include <unistd.h>
 
 #include "cli/command.h"
 #include "server/listener.h"
@@ -80,9 +82,19 @@ static const struct option_spec mbm_specs[] = {
     {0},
 };
 
-static void log_line(UNUSED void *context, const char *line)
+/* This thread also accepts and takes signals, so it does not wait for a reader that is stuck. */
+static void log_line(void *context, const char *line)
 {
-    fprintf(stderr, "%s\n", line);
+    size_t *dropped = context;
+    if (poll(&(struct pollfd){.fd = STDERR_FILENO, .events = POLLOUT}, 1, 0) == 0) {
+        ++*dropped;
+        return;
+    }
+    if (*dropped)
+        fprintf(stderr, "%zu lines were dropped: the log was not being read\n%s\n", *dropped, line);
+    else
+        fprintf(stderr, "%s\n", line);
+    *dropped = 0;
 }
 
 static int serve_main(char **argv)
@@ -93,7 +105,9 @@ static int serve_main(char **argv)
     int status;
     if (!command_parse(&serve_command, &options, argv, &operands, &status))
         return status;
+    size_t dropped_lines = 0;
     options.log = log_line;
+    options.context = &dropped_lines;
     int signal = server_run(&options, &err);
     /* SIGTERM is how a service is meant to end. */
     return signal < 0 ? command_fail(&err) : signal == SIGTERM ? EXIT_DONE : EXIT_SIGNAL + signal;

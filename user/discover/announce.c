@@ -12,6 +12,7 @@ struct announcer {
     AvahiClient *client;
     AvahiEntryGroup *group;
     char *instance;
+    AvahiProtocol protocol;
     uint16_t port;
     bool clear_text;
 };
@@ -28,7 +29,7 @@ static void publish(struct announcer *announcer)
     avahi_entry_group_reset(announcer->group);
     for (int i = 0; i < MOST_RENAMES && announcer->instance; i++) {
         if (avahi_entry_group_add_service(
-                announcer->group, AVAHI_IF_UNSPEC, AVAHI_PROTO_UNSPEC, 0, announcer->instance,
+                announcer->group, AVAHI_IF_UNSPEC, announcer->protocol, 0, announcer->instance,
                 DISCOVER_TYPE, NULL, NULL, announcer->port,
                 announcer->clear_text ? DISCOVER_CLEAR_TEXT : NULL, NULL) != AVAHI_ERR_COLLISION)
             break;
@@ -66,13 +67,15 @@ static void on_client(AvahiClient *client, AvahiClientState state, void *context
     }
 }
 
-struct announcer *announce_start(uint16_t port, bool clear_text, struct error *err)
+struct announcer *announce_start(int family, uint16_t port, bool clear_text, struct error *err)
 {
     int failure = AVAHI_ERR_NO_MEMORY;
     struct announcer *announcer = malloc(sizeof(*announcer));
     if (announcer)
-        *announcer = (struct announcer){
-            .poll = avahi_threaded_poll_new(), .port = port, .clear_text = clear_text};
+        *announcer = (struct announcer){.poll = avahi_threaded_poll_new(),
+                                        .protocol = avahi_af_to_proto(family),
+                                        .port = port,
+                                        .clear_text = clear_text};
     if (announcer && announcer->poll)
         announcer->client = avahi_client_new(avahi_threaded_poll_get(announcer->poll), 0, on_client,
                                              announcer, &failure);
@@ -103,7 +106,8 @@ void announce_stop(struct announcer *announcer)
 
 #else
 
-struct announcer *announce_start(UNUSED uint16_t port, UNUSED bool clear_text, struct error *err)
+struct announcer *announce_start(UNUSED int family, UNUSED uint16_t port, UNUSED bool clear_text,
+                                 struct error *err)
 {
     avahi_absent(err);
     return NULL;

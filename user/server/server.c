@@ -150,26 +150,40 @@ static void on_signal(void *context, int signal)
         peer_thread_drain(&server->threads[i]);
 }
 
+/* An IPv6 wildcard takes IPv4 too, unless that is listened for separately. */
+static bool has_ipv4_twin(const struct server_options *options, const union address *address)
+{
+    for (size_t i = 0; i < options->listen_count; i++)
+        if (options->listen[i].any.sa_family == AF_INET &&
+            address_port(&options->listen[i]) == address_port(address))
+            return true;
+    return false;
+}
+
+static int announce(struct server *server, struct error *err)
+{
+    const union address *first = &server->listeners[0].address;
+    bool both = first->any.sa_family == AF_INET6 && IN6_IS_ADDR_UNSPECIFIED(&first->v6.sin6_addr);
+    server->announcer = announce_start(both ? AF_UNSPEC : first->any.sa_family, address_port(first),
+                                       server->site.options->no_tls, err);
+    return server->announcer ? 0 : error_wrap(err, "cannot announce the server");
+}
+
 static int open_listeners(struct server *server, struct error *err)
 {
     const struct server_options *options = server->site.options;
     union address every = listener_wildcard(SERVER_DEFAULT_PORT);
     size_t count = MAX(options->listen_count, 1);
-    bool has_v4 = false;
-    for (size_t i = 0; i < options->listen_count; i++)
-        has_v4 |= options->listen[i].any.sa_family == AF_INET;
     for (size_t i = 0; i < count; i++) {
+        const union address *address = options->listen_count ? &options->listen[i] : &every;
         server->listeners[i] =
             (struct listener){.on_accept = on_accept, .on_pause = on_pause, .context = server};
-        if (listener_open(&server->listeners[i], server->loop,
-                          options->listen_count ? &options->listen[i] : &every, has_v4, options->cc,
-                          err))
+        if (listener_open(&server->listeners[i], server->loop, address,
+                          has_ipv4_twin(options, address), options->cc, err))
             return -1;
     }
-    if (options->announce &&
-        !(server->announcer =
-              announce_start(address_port(&server->listeners[0].address), options->no_tls, err)))
-        return error_wrap(err, "cannot announce the server");
+    if (options->announce && announce(server, err))
+        return -1;
     if (options->metrics.any.sa_family) {
         if (metrics_listen(&server->site.metrics, server->loop, &options->metrics, err))
             return -1;
