@@ -36,6 +36,7 @@ ACCEPTED = {
     "standard-keys-win-over-legacy": document(DEAD_LEGACY_URLS | URLS),
     "hosts-differ-in-letter-case": document(
         URLS | {"small_download_url": f"https://{NAME.upper()}:{PORT}/small"}),
+    "unknown-name-with-a-huge-number": document(id=2**64),
     "test-endpoint": document(test_endpoint=ALIAS),
     "unknown-names": document(URLS | {"mirror_url": "gopher://mirror.test/"}, rack={"row": 4}),
     "version-as-string": document(version="1"),

@@ -84,6 +84,7 @@ def test_a_domains_servers_are_listed_and_their_names_are_targets(lab):
     lab.write("etc/resolv.conf", f"nameserver {ROUTER_V4}\n")
     records = [f"--ptr-record=_nq._tcp.isp.test,{name}._nq._tcp.isp.test"
                for name in ("rpm", "plain", "stale")]
+    records.append("--ptr-record=_nq._tcp.isp.test,refused._nq._tcp.example")
     lab.router.start(
         "dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts",
         "--local=/test/", *records, f"--srv-host=rpm._nq._tcp.isp.test,{NAME},4043,1",
@@ -99,6 +100,7 @@ def test_a_domains_servers_are_listed_and_their_names_are_targets(lab):
     assert {name: server["url"] for name, server in found.items()} == {
         "plain._nq._tcp.isp.test": "http://edge.isp.test:8080/.well-known/nq",
         "rpm._nq._tcp.isp.test": server.url()}
+    assert "list is incomplete" in nqtrace.call(lab, "discover", "isp.test").stderr
     for name in found:
         assert nqtrace.run(lab, *server.trust, *QUICK, name)["target"] == name
     assert servers(lab, "other.test") == {}
@@ -134,3 +136,14 @@ def test_several_targets_show_the_segment_where_the_delay_appears(lab, bloated, 
     assert path["appears_before"] == f"{end}:4043" and path["segments"][1]["added_ms"] is None
     assert nqtrace.call(lab, "report", "path.json").stdout == process.stdout
     assert "The delay appears between" in process.stdout
+
+
+def test_a_later_target_that_the_options_do_not_suit_loses_no_result(lab):
+    lab.shape()
+    nqtrace.serve(lab)
+
+    process = nqtrace.call(lab, "--json", "-k4", *QUICK, f"{NAME}:4043", "[::1]:4043")
+
+    assert "not an IPv4 address" in nqtrace.error_line(process, 1)
+    assert [result["status"] for result in nqtrace.parse(process.stdout)["results"]] == [
+        "ok", "failed"]

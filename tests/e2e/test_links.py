@@ -120,3 +120,13 @@ def test_twenty_clients_on_one_bottleneck_all_finish(lab):
     for client in clients:
         (phase,) = nqtrace.good_result(client.wait())["phases"]
         assert phase["goodput_bps"]["down"] + phase["goodput_bps"]["up"] > 0
+
+
+def test_a_source_address_that_vanishes_leaves_the_partial_result(lab):
+    lab.client.configure("ip", "address add 192.0.2.9/24 dev eth0")
+    _, client = under_way(lab, "--bind", "192.0.2.9", "--timeout", 2)
+
+    lab.client.configure("ip", "address del 192.0.2.9/24 dev eth0")
+
+    nqtrace.error_line(client.wait(), 1)
+    assert nqtrace.parse(client.stdout)["phases"][0]["probes"]

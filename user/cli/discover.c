@@ -61,9 +61,12 @@ static int discover_main(char **argv)
     if (!command_parse(&discover_command, &request, argv, &operands, &status))
         return status;
     const char *domain = operands.count ? operands.items[0] : "local";
-    if (discover_list(&adverts, domain, 0, request.timeout_ns, &err)) {
+    struct loop *loop = loop_create(LOOP_COARSE, &err);
+    if (!loop || discover_list(loop, &adverts, domain, 0, request.timeout_ns, &err)) {
         status = command_fail(&err);
     } else {
+        if (adverts.skipped.kind)
+            fprintf(stderr, "nqtrace: the list is incomplete: %s\n", adverts.skipped.message);
         json_t *root = json_pack("{s:i, s:s, s:o}", "schema", DOCUMENT_SCHEMA, "domain", domain,
                                  "servers", servers_json(&adverts));
         if (request.json)
@@ -73,6 +76,7 @@ static int discover_main(char **argv)
         json_decref(root);
     }
     VEC_FREE(&adverts.found);
+    loop_destroy(loop);
     return status;
 }
 

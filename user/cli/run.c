@@ -110,6 +110,8 @@ static int run_several(struct run_request *request)
                  request->targets.count);
         client_run(&request->client, loop, &progress.observer, &run);
         progress_clear(&progress);
+        if (run.error.kind == ERROR_USAGE && i) /* the options suited the targets before it */
+            run.error.kind = ERROR_CONNECT;
         if (run.error.kind)
             outcome = run.error;
         else

@@ -1,5 +1,6 @@
 #include "client/dial.h"
 
+#include <errno.h>
 #include <string.h>
 
 #include "core/text.h"
@@ -46,7 +47,9 @@ static void on_close(struct h2_conn *conn, const struct error *err)
     struct race *race = dialled->race;
     if (dialled->conn == conn)
         dialled->conn = NULL;
-    if (err)
+    /* That this machine lacks one family says less than what happened over the other. */
+    bool no_route = conn->wire.failure == ENETUNREACH || conn->wire.failure == EADDRNOTAVAIL;
+    if (err && !(no_route && dialled->error.kind))
         dialled->error = *err;
     for (size_t i = 0; race && i < race->started; i++) {
         if (race->attempts[i] != conn)

@@ -1,11 +1,13 @@
 #include "client/discovery.h"
 
+#include <limits.h>
 #include <string.h>
 #include <sys/stat.h>
 
 #include "client/fetch.h"
 #include "core/text.h"
 #include "discover/discover.h"
+#include "net/errand.h"
 #include "net/file.h"
 #include "net/route.h"
 
@@ -27,25 +29,42 @@ int discovery_check_target(const char *target, struct error *err)
                                                             : url_parse_target(&url, target, err);
 }
 
+struct config_file {
+    char path[PATH_MAX];
+    struct config config;
+    struct error error;
+};
+
+static void read_config(void *data)
+{
+    struct config_file *file = data;
+    size_t size;
+    char *text = file_read(file->path, CONFIG_MAX_BYTES, &size, &file->error);
+    if (!text)
+        file->error.kind = ERROR_CONFIG;
+    else if (config_parse(&file->config, text, size, &file->error))
+        error_wrap(&file->error, "bad config %s", file->path);
+    free(text);
+}
+
 int discovery_prepare(struct session *session, struct error *err)
 {
     const struct connect_options *options = &session->options->connect;
     const char *target = options->target;
     if (discover_is_name(target) && !names_a_file(target))
-        return discover_resolve(target, options->family, options->timeout_ns, &session->origin,
-                                &session->advertised, err);
+        return discover_resolve(session->loop, target, options->family, options->timeout_ns,
+                                &session->origin, &session->advertised, err);
     if (!names_a_file(target))
         return url_parse_target(&session->origin, target, err);
-    size_t size;
-    char *text = file_read(target, CONFIG_MAX_BYTES, &size, err);
-    if (!text) {
-        err->kind = ERROR_CONFIG;
-        return -1;
-    }
-    int status = config_parse(&session->config, text, size, err);
-    free(text);
+    /* It may be a pipe that nobody writes to. */
+    struct config_file file = {0};
+    TEXT_COPY(file.path, target);
+    if (errand_run(session->loop, read_config, &file, sizeof(file), options->timeout_ns, err))
+        return error_wrap(err, "cannot read %s", target);
+    session->config = file.config;
     session->origin = session->config.urls[CONFIG_SMALL];
-    return status ? error_wrap(err, "bad config %s", target) : 0;
+    *err = file.error;
+    return err->kind ? -1 : 0;
 }
 
 /* A zone means nothing to the server, so its URLs lack the one that the user gave. */
@@ -129,6 +148,11 @@ static int reach_test_server(struct session *session, struct fetch *fetch, struc
         return -1;
     int status = fetch_get(fetch, &dialled, session, small, &via, err);
     session->address = dialled.address;
+    if (status && err->kind == ERROR_USAGE && !*session->connect_to.host) {
+        err->kind = ERROR_CONFIG; /* the user did not type that address */
+        error_wrap(err, "the config's %s",
+                   *session->config.test_endpoint ? "test_endpoint" : "host");
+    }
     if (status == 0 && response_check(&fetch->response, err))
         status = error_wrap(err, "%s", url_format(small).text);
     if (status == 0)

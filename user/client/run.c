@@ -41,6 +41,9 @@ static int set_up(struct session *session, const struct observer *observer, stru
                     small->tls ? "https" : "http", small->authority);
     if (status)
         return -1;
+    if (run->settings.params.mad == 1)
+        record_warn(
+            run, "With --mad 1 every interval counts as stable, so the confidence means nothing.");
     OBSERVE(observer, on_step, "measuring idle latency");
     return idle_measure(session, run, &run->error);
 }
@@ -87,6 +90,9 @@ void client_run(const struct client_options *options, struct loop *loop,
     if (session_open(&session, options, loop, tracer, &run->error) == 0 &&
         set_up(&session, observer, run) == 0)
         run_phases(&session, observer, run);
+    /* An address or interface that worked, and has gone, was no mistake of the user's. */
+    if (run->error.kind == ERROR_USAGE && run->path.ip_version)
+        run->error.kind = ERROR_CONNECT;
     run->trace.lost_events = tracer_lost_events(tracer);
     run->traffic_bytes = session.traffic_bytes;
     session_close(&session);

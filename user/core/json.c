@@ -37,6 +37,15 @@ static void explain_syntax(const json_error_t *syntax, enum error_kind kind, str
     }
 }
 
+/* An integer of over 63 bits is valid JSON, and may be in a field that nobody reads. */
+static json_t *load(const char *text, size_t length, json_error_t *syntax)
+{
+    json_t *root = json_loadb(text, length, JSON_REJECT_DUPLICATES, syntax);
+    return root || json_error_code(syntax) != json_error_numeric_overflow
+               ? root
+               : json_loadb(text, length, JSON_REJECT_DUPLICATES | JSON_DECODE_INT_AS_REAL, syntax);
+}
+
 json_t *json_parse_object(const void *bytes, size_t size, enum error_kind kind, struct error *err)
 {
     size_t length;
@@ -56,7 +65,7 @@ json_t *json_parse_object(const void *bytes, size_t size, enum error_kind kind, 
         error_set(err, kind, "not JSON, or not a JSON object: it starts with \"%.20s\"", first);
     else if (nests_too_deep(text, length))
         error_set(err, kind, "the JSON nests deeper than the limit of %d", JSON_MAX_NESTING);
-    else if (!(root = json_loadb(text, length, JSON_REJECT_DUPLICATES, &syntax)))
+    else if (!(root = load(text, length, &syntax)))
         explain_syntax(&syntax, kind, err);
     free(text);
     return root;

@@ -4,6 +4,7 @@
 
 #include "core/url.h"
 #include "core/vec.h"
+#include "net/loop.h"
 
 #define DISCOVER_TYPE "_nq._tcp"
 #define DISCOVER_MAX_SERVERS 256
@@ -21,18 +22,19 @@ struct advert {
 
 struct adverts {
     VEC(struct advert) found;
+    struct error skipped; /* why a listed name is missing, if one is */
 };
 
 /* Adds the servers of `domain`, sorted by name. Finding none is no error. Free `found` either way.
  */
-int discover_list(struct adverts *adverts, const char *domain, int family, int64_t timeout_ns,
-                  struct error *err);
+int discover_list(struct loop *loop, struct adverts *adverts, const char *domain, int family,
+                  int64_t timeout_ns, struct error *err);
 
 bool discover_is_name(const char *target);
 
 /* Where the server of that name has its config. `via` is where to connect for that URL's host. */
-int discover_resolve(const char *name, int family, int64_t timeout_ns, struct url *url,
-                     struct url *via, struct error *err);
+int discover_resolve(struct loop *loop, const char *name, int family, int64_t timeout_ns,
+                     struct url *url, struct url *via, struct error *err);
 
 /* False if the host is not one that a URL can have. */
 bool advert_url(const struct advert *advert, struct url *url);

@@ -27,7 +27,7 @@ struct answer {
 static int query(struct search *search, const char *name, ns_type type, struct answer *answer)
 {
     /* libresolv takes whole seconds, for each of its servers in turn. */
-    int64_t left_ns = search->deadline_ns - clock_now_ns();
+    int64_t asked_ns = clock_now_ns(), left_ns = search->deadline_ns - asked_ns;
     search->resolver.retrans = (int)MAX(left_ns / NS_PER_S / MAX(search->resolver.nscount, 1), 1);
     search->resolver.retry = 1;
     answer->count = 0;
@@ -37,6 +37,10 @@ static int query(struct search *search, const char *name, ns_type type, struct a
     int cause = search->resolver.res_h_errno;
     if (length < 0 && left_ns > 0 && (cause == HOST_NOT_FOUND || cause == NO_DATA))
         return 0;
+    if (length < 0 && clock_now_ns() - asked_ns < NS_PER_S && left_ns > 0)
+        return error_set(search->err, ERROR_DNS,
+                         "cannot look up %.200s: the name server failed, refused or is not there",
+                         name);
     if (length < 0 ||
         ns_initparse(answer->bytes, MIN(length, (int)sizeof(answer->bytes)), &answer->message))
         return error_set(search->err, ERROR_DNS,
@@ -113,8 +117,11 @@ static int browse(struct search *search, const char *type, struct adverts *adver
         if (record_at(&answer, i, ns_t_ptr, &record) &&
             expand(&answer, ns_rr_rdata(record), name, sizeof(name)) &&
             describe(search, name, adverts))
-            return -1;
-    return 0;
+            adverts->skipped = *search->err;
+    /* One broken entry does not hide the others. */
+    if (adverts->found.len)
+        *search->err = (struct error){0};
+    return search->err->kind ? -1 : 0;
 }
 
 int unicast_find(struct adverts *adverts, const char *instance, const char *domain,

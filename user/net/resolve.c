@@ -1,19 +1,18 @@
 #include "net/resolve.h"
 
 #include <netdb.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/text.h"
 #include "core/url.h"
 #include "net/clock.h"
+#include "net/errand.h"
 
-/* getaddrinfo cannot be cancelled, so it runs on a thread that the caller may walk away from. */
+/* getaddrinfo waits for both families, and some name servers never answer for IPv6. */
+#define IPV4_ALONE_AFTER_NS (250 * NS_PER_MS)
+#define RESOLUTION_DELAY_NS (50 * NS_PER_MS) /* RFC 8305, section 3 */
+
 struct lookup {
-    pthread_mutex_t lock;
-    struct loop *loop; /* NULL once the caller has gone */
-    bool *answered;
-    bool finished;
     char host[URL_HOST_SIZE + 32];
     int family, status;
     struct address_list list;
@@ -38,77 +37,56 @@ static void interleave(struct address_list *list, const struct addrinfo *found)
     }
 }
 
-static void on_answer(void *answered, UNUSED const void *body)
+static void look_up(void *data)
 {
-    *(bool *)answered = true;
-}
-
-static void lookup_free(struct lookup *lookup)
-{
-    pthread_mutex_destroy(&lookup->lock);
-    free(lookup);
-}
-
-static void *look_up(void *argument)
-{
-    struct lookup *lookup = argument;
+    struct lookup *lookup = data;
     struct addrinfo hints = {.ai_family = lookup->family, .ai_socktype = SOCK_STREAM}, *found;
     lookup->status = getaddrinfo(lookup->host, NULL, &hints, &found);
     if (lookup->status == 0) {
         interleave(&lookup->list, found);
         freeaddrinfo(found);
     }
-    pthread_mutex_lock(&lookup->lock);
-    bool abandoned = !lookup->loop;
-    lookup->finished = true;
-    if (!abandoned)
-        loop_post(lookup->loop, on_answer, lookup->answered, NULL, 0);
-    pthread_mutex_unlock(&lookup->lock);
-    if (abandoned)
-        lookup_free(lookup);
-    return NULL;
+}
+
+/* Waits for `*answered`, or for a lookup of IPv4 alone. True if that one found addresses. */
+static bool race_ipv4(struct loop *loop, struct lookup *lookup, const bool *answered,
+                      int64_t deadline_ns)
+{
+    struct error ignored;
+    bool found = false;
+    lookup->family = AF_INET;
+    struct errand *errand = errand_start(loop, look_up, lookup, sizeof(*lookup), &found, &ignored);
+    while (errand && !found && !*answered && !loop->signal && clock_now_ns() < deadline_ns)
+        loop_run_until(loop, answered, MIN(clock_now_ns() + RESOLUTION_DELAY_NS, deadline_ns));
+    return errand_end(errand, lookup) && lookup->status == 0;
 }
 
 int resolve(struct loop *loop, const char *host, int family, int64_t timeout_ns,
             struct address_list *list, struct error *err)
 {
+    struct lookup lookup = {.family = family};
+    int64_t deadline_ns = clock_now_ns() + timeout_ns;
     bool answered = false;
-    pthread_t thread;
-    struct lookup *lookup = calloc(1, sizeof(*lookup));
-    if (!lookup)
-        return error_no_memory(err);
-    *lookup = (struct lookup){
-        .lock = PTHREAD_MUTEX_INITIALIZER, .loop = loop, .answered = &answered, .family = family};
-    TEXT_COPY(lookup->host, host);
-    if (pthread_create(&thread, NULL, look_up, lookup)) {
-        lookup_free(lookup);
-        return error_set(err, ERROR_SYSTEM, "cannot start a thread to look up %s", host);
-    }
-    loop_run_until(loop, &answered, clock_now_ns() + timeout_ns);
-
-    pthread_mutex_lock(&lookup->lock);
-    bool finished = lookup->finished;
-    lookup->loop = NULL;
-    pthread_mutex_unlock(&lookup->lock);
-    if (!finished) {
-        pthread_detach(thread);
+    TEXT_COPY(lookup.host, host);
+    struct errand *errand = errand_start(loop, look_up, &lookup, sizeof(lookup), &answered, err);
+    if (!errand)
+        return -1;
+    bool has_ipv4 =
+        !loop_run_until(loop, &answered, MIN(clock_now_ns() + IPV4_ALONE_AFTER_NS, deadline_ns)) &&
+        !family && race_ipv4(loop, &lookup, &answered, deadline_ns);
+    loop_run_until(loop, &answered, has_ipv4 ? clock_now_ns() + RESOLUTION_DELAY_NS : deadline_ns);
+    if (!errand_end(errand, &lookup) && !has_ipv4)
         return loop_check_signal(loop, err)
-                   ? -1
-                   : error_set(err, ERROR_DNS,
-                               "cannot look up %s: no answer in %g s (check the "
-                               "DNS server, or pass an address)",
-                               host, ns_to_s(timeout_ns));
-    }
-    pthread_join(thread, NULL);
-    loop_deliver(loop); /* the letter points into this frame */
-    int status = lookup->status;
-    *list = lookup->list;
-    lookup_free(lookup);
-    if (status == 0)
+                   ?: error_set(err, ERROR_DNS,
+                                "cannot look up %s: no answer in %g s (check the "
+                                "DNS server, or pass an address)",
+                                host, ns_to_s(timeout_ns));
+    *list = lookup.list;
+    if (list->count)
         return 0;
     return error_set(err, ERROR_DNS, "cannot look up %s%s: %s", host,
                      family == AF_INET    ? " for IPv4"
                      : family == AF_INET6 ? " for IPv6"
                                           : "",
-                     gai_strerror(status));
+                     gai_strerror(lookup.status));
 }
