@@ -169,6 +169,36 @@ def test_time_after_the_load_stalled_is_not_scored(lab):
     assert "load stalled" in " ".join(result["warnings"])
 
 
+@pytest.mark.parametrize("direction, behaviour, words", [
+    ("down", {"stall_after": 100_000}, "stopped sending"),
+    ("up", {"upload_unread": True, "window": 65535}, "stopped reading")], ids=["down", "up"])
+def test_new_connections_do_not_hide_that_the_older_ones_stalled(lab, direction, behaviour, words):
+    server = tools.mock(lab, **behaviour)
+
+    process = nqtrace.call(lab, "--json", "--direction", direction, "--duration", 3, "--id", 0.25,
+                           "--ptc", 100, *server.target)
+
+    assert words in nqtrace.error_line(process, 1)
+    assert nqtrace.parse(process.stdout)["phases"][0]["rpm"] is None
+
+
+def test_gaps_between_downloads_get_a_warning(lab):
+    server = tools.mock(lab, max_streams=2, large_bytes=70_000, large_delay_s=0.2)
+
+    result = nqtrace.run(lab, "--direction", "down", "--mnp", 1, *BRIEF, *server.target)
+
+    assert "had gaps" in " ".join(result["warnings"])
+
+
+def test_a_server_with_room_for_few_connections_gives_a_result_and_a_warning(lab):
+    server = nqtrace.serve(lab, "--max-per-client", 3)
+
+    result = nqtrace.run(lab, "--direction", "down", "--duration", 3, "--id", 0.25, *server.target)
+
+    assert "of 12 load connections opened" in " ".join(result["warnings"])
+    assert result["phases"][0]["confidence"]["goodput"] != "high"
+
+
 def test_every_third_connection_closed_counts_as_failed_probes(lab):
     server = tools.mock(lab, close_every=3)
 
@@ -228,3 +258,20 @@ def test_a_name_server_that_never_answers_does_not_hang_the_client(lab):
     kind, line = nqtrace.failure(lab, "--timeout", 0.5, "silent.test")
 
     assert kind == "dns" and "no answer in 0.5 s" in line and time.monotonic() - started < 3
+
+
+def test_a_name_server_that_ignores_ipv6_questions_does_not_stop_the_test(lab):
+    lab.write("etc/resolv.conf", f"nameserver {SERVER_V4}\noptions timeout:30\n")
+    lab.server.start("dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts",
+                     f"--host-record=a.test,{SERVER_V4}").wait_for_stderr("started")
+    # The question's type follows the UDP and DNS headers and the eight bytes of the name.
+    lab.router.nft("forward", f"udp dport 53 @th,{8 * (8 + 12 + 8)},16 28 drop")
+    nqtrace.serve(lab, tls=False)
+
+    assert nqtrace.run(lab, *QUICK, "http://a.test:4043/config")["path"]["ip_version"] == 4
+
+
+def test_a_config_pipe_that_nobody_writes_to_does_not_hang_the_client(lab):
+    lab.client.run("mkfifo", "config.json")
+
+    assert "no answer in 0.3 s" in nqtrace.failure(lab, "--timeout", 0.3, "config.json")[1]

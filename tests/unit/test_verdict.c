@@ -57,6 +57,41 @@ TEST(nobody_is_blamed_when_load_adds_little)
     assert_false(verdict_reach(&scene.evidence).known);
 }
 
+TEST(a_delay_that_is_there_when_idle_too_is_named_but_not_blamed_on_load)
+{
+    struct scene scene;
+    set(&scene, LANE_SELF_UP, STAGE_SERVER, 80, 80);
+    scene.evidence.idle_http_ms = 109;
+    struct verdict verdict = verdict_reach(&scene.evidence);
+    assert_true(verdict.known && verdict.owner == OWNER_NONE);
+    assert_same(verdict.added_ms, 1);
+    assert_contains(verdict.summary, "80.0 ms in the server");
+}
+
+TEST(quick_requests_clear_no_path_with_slow_handshakes_missing_probes_or_little_load)
+{
+    for (int doubt = 0; doubt < 3; doubt++) {
+        struct scene scene;
+        set(&scene, LANE_SELF_UP, STAGE_NETWORK, 1, 1);
+        scene.evidence.handshake_added_ms = doubt == 0 ? 200 : 0;
+        scene.evidence.probes_missing = doubt == 1;
+        scene.evidence.load_in_doubt = doubt == 2;
+        assert_false(verdict_reach(&scene.evidence).known);
+    }
+}
+
+TEST(an_owner_of_several_smaller_stages_is_quoted_with_its_total)
+{
+    struct scene scene;
+    set(&scene, LANE_SELF_UP, STAGE_SERVER, 60, 0);
+    scene.lanes[LANE_SELF_UP].stages_ms[STAGE_NETWORK] += 50;
+    scene.lanes[LANE_SELF_UP].stages_ms[STAGE_LOSS_RECOVERY] = 40;
+    scene.lanes[LANE_SELF_UP].total_ms += 90;
+    assert_string_equal(verdict_reach(&scene.evidence).summary,
+                        "Most of the delay is in the network: 45.0 ms of the 75.0 ms added to a "
+                        "round trip, 25.0 ms of it in a queue on the path.");
+}
+
 TEST(there_is_no_verdict_when_the_delay_or_most_probes_are_unseen)
 {
     struct scene scene;
@@ -65,6 +100,9 @@ TEST(there_is_no_verdict_when_the_delay_or_most_probes_are_unseen)
     assert_false(verdict_reach(&scene.evidence).known);
     set(&scene, LANE_SELF_UP, STAGE_QDISC, 10, 10);
     scene.lanes[LANE_SELF_UP].probes = 500;
+    assert_false(verdict_reach(&scene.evidence).known);
+    scene.lanes[LANE_SELF_UP].probes = scene.lanes[LANE_SELF_UP].attributed = 2;
+    scene.lanes[LANE_FOREIGN].probes = scene.lanes[LANE_FOREIGN].attributed = 2;
     assert_false(verdict_reach(&scene.evidence).known);
 }
 
@@ -88,6 +126,8 @@ TEST(qdisc_advice_follows_the_qdisc_found)
     assert_advice(scene, "root cake bandwidth");
     scene.evidence.qdisc = "cake";
     assert_advice(scene, "cake on eth7 already");
+    scene.evidence.stacked = true;
+    assert_advice(scene, "a device under eth7");
 }
 
 TEST(network_advice_follows_the_depth_the_marks_and_the_medium)
@@ -95,8 +135,12 @@ TEST(network_advice_follows_the_depth_the_marks_and_the_medium)
     struct scene scene;
     set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 10, 10);
     assert_advice(scene, "already short");
+    scene.evidence.load_in_doubt = true;
+    assert_advice(scene, "may grow deeper");
     set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 100, 100);
     assert_advice(scene, "download direction");
+    scene.ecn.ce_echoed = 40;
+    assert_advice(scene, "bufferbloat");
     scene.ecn.received[ECN_CE] = 40;
     assert_advice(scene, "target of its AQM");
     scene.evidence.wireless = true;
@@ -118,10 +162,16 @@ TEST(server_advice_tells_a_send_buffer_from_think_time)
     assert_advice(scene, "send buffer");
     set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 80, 80);
     assert_advice(scene, "slow to answer");
+    set(&scene, LANE_SELF_UP, STAGE_SERVER, 200, 1);
+    assert_advice(scene, "behind the upload");
 }
 
 RUN_TESTS(cmocka_unit_test(every_stage_can_be_named_despite_a_larger_base_round_trip),
           cmocka_unit_test(nobody_is_blamed_when_load_adds_little),
+          cmocka_unit_test(a_delay_that_is_there_when_idle_too_is_named_but_not_blamed_on_load),
+          cmocka_unit_test(
+              quick_requests_clear_no_path_with_slow_handshakes_missing_probes_or_little_load),
+          cmocka_unit_test(an_owner_of_several_smaller_stages_is_quoted_with_its_total),
           cmocka_unit_test(there_is_no_verdict_when_the_delay_or_most_probes_are_unseen),
           cmocka_unit_test(send_buffer_advice_follows_the_lowat_in_force),
           cmocka_unit_test(qdisc_advice_follows_the_qdisc_found),

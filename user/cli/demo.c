@@ -25,6 +25,19 @@ static struct demo_request defaults_for(const struct scenario *scenario)
     return request;
 }
 
+static const char *exception(const struct demo_request *request)
+{
+    const struct run_settings *asked = &request->run.client.settings,
+                              usual =
+                                  defaults_for(&scenarios[request->scenario]).run.client.settings;
+    bool direction = asked->direction != usual.direction,
+         lowat = asked->lowat.mode != usual.lowat.mode;
+    return direction && lowat ? ", except as your --direction and --lowat change that"
+           : direction        ? ", except as your --direction changes that"
+           : lowat            ? ", except as your --lowat changes that"
+                              : "";
+}
+
 static int demo_main(char **argv)
 {
     struct demo_request request = defaults_for(&scenarios[0]);
@@ -46,8 +59,8 @@ static int demo_main(char **argv)
     } else {
         struct page page = page_open(stderr);
         if (request.run.output.format == FORMAT_TEXT && !request.run.events) {
-            page_paragraph(&page, INK_DIM, "Emulating %s.",
-                           scenarios[request.scenario].description);
+            page_paragraph(&page, INK_DIM, "Emulating %s%s.",
+                           scenarios[request.scenario].description, exception(&request));
             page_end_line(&page);
         }
         status = run_execute(&request.run);

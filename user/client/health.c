@@ -4,9 +4,6 @@
 
 #include "net/clock.h"
 
-/* Recovering from a time-out can take several round trips in which nothing is delivered. */
-#define STALL_ROUND_TRIPS 4
-
 void health_start(struct health *health, size_t worker_count, int64_t now_ns)
 {
     *health = (struct health){
@@ -19,11 +16,12 @@ static struct tally sum_of(const struct health *health)
     struct tally sum = {0};
     for (const struct tally *tally = health->workers;
          tally < health->workers + health->worker_count; tally++) {
-        for (int d = 0; d < DIRECTIONS; d++)
+        for (int d = 0; d < DIRECTIONS; d++) {
             sum.payload_bytes[d] += tally->payload_bytes[d];
+            sum.polls[d] += tally->polls[d];
+            sum.starved_polls[d] += tally->starved_polls[d];
+        }
         sum.longest_rtt_ns = MAX(sum.longest_rtt_ns, tally->longest_rtt_ns);
-        sum.upload_polls += tally->upload_polls;
-        sum.starved_polls += tally->starved_polls;
         sum.uploads_refused |= tally->uploads_refused;
     }
     return sum;
@@ -31,7 +29,7 @@ static struct tally sum_of(const struct health *health)
 
 static bool upload_starved(const struct tally *sum)
 {
-    return 2 * sum->starved_polls > sum->upload_polls;
+    return 2 * sum->starved_polls[DIRECTION_UP] > sum->polls[DIRECTION_UP];
 }
 
 int health_update(struct health *health, enum direction direction, int64_t timeout_ns,
@@ -82,6 +80,9 @@ void health_conclude(const struct health *health, struct run_record *run)
         !health->sum.payload_bytes[DIRECTION_DOWN] && !health->sum.payload_bytes[DIRECTION_UP])
         error_set(&run->error, ERROR_LOAD,
                   "no load crossed the path before the phase ended (give it more time)");
+    if (4 * health->sum.starved_polls[DIRECTION_DOWN] > health->sum.polls[DIRECTION_DOWN])
+        record_warn(run, "The download had gaps between one large object and the next, so the path "
+                         "may carry more, and queue more, than was measured.");
     if (run->error.kind || !upload_starved(&health->sum))
         return;
     if (health->sum.uploads_refused)

@@ -23,7 +23,7 @@ int health_update(struct health *health, enum direction direction, int64_t timeo
 /* Notes in the record how busy the threads were in the interval that ends now. */
 void health_end_interval(struct health *health, struct phase_record *record, int64_t now_ns);
 
-/* Warns, or fails the run, if the load never got going or the server held the upload back. */
+/* Warns, or fails the run, if the load never got going or the server held it back. */
 void health_conclude(const struct health *health, struct run_record *run);
 
 #endif

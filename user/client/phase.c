@@ -38,9 +38,11 @@ struct phase {
 static void poll_workers(UNUSED int fd, UNUSED short what, void *context)
 {
     struct phase *phase = context;
-    int64_t span_ns = phase->end_ns - phase->record->algorithm.start_ns;
+    int64_t start_ns = phase->record->algorithm.start_ns, span_ns = phase->end_ns - start_ns;
     phase->polled_ns = clock_now_ns();
-    bool samples = phase->polled_ns >= phase->sample_due_ns;
+    if (!phase->run->settings.duration_ns) /* it may end long before its limit */
+        span_ns = MIN(span_ns, 4 * (phase->polled_ns - start_ns));
+    bool samples = phase->ending || phase->polled_ns >= MIN(phase->sample_due_ns, phase->end_ns);
     if (samples)
         phase->sample_due_ns =
             MAX(phase->sample_due_ns + span_ns / MOST_SAMPLES_A_SOCKET, phase->polled_ns);
@@ -103,6 +105,16 @@ static void on_probe_timer(UNUSED int fd, UNUSED short what, void *context)
     schedule_probe(phase);
 }
 
+static void count_connections(struct phase *phase)
+{
+    struct phase_record *record = phase->record;
+    record->connections_open = record->connections_wanted = 0;
+    for (int d = 0; d < DIRECTIONS; d++) {
+        record->connections_open += pool_ready(&phase->pool, d);
+        record->connections_wanted += direction_has(phase->plan->direction, d) * phase->pool.wanted;
+    }
+}
+
 static void end_interval(struct phase *phase, bool whole)
 {
     struct rpm_phase *algorithm = &phase->record->algorithm;
@@ -114,6 +126,8 @@ static void end_interval(struct phase *phase, bool whole)
         return;
     }
     health_end_interval(&phase->health, phase->record, phase->polled_ns);
+    if (whole)
+        count_connections(phase);
     while (phase->interval_due_ns <= phase->polled_ns)
         phase->interval_due_ns += algorithm->params.id_ns;
     OBSERVE(phase->plan->observer, on_interval, phase->run);

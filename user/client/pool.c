@@ -121,17 +121,30 @@ static int on_closed(struct pool *pool, struct pool_member *member, const struct
                                  "the server closes load connections before they carry anything");
 }
 
+int pool_ready(const struct pool *pool, enum direction direction)
+{
+    int count = 0;
+    VEC_FOR_EACH (member, &pool->members)
+        count += member->direction == direction && member->state == MEMBER_READY;
+    return count;
+}
+
 int pool_handle(struct pool *pool, const struct load_news *news, struct error *err)
 {
     struct pool_member *member = find(pool, news->id);
     if (!member)
         return 0;
+    /* While others carry the load, one that was turned away waits for the next interval. */
+    bool refused = news->change == LOAD_CLOSED && member->state == MEMBER_OPENING &&
+                   pool_ready(pool, member->direction);
+    if (refused)
+        pool->failures[member->direction] = 0;
     if (news->change == LOAD_GOING_AWAY)
         member->state = MEMBER_GOING_AWAY;
     else if (news->change == LOAD_READY ? on_ready(pool, member, news->stream_limit, err)
                                         : on_closed(pool, member, news, err))
         return -1;
-    return pool_fill(pool, pool->wanted, err);
+    return refused ? 0 : pool_fill(pool, pool->wanted, err);
 }
 
 struct socket_record *pool_socket(const struct pool *pool, uint32_t id)

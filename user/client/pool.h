@@ -40,6 +40,9 @@ int pool_fill(struct pool *pool, int wanted, struct error *err);
 /* Fails when the news ends the test. */
 int pool_handle(struct pool *pool, const struct load_news *news, struct error *err);
 
+/* How many connections of `direction` carry load. */
+int pool_ready(const struct pool *pool, enum direction direction);
+
 /* The record of a connection that has been ready, or NULL. */
 struct socket_record *pool_socket(const struct pool *pool, uint32_t id);
 

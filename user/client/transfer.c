@@ -160,6 +160,15 @@ void transfer_top_up(struct transfer_set *set)
     h2_release(conn);
 }
 
+bool transfer_in_gap(const struct transfer_set *set)
+{
+    const struct transfer *transfer;
+    LIST_FOREACH (transfer, &set->transfers, siblings)
+        if (!transfer->over && transfer->response.status)
+            return false;
+    return set->downloaded_bytes > 0;
+}
+
 static uint64_t uploaded(const struct h2_conn *conn, const struct tcp_info *info)
 {
     if (!conn->body_sent)

@@ -32,6 +32,9 @@ struct transfer_set {
 /* Starts what is needed to avoid a gap in the load. Call it after every event of the connection. */
 void transfer_top_up(struct transfer_set *set);
 
+/* A download has ended, and the answer to the next has not begun. */
+bool transfer_in_gap(const struct transfer_set *set);
+
 /* Payload that has crossed the path: received here, or acknowledged by the server. Never falls. */
 uint64_t transfer_payload(struct transfer_set *set, const struct tcp_info *info);
 

@@ -5,6 +5,8 @@
 #include "client/transfer.h"
 #include "net/clock.h"
 
+#define LEAST_STANDSTILL_NS (500 * NS_PER_MS)
+
 struct load {
     struct link link;
     struct worker *worker;
@@ -13,7 +15,7 @@ struct load {
     uint32_t probes;
     bool ready, retiring;
     uint64_t tallied_bytes, window_limited_us;
-    int64_t polled_ns;
+    int64_t polled_ns, moved_ns;
     LIST_ENTRY(load) siblings;
 };
 
@@ -55,7 +57,25 @@ static void tally_payload(struct load *load, const struct tcp_info *info)
 {
     uint64_t bytes = transfer_payload(&load->transfers, info);
     load->worker->tally.payload_bytes[load->transfers.direction] += bytes - load->tallied_bytes;
+    if (bytes > load->tallied_bytes)
+        load->moved_ns = clock_now_ns();
     load->tallied_bytes = bytes;
+}
+
+static int64_t rtt_ns(const struct tcp_info *info)
+{
+    return MAX(info->tcpi_rtt, info->tcpi_rcv_rtt) * NS_PER_US;
+}
+
+/* Asked when a probe was just answered: a path that held the load up would have held it too. */
+static bool stands_still(struct load *load)
+{
+    if (clock_now_ns() - load->moved_ns < LEAST_STANDSTILL_NS)
+        return false;
+    struct tcp_info info = socket_info(load->link.conn->wire.fd);
+    tally_payload(load, &info);
+    return clock_now_ns() - load->moved_ns >
+           MAX(LEAST_STANDSTILL_NS, STALL_ROUND_TRIPS * rtt_ns(&info));
 }
 
 static void on_settings(struct h2_conn *conn)
@@ -64,6 +84,7 @@ static void on_settings(struct h2_conn *conn)
     if (load->ready)
         return;
     load->ready = true;
+    load->moved_ns = clock_now_ns();
     link_established(&load->link);
     TELL(load->worker, on_news,
          (&(struct load_news){
@@ -163,7 +184,9 @@ static void keep_looking(const struct load *load, bool on)
 static void on_probe_done(struct link *link, const struct probe_report *report)
 {
     struct load *load = CONTAINER_OF(link, struct load, link);
-    TELL(load->worker, on_report, report);
+    struct probe_report full = *report;
+    full.probe.unloaded = report->probe.outcome == PROBE_OK && stands_still(load);
+    TELL(load->worker, on_report, &full);
     keep_looking(load, false);
     if (--load->probes == 0 && load->retiring)
         h2_close(link->conn);
@@ -186,17 +209,16 @@ static void do_probe(void *context, const void *body)
     exchange_start(&load->link, &report, on_probe_done);
 }
 
-/* Held back by HTTP/2's window or stream limit with nothing left to send, or by TCP's window. */
-static void tally_starvation(struct load *load, const struct tcp_info *info)
+/* By HTTP/2's window or stream limit with nothing left to send, or by TCP's window. */
+static bool upload_held_back(struct load *load, const struct tcp_info *info)
 {
     int64_t now_ns = clock_now_ns();
     int64_t limited_ns = (int64_t)(info->tcpi_rwnd_limited - load->window_limited_us) * NS_PER_US;
-    load->worker->tally.upload_polls++;
-    load->worker->tally.starved_polls +=
-        (!load->link.conn->bulk_ready && !info->tcpi_notsent_bytes) ||
-        2 * limited_ns > now_ns - load->polled_ns;
+    bool held = (!load->link.conn->bulk_ready && !info->tcpi_notsent_bytes) ||
+                2 * limited_ns > now_ns - load->polled_ns;
     load->window_limited_us = info->tcpi_rwnd_limited;
     load->polled_ns = now_ns;
+    return held;
 }
 
 static void do_poll(void *context, const void *body)
@@ -210,10 +232,12 @@ static void do_poll(void *context, const void *body)
         const struct wire *wire = &load->link.conn->wire;
         struct tcp_info info = socket_info(wire->fd);
         tally_payload(load, &info);
-        worker->tally.longest_rtt_ns =
-            MAX(worker->tally.longest_rtt_ns, MAX(info.tcpi_rtt, info.tcpi_rcv_rtt) * NS_PER_US);
-        if (load->transfers.direction == DIRECTION_UP)
-            tally_starvation(load, &info);
+        worker->tally.longest_rtt_ns = MAX(worker->tally.longest_rtt_ns, rtt_ns(&info));
+        enum direction direction = load->transfers.direction;
+        worker->tally.polls[direction]++;
+        worker->tally.starved_polls[direction] += direction == DIRECTION_UP
+                                                      ? upload_held_back(load, &info)
+                                                      : transfer_in_gap(&load->transfers);
         if (!((const struct order *)body)->samples)
             continue;
         struct load_sample sample = {load->id, trace_sample(load->link.trace)};

@@ -7,6 +7,9 @@
 
 #include "client/exchange.h"
 
+/* Recovering from a time-out can take several round trips in which nothing is delivered. */
+#define STALL_ROUND_TRIPS 4
+
 enum load_change {
     LOAD_READY,      /* it carries load, and takes probes */
     LOAD_GOING_AWAY, /* the server asked for it to be replaced */
@@ -32,9 +35,10 @@ struct tally {
     size_t worker;
     uint64_t payload_bytes[DIRECTIONS];
     int64_t busy_ns;
-    int64_t longest_rtt_ns;               /* now */
-    uint64_t upload_polls, starved_polls; /* an upload was looked at; the server held it back */
-    bool uploads_refused;                 /* they are at their smallest */
+    int64_t longest_rtt_ns; /* now */
+    /* A connection was looked at; the server was holding its load back. */
+    uint64_t polls[DIRECTIONS], starved_polls[DIRECTIONS];
+    bool uploads_refused; /* they are at their smallest */
 };
 
 /* Each is called on the session's loop, with the body named. */

@@ -43,6 +43,7 @@ void record_conclude_idle(struct run_record *run)
     struct score idle = score_probes(run->idle_probes.items, run->idle_probes.len,
                                      (struct window){0, INT64_MAX}, 100);
     run->idle_latency_ms = idle.metrics[METRIC_TCP_F].median_ms;
+    run->idle_tls_ms = idle.metrics[METRIC_TLS_F].median_ms;
     run->idle_http_ms = idle.metrics[METRIC_HTTP_F].median_ms;
     run->idle_min_ms = NAN;
     for (size_t i = 0; i < run->idle_probes.len; i++)
@@ -59,6 +60,24 @@ static size_t scored_intervals(struct run_record *run, const struct phase_record
         record_warn(run,
                     "The load stalled before the phase ended, so the figures stop where it did.");
     return loaded;
+}
+
+/* New connections can keep some data moving while the server has abandoned all the older ones. */
+static bool load_was_on(struct run_record *run, const struct phase_record *phase)
+{
+    size_t answered[LANE_COUNT] = {0}, unloaded[LANE_COUNT] = {0};
+    VEC_FOR_EACH (probe, &phase->probes) {
+        bool counts = probe_counts(probe, phase->result.window);
+        answered[probe->lane] += counts;
+        unloaded[probe->lane] += counts && probe->unloaded;
+    }
+    bool down = 2 * unloaded[LANE_SELF_DOWN] > answered[LANE_SELF_DOWN],
+         up = 2 * unloaded[LANE_SELF_UP] > answered[LANE_SELF_UP];
+    if ((down || up) && !run->error.kind)
+        error_set(&run->error, ERROR_LOAD,
+                  "the server stopped %s on most connections, so the link was not loaded",
+                  down ? "sending the download" : "reading the upload");
+    return !down && !up;
 }
 
 static void explain_missing_rpm(struct phase_record *phase, size_t intervals)
@@ -82,13 +101,18 @@ static void sum_sockets(const struct run_record *run, struct phase_record *phase
     for (size_t i = 0; i < phase->sockets.len; i++) {
         const struct socket_facts *facts = &phase->sockets.items[i].facts;
         sent += (double)facts->data_packets_sent;
-        resent += (double)facts->retransmits;
+        resent += (double)(facts->retransmits - facts->duplicates);
         phase->base_rtt_ms = fmin(phase->base_rtt_ms, facts->min_rtt_ms);
         /* Under mq the route's qdisc is only a holder; the tracer saw the one that queues. */
         if (facts->qdisc[0])
             TEXT_COPY(phase->qdisc, facts->qdisc);
     }
     phase->retransmitted_share = sent > 0 ? resent / sent : NAN;
+}
+
+static bool short_of_connections(const struct phase_record *phase)
+{
+    return 2 * phase->connections_open < phase->connections_wanted;
 }
 
 static void warn(struct run_record *run, const struct phase_record *phase, bool cpu_bound)
@@ -103,7 +127,12 @@ static void warn(struct run_record *run, const struct phase_record *phase, bool 
     if (result->failed)
         record_warn(run, "%zu of %zu probes failed and are not in the score. The first: %s.",
                     result->failed, due, phase->first_failure);
-    if (20 * result->overdue > due)
+    if (short_of_connections(phase) && !run->error.kind)
+        record_warn(
+            run,
+            "Only %d of %d load connections opened in time, so the link may not have been full.",
+            phase->connections_open, phase->connections_wanted);
+    if (20 * result->overdue > due && !isnan(result->score.rpm))
         record_warn(run,
                     "%zu of %zu probes never finished. They are the slowest, so the path is "
                     "worse than its score.",
@@ -123,6 +152,12 @@ void record_conclude(struct run_record *run, struct phase_record *phase)
     size_t intervals = scored_intervals(run, phase);
     phase->result =
         rpm_result(&phase->algorithm, intervals, phase->probes.items, phase->probes.len);
+    if (!load_was_on(run, phase)) {
+        intervals = 0;
+        phase->result = rpm_result(&phase->algorithm, 0, phase->probes.items, phase->probes.len);
+    }
+    if (short_of_connections(phase))
+        phase->result.goodput = MIN(phase->result.goodput, CONFIDENCE_MEDIUM);
     if (run->error.kind && run->error.kind != ERROR_INTERRUPTED)
         phase->result.responsiveness = CONFIDENCE_LOW;
     explain_missing_rpm(phase, intervals);
@@ -131,13 +166,20 @@ void record_conclude(struct run_record *run, struct phase_record *phase)
         phase->lanes[lane] =
             breakdown_of(phase->probes.items, phase->probes.len, phase->result.window, lane);
 
+    const struct spread *loaded = phase->result.score.metrics;
     struct evidence evidence = {
         .direction = phase->algorithm.direction,
         .lanes = phase->lanes,
         .base_rtt_ms = phase->base_rtt_ms,
+        .idle_http_ms = run->idle_http_ms,
+        .handshake_added_ms = fmax(loaded[METRIC_TCP_F].trimmed_mean_ms - run->idle_latency_ms,
+                                   loaded[METRIC_TLS_F].trimmed_mean_ms - run->idle_tls_ms),
+        .load_in_doubt = phase->result.goodput == CONFIDENCE_LOW || short_of_connections(phase),
+        .probes_missing = rpm_misses_probes(&phase->result),
         .lowat = run->settings.lowat,
         .qdisc = phase->qdisc,
         .interface = run->path.interface,
+        .stacked = strcmp(run->path.qdisc, "noqueue") == 0,
         .wireless = run->path.wireless,
         .cpu_bound = phase->busiest_thread >= CPU_BOUND_SHARE,
         .retransmitted_share = phase->retransmitted_share,

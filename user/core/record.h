@@ -26,6 +26,7 @@ struct socket_facts {
     char cc[RECORD_NAME_SIZE], qdisc[RECORD_NAME_SIZE];
     double min_rtt_ms;
     uint64_t payload_bytes, data_packets_sent, retransmits;
+    uint64_t duplicates; /* resends of what the peer already had */
     struct ecn_stats ecn;
 };
 
@@ -40,6 +41,7 @@ struct phase_record {
     VEC(struct socket_record) sockets; /* the load connections */
     struct ecn_stats ecn;              /* of every connection */
     double busiest_thread;             /* the share of the time that it ran or waited for a CPU */
+    int connections_open, connections_wanted; /* at the end of the last whole interval */
     double cpu_s;
     double base_rtt_ms;
     char first_failure[256]; /* of a probe */
@@ -90,7 +92,7 @@ struct run_record {
     struct trace_record trace;
     struct path_record path;
     VEC(struct probe) idle_probes;
-    double idle_latency_ms, idle_http_ms, idle_min_ms;
+    double idle_latency_ms, idle_tls_ms, idle_http_ms, idle_min_ms;
     struct phase_record phases[2];
     size_t phase_count;
     char warnings[RECORD_MAX_WARNINGS][400];

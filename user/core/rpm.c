@@ -186,6 +186,12 @@ static void count_outcomes(const struct probe *probes, size_t count, struct rpm_
     }
 }
 
+bool rpm_misses_probes(const struct rpm_result *result)
+{
+    double missing = (double)(result->failed + result->overdue);
+    return missing > TOLERATED_MISSING_SHARE * (missing + (double)result->finished);
+}
+
 struct rpm_result rpm_result(const struct rpm_phase *phase, size_t intervals,
                              const struct probe *probes, size_t count)
 {
@@ -200,8 +206,7 @@ struct rpm_result rpm_result(const struct rpm_phase *phase, size_t intervals,
 
     /* The probes that are missing are the slowest ones, so the score flatters the path. */
     count_outcomes(probes, count, &result);
-    double missing = (double)(result.failed + result.overdue);
-    if (missing > TOLERATED_MISSING_SHARE * (missing + (double)result.finished))
+    if (rpm_misses_probes(&result))
         result.responsiveness = MIN(result.responsiveness, CONFIDENCE_MEDIUM);
     if (result.widened)
         result.responsiveness = CONFIDENCE_LOW;

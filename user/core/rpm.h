@@ -92,6 +92,9 @@ size_t rpm_loaded_intervals(const struct rpm_phase *phase);
 struct rpm_result rpm_result(const struct rpm_phase *phase, size_t intervals,
                              const struct probe *probes, size_t count);
 
+/* Too many probes failed or never finished for the others to speak for the path. */
+bool rpm_misses_probes(const struct rpm_result *result);
+
 const char *confidence_name(enum confidence confidence);
 
 #endif

@@ -3,27 +3,36 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/rpm.h"
 #include "core/text.h"
 
 /* Load that adds no more than either of these is not worth blaming on anyone. */
 #define HARMLESS_MS 5.0
 #define HARMLESS_SHARE_OF_BASE 0.1
-/* In one direction. A good AQM holds about this much under many flows. */
-#define SHORT_QUEUE_MS 20.0
+/* Handshakes also cost CPU, so they get more allowance. */
+#define HARMLESS_HANDSHAKE_FACTOR 4
+/* In one direction. Twice this is 1000 RPM, where the draft's class "good" begins. */
+#define SHORT_QUEUE_MS 30.0
 #define HEAVY_LOSS 0.02
 
 #define ADVISE(verdict, ...) text_append((verdict)->advice, sizeof((verdict)->advice), __VA_ARGS__)
 #define SUMMARISE(verdict, ...) \
     text_append((verdict)->summary, sizeof((verdict)->summary), __VA_ARGS__)
 
+static const char *const homes[OWNER_COUNT] = {
+    [OWNER_CLIENT] = "on this machine",
+    [OWNER_NETWORK] = "in the network",
+    [OWNER_SERVER] = "in the server",
+};
+
 static const char *const places[STAGE_COUNT] = {
-    [STAGE_CLIENT_APP] = "on this machine, inside nqtrace itself",
-    [STAGE_SEND_BUFFER] = "on this machine, in the TCP send buffer",
-    [STAGE_QDISC] = "on this machine, in the interface's queue (qdisc)",
-    [STAGE_NETWORK] = "in the network, in a queue on the path",
-    [STAGE_LOSS_RECOVERY] = "in the network, recovering lost packets",
-    [STAGE_SERVER] = "in the server",
-    [STAGE_RECEIVE_BUFFER] = "on this machine, waiting to be read",
+    [STAGE_CLIENT_APP] = ", inside nqtrace itself",
+    [STAGE_SEND_BUFFER] = ", in the TCP send buffer",
+    [STAGE_QDISC] = ", in the interface's queue (qdisc)",
+    [STAGE_NETWORK] = ", in a queue on the path",
+    [STAGE_LOSS_RECOVERY] = ", recovering lost packets",
+    [STAGE_SERVER] = "",
+    [STAGE_RECEIVE_BUFFER] = ", waiting to be read",
 };
 
 /* Foreign and self probes weigh the same, as they do in the score. */
@@ -61,7 +70,7 @@ static void advise_loss(const struct evidence *evidence, struct verdict *verdict
     if (evidence->direction != DIRECTION_DOWN && evidence->retransmitted_share > 0)
         ADVISE(verdict, " (%.1f%% of ours were sent again)", 100 * evidence->retransmitted_share);
     ADVISE(verdict, ". Look for a faulty link, a policer or too short a queue.");
-    if (evidence->ecn->mode == ECN_MODE_NONE)
+    if (evidence->ecn->mode == ECN_MODE_NONE && !evidence->ecn->requested)
         ADVISE(verdict,
                " If an AQM drops them, ECN lets it mark them instead: sysctl net.ipv4.tcp_ecn=1.");
 }
@@ -87,8 +96,11 @@ static void advise_send_buffer(const struct evidence *evidence, struct verdict *
 static void advise_qdisc(const struct evidence *evidence, struct verdict *verdict)
 {
     static const char *const managed[] = {"fq_codel", "cake", "fq_pie", "codel", "pie", "dualpi2"};
-    const char *interface = *evidence->interface ? evidence->interface : "IFACE";
+    bool named = *evidence->interface && !evidence->stacked;
+    const char *interface = named ? evidence->interface : "IFACE";
     const char *qdisc = *evidence->qdisc ? evidence->qdisc : "the qdisc";
+    if (evidence->stacked)
+        ADVISE(verdict, "The queue is on IFACE, a device under %s. ", evidence->interface);
     for (size_t i = 0; i < ARRAY_LEN(managed); i++) {
         if (strcmp(qdisc, managed[i]) != 0)
             continue;
@@ -110,9 +122,11 @@ static void advise_qdisc(const struct evidence *evidence, struct verdict *verdic
                interface);
 }
 
-static bool marks_seen(const struct evidence *evidence)
+/* An AQM in one direction says nothing of the queue in the other. */
+static bool marked_throughout(const struct evidence *evidence)
 {
-    return evidence->ecn->ce_echoed || evidence->ecn->received[ECN_CE];
+    return (evidence->direction == DIRECTION_DOWN || evidence->ecn->ce_echoed) &&
+           (evidence->direction == DIRECTION_UP || evidence->ecn->received[ECN_CE]);
 }
 
 static void advise_network(const struct evidence *evidence, struct verdict *verdict)
@@ -120,11 +134,15 @@ static void advise_network(const struct evidence *evidence, struct verdict *verd
     static const char *const sides[] = {" in the download direction", " in the upload direction",
                                         ""};
     if (verdict->stage_ms < SHORT_QUEUE_MS * (evidence->direction == DIRECTION_BOTH ? 2 : 1)) {
-        ADVISE(verdict, "That queue is already short. Flow queueing (fq_codel or cake) at the "
-                        "bottleneck would let light traffic pass it altogether.");
+        ADVISE(verdict,
+               evidence->load_in_doubt
+                   ? "The load had not built up, so that queue may grow deeper. Let the test run "
+                     "longer."
+                   : "That queue is already short. Flow queueing (fq_codel or cake) at the "
+                     "bottleneck would let light traffic pass it altogether.");
         return;
     }
-    if (marks_seen(evidence))
+    if (marked_throughout(evidence))
         ADVISE(verdict, "The bottleneck marks congestion (ECN), but only once its queue is long: "
                         "lower the target of its AQM.");
     else
@@ -139,9 +157,13 @@ static void advise_network(const struct evidence *evidence, struct verdict *verd
 static void advise_server(const struct evidence *evidence, struct verdict *verdict)
 {
     /* Think time delays every probe; a send buffer only those that share it with a download. */
-    double behind_load_ms = evidence->lanes[LANE_SELF_DOWN].stages_ms[STAGE_SERVER];
-    double alone_ms = evidence->lanes[LANE_FOREIGN].stages_ms[STAGE_SERVER];
-    if (behind_load_ms > 2 * alone_ms)
+    double down_ms = fmax(evidence->lanes[LANE_SELF_DOWN].stages_ms[STAGE_SERVER], 0),
+           up_ms = fmax(evidence->lanes[LANE_SELF_UP].stages_ms[STAGE_SERVER], 0),
+           alone_ms = fmax(evidence->lanes[LANE_FOREIGN].stages_ms[STAGE_SERVER], 0);
+    if (up_ms > 2 * alone_ms && up_ms > down_ms)
+        ADVISE(verdict, "Requests wait behind the upload, which the server reads more slowly than "
+                        "it arrives. Check its CPU, and any proxy or back end behind it.");
+    else if (down_ms > 2 * alone_ms)
         ADVISE(verdict, "Responses wait behind the download in the server's send buffer. Set "
                         "TCP_NOTSENT_LOWAT on the server (sysctl net.ipv4.tcp_notsent_lowat, or "
                         "`nqtrace serve --lowat auto`).");
@@ -178,8 +200,8 @@ static void advise(const struct evidence *evidence, struct verdict *verdict)
     }
 }
 
-/* The owner with the most delay, and then that owner's largest stage. */
-static void blame(const double stages_ms[STAGE_COUNT], struct verdict *verdict)
+/* The owner with the most delay, and then that owner's largest stage. Returns the owner's total. */
+static double blame(const double stages_ms[STAGE_COUNT], struct verdict *verdict)
 {
     double owners_ms[OWNER_COUNT] = {0};
     for (int stage = 0; stage < STAGE_COUNT; stage++)
@@ -191,14 +213,73 @@ static void blame(const double stages_ms[STAGE_COUNT], struct verdict *verdict)
                        owners_ms[OWNER_SERVER];
     if (unseen_ms >= owners_ms[verdict->owner]) {
         verdict->owner = OWNER_NONE;
-        return;
+        return 0;
     }
+    verdict->stage_ms = 0;
     for (int stage = 0; stage < STAGE_COUNT; stage++) {
         if (stage_info[stage].owner != verdict->owner || stages_ms[stage] <= verdict->stage_ms)
             continue;
         verdict->stage = stage;
         verdict->stage_ms = stages_ms[stage];
     }
+    verdict->stage_ms = fmin(verdict->stage_ms, verdict->added_ms);
+    return fmin(owners_ms[verdict->owner], verdict->added_ms);
+}
+
+static double harmless_ms(const struct evidence *evidence)
+{
+    return fmax(HARMLESS_MS, HARMLESS_SHARE_OF_BASE * evidence->base_rtt_ms);
+}
+
+/* Why quick requests do not clear the path, or NULL if they do. */
+static const char *doubt(const struct evidence *evidence)
+{
+    const struct breakdown *lanes = evidence->lanes;
+    if (lanes[LANE_FOREIGN].attributed < RPM_LEAST_PROBES ||
+        lanes[LANE_SELF_UP].attributed + lanes[LANE_SELF_DOWN].attributed < RPM_LEAST_PROBES)
+        return "too few probes of one kind were traced to their end";
+    if (evidence->probes_missing)
+        return "too many others failed or never finished";
+    if (evidence->handshake_added_ms > HARMLESS_HANDSHAKE_FACTOR * harmless_ms(evidence))
+        return "load slows the handshakes of new connections, which have no breakdown";
+    return evidence->load_in_doubt ? "the load had not built up" : NULL;
+}
+
+/* Requests take about as long as they did without load. `standing` is the blame above the base. */
+static struct verdict acquit(const struct evidence *evidence, double by_load_ms,
+                             const struct verdict *standing)
+{
+    struct verdict verdict = {.stage = STAGE_COUNT, .added_ms = by_load_ms, .stage_ms = NAN};
+    if (doubt(evidence)) {
+        SUMMARISE(&verdict, "Load did not slow the traced requests, but %s.", doubt(evidence));
+        return verdict;
+    }
+    verdict.known = true;
+    SUMMARISE(&verdict, "Load adds only %s to a round trip", units_ms(by_load_ms).text);
+    if (standing->owner == OWNER_NONE || standing->stage_ms <= harmless_ms(evidence))
+        SUMMARISE(&verdict, ": there is nothing to fix.");
+    else
+        SUMMARISE(&verdict, ". With or without it, a request spends %s %s%s.",
+                  units_ms(standing->stage_ms).text, homes[standing->owner],
+                  places[standing->stage]);
+    return verdict;
+}
+
+static void summarise(struct verdict *verdict, double owner_ms, const double stages_ms[STAGE_COUNT])
+{
+    bool largest = true;
+    for (int stage = 0; stage < STAGE_COUNT; stage++)
+        largest &= stages_ms[stage] <= stages_ms[verdict->stage];
+    SUMMARISE(verdict, "%s of the delay is %s%s: %s of the %s added to a round trip",
+              2 * (largest ? verdict->stage_ms : owner_ms) > verdict->added_ms ? "Most"
+                                                                               : "The largest part",
+              homes[verdict->owner], largest ? places[verdict->stage] : "",
+              units_ms(largest ? verdict->stage_ms : owner_ms).text,
+              units_ms(verdict->added_ms).text);
+    if (!largest)
+        SUMMARISE(verdict, ", %s of it%s", units_ms(verdict->stage_ms).text,
+                  places[verdict->stage] + 1);
+    SUMMARISE(verdict, ".");
 }
 
 struct verdict verdict_reach(const struct evidence *evidence)
@@ -209,7 +290,7 @@ struct verdict verdict_reach(const struct evidence *evidence)
         probes += evidence->lanes[lane].probes;
         attributed += evidence->lanes[lane].attributed;
     }
-    if (attributed == 0 || 2 * attributed < probes) {
+    if (attributed < RPM_LEAST_PROBES || 2 * attributed < probes) {
         SUMMARISE(&verdict, "%s were traced, so there is no saying where the delay is.",
                   attributed ? "Too few probes" : "No probes");
         return verdict;
@@ -217,33 +298,16 @@ struct verdict verdict_reach(const struct evidence *evidence)
 
     double stages_ms[STAGE_COUNT] = {0};
     verdict.added_ms = added_delay(evidence, stages_ms);
-    if (verdict.added_ms <= fmax(HARMLESS_MS, HARMLESS_SHARE_OF_BASE * evidence->base_rtt_ms)) {
-        /* Probes that never finished may be stuck in just the queue that we look for. */
-        if (!evidence->lanes[LANE_FOREIGN].attributed ||
-            attributed == evidence->lanes[LANE_FOREIGN].attributed) {
-            SUMMARISE(
-                &verdict,
-                "One kind of probe is quick, but none of the other kind was traced to its end.");
-            return verdict;
-        }
-        verdict.known = true;
-        SUMMARISE(&verdict, "Load adds only %s to a round trip: there is nothing to fix.",
-                  units_ms(verdict.added_ms).text);
-        return verdict;
-    }
-
-    verdict.stage_ms = 0;
-    blame(stages_ms, &verdict);
+    double owner_ms = blame(stages_ms, &verdict);
+    double when_idle_ms = fmax(evidence->idle_http_ms - evidence->base_rtt_ms, 0);
+    if (verdict.added_ms - when_idle_ms <= harmless_ms(evidence))
+        return acquit(evidence, fmax(verdict.added_ms - when_idle_ms, 0), &verdict);
     if (verdict.stage == STAGE_COUNT) {
         SUMMARISE(&verdict, "Most of the delay is in stages that this trace source cannot see.");
         return verdict;
     }
     verdict.known = true;
-    verdict.stage_ms = fmin(verdict.stage_ms, verdict.added_ms);
-    SUMMARISE(&verdict, "%s of the delay is %s: %s of the %s added to a round trip.",
-              2 * verdict.stage_ms > verdict.added_ms ? "Most" : "The largest part",
-              places[verdict.stage], units_ms(verdict.stage_ms).text,
-              units_ms(verdict.added_ms).text);
+    summarise(&verdict, owner_ms, stages_ms);
     advise(evidence, &verdict);
     if (verdict.owner == OWNER_NETWORK && evidence->wireless)
         ADVISE(&verdict,

@@ -9,9 +9,13 @@
 struct evidence {
     enum direction direction;
     const struct breakdown *lanes; /* LANE_COUNT of them */
-    double base_rtt_ms;
+    double base_rtt_ms, idle_http_ms;
+    double handshake_added_ms; /* by load, to a round trip of TCP's or TLS's */
+    bool load_in_doubt;        /* it may not have filled the link */
+    bool probes_missing;
     struct lowat lowat;
     const char *qdisc, *interface; /* "" when unknown */
+    bool stacked; /* the interface has no qdisc: that of a device under it queues */
     bool wireless;
     bool cpu_bound;
     double retransmitted_share; /* of the data packets sent; NaN when unknown */
@@ -22,9 +26,10 @@ struct verdict {
     bool known;
     enum owner owner;
     enum stage stage;  /* STAGE_COUNT when nobody is to blame */
-    double added_ms;   /* a probe's mean HTTP time above the base round trip */
+    double added_ms;   /* a probe's mean HTTP time above the base round trip; with no owner, above
+                          idle */
     double stage_ms;   /* the part of it in `stage` */
-    char summary[200]; /* one sentence; without `known`, the reason */
+    char summary[256]; /* one sentence; without `known`, the reason */
     char advice[512];  /* may be empty */
 };
 

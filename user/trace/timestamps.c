@@ -7,6 +7,7 @@
 
 #include "net/socket.h"
 #include "net/stamps.h"
+#include "tracer_abi.h"
 
 /* An arrival that is known no better than this is not reported. A ticking loop needs two ticks. */
 #define ARRIVAL_DOUBT_NS (5 * LOOP_TICK_NS / 2)
@@ -15,6 +16,7 @@ struct watch {
     uint64_t end;
     uint32_t retransmits; /* of the socket, when the request was made */
     int64_t queued_ns, transmitted_ns, preceded_ns, acked_ns;
+    bool stalled; /* the download waited out a time-out meanwhile */
 };
 
 struct stamped_socket {
@@ -78,6 +80,7 @@ static void stamps_read(void *part, const struct wire_read *read)
 {
     struct stamped_socket *socket = part;
     bool emptied = socket->read.to - socket->read.from < LOOP_IN_BYTES;
+    bool after_silence = read->at_ns - socket->read.at_ns >= TRACER_STALL_NS;
     socket->empty_ns = emptied ? MAX(socket->read.at_ns, read->served_ns) : 0;
     socket->read = *read;
     if (!socket->watches.len)
@@ -89,9 +92,11 @@ static void stamps_read(void *part, const struct wire_read *read)
     socket->out_of_order = info.tcpi_rcv_ooopack;
     socket->segment_bytes = info.tcpi_rcv_mss;
     stamps_wake(socket);
-    VEC_FOR_EACH (watch, &socket->watches)
+    VEC_FOR_EACH (watch, &socket->watches) {
+        watch->stalled |= after_silence && socket->after_hole;
         if (watch->transmitted_ns && !watch->acked_ns)
             watch->preceded_ns = read->stamp_ns;
+    }
 }
 
 static void stamps_watch(void *part, uint64_t end)
@@ -131,8 +136,8 @@ static void stamps_finish(void *part, uint64_t end, uint64_t response_end,
     struct watch *watch = &socket->watches.items[at];
     if (timeline) {
         /* TCP_INFO takes the socket's lock, so the ACK that came with the response is stamped. */
-        timeline->lossy =
-            socket_info(socket->fd).tcpi_total_retrans != watch->retransmits || socket->after_hole;
+        timeline->lossy = socket_info(socket->fd).tcpi_total_retrans != watch->retransmits ||
+                          socket->after_hole || watch->stalled;
         stamps_wake(socket);
         timeline->queued_ns = watch->queued_ns;
         timeline->transmitted_ns = watch->transmitted_ns;

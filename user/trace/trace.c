@@ -198,6 +198,7 @@ struct socket_facts trace_facts(const struct trace_socket *socket)
             info.tcpi_min_rtt && info.tcpi_min_rtt != UINT32_MAX ? info.tcpi_min_rtt / 1e3 : NAN,
         .data_packets_sent = info.tcpi_data_segs_out,
         .retransmits = info.tcpi_total_retrans,
+        .duplicates = MIN(info.tcpi_dsack_dups, info.tcpi_total_retrans),
         .ecn =
             {
                 .mode = ecn ? ECN_MODE_CLASSIC : ECN_MODE_NONE,

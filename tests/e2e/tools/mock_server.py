@@ -27,10 +27,12 @@ DEFAULTS = {
     "think_s": 0,            # before answering /small; its ACK is delayed meanwhile
     "large_bytes": None,     # None for endless
     "declare_length": True,
+    "large_delay_s": 0,      # before a download is answered
     "large_pause_s": 0,      # between pieces of a download
     "upload_cap": None,      # 413 past this many bytes
     "upload_early": None,    # answer at once, then "discard" the rest or "ignore" it
     "upload_needs_length": False,
+    "upload_unread": False,  # neither answered nor given more window
     "reset_after": None,     # bytes of a download, after which its stream is reset
     "stall_after": None,     # bytes of a download, after which no more come
     "garbage_after": None,   # bytes of a download, after which the protocol is broken
@@ -144,7 +146,7 @@ class Connection(asyncio.Protocol):
                 "upload_url": f"{origin}/upload"}})))
 
     def on_upload(self, stream, length):
-        if self.told["upload_early"] != "ignore":
+        if self.told["upload_early"] != "ignore" and not self.told["upload_unread"]:
             self.h2.acknowledge_received_data(length, stream)
         if stream in self.uploads:
             self.uploads[stream] += length
@@ -172,6 +174,7 @@ class Connection(asyncio.Protocol):
             log("small", held_ms=1000 * (time.time() - arrived))
 
     async def large(self, stream, size):
+        await asyncio.sleep(self.told["large_delay_s"])
         declared = [("content-length", str(size))] if size and self.told["declare_length"] else []
         self.h2.send_headers(stream, [(":status", "200"), *declared])
         sent = 0
