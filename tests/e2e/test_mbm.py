@@ -94,6 +94,12 @@ def test_a_queue_of_a_window_passes_slowstart_aqm(lab, server):
     expect(lab, server, "pass", "slowstart-aqm")
 
 
+def test_waiting_to_hear_of_a_loss_at_the_tail_is_not_lateness(lab, server):
+    lose(lab, 3)
+
+    expect(lab, server, "fail", "slowstart-aqm")
+
+
 @pytest.mark.parametrize("direction", ["up", "down"])
 def test_eight_times_the_allowed_loss_fails_as_soon_as_it_can(lab, server, direction):
     shape(lab, 11)

@@ -98,7 +98,7 @@ void judge_ack(struct sender *sender, uint32_t seq, int64_t now_ns)
     else if (sender->plan.clocking == CLOCK_SCAN)
         judge_scan(sender, seq);
     else
-        judge_doubling(sender, seq);
+        judge_doubling(sender, seq, now_ns);
 }
 
 void judge_out_of_time(struct sender *sender)

@@ -14,6 +14,6 @@ void judge_pass(struct sender *sender);
 
 /* The standing-queue tests (section 8.2) and the slowstart AQM test (8.3.2). */
 void judge_scan(struct sender *sender, uint32_t seq);
-void judge_doubling(struct sender *sender, uint32_t seq);
+void judge_doubling(struct sender *sender, uint32_t seq, int64_t now_ns);
 
 #endif

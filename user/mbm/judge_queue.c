@@ -175,7 +175,7 @@ void judge_scan(struct sender *sender, uint32_t seq)
             scan->delivered - scan->onset_delivered, scan->onset_window);
 }
 
-void judge_doubling(struct sender *sender, uint32_t seq)
+void judge_doubling(struct sender *sender, uint32_t seq, int64_t now_ns)
 {
     struct finding *finding = sender->finding;
     struct feedback *totals = &finding->totals;
@@ -189,6 +189,7 @@ void judge_doubling(struct sender *sender, uint32_t seq)
     sender->flights[sender->rounds] = defect - sender->round;
     sender->sojourns_ms[sender->rounds++] = sojourn_ms(sender, defect);
     sender->round = finding->sent;
+    sender->round_ns = now_ns + sender->order.model.target.rtt_ns;
     sender->paused = false;
     totals->first_defect = PACKET_NONE;
     if (sender->rounds < MODEL_SLOWSTART_ROUNDS)

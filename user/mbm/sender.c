@@ -26,7 +26,7 @@ void sender_start(struct sender *sender, const struct order *order, struct pream
     sender->plan = model_plan(model, order->test);
     sender->preamble = preamble;
     sender->finding = finding;
-    sender->start_ns = now_ns;
+    sender->start_ns = sender->round_ns = now_ns;
     sender->least_rtt_ns = preamble.rtt_ns;
     sender->pad_ns = MAX(model->target.rtt_ns - preamble.rtt_ns, 0);
     /* On a path longer than the target, the RFC's test_window is the larger. */
@@ -53,9 +53,7 @@ static int64_t clocked_due_ns(struct sender *sender, uint32_t seq)
     bool doubling = sender->plan.clocking == CLOCK_DOUBLING;
     uint32_t first_flight = doubling ? MODEL_SLOWSTART_BURST : sender->window;
     if (seq - sender->round < first_flight && doubling)
-        return sender->round ? sender_packet(sender, sender->round - 1)->passed_ns +
-                                   sender->order.model.target.rtt_ns
-                             : sender->start_ns;
+        return sender->round_ns;
     if (seq < first_flight)
         return sender->start_ns + (sender->preamble.rtt_ns + sender->pad_ns) * seq / first_flight;
     uint32_t parent =

@@ -52,6 +52,7 @@ struct sender {
     uint32_t clock_offset_us; /* the first one-way delay, by the two clocks */
     bool timed;               /* there has been one */
     uint32_t window, round;
+    int64_t round_ns; /* when that round is due: an RTT after the last one was accounted for */
 
     int64_t slip_ns;    /* how far a timer pattern has been put back */
     int64_t allowed_ns; /* the earliest that the rate limit allows */
