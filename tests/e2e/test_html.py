@@ -67,7 +67,7 @@ def inputs(view):
     result = saved.fixture()
     return {"result": ["report", result], "comparison": ["compare", result, saved.fixture()],
             "sweep": ["report", sweep()], "mbm": ["report", suite()],
-            "segments": ["report", {"schema": 1, "results": [result], "paths": [{
+            "segments": ["report", {"schema": 1, "status": "ok", "results": [result], "paths": [{
                 "direction": "up", "summary": "It is here.", "appears_before": "b", "segments": [
                     {"from": "a", "to": "b", "rpm": 300, "queueing_ms": 9,
                      "added_ms": 9}]}]}]}[view]

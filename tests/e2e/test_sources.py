@@ -48,7 +48,7 @@ def test_timestamps_date_responses_amid_a_lossy_download(lab):
              and probe["stages_ms"] and "timestamps_stages_ms" in probe]
     lossless = [stamps for ebpf, stamps in pairs if ebpf["loss_recovery"] == 0]
     assert 15 <= len(lossless) < len(pairs)
-    assert sum(stamps["server"] is not None for stamps in lossless) >= 0.75 * len(lossless)
+    assert sum(stamps["server"] is not None for stamps in lossless) >= 0.92 * len(lossless)
     assert max(stamps["receive_buffer"] - ebpf["receive_buffer"] for ebpf, stamps in pairs
                if stamps["receive_buffer"] is not None) < 10, "a hole was charged to the client"
 
