@@ -31,10 +31,11 @@ def test_cake_and_fq_codel_score_ten_times_a_deep_fifo(guest):
 
 def test_a_flows_own_queue_is_not_charged_to_the_server(lab):
     # With CoDel out of reach and the window capped, the round trip is the time that the link
-    # takes to send every flow's window. A new connection passes that queue.
+    # takes to send every flow's window. A new connection passes that queue, unless it hashes to
+    # the same bucket: with the default 1,024 that happens in one run of ten.
     window = 40
     rtt_ms = FLOWS * window * FRAME_BYTES * 8 / RATE_BPS * 1000
-    bottleneck(lab, "fq_codel target 2s interval 20s")
+    bottleneck(lab, "fq_codel target 2s interval 20s flows 65536")
     lab.route_options(f"congctl cubic initcwnd {window} cwnd lock {window}")
     down, up = traced_phases(lab.measure(*LOAD, "--sequential", "--duration", "3"))
     for phase, lane in ((down, "self_down"), (up, "self_up")):
