@@ -15,7 +15,10 @@ def test_goodput_matches_the_link_and_tcp_f_matches_ping(lab, direction):
     server = nqtrace.serve(lab)
     ping = Ping(lab)
 
-    result = nqtrace.run(lab, "--direction", direction, "--duration", 8, *server.target)
+    # Data behind a lost segment counts once the hole is filled, which may be after the window.
+    # A long window makes that a small share.
+    result = nqtrace.run(lab, "--direction", direction, "--duration", 13, "--mad", 12,
+                         *server.target)
 
     (phase,) = result["phases"]
     pings_ms = ping.stop(*nqtrace.window_unix_s(result, phase))

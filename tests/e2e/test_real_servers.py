@@ -8,7 +8,7 @@ from harness.nqtrace import BRIEF
 
 pytestmark = pytest.mark.sanitize
 RATE_BPS = 20_000_000
-LOADED = ("--duration", 3, "--id", 0.5, "--inp", 4, "--mnp", 4)
+LOADED = ("--duration", 5, "--id", 0.5, "--mad", 8, "--inp", 4, "--mnp", 4)
 
 
 @pytest.fixture(autouse=True)
