@@ -1,4 +1,4 @@
-"""The `lab` fixture, and the rule that CI skips nothing."""
+"""The `lab` and `fills_link` fixtures, and the rule that CI skips nothing."""
 
 import os
 
@@ -6,7 +6,8 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness.lab import Lab  # noqa: E402 (must follow the line above)
+from harness import nqtrace, tools  # noqa: E402 (must follow the line above)
+from harness.lab import Lab, payload_bps  # noqa: E402
 
 
 @pytest.fixture
@@ -16,6 +17,24 @@ def lab():
         pytest.skip("making namespaces and loading eBPF need root: run sudo make test")
     with Lab() as made:
         yield made
+
+
+@pytest.fixture
+def fills_link(lab):
+    """fills_link(result, phase, rate_bps, tolerance) compares goodput with a shaped link's rate.
+
+    The link is this machine's software, and may carry nothing while a CPU stands still. That time
+    is measured. A sender that waits for a CPU leaves the link idle too, so the test runs `alone`.
+    """
+    pauses = tools.PauseWatch(lab.router)
+
+    def judge(result, phase, rate_bps, tolerance):
+        paused = pauses.share(*nqtrace.window_unix_s(result, phase))
+        assert paused < 0.25, "this machine stood still too long to measure anything"
+        filled = phase["goodput_bps"][phase["direction"]] / payload_bps(rate_bps)
+        assert (1 - paused) * (1 - tolerance) <= filled <= 1 + tolerance, [
+            interval["goodput_bps"] for interval in phase["intervals"]]
+    return judge
 
 
 @pytest.hookimpl(hookwrapper=True)

@@ -7,7 +7,7 @@ from statistics import median
 import pytest
 
 from harness import certs, nqtrace, peers, tools
-from harness.lab import ALIAS, NAME, SERVER_V4, payload_bps
+from harness.lab import ALIAS, NAME, SERVER_V4
 from harness.nqtrace import BRIEF
 
 pytestmark = pytest.mark.sanitize
@@ -128,18 +128,19 @@ def test_a_server_that_ignores_uploads_never_gets_a_score(lab):
     assert nqtrace.parse(process.stdout)["phases"][0]["rpm"] is None
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("direction, behaviour", [
     ("up", {"upload_cap": 400_000}), ("up", {"upload_early": "discard"}),
     ("up", {"upload_needs_length": True}),
     ("down", {"large_bytes": 300_000, "declare_length": False}),
 ], ids=["413", "early answer", "411", "no length"])
-def test_the_load_goes_on_within_the_servers_limits(lab, direction, behaviour):
+def test_the_load_goes_on_within_the_servers_limits(lab, fills_link, direction, behaviour):
     server = tools.mock(lab, **behaviour)
 
-    (phase,) = nqtrace.run(lab, "--direction", direction, "--duration", 3, "--id", 0.5,
-                           *server.target)["phases"]
+    result = nqtrace.run(lab, "--direction", direction, "--duration", 3, "--id", 0.5,
+                         *server.target)
 
-    assert phase["goodput_bps"][direction] == pytest.approx(payload_bps(20e6), rel=0.1)
+    fills_link(result, result["phases"][0], 20e6, 0.1)
 
 
 @pytest.mark.parametrize("behaviour, words", [

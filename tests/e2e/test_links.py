@@ -30,7 +30,7 @@ def test_256_kbit_with_seconds_of_queue_is_not_inflated_by_buffers(lab):
 
 
 @pytest.mark.alone
-def test_1_mbit_up_with_100_down(lab):
+def test_1_mbit_up_with_100_down(lab, fills_link):
     lab.shape(100_000_000, at=["down"])
     lab.shape(1_000_000, at=["up"])
     server = nqtrace.serve(lab)
@@ -38,10 +38,11 @@ def test_1_mbit_up_with_100_down(lab):
     # The download's ACKs alone overfill this uplink, and 100 probes a second take half of it.
     crowded = nqtrace.run(lab, "--direction", "down", "--duration", 6, *server.target)
     assert any("try --mps 10" in warning for warning in crowded["warnings"])
-    down, up = nqtrace.run(lab, "-s", "--duration", 6, "--mps", 10, *server.target)["phases"]
+    result = nqtrace.run(lab, "-s", "--duration", 6, "--mps", 10, *server.target)
 
-    assert down["goodput_bps"]["down"] == pytest.approx(payload_bps(100_000_000), rel=0.1)
-    assert up["goodput_bps"]["up"] == pytest.approx(payload_bps(1_000_000), rel=0.1)
+    down, up = result["phases"]
+    fills_link(result, down, 100_000_000, 0.1)
+    fills_link(result, up, 1_000_000, 0.1)
     assert_rpm_or_reason(down)
     assert_rpm_or_reason(up)
 

@@ -3,14 +3,14 @@
 import pytest
 
 from harness import draft, nqtrace
-from harness.lab import FRAME_BYTES, payload_bps
+from harness.lab import FRAME_BYTES
 from harness.ping import Ping
 
 RATE_BPS = 20_000_000
 
 
 @pytest.mark.parametrize("direction", ["down", "up"])
-def test_goodput_matches_the_link_and_tcp_f_matches_ping(lab, direction):
+def test_goodput_matches_the_link_and_tcp_f_matches_ping(lab, fills_link, direction):
     lab.shape(RATE_BPS, queue_ms=100)
     server = nqtrace.serve(lab)
     ping = Ping(lab)
@@ -25,7 +25,7 @@ def test_goodput_matches_the_link_and_tcp_f_matches_ping(lab, direction):
     ping_ms = draft.trimmed_mean(pings_ms)
     assert ping_ms > 50, "the load did not fill the queue"
     assert phase["trimmed_mean_ms"]["tcp_f"] == pytest.approx(ping_ms, rel=0.15)
-    assert phase["goodput_bps"][direction] == pytest.approx(payload_bps(RATE_BPS), rel=0.07)
+    fills_link(result, phase, RATE_BPS, 0.07)
     assert result["idle"]["latency_ms"] < 10
 
 

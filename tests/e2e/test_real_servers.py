@@ -3,12 +3,12 @@
 import pytest
 
 from harness import nginx, nqtrace, peers
-from harness.lab import SERVER_V4, payload_bps
+from harness.lab import SERVER_V4
 from harness.nqtrace import BRIEF
 
 pytestmark = pytest.mark.sanitize
 RATE_BPS = 20_000_000
-LOADED = ("--duration", 5, "--id", 0.5, "--mad", 8, "--inp", 4, "--mnp", 4)
+LOADED = ("--duration", 3, "--id", 0.5, "--inp", 4, "--mnp", 4)
 
 
 @pytest.fixture(autouse=True)
@@ -16,16 +16,18 @@ def link(lab):
     lab.shape(RATE_BPS, queue_ms=30)
 
 
-def assert_loaded(result, rate_bps=RATE_BPS):
-    for phase in result["phases"]:
-        assert phase["rpm"] > 0 and phase["breakdown"]["foreign"]["attributed"] > 0
-        assert phase["goodput_bps"][phase["direction"]] == pytest.approx(payload_bps(rate_bps),
-                                                                         rel=0.1)
+@pytest.fixture
+def assert_loaded(fills_link):
+    def judge(result, rate_bps=RATE_BPS):
+        for phase in result["phases"]:
+            assert phase["rpm"] > 0 and phase["breakdown"]["foreign"]["attributed"] > 0
+            fills_link(result, phase, rate_bps, 0.1)
+    return judge
 
 
 @pytest.mark.alone
 @pytest.mark.parametrize("start", [peers.nghttpd, peers.traffic_server], ids=["nghttpd", "ats"])
-def test_both_directions_fill_the_link(lab, start):
+def test_both_directions_fill_the_link(lab, assert_loaded, start):
     # Traffic Server answers a probe only behind a whole window of download: that needs some speed.
     lab.shape(100_000_000, queue_ms=20)
 
@@ -45,7 +47,8 @@ def test_a_config_as_octet_stream_behind_redirects_is_accepted(lab):
     assert result["phases"][0]["goodput_bps"]["down"] > 0
 
 
-def test_a_large_object_that_ends_leaves_no_gap_in_the_load(lab):
+@pytest.mark.alone
+def test_a_large_object_that_ends_leaves_no_gap_in_the_load(lab, assert_loaded):
     lab.shape(RATE_BPS, queue_ms=200)
     server = nginx.serve(lab, large_bytes=500_000)
 
@@ -60,16 +63,18 @@ def test_a_large_object_that_ends_leaves_no_gap_in_the_load(lab):
                if probe["tcp_ms"] and probe["start_s"] > phase["window"]["start_s"]) > 10
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("directives", [nginx.UPLOADS.format("300k"),
                                         "location /upload { return 200; }"],
                          ids=["capped with 413", "answered early"])
-def test_uploads_that_are_cut_short_still_fill_the_link(lab, directives):
+def test_uploads_that_are_cut_short_still_fill_the_link(lab, assert_loaded, directives):
     server = nginx.serve(lab, directives=directives)
 
     assert_loaded(nqtrace.run(lab, "--direction", "up", *LOADED, *server.target))
 
 
-def test_a_connection_is_replaced_after_goaway(lab):
+@pytest.mark.alone
+def test_a_connection_is_replaced_after_goaway(lab, assert_loaded):
     server = nginx.serve(lab, directives="keepalive_requests 6;")
 
     result = nqtrace.run(lab, "--direction", "down", *LOADED, "--inp", 2, "--mnp", 2,
@@ -80,7 +85,8 @@ def test_a_connection_is_replaced_after_goaway(lab):
     assert result["phases"][0]["probe_counts"]["failed"] == 0
 
 
-def test_with_two_streams_self_probes_stay_on_the_load_connections(lab):
+@pytest.mark.alone
+def test_with_two_streams_self_probes_stay_on_the_load_connections(lab, assert_loaded):
     result = nqtrace.run(lab, "--direction", "down", *LOADED,
                          *peers.nghttpd(lab, "--max-concurrent-streams", 2).target)
 

@@ -6,7 +6,7 @@ import pytest
 
 from harness import nqtrace, tools
 from harness.host import NOBODY
-from harness.lab import SERVER_V4, payload_bps
+from harness.lab import SERVER_V4
 from harness.nqtrace import BRIEF
 from harness.ping import Ping
 
@@ -119,7 +119,7 @@ def test_a_qdisc_below_a_stacked_device_is_still_the_clients(lab):
     assert stages(phase, "self_up")["loss_recovery"] == 0
 
 
-def test_two_clients_and_other_traffic_do_not_mix(lab):
+def test_two_clients_and_other_traffic_do_not_mix(lab, fills_link):
     """Only the first client's packets, told by their DSCP, pass through a slow class."""
     rate_bps = 10_000_000
     lab.offloads(False)
@@ -141,10 +141,11 @@ def test_two_clients_and_other_traffic_do_not_mix(lab):
                nqtrace.start(lab, "--dscp", 10, "--direction", "down", "--mnp", 1, "--ptc", 50,
                              *SETTLED, *thinker.target)]
 
-    slow, fast = (nqtrace.good_result(client.wait())["phases"][0] for client in clients)
+    results = [nqtrace.good_result(client.wait()) for client in clients]
+    slow, fast = (result["phases"][0] for result in results)
     assert stages(slow, "self_up")["qdisc"] > 10 and stages(slow, "foreign")["server"] < 5
     assert stages(fast, "self_down")["qdisc"] < 1 and stages(fast, "foreign")["server"] > 45
-    assert slow["goodput_bps"]["up"] == pytest.approx(payload_bps(rate_bps), rel=0.1)
+    fills_link(results[0], slow, rate_bps, 0.1)
     # The router also counts each run's set-up, and the last packets of closed sockets.
     counted = lab.router.nft_counts()
     for name, phase in (("slow", slow), ("fast", fast)):

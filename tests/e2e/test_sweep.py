@@ -13,8 +13,9 @@ from harness.lab import payload_bps
 
 def test_on_the_router_path_delay_falls_with_lowat_and_goodput_holds(lab):
     # These send buffers hold about 60 KiB unsent, so a larger limit would be the same as none.
-    process = nqtrace.call(lab, "sweep", "demo", "--lowat", "off,32k,16k,auto", "--repeat", 1,
-                           "--duration", 3, "--id", 0.5, "--inp", 4, "--mnp", 4, "-o", "s.json")
+    # Rows are medians of the default three runs: a pause of the machine can spoil any single one.
+    process = nqtrace.call(lab, "sweep", "demo", "--lowat", "off,32k,16k,auto", "--duration", 2,
+                           "--id", 0.5, "--mad", 3, "--inp", 4, "--mnp", 4, "-o", "s.json")
 
     sweep = json.loads((lab.directory / "s.json").read_text())
     delays_ms = [row["send_buffer_ms"] for row in sweep["rows"]]

@@ -54,6 +54,24 @@ class QueueWatch:
         return tuple(statistics.mean(sample[column] for sample in samples) for column in (1, 2))
 
 
+class PauseWatch:
+    """When a CPU of the machine stood still."""
+
+    def __init__(self, host):
+        self._process = start(host, "pause_watch.py")
+        self._process.wait_for_stderr("ready")
+
+    def share(self, start_unix_s, end_unix_s):
+        """The part of this time in which any did."""
+        assert self._process.status is None, self._process
+        paused_s, counted_to = 0, start_unix_s
+        for begin, end in sorted(json_lines(self._process)):
+            end = min(end, end_unix_s)
+            paused_s += max(end - max(begin, counted_to), 0)
+            counted_to = max(counted_to, end)
+        return paused_s / (end_unix_s - start_unix_s)
+
+
 class LossWatch:
     """How long loss holds up the "requests" or "responses" that arrive at `host`."""
 
