@@ -60,7 +60,7 @@ def test_a_large_object_that_ends_leaves_no_gap_in_the_load(lab, assert_loaded):
     # Waiting for each object's end before asking for the next would let the queue run dry.
     phase = result["phases"][0]
     assert min(probe["tcp_ms"] for probe in phase["probes"]
-               if probe["tcp_ms"] and probe["start_s"] > phase["window"]["start_s"]) > 10
+               if probe["tcp_ms"] and probe["start_s"] > phase["window"]["start_s"]) > 30
 
 
 @pytest.mark.alone
