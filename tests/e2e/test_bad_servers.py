@@ -210,6 +210,7 @@ def test_every_third_connection_closed_counts_as_failed_probes(lab):
     assert phase["rpm"] > 0 and phase["confidence"]["responsiveness"] != "high"
 
 
+@pytest.mark.alone
 def test_handshakes_longer_than_an_interval_count_as_slow(lab):
     server = tools.mock(lab, slow_every=5, slow_s=0.6)
 

@@ -101,6 +101,7 @@ def test_events_arrive_live_and_an_interrupted_run_is_saved(lab):
         json.dumps(sample) for socket in phase["sockets"] for sample in socket["samples"])
 
 
+@pytest.mark.alone
 def test_a_reader_that_stops_does_not_disturb_the_measurement(lab):
     ours, theirs = os.pipe()
     client = lab.client.start(nqtrace.binary(lab), "demo", "--events", "--duration", 3, "--id", 0.5,

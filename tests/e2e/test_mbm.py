@@ -135,6 +135,7 @@ def test_a_slightly_slow_path_fails_once_its_queue_overflows(lab, server):
 
 
 @sanitize
+@pytest.mark.alone
 def test_background_passes_a_clean_path_and_fails_a_lossy_one(lab, server):
     brisk = "--rate", "25Mbit", "--rtt", "5ms"
 

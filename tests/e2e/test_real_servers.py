@@ -106,6 +106,7 @@ def test_with_one_stream_self_rpm_is_null_with_the_reason(lab):
     assert "only one stream" in phase["rpm_reason"]
 
 
+@pytest.mark.alone
 def test_a_64_kib_window_on_a_long_path_gets_a_warning(lab):
     # Other traffic holds 50 ms in the queue down; the way up is free, and ten times as fast.
     lab.shape(10 * RATE_BPS, at=["up"])
