@@ -134,15 +134,32 @@ TEST(an_ack_behind_the_connections_own_data_is_not_taken_for_a_delayed_one)
     assert_int_equal(attribution_ceiling(&timeline, &handshake, 1), 50 * NS_PER_MS);
 }
 
-RUN_TESTS(cmocka_unit_test(each_gap_goes_to_its_stage),
-          cmocka_unit_test(a_delayed_ack_is_charged_to_the_server),
-          cmocka_unit_test(the_wait_for_a_retransmission_is_loss_recovery),
-          cmocka_unit_test(a_needless_retransmission_does_not_shorten_the_network),
-          cmocka_unit_test(the_wait_behind_a_hole_is_loss_recovery),
-          cmocka_unit_test(time_outs_of_earlier_data_are_not_charged_to_either_send_buffer),
-          cmocka_unit_test(a_time_out_for_what_this_machine_dropped_is_charged_to_its_qdisc),
-          cmocka_unit_test(a_missing_or_impossible_instant_leaves_the_probe_unattributed),
-          cmocka_unit_test(a_missing_hook_costs_only_its_stages),
-          cmocka_unit_test(a_source_blind_to_loss_does_not_blame_the_server_for_it),
-          cmocka_unit_test(the_ceiling_is_the_slowest_round_trip_nearby),
-          cmocka_unit_test(an_ack_behind_the_connections_own_data_is_not_taken_for_a_delayed_one))
+/* As behind a bond whose ports' queues differ, where TCP's round trip is mostly this machine's. */
+TEST(a_resend_answered_in_a_handshakes_time_is_the_one_answered_however_long_tcps_round_trip)
+{
+    struct handshake handshake = {AT(30), 10 * NS_PER_MS};
+    struct timeline timeline = plain();
+    double stages[STAGE_COUNT];
+    timeline.retransmitted_ns = AT(65);
+    timeline.flow_rtt_ns = 160 * NS_PER_MS;
+    assert_true(
+        attribution_split(&timeline, attribution_ceiling(&timeline, &handshake, 1), stages));
+    assert_same(stages[STAGE_NETWORK], 10);
+    assert_same(stages[STAGE_LOSS_RECOVERY], 40);
+}
+
+RUN_TESTS(
+    cmocka_unit_test(
+        a_resend_answered_in_a_handshakes_time_is_the_one_answered_however_long_tcps_round_trip),
+    cmocka_unit_test(each_gap_goes_to_its_stage),
+    cmocka_unit_test(a_delayed_ack_is_charged_to_the_server),
+    cmocka_unit_test(the_wait_for_a_retransmission_is_loss_recovery),
+    cmocka_unit_test(a_needless_retransmission_does_not_shorten_the_network),
+    cmocka_unit_test(the_wait_behind_a_hole_is_loss_recovery),
+    cmocka_unit_test(time_outs_of_earlier_data_are_not_charged_to_either_send_buffer),
+    cmocka_unit_test(a_time_out_for_what_this_machine_dropped_is_charged_to_its_qdisc),
+    cmocka_unit_test(a_missing_or_impossible_instant_leaves_the_probe_unattributed),
+    cmocka_unit_test(a_missing_hook_costs_only_its_stages),
+    cmocka_unit_test(a_source_blind_to_loss_does_not_blame_the_server_for_it),
+    cmocka_unit_test(the_ceiling_is_the_slowest_round_trip_nearby),
+    cmocka_unit_test(an_ack_behind_the_connections_own_data_is_not_taken_for_a_delayed_one))

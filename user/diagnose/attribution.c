@@ -4,6 +4,7 @@
 
 /* Arrivals are logged in buckets, and socket timestamps come from another clock. */
 #define ORDER_SLACK_NS (200 * NS_PER_US)
+#define RESEND_SLACK_NS NS_PER_MS
 
 size_t attribution_first_after(const struct handshake *handshakes, size_t count, int64_t at_ns)
 {
@@ -36,6 +37,13 @@ int64_t attribution_ceiling(const struct timeline *timeline, const struct handsh
         slowest_ns = MAX(slowest_ns, handshakes[i].rtt_ns);
         fastest_ns = MIN(fastest_ns, handshakes[i].rtt_ns);
     }
+    /*
+     * An ACK that follows a resend by just a handshake's time answers it: that is the round trip.
+     */
+    int64_t since_resend_ns = timeline->acked_ns - timeline->retransmitted_ns;
+    if (timeline->retransmitted_ns && since_resend_ns > fastest_ns - RESEND_SLACK_NS &&
+        since_resend_ns < slowest_ns + RESEND_SLACK_NS)
+        return MAX(slowest_ns, since_resend_ns);
     /* TCP's own figure includes the wait in our qdisc. */
     int64_t qdisc_ns = timeline->queued_ns ? timeline->transmitted_ns - timeline->queued_ns : 0;
     int64_t ceiling_ns = MAX(slowest_ns, timeline->flow_rtt_ns - qdisc_ns);
