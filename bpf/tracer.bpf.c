@@ -4,8 +4,10 @@
  * packets and free the original. include/tracer_abi.h says what is shared with user space.
  */
 #include "devices.bpf.h"
+#include "gaps.bpf.h"
 #include "holes.bpf.h"
 #include "packet.bpf.h"
+#include "transit.bpf.h"
 
 #include <bpf/bpf_tracing.h>
 
@@ -180,9 +182,12 @@ __noinline int note_acked(struct tracer_slot *slot, __u32 acked_before, __u32 ac
     struct tracer_watch *watch;
     if (!slot)
         return 0;
-    FOR_EACH_WATCH (watch, slot)
-        if (!watch->acked_ns && !tracer_before(ack, watch->end))
-            watch->acked_ns = tracer_before(acked_before, watch->end) ? now_ns : TRACER_MISSED;
+    FOR_EACH_WATCH (watch, slot) {
+        if (watch->acked_ns || tracer_before(ack, watch->end))
+            continue;
+        watch->acked_ns = tracer_before(acked_before, watch->end) ? now_ns : TRACER_MISSED;
+        watch->peer_end = slot->highest;
+    }
     return 0;
 }
 
@@ -276,20 +281,24 @@ int BPF_PROG(on_tcp_probe, struct sock *sk, struct sk_buff *skb)
     segment_count(skb, end_seq - seq, slot->received);
     note_accurate_ecn(slot, tp);
     __u32 in_order = (__u32)tp->bytes_received;
+    __u32 end = end_seq - tp->rcv_nxt + in_order;
+    if (tracer_before(slot->gaps.sent_end, end))
+        slot->gaps.sent_end = end;
+    bool behind_gap =
+        seq != end_seq && gaps_note(&slot->gaps, in_order, end - (end_seq - seq), end);
+    transit_note(&slot->transit, tp, skb, behind_gap);
     if (slot->head == slot->tail) {
         slot->highest = in_order;
         return 0;
     }
 
-    __u64 now_ns = clock_now_ns();
-    __u32 acked = (__u32)tp->bytes_acked - 1; /* less the SYN */
-    note_acked(slot, acked, SEGMENT_RECEIVED(skb, ack_seq) - tp->snd_una + acked, now_ns);
-
     /* A bare ACK carries the peer's next sequence number, so it too can reveal a hole. */
-    __u32 end = end_seq - tp->rcv_nxt + in_order;
     bool further = tracer_before(slot->highest, end);
     if (further)
         slot->highest = end;
+    __u64 now_ns = clock_now_ns();
+    __u32 acked = (__u32)tp->bytes_acked - 1; /* less the SYN */
+    note_acked(slot, acked, SEGMENT_RECEIVED(skb, ack_seq) - tp->snd_una + acked, now_ns);
     if (further || (seq != end_seq && tracer_before(in_order, end)))
         log_arrival(slot, ticket, in_order, now_ns);
     return 0;

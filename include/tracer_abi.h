@@ -1,5 +1,5 @@
 /*
- * The contract between bpf/ and user/. The includer provides the kernel's __u32 and __u64.
+ * The contract between bpf/ and user/. The includer provides the kernel's integer types.
  *
  * Each traced socket has a slot in an array that both sides map. User space announces where
  * each request ends; the hooks note when that byte passes, and log when data arrives. By the
@@ -32,8 +32,8 @@ struct tracer_ticket {
 
 /* One request. User space sets it up; each hook then writes its own fields. */
 struct tracer_watch {
-    __u32 end; /* the offset after the request's last byte */
-    __u32 pad;
+    __u32 end;        /* the offset after the request's last byte */
+    __u32 peer_end;   /* how far the peer had sent when it acknowledged that */
     __u64 moved_ns;   /* when TCP last passed any data down; user space starts it */
     __u64 stalled_ns; /* silences that ended in a retransmission, before it was queued */
     __u64 dropped_ns; /* the same, where what was sent again had never left this machine */
@@ -51,6 +51,37 @@ struct tracer_arrival {
     __u64 at_ns;
     __u32 in_order; /* the in-order offset before this bucket */
     __u32 highest;  /* the highest offset that the peer is known to have sent, after it */
+};
+
+/* What did not arrive in its turn. */
+struct tracer_gaps {
+    __u64 era_ns; /* from user space: a quarter of the least round trip */
+    struct {
+        __u64 at_ns;
+        __u32 from, pad; /* gaps from this offset on were seen no earlier */
+    } eras[2];           /* the latest first */
+    __u64 missing_bytes;
+    __u64 late_bytes; /* of those: they came too soon to have been sent again */
+    __u32 seen_end;
+    __u32 sent_end; /* as far as the peer is known to have sent, also by its bare ACKs */
+};
+
+/* One way's delay, by the peer's TCP timestamps taken as milliseconds. Its zero is arbitrary. */
+struct tracer_way {
+    __s32 least_us;
+    __u32 readings;
+    __s64 sum_us;
+    /* Of packets right behind a lost one, above the least: a full queue shows in these. */
+    __u64 behind_loss_us, losses;
+};
+
+struct tracer_transit {
+    __u32 wanted; /* from user space, or since the first loss */
+    __u32 first_us;
+    /* At the last segment. */
+    __s32 down_us;
+    __u32 value, rack_rtt_us, sacked_out;
+    struct tracer_way down, up;
 };
 
 struct tracer_slot {
@@ -79,13 +110,15 @@ struct tracer_slot {
     __u32 holes_made;
     struct tracer_hole holes[TRACER_HOLES];
     char qdisc[TRACER_NAME_SIZE];
+    struct tracer_gaps gaps;
+    struct tracer_transit transit;
     struct tracer_watch watches[TRACER_WATCHES];
 };
 
 _Static_assert(sizeof(struct tracer_ticket) == 16, "layout");
 _Static_assert(sizeof(struct tracer_watch) == 64, "layout");
 _Static_assert(sizeof(struct tracer_arrival) == 16, "layout");
-_Static_assert(sizeof(struct tracer_slot) == 392 + 64 * TRACER_WATCHES, "layout");
+_Static_assert(sizeof(struct tracer_slot) == 544 + 64 * TRACER_WATCHES, "layout");
 
 /* True when offset or sequence number `a` comes before `b`, across the wrap at 4 GiB. */
 static inline int tracer_before(__u32 a, __u32 b)

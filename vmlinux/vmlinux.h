@@ -55,7 +55,14 @@ struct sock {
     struct bpf_local_storage *sk_bpf_storage;
 };
 
+struct tcp_rack {
+    __u32 rtt_us;
+};
+
 struct tcp_sock {
+    struct tcp_rack rack;
+    __u32 sacked_out;
+    __u32 retrans_out;
     __u32 rcv_nxt;
     __u32 snd_nxt;
     __u32 snd_una;

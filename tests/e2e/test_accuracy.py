@@ -177,7 +177,7 @@ def test_client_qdisc(lab, check, base_ms, qdisc):
                                            ("down", "bbr")],
                          ids=["client", "client, BBR", "server", "server, BBR"])
 @near_and_far
-def test_send_buffer(lab, check, base_ms, direction, cc):
+def test_send_buffer(lab, check, record_property, base_ms, direction, cc):
     sender = lab.client if direction == "up" else lab.server
     standing_queue(lab, 12, base_ms)
     sender.sysctl("net.ipv4.tcp_wmem", "4096 700000 700000")
@@ -189,6 +189,10 @@ def test_send_buffer(lab, check, base_ms, direction, cc):
 
     stage = "send_buffer" if direction == "up" else "server"
     check(phase, SELF[direction], **{stage: unsent_ms(watch, window)})
+    backlog_ms = phase["breakdown"][SELF[direction]]["parts_ms"][stage]["backlog"]
+    record_property("figure", f"backlog in {stage}, {cc}, {base_ms:.0f} ms: {backlog_ms:.1f} ms "
+                              f"against {unsent_ms(watch, window)[1]:.1f} by ss")
+    assert backlog_ms == pytest.approx(unsent_ms(watch, window)[1], rel=0.15)
     (socket,) = phase["sockets"]
     assert socket["cc"] == cc
     if direction == "up":

@@ -35,7 +35,7 @@ MOST_SOURCES = 15
 HARMLESS = re.compile(
     r"(mem|str|json_|uri|iconv|inet_[pn]to|ctype_|stack_chk_)\w*|v?snprintf|(m|c|re)alloc(array)?"
     r"|free|qsort|errno_location|ceil|floor|l?l?round|f(max|min|mod)|sqrt|log\w*|pow|to(low|upp)er"
-    r"|GLOBAL_OFFSET_TABLE_|bcmp")
+    r"|hypot|exp|GLOBAL_OFFSET_TABLE_|bcmp")
 
 
 def layer_of(module):

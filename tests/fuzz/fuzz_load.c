@@ -3,6 +3,7 @@
 
 #include "report/compare.h"
 #include "report/load.h"
+#include "report/rediagnose.h"
 #include "report/views/view.h"
 
 static void view_all(const json_t *document)
@@ -29,6 +30,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
     }
     view_all(document);
+    if (rediagnose(document, &err) == 0)
+        view_all(document);
     if (kind_of(document) == KIND_RESULT) {
         json_t *comparison =
             compare_make((json_t *[]){document, document}, (const char *[]){"a", "b"});

@@ -3,7 +3,7 @@
 
 #include "base/stats.h"
 #include "diagnose/attribution.h"
-#include "diagnose/verdict.h"
+#include "scene.h"
 
 #define ROUNDS 20000
 
@@ -93,23 +93,23 @@ TEST(no_stage_is_negative_or_nan_whatever_the_order_or_loss_of_events)
 TEST(a_verdict_never_blames_more_than_load_added)
 {
     for (int round = 0; round < ROUNDS; round++) {
-        struct probe probes[12];
-        struct breakdown lanes[LANE_COUNT];
-        size_t count = (size_t)below(13);
-        for (size_t i = 0; i < count; i++)
-            probes[i] = damaged_probe();
-        for (int lane = 0; lane < LANE_COUNT; lane++)
-            lanes[lane] = breakdown_of(probes, count, (struct window){0, NS_PER_S}, lane);
-        struct verdict verdict =
-            verdict_reach(&(struct evidence){.lanes = lanes,
-                                             .base_rtt_ms = below(5) ? (double)below(50) : NAN,
-                                             .route = &(struct route){0},
-                                             .qdiscs = &(struct qdiscs){0},
-                                             .ecn = &(struct ecn_stats){0}});
-        assert_true(*verdict.summary && !strstr(verdict.summary, "nan") &&
-                    !strstr(verdict.summary, " -"));
-        if (verdict.owner != OWNER_NONE)
-            assert_true(verdict.stage_ms > 0 && verdict.stage_ms <= verdict.added_ms);
+        static struct scene scene;
+        scene_start(&scene, DIRECTION_BOTH);
+        scene.phase->probes.len = (size_t)below(31);
+        VEC_FOR_EACH (probe, &scene.phase->probes)
+            *probe = damaged_probe();
+        scene.run.idle_probes.len = (size_t)below(5);
+        VEC_FOR_EACH (probe, &scene.run.idle_probes)
+            probe->tcp_ms = (double)below(50);
+        const struct diagnosis *diagnosis = scene_diagnose(&scene);
+        const struct verdict *verdict = &diagnosis->verdict;
+        assert_true(*verdict->summary && !strstr(verdict->summary, "nan") &&
+                    !strstr(verdict->summary, " - ") && !strstr(verdict->summary, " -0"));
+        for (size_t i = 0; i < diagnosis->causes.count; i++)
+            assert_true(diagnosis->causes.items[i].ms > 0 &&
+                        diagnosis->causes.items[i].ms <= verdict->added_ms);
+        if (diagnosis->causes.count)
+            assert_true(verdict->stage_ms > 0 && verdict->stage_ms <= verdict->added_ms);
     }
 }
 

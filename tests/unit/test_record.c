@@ -1,7 +1,7 @@
 /* The warnings that follow from a scripted record. */
 #include "unit.h"
 
-#include "diagnose/record.h"
+#include "diagnose/rules/diagnosis.h"
 
 static bool warns_of_the_uplink(enum direction direction, uint64_t resent_of_1000)
 {
@@ -16,6 +16,7 @@ static bool warns_of_the_uplink(enum direction direction, uint64_t resent_of_100
                                  NULL, 0));
     assert_true(VEC_PUSH(&phase->sockets, socket));
     record_conclude(&run, phase);
+    diagnosis_make(&run);
     bool warned = false;
     for (size_t i = 0; i < run.warning_count; i++)
         warned |= strstr(run.warnings[i], "try --mps 10") != NULL;

@@ -33,5 +33,32 @@ TEST(between_congestion_controls_the_whole_delay_decides)
                       "bbr", "sysctl -w net.ipv4.tcp_notsent_lowat=16384");
 }
 
-RUN_TESTS(cmocka_unit_test(the_quickest_value_is_passed_over_when_it_costs_more_than_five_percent),
-          cmocka_unit_test(between_congestion_controls_the_whole_delay_decides))
+static json_t *three_runs(const char *lowat, double send_buffer_ms, double self_rpm)
+{
+    json_t *whole = row(lowat, "cubic", 100, send_buffer_ms, self_rpm);
+    for (int i = -1; i < 2; i += 2) {
+        json_t *other = row(lowat, "cubic", 100, send_buffer_ms, self_rpm * (1 + 0.05 * i));
+        json_array_extend(json_object_get(whole, "runs"), json_object_get(other, "runs"));
+        json_decref(other);
+    }
+    return whole;
+}
+
+TEST(a_value_that_differs_from_the_best_by_less_than_its_runs_do_is_called_noise)
+{
+    json_t *sweep = sweep_make(json_pack("[ooo]", three_runs("off", 200, 300),
+                                         three_runs("16k", 3, 1450), three_runs("auto", 2, 1500)),
+                               "nq.test", (struct demo_names){0}, 3, &(struct error){0});
+    const json_t *rows = value_at(sweep, "rows");
+    assert_true(json_is_false(value_at(json_array_get(rows, 0), "within_noise")));
+    assert_true(json_is_true(value_at(json_array_get(rows, 1), "within_noise")));
+    assert_null(value_at(json_array_get(rows, 2), "within_noise"));
+    assert_contains(text_at(json_array_get(value_at(sweep, "notes"), 2), ""),
+                    "RPM of 16k with cubic differs");
+    json_decref(sweep);
+}
+
+RUN_TESTS(
+    cmocka_unit_test(the_quickest_value_is_passed_over_when_it_costs_more_than_five_percent),
+    cmocka_unit_test(between_congestion_controls_the_whole_delay_decides),
+    cmocka_unit_test(a_value_that_differs_from_the_best_by_less_than_its_runs_do_is_called_noise))

@@ -1,173 +1,176 @@
+/* Findings and the verdict, from scripted probes. tests/e2e/test_causes.py has recorded ones. */
 #include "unit.h"
 
-#include "base/text.h"
-#include "diagnose/verdict.h"
+#include "scene.h"
 
-struct scene {
-    struct breakdown lanes[LANE_COUNT];
-    struct ecn_stats ecn;
-    struct route route;
-    struct qdisc qdisc[2];
-    struct qdiscs qdiscs;
-    struct evidence evidence;
-};
-
-/* A 30 ms path, with `ms` more in one stage of self probes on `lane` and `foreign_ms` of foreign
- * ones. */
-static void set(struct scene *scene, enum lane lane, enum stage stage, double ms, double foreign_ms)
-{
-    struct breakdown idle = {
-        .probes = 50, .attributed = 50, .total_ms = 30, .stages_ms[STAGE_NETWORK] = 30};
-    *scene = (struct scene){0};
-    scene->lanes[lane] = scene->lanes[LANE_FOREIGN] = idle;
-    scene->lanes[lane].stages_ms[stage] += ms;
-    scene->lanes[lane].total_ms += ms;
-    scene->lanes[LANE_FOREIGN].stages_ms[stage] += foreign_ms;
-    scene->lanes[LANE_FOREIGN].total_ms += foreign_ms;
-    scene->route = (struct route){{{.name = "eth7", .above = NO_POSITION, .lowest = true}}, 1};
-    scene->qdisc[0] = (struct qdisc){
-        .kind = "pfifo", .above = NO_POSITION, .leaf = true, .backlog = {1, 9000, 9000}};
-    scene->qdiscs.list.items = scene->qdisc;
-    scene->qdiscs.list.len = 1;
-    scene->evidence =
-        (struct evidence){.direction = lane == LANE_SELF_UP ? DIRECTION_UP : DIRECTION_DOWN,
-                          .lanes = scene->lanes,
-                          .base_rtt_ms = 30,
-                          .route = &scene->route,
-                          .qdiscs = &scene->qdiscs,
-                          .ecn = &scene->ecn};
-}
-
-#define assert_advice(scene, part) assert_contains(verdict_reach(&(scene).evidence).advice, part)
+static struct scene scene;
 
 TEST(every_stage_can_be_named_despite_a_larger_base_round_trip)
 {
-    static const enum owner owners[] = {OWNER_CLIENT,  OWNER_CLIENT, OWNER_CLIENT, OWNER_NETWORK,
-                                        OWNER_NETWORK, OWNER_SERVER, OWNER_CLIENT};
+    static const enum cause_kind kinds[] = {
+        CAUSE_LOCAL_CPU, CAUSE_LOCAL_SEND_BUFFER, CAUSE_LOCAL_QDISC, CAUSE_BUFFERBLOAT,
+        CAUSE_LOSS,      CAUSE_SERVER_SLOW,       CAUSE_LOCAL_CPU};
     for (int stage = 0; stage < STAGE_COUNT; stage++) {
-        struct scene scene;
-        set(&scene, LANE_SELF_UP, stage, 30, 10);
-        struct verdict verdict = verdict_reach(&scene.evidence);
-        assert_int_equal(verdict.stage, stage);
-        assert_int_equal(verdict.owner, owners[stage]);
-        assert_same(verdict.stage_ms, 20);
+        double ms = stage == STAGE_NETWORK ? 40 : 20;
+        scene_set(&scene, LANE_SELF_UP, stage, stage == STAGE_SEND_BUFFER ? 2 * ms : ms,
+                  stage == STAGE_SEND_BUFFER ? 0 : ms);
+        scene.counts[FLOW_RESENT] = stage == STAGE_LOSS_RECOVERY ? 50 : 0;
+        struct cause first = scene_first(&scene);
+        assert_int_equal(first.kind, kinds[stage]);
+        assert_int_equal(first.stage, stage);
+        assert_same(first.ms, ms);
+        assert_same(scene.phase->diagnosis.verdict.stage_ms, ms);
     }
 }
 
 /* Three responses in four spend 100 ms in the server. The fourth meets a loss, and 600 ms more. */
-static enum stage blamed_without_sight_of_loss(double most_loss_ms)
+static enum cause_kind blamed_without_sight_of_loss(double most_loss_ms)
 {
-    struct probe probes[20];
-    struct scene scene;
-    for (size_t i = 0; i < ARRAY_LEN(probes); i++) {
-        struct probe *probe = &probes[i];
-        *probe = (struct probe){.lane = LANE_SELF_DOWN,
-                                .outcome = PROBE_OK,
-                                .end_ns = 1,
-                                .attributed[VIEW_MAIN] = true,
-                                .lossy = i % 4 == 0,
-                                .most_loss_ms = most_loss_ms};
-        probe->http_ms = probe->lossy ? 730 : 130;
-        probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] = 30;
+    size_t count = 0;
+    scene_set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 100, 0);
+    scene.counts[FLOW_MISSING_BYTES] = NAN;
+    FOR_EACH_IN_LANE (probe, &scene, LANE_SELF_DOWN) {
         probe->stages_ms[VIEW_MAIN][STAGE_LOSS_RECOVERY] = NAN;
-        probe->stages_ms[VIEW_MAIN][STAGE_SERVER] = probe->lossy ? NAN : 100;
+        probe->lossy = count++ % 4 == 0;
+        probe->most_loss_ms = most_loss_ms;
+        if (probe->lossy) {
+            probe->http_ms += 600;
+            probe->stages_ms[VIEW_MAIN][STAGE_SERVER] = NAN;
+        }
     }
-    set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 0, 0);
-    scene.lanes[LANE_SELF_DOWN] =
-        breakdown_of(probes, ARRAY_LEN(probes), (struct window){0, 1}, LANE_SELF_DOWN);
-    return verdict_reach(&scene.evidence).stage;
+    scene.counts[FLOW_DISORDERED] = 200;
+    return scene_first(&scene).kind;
 }
 
 TEST(a_short_hole_does_not_take_the_blame_for_a_long_wait_in_the_server)
 {
-    assert_int_equal(blamed_without_sight_of_loss(30), STAGE_SERVER);
-    assert_int_equal(blamed_without_sight_of_loss(600), STAGE_LOSS_RECOVERY);
-    assert_int_equal(blamed_without_sight_of_loss(0), STAGE_LOSS_RECOVERY);
+    assert_int_equal(blamed_without_sight_of_loss(30), CAUSE_SERVER_SEND_BUFFER);
+    assert_int_equal(blamed_without_sight_of_loss(600), CAUSE_LOSS);
+    assert_int_equal(blamed_without_sight_of_loss(0), CAUSE_LOSS);
 }
 
 TEST(nobody_is_blamed_when_load_adds_little)
 {
-    struct scene scene;
-    set(&scene, LANE_SELF_UP, STAGE_NETWORK, 4, 4);
-    struct verdict verdict = verdict_reach(&scene.evidence);
-    assert_true(verdict.known);
-    assert_int_equal(verdict.owner, OWNER_NONE);
-    assert_string_equal(verdict.advice, "");
-    scene.lanes[LANE_SELF_UP] = (struct breakdown){0};
-    assert_false(verdict_reach(&scene.evidence).known);
+    scene_set(&scene, LANE_SELF_UP, STAGE_NETWORK, 4, 4);
+    assert_cause(scene, CAUSE_NONE);
+    assert_summary(scene, "adds only 4.0 ms");
+    FOR_EACH_IN_LANE (probe, &scene, LANE_SELF_UP)
+        probe->outcome = PROBE_SKIPPED;
+    assert_false(scene_diagnose(&scene)->verdict.known);
 }
 
-TEST(a_delay_that_is_there_when_idle_too_is_named_but_not_blamed_on_load)
+TEST(jitter_that_the_idle_path_has_too_is_not_added_by_load)
 {
-    struct scene scene;
-    set(&scene, LANE_SELF_UP, STAGE_SERVER, 80, 80);
-    scene.evidence.idle_http_ms = 109;
-    struct verdict verdict = verdict_reach(&scene.evidence);
-    assert_true(verdict.known && verdict.owner == OWNER_NONE);
-    assert_same(verdict.added_ms, 1);
-    assert_contains(verdict.summary, "80.0 ms in the server");
+    scene_set(&scene, LANE_SELF_UP, STAGE_NETWORK, 14, 14);
+    for (size_t i = 0; i < ARRAY_LEN(scene.idle); i++) {
+        scene.idle[i].tcp_ms += i % 2 ? 20 : 0;
+        scene.idle[i].http_ms += i % 2 ? 0 : 20;
+    }
+    assert_same(scene_diagnose(&scene)->verdict.added_ms, 4);
+    assert_false(record_has(&scene.run, CONDITION_MULTIPLE_PATHS));
+}
+
+TEST(a_server_that_is_slow_without_load_too_is_named_as_that)
+{
+    scene_set(&scene, LANE_SELF_UP, STAGE_SERVER, 80, 80);
+    VEC_FOR_EACH (probe, &scene.run.idle_probes)
+        probe->http_ms += 79;
+    assert_cause(scene, CAUSE_SERVER_SLOW);
+    assert_advice(scene, "without load too");
+    assert_false(record_has(&scene.run, CONDITION_PROXY_ON_PATH));
 }
 
 TEST(quick_requests_clear_no_path_with_slow_handshakes_missing_probes_or_little_load)
 {
     for (int doubt = 0; doubt < 3; doubt++) {
-        struct scene scene;
-        set(&scene, LANE_SELF_UP, STAGE_NETWORK, 1, 1);
-        scene.evidence.handshake_added_ms = doubt == 0 ? 200 : 0;
-        scene.evidence.probes_missing = doubt == 1;
-        scene.evidence.load_in_doubt = doubt == 2;
-        assert_false(verdict_reach(&scene.evidence).known);
+        scene_set(&scene, LANE_SELF_UP, STAGE_NETWORK, 1, 1);
+        FOR_EACH_IN_LANE (probe, &scene, LANE_FOREIGN)
+            probe->tls_ms += doubt == 0 ? 200 : 0;
+        scene.phase->result.overdue = doubt == 1;
+        scene.phase->algorithm.intervals.len -= doubt == 2;
+        assert_false(scene_diagnose(&scene)->verdict.known);
     }
 }
 
-TEST(an_owner_of_several_smaller_stages_is_quoted_with_its_total)
+TEST(findings_are_ranked_and_the_first_is_the_verdict)
 {
-    struct scene scene;
-    set(&scene, LANE_SELF_UP, STAGE_SERVER, 60, 0);
-    scene.lanes[LANE_SELF_UP].stages_ms[STAGE_NETWORK] += 50;
-    scene.lanes[LANE_SELF_UP].stages_ms[STAGE_LOSS_RECOVERY] = 40;
-    scene.lanes[LANE_SELF_UP].total_ms += 90;
-    assert_string_equal(verdict_reach(&scene.evidence).summary,
-                        "Most of the delay is in the network: 45.0 ms of the 75.0 ms added to a "
-                        "round trip, 25.0 ms of it in a queue on the path.");
+    scene_set(&scene, LANE_SELF_UP, STAGE_NETWORK, 50, 50);
+    scene_delay(&scene, LANE_SELF_UP, STAGE_SEND_BUFFER, 160);
+    const struct diagnosis *diagnosis = scene_diagnose(&scene);
+    assert_int_equal(diagnosis->causes.count, 2);
+    assert_int_equal(diagnosis->causes.items[1].kind, CAUSE_BUFFERBLOAT);
+    assert_string_equal(diagnosis->verdict.summary,
+                        "Most of the delay is on this machine, in the TCP send buffer: 80.0 ms of "
+                        "the 130 ms added to a round trip.");
 }
 
 TEST(there_is_no_verdict_when_the_delay_or_most_probes_are_unseen)
 {
-    struct scene scene;
-    set(&scene, LANE_SELF_UP, STAGE_QDISC, 10, 10);
-    scene.lanes[LANE_SELF_UP].total_ms += 100;
-    assert_false(verdict_reach(&scene.evidence).known);
-    set(&scene, LANE_SELF_UP, STAGE_QDISC, 10, 10);
-    scene.lanes[LANE_SELF_UP].probes = 500;
-    assert_false(verdict_reach(&scene.evidence).known);
-    scene.lanes[LANE_SELF_UP].probes = scene.lanes[LANE_SELF_UP].attributed = 2;
-    scene.lanes[LANE_FOREIGN].probes = scene.lanes[LANE_FOREIGN].attributed = 2;
-    assert_false(verdict_reach(&scene.evidence).known);
+    scene_set(&scene, LANE_SELF_UP, STAGE_QDISC, 10, 10);
+    FOR_EACH_IN_LANE (probe, &scene, LANE_SELF_UP)
+        probe->http_ms += 100;
+    assert_false(scene_diagnose(&scene)->verdict.known);
+    scene_set(&scene, LANE_SELF_UP, STAGE_QDISC, 10, 10);
+    for (size_t i = 0; i < 21; i++)
+        scene.probes[i].attributed[VIEW_MAIN] = false;
+    assert_false(scene_diagnose(&scene)->verdict.known);
+    scene_set(&scene, LANE_SELF_UP, STAGE_QDISC, 10, 10);
+    scene.phase->probes.len = 4;
+    assert_false(scene_diagnose(&scene)->verdict.known);
 }
 
 TEST(send_buffer_advice_follows_the_lowat_in_force)
 {
-    struct scene scene;
-    set(&scene, LANE_SELF_UP, STAGE_SEND_BUFFER, 200, 0);
-    assert_advice(scene, "already");
-    scene.evidence.lowat.mode = LOWAT_OFF;
+    scene_set(&scene, LANE_SELF_UP, STAGE_SEND_BUFFER, 200, 0);
     assert_advice(scene, "net.ipv4.tcp_notsent_lowat");
-    scene.evidence.lowat = (struct lowat){LOWAT_FIXED, 131072};
+    scene.run.settings.lowat = (struct lowat){LOWAT_FIXED, 131072};
     assert_advice(scene, "128k");
+}
+
+TEST(a_wait_in_a_sender_divides_as_the_bytes_ahead_do)
+{
+    scene_start(&scene, DIRECTION_BOTH);
+    scene_delay(&scene, LANE_SELF_UP, STAGE_SEND_BUFFER, 200);
+    scene_delay(&scene, LANE_SELF_DOWN, STAGE_SERVER, 120);
+    scene_delay(&scene, LANE_FOREIGN, STAGE_SERVER, 20);
+    VEC_FOR_EACH (probe, &scene.phase->probes) {
+        probe->ahead[DIRECTION_UP] = (struct ahead){40000, 10000};
+        probe->ahead[DIRECTION_DOWN] = (struct ahead){60000, 10000}; /* a sixth while it thought */
+        probe->window_share = 0.2;
+    }
+    const struct parts *parts = &scene_diagnose(&scene)->parts;
+    assert_same(parts->ms[LANE_SELF_UP][PART_OUR_BACKLOG], 150);
+    assert_same(parts->ms[LANE_SELF_UP][PART_OUR_PEER_WINDOW], 10);
+    assert_same(parts->ms[LANE_SELF_UP][PART_OUR_CONGESTION_WINDOW], 40);
+    assert_same(parts->ms[LANE_SELF_DOWN][PART_THINK], 20);
+    assert_same(parts->ms[LANE_SELF_DOWN][PART_BACKLOG], 80);
+    assert_same(parts->ms[LANE_SELF_DOWN][PART_CONGESTION_WINDOW], 20);
+}
+
+TEST(no_lowat_is_advised_for_a_wait_that_loss_caused)
+{
+    for (int up = 0; up < 2; up++) {
+        scene_set(&scene, up ? LANE_SELF_UP : LANE_SELF_DOWN, up ? STAGE_SEND_BUFFER : STAGE_SERVER,
+                  200, 0);
+        VEC_FOR_EACH (probe, &scene.phase->probes)
+            probe->ahead[up] = (struct ahead){1500, 3000};
+        scene.counts[up ? FLOW_RESENT : FLOW_MISSING_BYTES] = up ? 120 : 120000;
+        assert_cause(scene, CAUSE_LOSS);
+        assert_int_equal(scene.phase->diagnosis.causes.count, 1);
+        assert_same(scene_first(&scene).ms, 100);
+    }
 }
 
 TEST(qdisc_advice_follows_the_qdisc_found)
 {
-    struct scene scene;
-    set(&scene, LANE_SELF_UP, STAGE_QDISC, 50, 50);
+    scene_set(&scene, LANE_SELF_UP, STAGE_QDISC, 50, 50);
     assert_advice(scene, "tc qdisc replace dev eth7 root fq_codel");
     scene.qdisc[1] = scene.qdisc[0];
     scene.qdisc[1].above = 0;
     scene.qdisc[1].parent = 0x10001;
     scene.qdisc[0].handle = 0x10000;
     scene.qdisc[0].leaf = false;
-    scene.qdiscs.list.len = 2;
+    scene.phase->qdiscs.list.len = 2;
     TEXT_COPY(scene.qdisc[0].kind, "htb");
     assert_advice(scene, "dev eth7 parent 1:1 fq_codel");
     assert_advice(scene, "root cake bandwidth");
@@ -176,97 +179,195 @@ TEST(qdisc_advice_follows_the_qdisc_found)
     assert_advice(scene, "pfifo under netem");
     scene.qdisc[1].backlog.sum_bytes = 1000;
     assert_advice(scene, "there to delay them");
-    set(&scene, LANE_SELF_UP, STAGE_QDISC, 50, 50);
+    scene_set(&scene, LANE_SELF_UP, STAGE_QDISC, 50, 50);
     TEXT_COPY(scene.qdisc[0].kind, "cake");
     assert_advice(scene, "cake on eth7 already");
     scene.qdisc[0].backlog = (struct backlog_summary){.readings = 40};
     assert_advice(scene, "No qdisc on the route");
-    scene.route.devices[0].hidden = "that is in another network namespace";
+    scene.run.path.route.devices[0].hidden = "that is in another network namespace";
     assert_advice(scene, "a device under eth7");
 }
 
 TEST(a_queue_for_what_is_received_is_not_blamed_on_the_router)
 {
-    struct scene scene;
-    set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 100, 100);
-    scene.route.devices[scene.route.count++] =
-        (struct device){.name = "ifb7", .role = ROLE_INGRESS};
+    struct route *route = &scene.run.path.route;
+    scene_set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 100, 100);
+    route->devices[route->count++] = (struct device){.name = "ifb7", .role = ROLE_INGRESS};
     scene.qdisc[0].device = 1;
-    scene.qdiscs.now_ns = NS_PER_S;
+    scene.phase->qdiscs.now_ns = NS_PER_S;
     scene.qdisc[0].now.sent_bytes = 100000; /* so 9000 bytes take 90 ms */
-    assert_advice(scene, "about 90.0 ms");
-    assert_null(strstr(verdict_reach(&scene.evidence).advice, "router"));
+    assert_cause(scene, CAUSE_LOCAL_INGRESS_QDISC);
+    assert_contains(scene_first(&scene).evidence, "about 90.0 ms");
+    assert_int_equal(scene.phase->diagnosis.causes.count, 1);
     scene.qdisc[0].now.sent_bytes = 900000;
-    assert_advice(scene, "pfifo on ifb7");
     assert_advice(scene, "on the router");
+    assert_contains(scene.phase->diagnosis.causes.items[1].advice, "pfifo on ifb7");
 
     scene.qdisc[0].now.sent_bytes = 100000;
     TEXT_COPY(scene.qdisc[0].kind, "netem");
-    assert_null(strstr(verdict_reach(&scene.evidence).advice, "ifb7"));
+    assert_cause(scene, CAUSE_BUFFERBLOAT);
+    scene.qdisc[0].now.sent_bytes = 150000;
     TEXT_COPY(scene.qdisc[0].kind, "cake"); /* which new connections pass, and yet they wait */
-    assert_advice(scene, "on the router");
-    scene.lanes[LANE_FOREIGN].stages_ms[STAGE_NETWORK] = scene.lanes[LANE_FOREIGN].total_ms = 31;
-    assert_null(strstr(verdict_reach(&scene.evidence).advice, "router"));
+    assert_int_equal(scene_diagnose(&scene)->causes.count, 2);
+    scene_delay(&scene, LANE_FOREIGN, STAGE_NETWORK, -99);
+    assert_cause(scene, CAUSE_LOCAL_INGRESS_QDISC);
+    assert_int_equal(scene.phase->diagnosis.causes.count, 1);
 }
 
 TEST(network_advice_follows_the_depth_the_marks_and_the_medium)
 {
-    struct scene scene;
-    set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 10, 10);
-    assert_advice(scene, "already short");
-    scene.evidence.load_in_doubt = true;
-    assert_advice(scene, "may grow deeper");
-    set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 100, 100);
+    scene_set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 29, 29);
+    assert_cause(scene, CAUSE_NONE);
+    assert_summary(scene, "29.0 ms in short queues");
+    scene.phase->algorithm.intervals.len--;
+    assert_summary(scene, "may grow deeper");
+    scene_set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 100, 100);
     assert_advice(scene, "download direction");
-    scene.ecn.ce_echoed = 40;
+    scene.phase->ecn.ce_echoed = 40;
     assert_advice(scene, "bufferbloat");
-    scene.ecn.received[ECN_CE] = 40;
+    scene.phase->ecn.received[ECN_CE] = 40;
     assert_advice(scene, "target of its AQM");
-    scene.route.devices[0].wireless = true;
+    scene.run.path.route.devices[0].wireless = true;
     assert_advice(scene, "eth7 is wireless");
-    TEXT_COPY(scene.route.devices[0].kind, "tun");
+    TEXT_COPY(scene.run.path.route.devices[0].kind, "tun");
     assert_advice(scene, "eth7 hands packets to a program");
+    scene_set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 100, 1);
+    assert_advice(scene, "lets new connections pass");
 }
 
-TEST(loss_advice_gives_the_share_that_was_resent)
+TEST(a_queue_has_a_direction_only_if_the_way_down_was_timed)
 {
-    struct scene scene;
-    set(&scene, LANE_SELF_UP, STAGE_LOSS_RECOVERY, 50, 50);
-    scene.evidence.retransmitted_share = 0.021;
-    assert_advice(scene, "2.1%");
+    scene_start(&scene, DIRECTION_BOTH);
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        scene_delay(&scene, lane, STAGE_NETWORK, 200);
+    assert_int_equal(scene_first(&scene).direction, NO_DIRECTION);
+    assert_advice(scene, "-s shows which");
+    scene.reading.transit_ms = 10;
+    assert_int_equal(scene_first(&scene).direction, DIRECTION_UP);
+    scene.reading.transit_ms = 90;
+    assert_int_equal(scene_first(&scene).direction, DIRECTION_BOTH);
+    scene.reading.transit_ms = 5000; /* a clock that does not tick in milliseconds */
+    assert_int_equal(scene_first(&scene).direction, NO_DIRECTION);
+}
 
-    scene.evidence.retransmitted = 100;
-    scene.qdisc[0].now.drops = 90;
-    assert_advice(scene, "faulty link"); /* eBPF saw that these losses were beyond it */
-    scene.lanes[LANE_FOREIGN].stages_ms[STAGE_LOSS_RECOVERY] = NAN;
-    scene.lanes[LANE_FOREIGN].unseen_loss_ms = 50;
-    assert_advice(scene, "own qdisc dropped 90");
-    scene.qdisc[0].now.drops = 9;
+static enum loss_kind loss_up(double queue_ms, double at_loss_ms, double calm_packets,
+                              double calm_lost)
+{
+    scene_set(&scene, LANE_SELF_UP, STAGE_NETWORK, queue_ms, queue_ms);
+    scene_delay(&scene, LANE_SELF_UP, STAGE_LOSS_RECOVERY, 400);
+    scene.counts[FLOW_RESENT] = 81;
+    scene.counts[FLOW_HOLES] = 10;
+    scene.counts[FLOW_HOLE_TRANSIT_MS] = 10 * at_loss_ms;
+    scene.run.calm.packets[DIRECTION_UP] = calm_packets;
+    scene.run.calm.lost[DIRECTION_UP] = calm_lost;
+    return scene_diagnose(&scene)->loss[DIRECTION_UP];
+}
+
+TEST(the_same_loss_is_told_apart_by_its_queue_and_by_what_is_lost_without_load)
+{
+    assert_int_equal(loss_up(100, 120, 300, 0), LOSS_OVERFLOW);
+    assert_cause(scene, CAUSE_BUFFERBLOAT);
+    assert_same(scene_first(&scene).ms, 300);
+    assert_int_equal(loss_up(0, 0, 300, 0), LOSS_WITHOUT_QUEUE);
+    assert_advice(scene, "policer");
+    assert_contains(scene_first(&scene).evidence, "8.1%");
+    assert_int_equal(loss_up(0.5, 6, 300, 0), LOSS_OWN);
+    assert_cause(scene, CAUSE_NONE);
+    assert_summary(scene, "is the test's own");
+    assert_int_equal(loss_up(10, 15, 0, 0), LOSS_PROBABLY_OWN);
+    assert_summary(scene, "not ruled out");
+    assert_int_equal(loss_up(10, 15, 300, 9), LOSS_WITHOUT_LOAD);
     assert_advice(scene, "faulty link");
 }
 
-TEST(server_advice_tells_a_send_buffer_from_think_time)
+TEST(what_this_machine_dropped_is_not_blamed_on_a_link)
 {
-    struct scene scene;
-    set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 200, 0);
-    assert_advice(scene, "send buffer");
-    set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 80, 80);
-    assert_advice(scene, "slow to answer");
-    set(&scene, LANE_SELF_UP, STAGE_SERVER, 200, 1);
-    assert_advice(scene, "behind the upload");
+    struct socket_record socket = {.facts = {.direction = DIRECTION_UP,
+                                             .data_packets_sent = 1000,
+                                             .retransmits = 100,
+                                             .min_rtt_ms = NAN,
+                                             .acked_bytes = 1e6}};
+    loss_up(0, 0, 300, 0);
+    LEND(scene.phase->sockets, &socket, 1);
+    scene.qdisc[0].now.drops = 90;
+    assert_cause(scene, CAUSE_LOCAL_QDISC);
+    assert_contains(scene_first(&scene).evidence, "dropped 90");
+    scene.qdisc[0].now.drops = 9;
+    assert_cause(scene, CAUSE_LOSS);
 }
 
-RUN_TESTS(cmocka_unit_test(every_stage_can_be_named_despite_a_larger_base_round_trip),
-          cmocka_unit_test(a_short_hole_does_not_take_the_blame_for_a_long_wait_in_the_server),
-          cmocka_unit_test(nobody_is_blamed_when_load_adds_little),
-          cmocka_unit_test(a_delay_that_is_there_when_idle_too_is_named_but_not_blamed_on_load),
-          cmocka_unit_test(
-              quick_requests_clear_no_path_with_slow_handshakes_missing_probes_or_little_load),
-          cmocka_unit_test(an_owner_of_several_smaller_stages_is_quoted_with_its_total),
-          cmocka_unit_test(there_is_no_verdict_when_the_delay_or_most_probes_are_unseen),
-          cmocka_unit_test(send_buffer_advice_follows_the_lowat_in_force),
-          cmocka_unit_test(qdisc_advice_follows_the_qdisc_found),
-          cmocka_unit_test(a_queue_for_what_is_received_is_not_blamed_on_the_router),
-          cmocka_unit_test(network_advice_follows_the_depth_the_marks_and_the_medium),
-          cmocka_unit_test(loss_advice_gives_the_share_that_was_resent),
-          cmocka_unit_test(server_advice_tells_a_send_buffer_from_think_time))
+TEST(server_advice_tells_a_send_buffer_from_think_time_and_from_a_shut_window)
+{
+    scene_set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 200, 0);
+    assert_advice(scene, "send buffer");
+    scene_set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 80, 80);
+    assert_advice(scene, "slow to answer");
+    scene_set(&scene, LANE_SELF_UP, STAGE_SERVER, 200, 1);
+    assert_advice(scene, "behind the upload");
+    FOR_EACH_IN_LANE (probe, &scene, LANE_SELF_UP)
+        probe->window_share = 0.9;
+    assert_cause(scene, CAUSE_PEER_WINDOW);
+    assert_advice(scene, "reads the upload more slowly");
+}
+
+TEST(a_path_is_not_cleared_when_most_of_the_delay_fits_no_cause)
+{
+    size_t count = 0;
+    scene_start(&scene, DIRECTION_DOWN);
+    FOR_EACH_IN_LANE (probe, &scene, LANE_SELF_DOWN) {
+        bool held = count++ % 4 == 0;
+        probe->stages_ms[VIEW_MAIN][STAGE_SERVER] = held ? 2000 : 0;
+        probe->http_ms += held ? 2000 : 0;
+        probe->ahead[DIRECTION_DOWN] = (struct ahead){held ? 1e6 : 0, 3000};
+    }
+    assert_false(scene_diagnose(&scene)->verdict.known);
+    assert_summary(scene, "fits no one cause");
+}
+
+TEST(loss_that_could_not_be_counted_is_no_policer_unless_much_came_out_of_order)
+{
+    scene_set(&scene, LANE_SELF_DOWN, STAGE_LOSS_RECOVERY, 20, 0);
+    scene.counts[FLOW_MISSING_BYTES] = NAN;
+    scene.counts[FLOW_DISORDERED] = 30;
+    assert_cause(scene, CAUSE_NONE);
+    scene.counts[FLOW_DISORDERED] = 300;
+    assert_cause(scene, CAUSE_LOSS);
+}
+
+TEST(a_lost_response_is_not_taken_for_think_time)
+{
+    scene_start(&scene, DIRECTION_DOWN);
+    scene.counts[FLOW_MISSING_BYTES] = 50000;
+    scene.reading.transit_ms = 0;
+    for (size_t i = 1; i < 5; i += 2) {
+        scene.probes[i].stages_ms[VIEW_MAIN][STAGE_SERVER] = 250;
+        scene.probes[i].http_ms += 250;
+    }
+    assert_same(scene_diagnose(&scene)->parts.ms[LANE_FOREIGN][PART_THINK], 0);
+    scene.counts[FLOW_MISSING_BYTES] = 0;
+    assert_same(scene_diagnose(&scene)->parts.ms[LANE_FOREIGN][PART_THINK], 25);
+}
+
+RUN_TESTS(
+    cmocka_unit_test(every_stage_can_be_named_despite_a_larger_base_round_trip),
+    cmocka_unit_test(a_short_hole_does_not_take_the_blame_for_a_long_wait_in_the_server),
+    cmocka_unit_test(nobody_is_blamed_when_load_adds_little),
+    cmocka_unit_test(jitter_that_the_idle_path_has_too_is_not_added_by_load),
+    cmocka_unit_test(a_server_that_is_slow_without_load_too_is_named_as_that),
+    cmocka_unit_test(
+        quick_requests_clear_no_path_with_slow_handshakes_missing_probes_or_little_load),
+    cmocka_unit_test(findings_are_ranked_and_the_first_is_the_verdict),
+    cmocka_unit_test(there_is_no_verdict_when_the_delay_or_most_probes_are_unseen),
+    cmocka_unit_test(send_buffer_advice_follows_the_lowat_in_force),
+    cmocka_unit_test(a_wait_in_a_sender_divides_as_the_bytes_ahead_do),
+    cmocka_unit_test(no_lowat_is_advised_for_a_wait_that_loss_caused),
+    cmocka_unit_test(qdisc_advice_follows_the_qdisc_found),
+    cmocka_unit_test(a_queue_for_what_is_received_is_not_blamed_on_the_router),
+    cmocka_unit_test(network_advice_follows_the_depth_the_marks_and_the_medium),
+    cmocka_unit_test(a_queue_has_a_direction_only_if_the_way_down_was_timed),
+    cmocka_unit_test(the_same_loss_is_told_apart_by_its_queue_and_by_what_is_lost_without_load),
+    cmocka_unit_test(what_this_machine_dropped_is_not_blamed_on_a_link),
+    cmocka_unit_test(server_advice_tells_a_send_buffer_from_think_time_and_from_a_shut_window),
+    cmocka_unit_test(a_path_is_not_cleared_when_most_of_the_delay_fits_no_cause),
+    cmocka_unit_test(loss_that_could_not_be_counted_is_no_policer_unless_much_came_out_of_order),
+    cmocka_unit_test(a_lost_response_is_not_taken_for_think_time))

@@ -46,3 +46,22 @@ double stats_percentile(const double *sorted, size_t count, double percent)
     size_t below = (size_t)rank, above = MIN(below + 1, count - 1);
     return sorted[below] + (sorted[above] - sorted[below]) * (rank - (double)below);
 }
+
+/* Tukey's outer fence. */
+double stats_inlier_mean(const double *sorted, size_t count)
+{
+    double upper = stats_percentile(sorted, count, 75);
+    double fence = upper + 3 * (upper - stats_percentile(sorted, count, 25));
+    while (count > 1 && sorted[count - 1] > fence)
+        count--;
+    return stats_mean(sorted, count);
+}
+
+double stats_t90(size_t degrees_of_freedom)
+{
+    static const double exact[] = {NAN, 6.314, 2.920, 2.353, 2.132, 2.015};
+    double n = (double)degrees_of_freedom;
+    /* Past the table, the first terms of the series in 1/n are right to 0.2%. */
+    return degrees_of_freedom < ARRAY_LEN(exact) ? exact[degrees_of_freedom]
+                                                 : 1.6449 + 1.5238 / n + 1.4202 / (n * n);
+}

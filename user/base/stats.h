@@ -17,4 +17,12 @@ double stats_trimmed_mean(const double *sorted, size_t count, double keep_percen
 /* Interpolates linearly between the two nearest ranks. */
 double stats_percentile(const double *sorted, size_t count, double percent);
 
+/*
+ * The mean without the values far above the upper quartile, such as a pause of the machine makes.
+ */
+double stats_inlier_mean(const double *sorted, size_t count);
+
+/* Student's t for a two-sided 90% interval. */
+double stats_t90(size_t degrees_of_freedom);
+
 #endif

@@ -118,3 +118,16 @@ struct unit_text units_ms(double ms)
         snprintf(out.text, sizeof(out.text), "%.*f ms", ms >= 99.95 ? 0 : ms >= 0.995 ? 1 : 2, ms);
     return out;
 }
+
+struct unit_text units_share(double ratio)
+{
+    struct unit_text out = {"-"};
+    double percent = 100 * ratio;
+    if (isfinite(percent))
+        snprintf(out.text, sizeof(out.text), "%.*f%%",
+                 percent >= 9.95 || percent == 0 ? 0
+                 : percent >= 0.095              ? 1
+                                                 : 2,
+                 percent);
+    return out;
+}

@@ -23,5 +23,6 @@ struct unit_text {
 struct unit_text units_rate(double bps);
 struct unit_text units_bytes(double bytes);
 struct unit_text units_ms(double ms);
+struct unit_text units_share(double ratio); /* in percent */
 
 #endif

@@ -10,7 +10,9 @@
 
 json_t *value_real(double number)
 {
-    return isfinite(number) ? json_real(round(number * 1e6) / 1e6) : json_null();
+    return isfinite(number)
+               ? json_real(fabs(number) < LARGEST_EXACT ? round(number * 1e6) / 1e6 : number)
+               : json_null();
 }
 
 json_t *value_whole(double number)
@@ -82,4 +84,17 @@ double number_at(const json_t *root, const char *path)
 const char *text_at(const json_t *root, const char *path)
 {
     return json_string_value(value_at(root, path)) ?: "";
+}
+
+uint32_t count_at(const json_t *root, const char *path)
+{
+    return (uint32_t)fmin(fmax(number_at(root, path), 0), INT32_MAX);
+}
+
+int choice_at(const json_t *root, const char *path, const char *const *names, int otherwise)
+{
+    for (int i = 0; names[i]; i++)
+        if (strcmp(text_at(root, path), names[i]) == 0)
+            return i;
+    return otherwise;
 }

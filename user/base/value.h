@@ -25,6 +25,12 @@ const json_t *value_at(const json_t *root, const char *path);
 double number_at(const json_t *root, const char *path);
 const char *text_at(const json_t *root, const char *path);
 
+/* A number held to 0..INT32_MAX; 0 for null. */
+uint32_t count_at(const json_t *root, const char *path);
+
+/* The index of a text in the NULL-terminated `names`, or `otherwise`. */
+int choice_at(const json_t *root, const char *path, const char *const *names, int otherwise);
+
 #define FOR_EACH_ITEM(item, array) \
     for (size_t item##_index = 0; ((item) = json_array_get(array, item##_index)); item##_index++)
 

@@ -1,13 +1,17 @@
 #include "report/compare.h"
 #include "cli/command.h"
 #include "cli/output.h"
+#include "report/repeated.h"
 
 static json_t *load_result(const char *path, struct error *err)
 {
     json_t *document = output_load(path, err);
     if (!document || kind_of(document) == KIND_RESULT)
         return document;
+    json_t *result = kind_of(document) == KIND_REPEATED ? repeated_as_result(document) : NULL;
     json_decref(document);
+    if (result)
+        return result;
     error_set(err, ERROR_FILE, "%.200s is not the result of one `run` or `demo`", path);
     return NULL;
 }

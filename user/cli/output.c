@@ -25,7 +25,7 @@ static int parse_path(void *field, const char *text, struct error *err)
 
 const struct option_spec verbose_specs[] = {
     {"verbose", 'v', OPTION_FLAG, offsetof(struct output, verbose), NULL,
-     .help = "add the breakdown by layer, percentiles, intervals, sockets and ECN"},
+     .help = "add all findings, the breakdown by layer, percentiles, intervals, sockets and ECN"},
     {0},
 };
 

@@ -6,6 +6,7 @@
 #include "client/locate.h"
 #include "client/run.h"
 #include "report/document.h"
+#include "report/repeated.h"
 #include "report/segments.h"
 #include "report/views/text/progress.h"
 
@@ -16,6 +17,9 @@ const struct option_spec run_output_specs[] = {
      .help = "print JSON Lines as things happen: intervals, probes, socket samples, the result"},
     {"min-rpm", 0, OPTION_NUMBER, AT(min_rpm), "N",
      .help = "exit with status 3 if the RPM is below N", .least = 0, .most = 1e9},
+    {"repeat", 0, OPTION_INT, AT(repeat), "N",
+     .help = "run N whole tests, and give the median RPM with its interval", .least = 1,
+     .most = 100},
     {0},
 };
 
@@ -28,25 +32,33 @@ int run_check(const struct run_request *request, struct error *err)
     if (request->targets.count > 1 && (request->events || request->client.connect.connect_to))
         return error_set(err, ERROR_USAGE, "%s takes only one target",
                          request->events ? "--events" : "--connect-to");
-    return client_options_check(&request->client, err)
-               ?: output_check(&request->output,
-                               request->targets.count > 1 ? KIND_SEGMENTS : KIND_RESULT, err);
+    if (request->repeat && (request->events || request->targets.count > 1))
+        return error_set(err, ERROR_USAGE, "--repeat cannot be used with %s",
+                         request->events ? "--events" : "several targets");
+    enum kind kind = request->repeat              ? KIND_REPEATED
+                     : request->targets.count > 1 ? KIND_SEGMENTS
+                                                  : KIND_RESULT;
+    return client_options_check(&request->client, err) ?: output_check(&request->output, kind, err);
+}
+
+static int hold_to_threshold(const struct run_request *request, double rpm, const char *reason)
+{
+    if (request->min_rpm <= 0 || round(rpm) >= request->min_rpm)
+        return EXIT_DONE;
+    if (isnan(rpm))
+        fprintf(stderr, "nqtrace: there is no RPM to hold to --min-rpm: %s\n", reason);
+    else
+        fprintf(stderr, "nqtrace: %.0f RPM is below --min-rpm %g\n", round(rpm), request->min_rpm);
+    return EXIT_BELOW_THRESHOLD;
 }
 
 static int check_threshold(const struct run_request *request, const struct run_record *run)
 {
-    for (size_t i = 0; request->min_rpm > 0 && i < run->phase_count; i++) {
-        double rpm = round(run->phases[i].result.score.rpm);
-        if (rpm >= request->min_rpm)
-            continue;
-        if (isnan(rpm))
-            fprintf(stderr, "nqtrace: there is no RPM to hold to --min-rpm: %s\n",
-                    run->phases[i].rpm_reason);
-        else
-            fprintf(stderr, "nqtrace: %.0f RPM is below --min-rpm %g\n", rpm, request->min_rpm);
-        return EXIT_BELOW_THRESHOLD;
-    }
-    return EXIT_DONE;
+    int status = EXIT_DONE;
+    for (size_t i = 0; !status && i < run->phase_count; i++)
+        status =
+            hold_to_threshold(request, run->phases[i].result.score.rpm, run->phases[i].rpm_reason);
+    return status;
 }
 
 /* `events` may be NULL. Returns an exit status. */
@@ -69,8 +81,52 @@ static int deliver(const struct run_request *request, const struct run_record *r
     return status;
 }
 
+/*
+ * A run that fails ends the series. It begins with requests that pass behind the last one's load.
+ */
+static int run_repeatedly(const struct run_request *request)
+{
+    struct error outcome = {0};
+    struct progress progress;
+    struct loop *loop = command_loop(&outcome);
+    if (!loop)
+        return command_fail(&outcome);
+    json_t *runs = json_array();
+    struct output output = request->output;
+    bool measured = false;
+    progress_start(&progress);
+    for (int i = 0; i < request->repeat && !outcome.kind; i++) {
+        struct run_record run;
+        snprintf(progress.prefix, sizeof(progress.prefix), "%d/%d ", i + 1, request->repeat);
+        client_run(&request->client, loop, &progress.observer, &run);
+        progress_clear(&progress);
+        run.demo = request->demo;
+        outcome = run.error;
+        measured |= run.phase_count > 0;
+        runs = value_append(runs, document_make(&run));
+        record_free(&run);
+    }
+    if (outcome.kind == ERROR_USAGE && measured) /* the options suited the runs before it */
+        outcome.kind = ERROR_CONNECT;
+    json_t *document =
+        repeated_make(runs, request->repeat,
+                      request->client.settings.direction == DIRECTION_SEQUENTIAL, &outcome);
+    output.silent = output.format == FORMAT_TEXT && !measured;
+    int delivery =
+        outcome.kind == ERROR_USAGE ? EXIT_DONE : output_deliver(&output, json_incref(document));
+    int status = command_finish(loop, &outcome) ?: delivery;
+    for (int d = 0; !status && d < DIRECTIONS; d++)
+        status = hold_to_threshold(request,
+                                   number_at(repeated_rpm(document, direction_names[d]), "median"),
+                                   "no run had one");
+    json_decref(document);
+    return status;
+}
+
 int run_execute(const struct run_request *request)
 {
+    if (request->repeat)
+        return run_repeatedly(request);
     struct error err;
     struct progress progress;
     struct run_record run;

@@ -13,6 +13,7 @@ struct run_request {
     struct output output;
     bool events;
     double min_rpm;
+    int repeat; /* 0 unless asked for */
 };
 
 extern const struct option_spec run_output_specs[];

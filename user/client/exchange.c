@@ -1,5 +1,7 @@
 #include "client/exchange.h"
 
+#include <math.h>
+
 #include "client/request.h"
 #include "net/clock.h"
 
@@ -10,7 +12,9 @@ struct exchange {
     struct probe_report report;
     exchange_done *done; /* NULL once called */
     int64_t submitted_ns;
-    uint64_t request_end; /* 0 until it is watched */
+    uint64_t request_end;                /* 0 until it is watched */
+    uint64_t busy_us, window_limited_us; /* the socket's, by then */
+    double servers_allowance;
 };
 
 static struct exchange *exchange_of(struct h2_stream *stream)
@@ -53,11 +57,25 @@ static void on_deadline(UNUSED int fd, UNUSED short what, void *context)
     give_up(exchange);
 }
 
+static void note_ahead(struct exchange *exchange, uint64_t request_end)
+{
+    const struct h2_conn *conn = exchange->link->conn;
+    struct tcp_info info = socket_info(conn->wire.fd);
+    exchange->report.probe.ahead[DIRECTION_UP] =
+        (struct ahead){(double)(request_end - conn->wire.handed + info.tcpi_notsent_bytes),
+                       lowat_allowance(&conn->tuner)};
+    exchange->busy_us = info.tcpi_busy_time;
+    exchange->window_limited_us = info.tcpi_rwnd_limited;
+    exchange->servers_allowance = lowat_allowance(&exchange->link->servers);
+}
+
 static void on_marked(struct h2_stream *stream, uint64_t offset)
 {
     struct exchange *exchange = exchange_of(stream);
     if (!exchange->done)
         return;
+    if (exchange->report.probe.lane != LANE_FOREIGN)
+        note_ahead(exchange, offset);
     exchange->request_end = offset;
     trace_watch(exchange->link->trace, offset);
 }
@@ -80,6 +98,21 @@ static void on_data(struct h2_stream *stream, UNUSED const uint8_t *data, UNUSED
     give_up(exchange);
 }
 
+static void note_waits(struct exchange *exchange)
+{
+    struct probe *probe = &exchange->report.probe;
+    const struct timeline *timeline = &exchange->report.timelines[VIEW_MAIN];
+    struct tcp_info info = socket_info(exchange->link->conn->wire.fd);
+    uint64_t busy_us = MAX(info.tcpi_busy_time - exchange->busy_us, 1);
+    probe->window_share =
+        fmin((double)(info.tcpi_rwnd_limited - exchange->window_limited_us) / (double)busy_us, 1);
+    /* The server measures its rate at other instants than we do, so it is allowed twice as much. */
+    if (probe->lane == LANE_SELF_DOWN && (timeline->sight & SEES_ACKED))
+        probe->ahead[DIRECTION_DOWN] = (struct ahead){
+            (double)timeline->behind_bytes,
+            2 * fmax(exchange->servers_allowance, lowat_allowance(&exchange->link->servers))};
+}
+
 static void on_end(struct h2_stream *stream, uint64_t offset)
 {
     struct exchange *exchange = exchange_of(stream);
@@ -96,6 +129,8 @@ static void on_end(struct h2_stream *stream, uint64_t offset)
             .parsed_ns = report->probe.end_ns,
         };
     trace_finish(exchange->link->trace, exchange->request_end, offset, report->timelines);
+    if (report->probe.lane != LANE_FOREIGN)
+        note_waits(exchange);
     conclude(exchange, PROBE_OK);
 }
 

@@ -18,6 +18,7 @@ int link_open(struct link *link, struct session *session, struct loop *loop, enu
 {
     *link = (struct link){
         .session = session, .url = &session->config.urls[which], .patience_ns = patience_ns};
+    lowat_init(&link->servers, (struct lowat){.mode = LOWAT_AUTO});
     union address peer = locate_address(session, link->url);
     struct h2_setup setup = {
         .loop = loop,

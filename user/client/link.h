@@ -13,6 +13,7 @@ struct link {
     struct event *deadline;
     int64_t patience_ns;
     uint64_t counted_bytes;
+    struct lowat_tuner servers; /* what the server's would be with lowat auto, by what arrives */
 };
 
 /*

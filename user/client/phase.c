@@ -26,6 +26,7 @@ struct phase {
     int64_t polled_ns; /* when the workers were last asked */
     int64_t interval_due_ns, sample_due_ns;
     size_t tallies_due;
+    bool sampled; /* by the last poll */
 
     double probe_rate;
     int64_t probed_ns; /* when the last probe was due; 0 before the first */
@@ -42,13 +43,13 @@ static void poll_workers(UNUSED int fd, UNUSED short what, void *context)
     phase->polled_ns = clock_now_ns();
     if (!phase->run->settings.duration_ns) /* it may end long before its limit */
         span_ns = MIN(span_ns, 4 * (phase->polled_ns - start_ns));
-    bool samples = phase->ending || phase->polled_ns >= MIN(phase->sample_due_ns, phase->end_ns);
-    if (samples)
+    phase->sampled = phase->ending || phase->polled_ns >= MIN(phase->sample_due_ns, phase->end_ns);
+    if (phase->sampled)
         phase->sample_due_ns =
             MAX(phase->sample_due_ns + span_ns / MOST_SAMPLES_A_SOCKET, phase->polled_ns);
     phase->tallies_due = phase->pool.worker_count;
     for (size_t i = 0; i < phase->pool.worker_count; i++)
-        worker_poll(phase->pool.workers[i], samples);
+        worker_poll(phase->pool.workers[i], phase->sampled);
 }
 
 /* Ends the phase after one last tally. With `err`, the run fails. */
@@ -158,6 +159,9 @@ static void on_tally(void *context, const void *body)
     if (health_update(&phase->health, phase->plan->direction,
                       phase->session->options->connect.timeout_ns, phase->polled_ns, &err))
         end_soon(phase, &err);
+    if (phase->sampled) /* without memory, there is a gap in the readings */
+        (void)VEC_PUSH(&phase->record->flow.readings,
+                       health_read_flow(&phase->health, phase->polled_ns));
     phase->ending |= phase->polled_ns >= phase->end_ns;
     bool whole = phase->polled_ns >= phase->interval_due_ns;
     /* A sliver of an interval would only push a whole one out of the window. */

@@ -4,11 +4,13 @@
 #include <math.h>
 
 #include "base/text.h"
+#include "client/calm.h"
 #include "client/foreign.h"
 #include "client/header.h"
 #include "client/idle.h"
 #include "client/locate.h"
 #include "client/phase.h"
+#include "diagnose/rules/diagnosis.h"
 #include "net/clock.h"
 
 const struct client_options client_default_options = {
@@ -100,6 +102,11 @@ void client_run(const struct client_options *options, struct loop *loop,
     if (session_open(&session, options, loop, tracer, &run->error) == 0 &&
         set_up(&session, observer, run) == 0)
         run_phases(&session, observer, run);
+    if (!run->error.kind)
+        calm_measure(&session, observer, run);
+    diagnosis_make(run);
+    if (!run->error.kind)
+        loop_check_signal(loop, &run->error);
     /* An address or interface that worked, and has gone, was no mistake of the user's. */
     if (run->error.kind == ERROR_USAGE && run->path.ip_version)
         run->error.kind = ERROR_CONNECT;

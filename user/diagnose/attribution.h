@@ -31,6 +31,8 @@ struct timeline {
     int64_t request_stalled_ns, response_stalled_ns;
     int64_t request_dropped_ns; /* the same, where this machine had dropped that data */
     int64_t flow_rtt_ns;        /* a generous round trip of this connection's own load, or 0 */
+    /* What arrived between the ACK and the response's end: the server had it still to send. */
+    uint64_t behind_bytes;
     unsigned sight;
     bool lossy;           /* without SEES_LOSS: something was lost on the connection meanwhile */
     int64_t most_loss_ns; /* the most that this can have cost; 0 if there is no saying */

@@ -83,6 +83,11 @@ bool queue_is_fifo(struct queue queue)
     return is_fifo(queue.qdisc);
 }
 
+bool queue_is_managed(struct queue queue)
+{
+    return IS(queue.qdisc, "fq_codel", "cake", "fq_pie", "codel", "pie", "dualpi2");
+}
+
 bool queue_is_netem(struct queue queue)
 {
     return IS(queue.qdisc, "netem");
@@ -217,10 +222,10 @@ void queue_advise(struct queue queue, char *advice, size_t size)
     const struct device *device = queue_device(queue);
     struct queue_text place = queue_name(queue);
     SAY(place, " on %s", device->name);
-    if (device->role == ROLE_POSSIBLE)
+    if (device->role == ROLE_POSSIBLE && route_hidden(queue.route))
         text_append(advice, size, "Another device had a backlog, and may be under %s. ",
                     route_hidden(queue.route)->name);
-    if (IS(queue.qdisc, "fq_codel", "cake", "fq_pie", "codel", "pie", "dualpi2"))
+    if (queue_is_managed(queue))
         text_append(advice, size,
                     "%s already manages its queue: check its target and rate with `tc -s qdisc "
                     "show dev %s`.",

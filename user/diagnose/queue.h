@@ -24,6 +24,7 @@ struct queue queue_busiest(const struct route *route, const struct qdiscs *all, 
 const struct device *queue_device(struct queue queue);
 bool queue_held_packets(struct queue queue);
 bool queue_is_fifo(struct queue queue);
+bool queue_is_managed(struct queue queue); /* by an AQM */
 bool queue_is_netem(struct queue queue);
 
 /* Over all readings. A merged packet may count as one. */

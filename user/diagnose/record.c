@@ -5,7 +5,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/text.h"
 #include "diagnose/queue.h"
 
 #define CPU_BOUND_SHARE 0.9
@@ -18,6 +17,7 @@ void record_free(struct run_record *run)
             VEC_FREE(&phase->sockets.items[s].samples);
         VEC_FREE(&phase->sockets);
         VEC_FREE(&phase->probes);
+        VEC_FREE(&phase->flow.readings);
         VEC_FREE(&phase->qdiscs.list);
         rpm_free(&phase->algorithm);
     }
@@ -38,6 +38,29 @@ void record_warn(struct run_record *run, const char *format, ...)
         if (strcmp(run->warnings[i], text) == 0)
             return;
     run->warning_count++;
+}
+
+void record_raise(struct run_record *run, enum condition condition, const char *format, ...)
+{
+    if (record_has(run, condition))
+        return;
+    va_list args;
+    va_start(args, format);
+    vsnprintf(run->conditions[condition], sizeof(run->conditions[0]), format, args);
+    va_end(args);
+    record_warn(run, "%s", run->conditions[condition]);
+}
+
+void record_doubt(struct phase_record *phase, enum confidence goodput,
+                  enum confidence responsiveness)
+{
+    phase->result.goodput = MIN(phase->result.goodput, goodput);
+    phase->result.responsiveness = MIN(phase->result.responsiveness, responsiveness);
+}
+
+bool record_is_cpu_bound(const struct phase_record *phase)
+{
+    return phase->busiest_thread >= CPU_BOUND_SHARE;
 }
 
 void record_conclude_idle(struct run_record *run)
@@ -97,7 +120,21 @@ static void explain_missing_rpm(struct phase_record *phase, size_t intervals)
         TEXT_COPY(phase->rpm_reason, "no self probe finished");
 }
 
-static void sum_sockets(const struct run_record *run, struct phase_record *phase)
+static void break_down(struct phase_record *phase)
+{
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        phase->lanes[lane] =
+            breakdown_of(phase->probes.items, phase->probes.len, phase->result.window, lane);
+}
+
+void record_withdraw(struct phase_record *phase)
+{
+    phase->result = rpm_result(&phase->algorithm, 0, phase->probes.items, phase->probes.len);
+    explain_missing_rpm(phase, 0);
+    break_down(phase);
+}
+
+void record_sum_up(const struct run_record *run, struct phase_record *phase)
 {
     double sent = 0, resent = 0;
     phase->base_rtt_ms = run->idle_min_ms;
@@ -109,6 +146,7 @@ static void sum_sockets(const struct run_record *run, struct phase_record *phase
     }
     phase->retransmitted = resent;
     phase->retransmitted_share = sent > 0 ? resent / sent : NAN;
+    break_down(phase);
 }
 
 static void name_qdisc(const struct route *route, struct phase_record *phase)
@@ -130,16 +168,16 @@ static void name_qdisc(const struct route *route, struct phase_record *phase)
     }
 }
 
-static bool short_of_connections(const struct phase_record *phase)
+bool record_lacks_connections(const struct phase_record *phase)
 {
     return 2 * phase->connections_open < phase->connections_wanted;
 }
 
-static void warn(struct run_record *run, const struct phase_record *phase, bool cpu_bound)
+static void warn(struct run_record *run, const struct phase_record *phase)
 {
     const struct rpm_result *result = &phase->result;
     size_t due = result->finished + result->failed + result->overdue;
-    if (cpu_bound)
+    if (record_is_cpu_bound(phase))
         record_warn(
             run,
             "This machine's CPU was the bottleneck, so the figures describe the "
@@ -147,7 +185,7 @@ static void warn(struct run_record *run, const struct phase_record *phase, bool 
     if (result->failed)
         record_warn(run, "%zu of %zu probes failed and are not in the score. The first: %s.",
                     result->failed, due, phase->first_failure);
-    if (short_of_connections(phase) && !run->error.kind)
+    if (record_lacks_connections(phase) && !run->error.kind)
         record_warn(
             run,
             "Only %d of %d load connections opened in time, so the link may not have been full.",
@@ -157,11 +195,6 @@ static void warn(struct run_record *run, const struct phase_record *phase, bool 
                     "%zu of %zu probes never finished. They are the slowest, so the path is "
                     "worse than its score.",
                     result->overdue, due);
-    /* Without an upload, what is resent is the probes' requests. PTC cannot budget for the uplink.
-     */
-    if (phase->algorithm.direction == DIRECTION_DOWN && phase->retransmitted_share > 0.05)
-        record_warn(run, "The uplink lost requests during the download. If it is slow, ACKs and "
-                         "probes filled it, and lowered the figures: try --mps 10.");
     if (result->widened && !isnan(result->score.rpm))
         record_warn(run, "Too few probes finished in the last intervals, so the figures cover the "
                          "whole phase. A longer --id gives a slow link more time.");
@@ -176,42 +209,12 @@ void record_conclude(struct run_record *run, struct phase_record *phase)
         intervals = 0;
         phase->result = rpm_result(&phase->algorithm, 0, phase->probes.items, phase->probes.len);
     }
-    if (short_of_connections(phase))
+    if (record_lacks_connections(phase))
         phase->result.goodput = MIN(phase->result.goodput, CONFIDENCE_MEDIUM);
     if (run->error.kind && run->error.kind != ERROR_INTERRUPTED)
         phase->result.responsiveness = CONFIDENCE_LOW;
     explain_missing_rpm(phase, intervals);
-    sum_sockets(run, phase);
+    record_sum_up(run, phase);
     name_qdisc(&run->path.route, phase);
-    for (int lane = 0; lane < LANE_COUNT; lane++)
-        phase->lanes[lane] =
-            breakdown_of(phase->probes.items, phase->probes.len, phase->result.window, lane);
-
-    const struct spread *loaded = phase->result.score.metrics;
-    struct evidence evidence = {
-        .direction = phase->algorithm.direction,
-        .lanes = phase->lanes,
-        .base_rtt_ms = phase->base_rtt_ms,
-        .idle_http_ms = run->idle_http_ms,
-        .handshake_added_ms = fmax(loaded[METRIC_TCP_F].trimmed_mean_ms - run->idle_latency_ms,
-                                   loaded[METRIC_TLS_F].trimmed_mean_ms - run->idle_tls_ms),
-        .load_in_doubt = phase->result.goodput == CONFIDENCE_LOW || short_of_connections(phase),
-        .probes_missing = rpm_misses_probes(&phase->result),
-        .lowat = run->settings.lowat,
-        .route = &run->path.route,
-        .qdiscs = &phase->qdiscs,
-        .unstamped = phase->unstamped > 2 * phase->unstamped_empty,
-        .cpu_bound = phase->busiest_thread >= CPU_BOUND_SHARE,
-        .retransmitted = phase->retransmitted,
-        .retransmitted_share = phase->retransmitted_share,
-        .ecn = &phase->ecn,
-    };
-    phase->verdict = verdict_reach(&evidence);
-    if (phase->result.starvation.overtaken)
-        phase->verdict = (struct verdict){
-            .stage = STAGE_COUNT,
-            .added_ms = NAN,
-            .stage_ms = NAN,
-            .summary = "The probes that waited longest never ended, so they have no breakdown."};
-    warn(run, phase, evidence.cpu_bound);
+    warn(run, phase);
 }

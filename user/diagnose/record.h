@@ -2,12 +2,18 @@
 #ifndef NQ_DIAGNOSE_RECORD_H
 #define NQ_DIAGNOSE_RECORD_H
 
-#include "diagnose/verdict.h"
+#include "diagnose/cause.h"
+#include "diagnose/ecn.h"
+#include "diagnose/loss.h"
+#include "diagnose/parts.h"
 #include "rpm/config.h"
-#include "rpm/rpm.h"
+#include "rpm/devices.h"
+#include "rpm/lowat.h"
+#include "rpm/margin.h"
 
 #define RECORD_NAME_SIZE 16
-#define RECORD_MAX_WARNINGS 12
+#define RECORD_MAX_WARNINGS 24
+#define RECORD_WARNING_SIZE 400
 
 /* NaN where the trace source or the kernel does not tell. */
 struct socket_sample {
@@ -26,13 +32,26 @@ struct socket_facts {
     char cc[RECORD_NAME_SIZE], qdisc[RECORD_NAME_SIZE];
     double min_rtt_ms;
     uint64_t payload_bytes, data_packets_sent, retransmits;
-    uint64_t duplicates; /* resends of what the peer already had */
+    uint64_t duplicates;                /* resends of what the peer already had */
+    double acked_bytes, received_bytes; /* of the TCP stream */
+    double awaited_bytes; /* that the peer had sent beyond those, at the end; NaN without eBPF */
     struct ecn_stats ecn;
 };
 
 struct socket_record {
     struct socket_facts facts;
     VEC(struct socket_sample) samples;
+};
+
+/* What diagnose/rules/ makes of a phase. */
+struct diagnosis {
+    struct verdict verdict;
+    struct causes causes;
+    struct parts parts;
+    struct margin rpm_interval;
+    double idle_ms[LANE_COUNT]; /* the round trip that each lane's probes would have without load */
+    double queue_ms[DIRECTIONS], loss_ratio[DIRECTIONS], jitter_ms;
+    enum loss_kind loss[DIRECTIONS];
 };
 
 struct phase_record {
@@ -46,6 +65,7 @@ struct phase_record {
     double base_rtt_ms;
     char first_failure[256]; /* of a probe */
     struct qdiscs qdiscs;
+    struct flow flow;
     /* Traced probes with no timestamp from the driver, and those that found the queues empty. */
     size_t unstamped, unstamped_empty;
 
@@ -53,10 +73,11 @@ struct phase_record {
     struct rpm_result result;
     char rpm_reason[200]; /* why there is no RPM */
     struct breakdown lanes[LANE_COUNT];
-    struct verdict verdict;
     double retransmitted, retransmitted_share;
     /* Where what we send queues: the outermost and the innermost qdisc there, and its device. */
     char qdisc[RECORD_NAME_SIZE], qdisc_leaf[RECORD_NAME_SIZE], qdisc_device[RECORD_NAME_SIZE];
+
+    struct diagnosis diagnosis;
 };
 
 /* What a run was asked to do, as far as it bears on the figures. */
@@ -100,11 +121,13 @@ struct run_record {
     struct trace_record trace;
     struct path_record path;
     VEC(struct probe) idle_probes;
-    double idle_latency_ms, idle_tls_ms, idle_http_ms, idle_min_ms;
+    double idle_latency_ms, idle_tls_ms, idle_http_ms, idle_min_ms, idle_jitter_ms;
     struct phase_record phases[2];
     size_t phase_count;
-    char warnings[RECORD_MAX_WARNINGS][400];
+    struct calm_record calm;
+    char warnings[RECORD_MAX_WARNINGS][RECORD_WARNING_SIZE];
     size_t warning_count;
+    char conditions[CONDITION_COUNT][RECORD_WARNING_SIZE]; /* each one's message, or "" */
 };
 
 void record_free(struct run_record *run);
@@ -112,10 +135,32 @@ void record_free(struct run_record *run);
 /* Adds a warning, unless it is there already. */
 void record_warn(struct run_record *run, const char *format, ...) PRINTF_LIKE(2, 3);
 
+/* Raises a condition, which is a warning too. Its first message stays. */
+void record_raise(struct run_record *run, enum condition condition, const char *format, ...)
+    PRINTF_LIKE(3, 4);
+
+static inline bool record_has(const struct run_record *run, enum condition condition)
+{
+    return *run->conditions[condition];
+}
+
+/* Lowers the phase's confidence to at most these. */
+void record_doubt(struct phase_record *phase, enum confidence goodput,
+                  enum confidence responsiveness);
+
+/* Takes back the figures of a phase in which the link turns out not to have been loaded. */
+void record_withdraw(struct phase_record *phase);
+
+bool record_is_cpu_bound(const struct phase_record *phase);
+bool record_lacks_connections(const struct phase_record *phase);
+
 /* Works out the idle figures from the idle probes. */
 void record_conclude_idle(struct run_record *run);
 
-/* Works out a finished phase's figures, verdict and warnings. */
+/* Works out a phase's breakdowns and its sockets' totals, once it has a window. */
+void record_sum_up(const struct run_record *run, struct phase_record *phase);
+
+/* Works out a finished phase's figures and warnings. */
 void record_conclude(struct run_record *run, struct phase_record *phase);
 
 #endif

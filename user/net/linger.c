@@ -61,12 +61,25 @@ static bool on_its_way(const struct lingerer *lingerer)
            socket_info(event_get_fd(lingerer->event)).tcpi_state == BPF_TCP_FIN_WAIT1;
 }
 
-void linger_close_all(struct linger_set *set)
+static void end_all(struct linger_set *set, bool reset)
 {
     int64_t deadline_ns = clock_now_ns() + LAST_WAIT_NS;
     for (size_t i = 0; i < LINGER_MOST_SOCKETS; i++) {
         while (on_its_way(&set->places[i]) && clock_now_ns() < deadline_ns)
             usleep(LAST_WAIT_STEP_US);
+        if (reset && on_its_way(&set->places[i]))
+            setsockopt(event_get_fd(set->places[i].event), SOL_SOCKET, SO_LINGER,
+                       &(struct linger){1, 0}, sizeof(struct linger));
         finish(&set->places[i]);
     }
+}
+
+void linger_close_all(struct linger_set *set)
+{
+    end_all(set, false);
+}
+
+void linger_silence_all(struct linger_set *set)
+{
+    end_all(set, true);
 }

@@ -29,4 +29,7 @@ void linger_pass_on(struct linger_set *from, struct linger_set *to, struct event
 /* First gives the goodbyes up to a quarter of a second to arrive. */
 void linger_close_all(struct linger_set *set);
 
+/* The same, but those that are still sending then are reset. */
+void linger_silence_all(struct linger_set *set);
+
 #endif

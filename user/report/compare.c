@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "report/document.h"
+#include "report/findings.h"
 
 static json_t *shown(const json_t *value)
 {
@@ -67,6 +68,17 @@ static json_t *with_row(json_t *rows, struct row row, const json_t *const from[2
                                         value_real(a), "b", value_real(b)));
 }
 
+/* Null where either has no interval. */
+static json_t *within_noise(const json_t *const phases[2])
+{
+    struct margin a = findings_margin_at(phases[0], "rpm_interval"),
+                  b = findings_margin_at(phases[1], "rpm_interval");
+    if (isnan(a.low + a.high + b.low + b.high))
+        return json_null();
+    return json_boolean(
+        margin_within_noise(number_at(phases[0], "rpm"), a, number_at(phases[1], "rpm"), b));
+}
+
 static json_t *compare_phases(json_t *const results[2], const json_t *const phases[2])
 {
     static const char *const figures[][3] = {
@@ -93,10 +105,11 @@ static json_t *compare_phases(json_t *const results[2], const json_t *const phas
         snprintf(path, sizeof(path), "breakdown.%s.total_ms", lane_names[lane]);
         rows = with_row(rows, (struct row){"total", "ms", lane_names[lane], "total"}, phases, path);
     }
-    return json_pack("{s:s, s:[o, o], s:o}", "direction",
+    return json_pack("{s:s, s:[o, o], s:o, s:o}", "direction",
                      text_at(phases[0] ?: phases[1], "direction"), "verdicts",
                      value_text(text_at(phases[0], "verdict.summary")),
-                     value_text(text_at(phases[1], "verdict.summary")), "rows", rows);
+                     value_text(text_at(phases[1], "verdict.summary")), "rpm_within_noise",
+                     within_noise(phases), "rows", rows);
 }
 
 /* What makes one side less than trustworthy. */

@@ -11,4 +11,9 @@ json_t *devices_of_route(const struct route *route);
 json_t *devices_with_queues(json_t *object, const struct route *route,
                             const struct phase_record *phase);
 
+/* The reverse of each. `route` points into `path`. The second is false without memory. */
+void devices_restore_route(const json_t *path, struct route *route);
+bool devices_restore_queues(const json_t *object, const struct route *route,
+                            struct phase_record *phase);
+
 #endif

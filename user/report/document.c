@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "report/devices.h"
+#include "report/findings.h"
 
 static json_t *instant(const struct run_record *run, int64_t at_ns)
 {
@@ -26,6 +27,26 @@ static json_t *stages(const double stages_ms[STAGE_COUNT])
     return object;
 }
 
+/* What only the rules read. A probe has the keys for which it has a figure. */
+static json_t *with_evidence(json_t *object, const struct probe *probe)
+{
+    const struct {
+        const char *key;
+        double value;
+    } figures[] = {
+        {"ahead_bytes", probe->ahead[DIRECTION_UP].bytes},
+        {"allowed_bytes", round(probe->ahead[DIRECTION_UP].allowed_bytes)},
+        {"server_ahead_bytes", probe->ahead[DIRECTION_DOWN].bytes},
+        {"server_allowed_bytes", round(probe->ahead[DIRECTION_DOWN].allowed_bytes)},
+        {"peer_window_ratio", probe->window_share},
+        {"most_loss_ms", probe->lossy ? probe->most_loss_ms : NAN},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(figures); i++)
+        if (!isnan(figures[i].value))
+            object = value_with(object, figures[i].key, value_plain(figures[i].value));
+    return probe->overtaken ? value_with(object, "overtaken", json_true()) : object;
+}
+
 json_t *document_probe(const struct run_record *run, const struct probe *probe)
 {
     static const char *const outcomes[] = {"unfinished", "ok", "failed", "skipped"};
@@ -39,7 +60,7 @@ json_t *document_probe(const struct run_record *run, const struct probe *probe)
     object = value_with(object, "lane", json_string(lane_names[probe->lane]));
     if (probe->attributed[VIEW_CHECK])
         object = value_with(object, "timestamps_stages_ms", stages(probe->stages_ms[VIEW_CHECK]));
-    return object;
+    return with_evidence(object, probe);
 }
 
 json_t *document_interval(const struct run_record *run, const struct rpm_phase *phase, size_t index)
@@ -110,13 +131,16 @@ static json_t *sockets(const struct run_record *run, const struct phase_record *
             samples = value_append(samples, document_sample(run, &socket->samples.items[s]));
         list = value_append(
             list,
-            json_pack("{s:I, s:s, s:o, s:o, s:o, s:I, s:I, s:I, s:o, s:o}", "id",
-                      (json_int_t)facts->id, "direction", direction_names[facts->direction], "cc",
-                      value_text(facts->cc), "qdisc", value_text(facts->qdisc), "min_rtt_ms",
-                      value_real(facts->min_rtt_ms), "payload_bytes",
-                      (json_int_t)facts->payload_bytes, "data_packets_sent",
-                      (json_int_t)facts->data_packets_sent, "retransmits",
-                      (json_int_t)facts->retransmits, "ecn", ecn(&facts->ecn), "samples", samples));
+            json_pack(
+                "{s:I, s:s, s:o, s:o, s:o, s:I, s:I, s:I, s:I, s:o, s:o, s:o, s:o, s:o}", "id",
+                (json_int_t)facts->id, "direction", direction_names[facts->direction], "cc",
+                value_text(facts->cc), "qdisc", value_text(facts->qdisc), "min_rtt_ms",
+                value_real(facts->min_rtt_ms), "payload_bytes", (json_int_t)facts->payload_bytes,
+                "data_packets_sent", (json_int_t)facts->data_packets_sent, "retransmits",
+                (json_int_t)facts->retransmits, "duplicates", (json_int_t)facts->duplicates,
+                "acked_bytes", value_whole(facts->acked_bytes), "received_bytes",
+                value_whole(facts->received_bytes), "awaited_bytes",
+                value_whole(facts->awaited_bytes), "ecn", ecn(&facts->ecn), "samples", samples));
     }
     return list;
 }
@@ -126,34 +150,30 @@ static json_t *breakdowns(const struct phase_record *phase)
     json_t *object = json_object();
     for (int lane = 0; lane < LANE_COUNT; lane++) {
         const struct breakdown *means = &phase->lanes[lane];
-        double network_ms = means->stages_ms[STAGE_NETWORK];
-        double base_ms =
-            network_ms < phase->base_rtt_ms || isnan(network_ms) ? network_ms : phase->base_rtt_ms;
         object = value_with(
             object, lane_names[lane],
             !means->attributed
                 ? json_null()
-                : json_pack("{s:I, s:I, s:o, s:o, s:o, s:o}", "probes", (json_int_t)means->probes,
+                : json_pack("{s:I, s:I, s:o, s:o}", "probes", (json_int_t)means->probes,
                             "attributed", (json_int_t)means->attributed, "total_ms",
-                            value_real(means->total_ms), "stages_ms", stages(means->stages_ms),
-                            "network_base_ms", value_real(base_ms), "network_queueing_ms",
-                            value_real(network_ms - base_ms)));
+                            value_real(means->total_ms), "stages_ms", stages(means->stages_ms)));
     }
     return object;
 }
 
-static json_t *with_verdict(json_t *object, const struct verdict *verdict)
+static json_t *flow(const struct run_record *run, const struct phase_record *phase)
 {
-    json_t *known =
-        !verdict->known
-            ? json_null()
-            : json_pack(
-                  "{s:s, s:s?, s:o, s:o, s:o, s:o}", "owner", owner_name(verdict->owner), "stage",
-                  verdict->stage == STAGE_COUNT ? NULL : stage_info[verdict->stage].key, "advice",
-                  value_text(verdict->advice), "summary", value_text(verdict->summary), "added_ms",
-                  value_real(verdict->added_ms), "stage_ms", value_real(verdict->stage_ms));
-    object = value_with(object, "verdict", known);
-    return value_with(object, "verdict_reason", value_text(verdict->known ? "" : verdict->summary));
+    json_t *list = json_array();
+    VEC_FOR_EACH (reading, &phase->flow.readings) {
+        json_t *object = json_pack("{s:o, s:o, s:o}", "t_s", instant(run, reading->at_ns),
+                                   "excess_unsent_bytes", value_whole(reading->excess_bytes),
+                                   "down_transit_ms", value_real(reading->transit_ms));
+        for (int count = 0; count < FLOW_COUNTS; count++)
+            object =
+                value_with(object, flow_count_keys[count], value_plain(reading->counts[count]));
+        list = value_append(list, object);
+    }
+    return list;
 }
 
 static json_t *with_latencies(json_t *object, const struct score *score)
@@ -190,7 +210,10 @@ static json_t *with_raw_data(json_t *object, const struct run_record *run,
                         json_pack("{s:I, s:I, s:I, s:I}", "finished", (json_int_t)result->finished,
                                   "failed", (json_int_t)result->failed, "overdue",
                                   (json_int_t)result->overdue, "skipped", (json_int_t)skipped));
-    object = value_with(object, "intervals", intervals);
+    object = value_with(object, "connections",
+                        json_pack("{s:i, s:i}", "open", phase->connections_open, "wanted",
+                                  phase->connections_wanted));
+    object = value_with(value_with(object, "intervals", intervals), "flow", flow(run, phase));
     return value_with(value_with(object, "probes", probes), "sockets", sockets(run, phase));
 }
 
@@ -199,19 +222,17 @@ static json_t *phase_object(const struct run_record *run, const struct phase_rec
     const struct rpm_result *result = &phase->result;
     const struct score *score = &result->score;
     json_t *object = json_pack(
-        "{s:s, s:o, s:{s:o, s:o}, s:o, s:o, s:o, s:o, s:s?, s:o, s:{s:s, s:s}, s:o}", "direction",
+        "{s:s, s:o, s:{s:o, s:o}, s:o, s:o, s:o, s:o, s:s?, s:o, s:o}", "direction",
         direction_names[phase->algorithm.direction], "start_s",
         instant(run, phase->algorithm.start_ns), "window", "start_s",
         instant(run, result->window.start_ns), "end_s", instant(run, result->window.end_ns), "rpm",
         value_real(score->rpm), "foreign_rpm", value_real(score->foreign_rpm), "self_rpm",
         value_real(score->self_rpm), "rpm_mean_delay", value_real(score->rpm_mean_delay), "class",
-        score_class(score->rpm), "rpm_reason", value_text(phase->rpm_reason), "confidence",
-        "goodput", confidence_name(result->goodput), "responsiveness",
-        confidence_name(result->responsiveness), "goodput_bps",
+        score_class(score->rpm), "rpm_reason", value_text(phase->rpm_reason), "goodput_bps",
         both_ways(result->goodput_bps, phase->algorithm.direction));
     object = with_latencies(object, score);
     object = value_with(object, "base_rtt_ms", value_real(phase->base_rtt_ms));
-    object = with_verdict(value_with(object, "breakdown", breakdowns(phase)), &phase->verdict);
+    object = value_with(object, "breakdown", breakdowns(phase));
     object = value_with(object, "ecn",
                         phase->sockets.len ? ecn_with_findings(&phase->ecn) : json_null());
     object = devices_with_queues(object, &run->path.route, phase);
@@ -250,11 +271,26 @@ static json_t *path(const struct path_record *record)
 
 static json_t *idle(const struct run_record *run)
 {
-    json_t *samples = json_array();
-    for (size_t i = 0; i < run->idle_probes.len; i++)
-        samples = value_append(samples, value_real(run->idle_probes.items[i].tcp_ms));
-    return json_pack("{s:o, s:o, s:o}", "latency_ms", value_real(run->idle_latency_ms), "http_ms",
-                     value_real(run->idle_http_ms), "samples_ms", samples);
+    json_t *tcp = json_array(), *tls = json_array(), *http = json_array();
+    VEC_FOR_EACH (probe, &run->idle_probes) {
+        tcp = value_append(tcp, value_real(probe->tcp_ms));
+        tls = value_append(tls, value_real(probe->tls_ms));
+        http = value_append(http, value_real(probe->http_ms));
+    }
+    return json_pack("{s:o, s:o, s:o, s:o, s:o}", "latency_ms", value_real(run->idle_latency_ms),
+                     "http_ms", value_real(run->idle_http_ms), "samples_ms", tcp, "tls_samples_ms",
+                     tls, "http_samples_ms", http);
+}
+
+static json_t *after_load(const struct calm_record *calm)
+{
+    if (calm->packets[DIRECTION_UP] == 0)
+        return json_null();
+    return json_pack("{s:o, s:o, s:o, s:o, s:o}", "packets", findings_both_ways(calm->packets),
+                     "lost", findings_both_ways(calm->lost), "round_trips",
+                     value_whole(calm->round_trips), "round_trip_ms",
+                     value_real(calm->round_trip_ms), "down_transit_ms",
+                     value_real(calm->transit_ms));
 }
 
 json_t *document_make(const struct run_record *run)
@@ -264,17 +300,18 @@ json_t *document_make(const struct run_record *run)
         warnings = value_append(warnings, value_text(run->warnings[i]));
     for (size_t i = 0; i < run->phase_count; i++)
         phases = value_append(phases, phase_object(run, &run->phases[i]));
-    return json_pack("{s:i, s:s, s:f, s:o, s:s?, s:s?, s:s, s:o, s:o, s:{s:s, s:o, s:I}, s:o, s:o, "
-                     "s:I, s:o, s:o}",
-                     "schema", DOCUMENT_SCHEMA, "nqtrace", NQTRACE_VERSION, "started_unix_s",
-                     round(run->started_unix_s * 1e3) / 1e3, "target", value_text(run->target),
-                     "scenario", run->demo.scenario, "demo_path", run->demo.path, "status",
-                     value_status(&run->error), "error", value_error(&run->error), "parameters",
-                     document_parameters(&run->settings), "trace", "source", run->trace.source,
-                     "reason", value_text(run->trace.reason), "lost_events",
-                     (json_int_t)run->trace.lost_events, "path", path(&run->path), "idle",
-                     idle(run), "traffic_bytes", (json_int_t)run->traffic_bytes, "warnings",
-                     warnings, "phases", phases);
+    json_t *result = json_pack(
+        "{s:i, s:s, s:f, s:o, s:s?, s:s?, s:s, s:o, s:o, s:{s:s, s:o, s:I}, s:o, s:o, "
+        "s:o, s:I, s:o, s:o}",
+        "schema", DOCUMENT_SCHEMA, "nqtrace", NQTRACE_VERSION, "started_unix_s",
+        round(run->started_unix_s * 1e3) / 1e3, "target", value_text(run->target), "scenario",
+        run->demo.scenario, "demo_path", run->demo.path, "status", value_status(&run->error),
+        "error", value_error(&run->error), "parameters", document_parameters(&run->settings),
+        "trace", "source", run->trace.source, "reason", value_text(run->trace.reason),
+        "lost_events", (json_int_t)run->trace.lost_events, "path", path(&run->path), "idle",
+        idle(run), "after_load", after_load(&run->calm), "traffic_bytes",
+        (json_int_t)run->traffic_bytes, "warnings", warnings, "phases", phases);
+    return findings_enter(result, run);
 }
 
 const char *document_direction_label(const json_t *phase)

@@ -9,6 +9,7 @@ static const struct {
     [KIND_SWEEP] = {"a sweep", {"rows", "repeat", "status"}},
     [KIND_MBM] = {"an RFC 8337 suite", {"model", "model.target_window_size", "tests"}},
     [KIND_SEGMENTS] = {"a test of several targets", {"results", "paths", "status"}},
+    [KIND_REPEATED] = {"a repeated test", {"runs", "rpm", "status"}},
 };
 
 static bool has_keys(const json_t *document, enum kind kind)

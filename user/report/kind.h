@@ -10,6 +10,7 @@ enum kind {
     KIND_SWEEP,
     KIND_MBM,
     KIND_SEGMENTS,
+    KIND_REPEATED,
     KIND_UNKNOWN
 };
 

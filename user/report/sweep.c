@@ -5,6 +5,7 @@
 
 #include "base/stats.h"
 #include "report/document.h"
+#include "report/findings.h"
 
 #define GOODPUT_TO_KEEP 0.95
 
@@ -38,6 +39,7 @@ static double figure_of(const json_t *run, enum figure figure)
 
 struct summary {
     double median, least, most;
+    struct margin margin; /* of the median */
 };
 
 static struct summary summarise(const json_t *row, enum figure figure)
@@ -50,7 +52,8 @@ static struct summary summarise(const json_t *row, enum figure figure)
     stats_sort(values.items, values.len);
     struct summary summary = {stats_percentile(values.items, values.len, 50),
                               stats_percentile(values.items, values.len, 0),
-                              stats_percentile(values.items, values.len, 100)};
+                              stats_percentile(values.items, values.len, 100),
+                              margin_of_median(values.items, values.len)};
     VEC_FREE(&values);
     return summary;
 }
@@ -144,6 +147,49 @@ static json_t *recommend(const json_t *rows)
     return best ? recommendation(best, best_bps, several_ccs) : json_null();
 }
 
+/* One run has no spread, but its whole RPM has an interval. Null where a row has neither. */
+static json_t *within_noise(const json_t *const rows[2])
+{
+    bool single = json_array_size(value_at(rows[0], "runs")) == 1;
+    struct summary of[2];
+    for (int i = 0; i < 2; i++) {
+        const json_t *run = json_array_get(value_at(rows[i], "runs"), 0);
+        of[i] = summarise(rows[i], single ? RPM : SELF_RPM);
+        if (single)
+            of[i].margin =
+                findings_margin_at(json_array_get(value_at(run, "phases"), 0), "rpm_interval");
+        if (isnan(of[i].median + of[i].margin.low))
+            return json_null();
+    }
+    return json_boolean(
+        margin_within_noise(of[0].median, of[0].margin, of[1].median, of[1].margin));
+}
+
+/* Marks each other row by whether its self RPM can be told from the recommended one's. */
+static json_t *with_ties(json_t *notes, json_t *rows, const json_t *recommended)
+{
+    json_t *row;
+    const json_t *best = NULL;
+    char names[400] = "";
+    FOR_EACH_ITEM (row, rows)
+        if (recommended && json_equal(value_at(row, "lowat"), value_at(recommended, "lowat")) &&
+            strcmp(text_at(row, "cc"), text_at(recommended, "cc")) == 0)
+            best = row;
+    FOR_EACH_ITEM (row, rows) {
+        json_object_set_new(row, "within_noise",
+                            best && row != best ? within_noise((const json_t *[]){row, best})
+                                                : json_null());
+        if (json_is_true(value_at(row, "within_noise")))
+            text_append(names, sizeof(names), "%s%s with %s", *names ? ", " : "",
+                        text_at(row, "lowat"), text_at(row, "cc"));
+    }
+    return !*names ? notes
+                   : value_append(notes, json_sprintf("The RPM of %s differs from the recommended "
+                                                      "value's by no more than the noise. A larger "
+                                                      "--repeat narrows that.",
+                                                      names));
+}
+
 static json_t *with_note(json_t *notes, const json_t *note)
 {
     const json_t *old;
@@ -177,7 +223,8 @@ json_t *sweep_make(json_t *rows, const char *target, struct demo_names demo, int
         full = value_append(full, row_with_figures(row));
     json_decref(rows);
     /* Half a sweep could recommend the best of the bad values. */
-    json_t *best = outcome->kind ? json_null() : recommend(full), *notes = notes_of(full);
+    json_t *best = outcome->kind ? json_null() : recommend(full),
+           *notes = with_ties(notes_of(full), full, json_is_object(best) ? best : NULL);
     json_t *value = value_text(text_at(best, "lowat"));
     return json_pack("{s:i, s:s, s:o, s:s?, s:s?, s:s, s:o, s:i, s:o, s:o, s:o, s:o}", "schema",
                      DOCUMENT_SCHEMA, "nqtrace", NQTRACE_VERSION, "target", value_text(target),

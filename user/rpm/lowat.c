@@ -54,6 +54,7 @@ static void plan(struct lowat_tuner *tuner, uint32_t mss)
         tuner->limit_bytes =
             tuner->setting.mode == LOWAT_OFF ? LOWAT_NO_LIMIT : tuner->setting.bytes;
     uint32_t batch = MIN(MIN(target, tuner->limit_bytes) / 2, LOWAT_MAX_BATCH);
+    tuner->segment_bytes = mss;
     tuner->batch_bytes = MAX(batch / mss, 1) * mss;
 }
 
@@ -75,4 +76,10 @@ void lowat_update(struct lowat_tuner *tuner, int64_t now_ns, uint64_t acked_byte
     tuner->acked_bytes = acked_bytes;
     tuner->due_ns = now_ns + CLAMP(rtt_ns, LEAST_READING_GAP_NS, LONGEST_READING_GAP_NS);
     plan(tuner, CLAMP(mss, LEAST_LIMIT, LARGEST_SEGMENT));
+}
+
+/* A batch is never less than a segment, and short messages go in behind it. */
+double lowat_allowance(const struct lowat_tuner *tuner)
+{
+    return tuner->bytes_per_s * UNSENT_TARGET_S + 2.0 * tuner->segment_bytes;
 }

@@ -30,6 +30,7 @@ struct lowat_tuner {
     int64_t due_ns;       /* when lowat_update wants its next reading */
     int64_t read_ns;
     uint64_t acked_bytes;
+    uint32_t segment_bytes;
     double bytes_per_s;
 };
 
@@ -37,5 +38,8 @@ void lowat_init(struct lowat_tuner *tuner, struct lowat setting);
 
 void lowat_update(struct lowat_tuner *tuner, int64_t now_ns, uint64_t acked_bytes, uint32_t mss,
                   int64_t rtt_ns);
+
+/* The most that `auto` leaves unsent at the tuner's rate, whatever its setting. */
+double lowat_allowance(const struct lowat_tuner *tuner);
 
 #endif

@@ -8,7 +8,8 @@ const char *const lane_names[] = {"self_up", "self_down", "foreign", NULL};
 struct probe probe_make(enum lane lane, uint32_t socket, int64_t start_ns)
 {
     struct probe probe = {.lane = lane, .socket = socket, .start_ns = start_ns};
-    probe.tcp_ms = probe.tls_ms = probe.http_ms = NAN;
+    probe.tcp_ms = probe.tls_ms = probe.http_ms = probe.window_share = NAN;
+    probe.ahead[DIRECTION_DOWN] = probe.ahead[DIRECTION_UP] = (struct ahead){NAN, NAN};
     for (int view = 0; view < VIEW_COUNT; view++)
         for (int stage = 0; stage < STAGE_COUNT; stage++)
             probe.stages_ms[view][stage] = NAN;

@@ -36,6 +36,11 @@ enum view {
     VIEW_COUNT
 };
 
+/* What was unsent ahead of a request or a response, and what lowat auto would have held there. */
+struct ahead {
+    double bytes, allowed_bytes;
+};
+
 struct probe {
     enum lane lane;
     enum probe_outcome outcome;
@@ -47,6 +52,8 @@ struct probe {
     bool unloaded;       /* a self probe, answered on a connection whose load had stopped */
     bool overtaken;      /* left unanswered while its connection's load went on: see starvation.h */
     double most_loss_ms; /* that a lossy one can have waited; 0 if there is no saying */
+    struct ahead ahead[DIRECTIONS]; /* in the server and here; NaN when not measured */
+    double window_share; /* of its time, in which the server's receive window held our data back */
     double stages_ms[VIEW_COUNT][STAGE_COUNT];
 };
 

@@ -8,11 +8,15 @@
 
 #include "base/text.h"
 #include "net/clock.h"
+#include "net/socket.h"
 #include "trace/obstacle.h"
 
 /* At one bucket an entry, a download's log covers at least 200 ms of reading late. */
 #define DOWNLOAD_LOG 4096
 #define SHORT_LOG 128
+/* Two clocks drift apart by up to 100 ppm, which is 6 ms in this time. */
+#define TRANSIT_LIFE_NS (60 * NS_PER_S)
+#define TRANSIT_SLACK_US 20000
 
 #define SHARED_READ(field) __atomic_load_n(&(field), __ATOMIC_ACQUIRE)
 #define SHARED_WRITE(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELEASE)
@@ -27,6 +31,9 @@ struct ebpf_socket {
     uint64_t finished; /* a bit for each watch that waits for older ones to end */
     uint32_t sampled_dequeues;
     uint64_t sampled_packets;
+    int64_t connected_ns, rtt_us;  /* of the handshake */
+    bool timed;                    /* from its first packet on */
+    struct tracer_transit transit; /* as last read while the peer's clock could be trusted */
     STAILQ_ENTRY(ebpf_socket) link;
 };
 
@@ -155,6 +162,14 @@ static void *ebpf_attach(void *state, int fd, bool download)
     return NULL;
 }
 
+static bool ebpf_connected(void *part)
+{
+    struct ebpf_socket *socket = part;
+    socket->connected_ns = clock_now_ns();
+    socket->rtt_us = socket_info(socket->fd).tcpi_rtt;
+    return false;
+}
+
 static int64_t ebpf_syn_ns(const void *part)
 {
     const struct ebpf_socket *socket = part;
@@ -249,6 +264,8 @@ static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct 
         timeline->acked_ns = (int64_t)watch->acked_ns;
         timeline->request_stalled_ns = (int64_t)watch->stalled_ns;
         timeline->request_dropped_ns = (int64_t)watch->dropped_ns;
+        if (tracer_before(watch->peer_end, (uint32_t)response_end))
+            timeline->behind_bytes = (uint32_t)response_end - watch->peer_end;
         find_arrival(socket, (uint32_t)response_end, timeline);
         find_waits(socket, timeline);
         socket->ebpf->lost += timeline->sight && !attribution_is_complete(timeline);
@@ -281,12 +298,54 @@ static void ebpf_sample(void *part, struct socket_sample *sample)
     socket->sampled_packets = packets;
 }
 
+static void ebpf_time_arrivals(void *part)
+{
+    struct ebpf_socket *socket = part;
+    socket->timed = true;
+    SHARED_WRITE(socket->slot->transit.wanted, 1);
+}
+
+/* No packet can be quicker than another by more than a round trip, unless the ticks are not ms. */
+static bool peers_clock_is_usable(const struct ebpf_socket *socket, const struct tcp_info *info)
+{
+    return socket->slot->transit.down.least_us >=
+               -MAX(socket->rtt_us, 2 * (int64_t)info->tcpi_rtt) - TRANSIT_SLACK_US &&
+           clock_now_ns() - socket->connected_ns <= TRANSIT_LIFE_NS;
+}
+
+static void ebpf_path(void *part, const struct tcp_info *info, struct path_news *news)
+{
+    struct ebpf_socket *socket = part;
+    struct tracer_slot *slot = socket->slot;
+    const struct tracer_way before = socket->transit.down, *down = &socket->transit.down,
+                            *up = &socket->transit.up;
+    if (socket->ebpf->programs.absent[HOOK_RECEIVE])
+        return;
+    SHARED_WRITE(slot->gaps.era_ns, MIN(info->tcpi_min_rtt, info->tcpi_rtt) * NS_PER_US / 4);
+    if (peers_clock_is_usable(socket, info))
+        socket->transit = slot->transit;
+    if (socket->timed && down->readings != before.readings)
+        news->transit_ms =
+            fmax((double)(down->sum_us - before.sum_us) / (down->readings - before.readings) -
+                     down->least_us,
+                 0) /
+            1e3;
+    news->missing_bytes = fmax((double)slot->gaps.missing_bytes - (double)slot->gaps.late_bytes, 0);
+    news->gaps = (double)down->losses;
+    news->gap_transit_ms = (double)down->behind_loss_us / 1e3;
+    news->holes = (double)up->losses;
+    news->hole_transit_ms = (double)up->behind_loss_us / 1e3;
+}
+
 static void ebpf_facts(const void *part, struct socket_facts *facts)
 {
     const struct ebpf_socket *socket = part;
     const struct tracer_slot *slot = socket->slot;
     struct ecn_stats *ecn = &facts->ecn;
     TEXT_COPY(facts->qdisc, slot->qdisc);
+    if (!socket->ebpf->programs.absent[HOOK_RECEIVE])
+        facts->awaited_bytes =
+            MAX((int32_t)(slot->gaps.sent_end - (uint32_t)facts->received_bytes), 0);
     /* The SYN is the truth: a route or a congestion control can ask for ECN too. */
     if (slot->send_base_known)
         ecn->requested = slot->ecn_requested;
@@ -308,9 +367,12 @@ const struct trace_source ebpf_source = {
     .lost_events = ebpf_lost_events,
     .attach = ebpf_attach,
     .detach = ebpf_detach,
+    .connected = ebpf_connected,
     .syn_ns = ebpf_syn_ns,
     .watch = ebpf_watch,
     .finish = ebpf_finish,
     .sample = ebpf_sample,
+    .time_arrivals = ebpf_time_arrivals,
+    .path = ebpf_path,
     .facts = ebpf_facts,
 };

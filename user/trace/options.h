@@ -22,4 +22,12 @@ struct trace_options {
     size_t downloads;       /* how many of those may carry a download */
 };
 
+/* What a source has seen of a socket's losses and of the way down. NaN for what it cannot see. */
+struct path_news {
+    double missing_bytes; /* so far, that did not arrive when first sent */
+    double transit_ms;    /* the mean since it was last asked, above the least ever */
+    /* Packets right behind a lost one, so far: those that came, and those that we sent. */
+    double gaps, gap_transit_ms, holes, hole_transit_ms;
+};
+
 #endif

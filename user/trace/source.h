@@ -4,6 +4,7 @@
 
 #include "diagnose/attribution.h"
 #include "diagnose/record.h"
+#include "net/socket.h"
 #include "net/wire.h"
 #include "trace/options.h"
 
@@ -20,6 +21,8 @@ struct trace_source {
     void (*watch)(void *socket, uint64_t end);
     void (*finish)(void *socket, uint64_t end, uint64_t response_end, struct timeline *timeline);
     void (*sample)(void *socket, struct socket_sample *sample);
+    void (*time_arrivals)(void *socket);
+    void (*path)(void *socket, const struct tcp_info *info, struct path_news *news);
     void (*facts)(const void *socket, struct socket_facts *facts);
 };
 

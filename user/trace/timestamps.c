@@ -19,7 +19,9 @@ struct watch {
     int64_t queued_ns, transmitted_ns, preceded_ns, acked_ns;
     int64_t watched_ns;
     int64_t held_ns; /* since then, for how long holes kept the socket from being read */
-    bool stalled;    /* the download waited out a time-out meanwhile */
+    uint64_t
+        behind_bytes; /* read since the ACK; what a hole held up may be older, and is left out */
+    bool stalled;     /* the download waited out a time-out meanwhile */
 };
 
 struct stamped_socket {
@@ -97,6 +99,8 @@ static void stamps_read(void *part, const struct wire_read *read)
     socket->segment_bytes = info.tcpi_rcv_mss;
     stamps_wake(socket);
     VEC_FOR_EACH (watch, &socket->watches) {
+        if (watch->acked_ns && read->stamp_ns > watch->acked_ns && !socket->after_hole)
+            watch->behind_bytes += read->to - read->from;
         watch->stalled |= after_silence && socket->after_hole;
         if (socket->after_hole)
             watch->held_ns += read->at_ns - MAX(last_read_ns, watch->watched_ns);
@@ -151,6 +155,8 @@ static void stamps_finish(void *part, uint64_t end, uint64_t response_end,
         /* Not every driver stamps what it sends. Then this is right if the queues were empty. */
         timeline->transmitted_ns = watch->transmitted_ns ?: watch->queued_ns;
         timeline->acked_ns = watch->acked_ns;
+        timeline->behind_bytes =
+            watch->behind_bytes - MIN(socket->read.to - response_end, watch->behind_bytes);
         if (watch->preceded_ns > timeline->transmitted_ns)
             timeline->preceded_ns = watch->preceded_ns;
         timeline->sight = SEES_QUEUED | SEES_ACKED | (watch->transmitted_ns ? SEES_TRANSMITTED : 0);

@@ -7,7 +7,6 @@
 #include "base/text.h"
 #include "net/clock.h"
 #include "net/file.h"
-#include "net/socket.h"
 #include "trace/source.h"
 
 const char *const trace_mode_names[] = {"auto", "ebpf", "timestamps", "off", NULL};
@@ -216,6 +215,20 @@ struct socket_sample trace_sample(struct trace_socket *socket)
     return sample;
 }
 
+void trace_time_arrivals(struct trace_socket *socket)
+{
+    FOR_EACH_PART (socket, time_arrivals, view)
+        socket->sources[view]->time_arrivals(socket->parts[view]);
+}
+
+struct path_news trace_path(struct trace_socket *socket, const struct tcp_info *info)
+{
+    struct path_news news = {NAN, NAN, NAN, NAN, NAN, NAN};
+    FOR_EACH_PART (socket, path, view)
+        socket->sources[view]->path(socket->parts[view], info, &news);
+    return news;
+}
+
 struct socket_facts trace_facts(const struct trace_socket *socket)
 {
     struct tcp_info info = socket_info(socket->fd);
@@ -224,6 +237,9 @@ struct socket_facts trace_facts(const struct trace_socket *socket)
     struct socket_facts facts = {
         .min_rtt_ms =
             info.tcpi_min_rtt && info.tcpi_min_rtt != UINT32_MAX ? info.tcpi_min_rtt / 1e3 : NAN,
+        .acked_bytes = info.tcpi_bytes_acked,
+        .received_bytes = info.tcpi_bytes_received,
+        .awaited_bytes = NAN,
         .data_packets_sent = info.tcpi_data_segs_out,
         .retransmits = info.tcpi_total_retrans,
         .duplicates = MIN(info.tcpi_dsack_dups, info.tcpi_total_retrans),

@@ -7,6 +7,7 @@
 
 #include "diagnose/attribution.h"
 #include "diagnose/record.h"
+#include "net/socket.h"
 #include "net/wire.h"
 #include "trace/options.h"
 
@@ -58,6 +59,11 @@ void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_e
                   struct timeline *timelines);
 
 struct socket_sample trace_sample(struct trace_socket *socket);
+
+/* Has the way down timed by the peer's TCP timestamps. The queues must be empty now. */
+void trace_time_arrivals(struct trace_socket *socket);
+
+struct path_news trace_path(struct trace_socket *socket, const struct tcp_info *info);
 
 /* Leaves id, direction and payload_bytes to the caller. */
 struct socket_facts trace_facts(const struct trace_socket *socket);

@@ -57,6 +57,24 @@ int health_update(struct health *health, enum direction direction, int64_t timeo
     return 0;
 }
 
+struct flow_reading health_read_flow(const struct health *health, int64_t now_ns)
+{
+    struct flow_reading reading = {.at_ns = now_ns};
+    double transit_ms[DIRECTIONS] = {NAN, NAN};
+    for (const struct tally *tally = health->workers;
+         tally < health->workers + health->worker_count; tally++) {
+        for (int count = 0; count < FLOW_COUNTS; count++)
+            reading.counts[count] += tally->counts[count];
+        reading.excess_bytes += tally->excess_bytes;
+        for (int d = 0; d < DIRECTIONS; d++)
+            transit_ms[d] = fmax(transit_ms[d], tally->transit_ms[d]);
+    }
+    /* An upload's ACKs come the same way, but flow queueing would let them pass the download. */
+    reading.transit_ms =
+        transit_ms[isnan(transit_ms[DIRECTION_DOWN]) ? DIRECTION_UP : DIRECTION_DOWN];
+    return reading;
+}
+
 void health_end_interval(struct health *health, struct phase_record *record, int64_t now_ns)
 {
     double busiest = 0;

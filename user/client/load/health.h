@@ -20,6 +20,9 @@ void health_start(struct health *health, size_t worker_count, int64_t now_ns);
 int health_update(struct health *health, enum direction direction, int64_t timeout_ns,
                   int64_t now_ns, struct error *err);
 
+/* After health_update, for a poll that took samples. */
+struct flow_reading health_read_flow(const struct health *health, int64_t now_ns);
+
 /* Notes in the record how busy the threads were in the interval that ends now. */
 void health_end_interval(struct health *health, struct phase_record *record, int64_t now_ns);
 

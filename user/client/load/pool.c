@@ -51,6 +51,7 @@ static size_t least_busy_worker(const struct pool *pool)
 
 int pool_fill(struct pool *pool, int wanted, struct error *err)
 {
+    bool starting = !pool->wanted;
     pool->wanted = wanted;
     for (int direction = 0; direction < DIRECTIONS; direction++) {
         int have = 0;
@@ -63,7 +64,7 @@ int pool_fill(struct pool *pool, int wanted, struct error *err)
                                          .worker = least_busy_worker(pool)};
             if (!VEC_PUSH(&pool->members, member))
                 return error_no_memory(err);
-            worker_open(pool->workers[member.worker], member.id, direction);
+            worker_open(pool->workers[member.worker], member.id, direction, starting && !have);
         }
     }
     return 0;

@@ -6,6 +6,7 @@
 #include "net/clock.h"
 
 #define LEAST_STANDSTILL_NS (500 * NS_PER_MS)
+#define NUDGE_AFTER_NS NS_PER_S
 
 struct load {
     struct link link;
@@ -13,8 +14,9 @@ struct load {
     uint32_t id;
     struct transfer_set transfers;
     uint32_t probes;
-    bool ready, retiring;
+    bool ready, retiring, nudged;
     uint64_t tallied_bytes, window_limited_us;
+    double counts[FLOW_COUNTS]; /* as tallied */
     int64_t polled_ns, moved_ns;
     LIST_ENTRY(load) siblings;
 };
@@ -32,7 +34,7 @@ struct worker {
 struct order {
     uint32_t id;
     enum direction direction;
-    bool samples;
+    bool samples, first;
 };
 
 #define TELL(worker, handler, body)                                                            \
@@ -60,6 +62,33 @@ static void tally_payload(struct load *load, const struct tcp_info *info)
     if (bytes > load->tallied_bytes)
         load->moved_ns = clock_now_ns();
     load->tallied_bytes = bytes;
+}
+
+static void tally_flow(struct load *load, const struct tcp_info *info)
+{
+    struct tally *tally = &load->worker->tally;
+    const struct h2_conn *conn = load->link.conn;
+    struct path_news news = trace_path(load->link.trace, info);
+    const double counts[FLOW_COUNTS] = {
+        [FLOW_SENT] = info->tcpi_data_segs_out,
+        [FLOW_RESENT] = fmax((double)info->tcpi_total_retrans - info->tcpi_dsack_dups, 0),
+        [FLOW_RECEIVED] = info->tcpi_segs_in,
+        [FLOW_DISORDERED] = info->tcpi_rcv_ooopack,
+        [FLOW_RECEIVED_BYTES] = (double)info->tcpi_bytes_received,
+        [FLOW_MISSING_BYTES] = news.missing_bytes,
+        [FLOW_RECEIVED_DATA] = info->tcpi_data_segs_in,
+        [FLOW_GAPS] = news.gaps,
+        [FLOW_GAP_TRANSIT_MS] = news.gap_transit_ms,
+        [FLOW_HOLES] = news.holes,
+        [FLOW_HOLE_TRANSIT_MS] = news.hole_transit_ms,
+    };
+    for (int count = 0; count < FLOW_COUNTS; count++) {
+        tally->counts[count] += counts[count] - load->counts[count];
+        load->counts[count] = counts[count];
+    }
+    tally->excess_bytes += fmax(info->tcpi_notsent_bytes - lowat_allowance(&conn->tuner), 0);
+    if (!isnan(news.transit_ms))
+        tally->transit_ms[load->transfers.direction] = news.transit_ms;
 }
 
 static int64_t rtt_ns(const struct tcp_info *info)
@@ -102,6 +131,12 @@ static void on_traffic(struct h2_conn *conn)
     struct load *load = load_of(conn);
     struct worker *worker = load->worker;
     link_on_traffic(conn);
+    if (conn->wire.last_read.at_ns > load->link.servers.due_ns &&
+        load->transfers.direction == DIRECTION_DOWN) {
+        struct tcp_info info = socket_info(conn->wire.fd);
+        lowat_update(&load->link.servers, conn->wire.last_read.at_ns, conn->wire.last_read.to,
+                     info.tcpi_rcv_mss, info.tcpi_rtt * NS_PER_US);
+    }
     transfer_top_up(&load->transfers);
     if (worker->traffic_limit && worker->session->traffic_bytes >= worker->traffic_limit) {
         worker->traffic_limit = 0;
@@ -115,6 +150,8 @@ static void on_close(struct h2_conn *conn, const struct error *err)
     struct load *load = load_of(conn);
     struct tcp_info info = socket_info(conn->wire.fd);
     tally_payload(load, &info);
+    if (load->ready)
+        tally_flow(load, &info);
     struct load_news news = {
         .change = LOAD_CLOSED, .id = load->id, .facts = link_finish(&load->link)};
     news.facts.payload_bytes = load->tallied_bytes;
@@ -154,6 +191,8 @@ static void do_open(void *context, const void *body)
         TELL(worker, on_news, &news);
         return;
     }
+    if (order->first)
+        trace_time_arrivals(load->link.trace);
     load->worker = worker;
     load->id = order->id;
     load->transfers = (struct transfer_set){
@@ -221,11 +260,27 @@ static bool upload_held_back(struct load *load, const struct tcp_info *info)
     return held;
 }
 
+/* The ACK of anything shows how far the server has sent, and so whether its packets vanish. */
+static void nudge_silent_downloads(struct worker *worker)
+{
+    for (struct load *load = LIST_FIRST(&worker->loads), *next; load; load = next) {
+        next = LIST_NEXT(load, siblings); /* sending may close it */
+        if (!load->ready || load->nudged || load->tallied_bytes ||
+            load->transfers.direction != DIRECTION_DOWN ||
+            clock_now_ns() - load->moved_ns < NUDGE_AFTER_NS)
+            continue;
+        load->nudged = true;
+        h2_ping(load->link.conn);
+    }
+}
+
 static void do_poll(void *context, const void *body)
 {
     struct worker *worker = context;
     struct load *load;
     worker->tally.longest_rtt_ns = 0;
+    worker->tally.excess_bytes = 0;
+    worker->tally.transit_ms[DIRECTION_DOWN] = worker->tally.transit_ms[DIRECTION_UP] = NAN;
     LIST_FOREACH (load, &worker->loads, siblings) {
         if (!load->ready)
             continue;
@@ -240,6 +295,7 @@ static void do_poll(void *context, const void *body)
                                                       : transfer_in_gap(&load->transfers);
         if (!((const struct order *)body)->samples)
             continue;
+        tally_flow(load, &info);
         struct load_sample sample = {load->id, trace_sample(load->link.trace)};
         if (wire->lowat && wire->lowat != LOWAT_NO_LIMIT)
             sample.sample.lowat_bytes = wire->lowat;
@@ -248,6 +304,7 @@ static void do_poll(void *context, const void *body)
     worker->tally.busy_ns = clock_thread_busy_ns();
     worker->tally.uploads_refused = worker->sizes.upload_bytes == TRANSFER_LEAST_UPLOAD;
     TELL(worker, on_tally, &worker->tally);
+    nudge_silent_downloads(worker);
 }
 
 static void do_stop(void *context, UNUSED const void *body)
@@ -291,9 +348,10 @@ void worker_stop(struct worker *worker)
     free(worker);
 }
 
-void worker_open(struct worker *worker, uint32_t id, enum direction direction)
+void worker_open(struct worker *worker, uint32_t id, enum direction direction, bool first)
 {
-    loop_post(worker->loop, do_open, worker, &(struct order){.id = id, .direction = direction},
+    loop_post(worker->loop, do_open, worker,
+              &(struct order){.id = id, .direction = direction, .first = first},
               sizeof(struct order));
 }
 

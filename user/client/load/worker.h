@@ -39,6 +39,11 @@ struct tally {
     /* A connection was looked at; the server was holding its load back. */
     uint64_t polls[DIRECTIONS], starved_polls[DIRECTIONS];
     bool uploads_refused; /* they are at their smallest */
+    double counts[FLOW_COUNTS];
+    /*
+     * From the last poll that took samples. `transit_ms` is by the direction of the socket's load.
+     */
+    double excess_bytes, transit_ms[DIRECTIONS];
 };
 
 /* Each is called on the session's loop, with the body named. */
@@ -59,7 +64,8 @@ struct worker *worker_start(struct session *session, size_t number, uint64_t tra
 /* Closes its connections and waits for it. Their last letters are then in the session's mailbox. */
 void worker_stop(struct worker *worker);
 
-void worker_open(struct worker *worker, uint32_t id, enum direction direction);
+/* `first` in its direction: it opens while the queues are still empty. */
+void worker_open(struct worker *worker, uint32_t id, enum direction direction, bool first);
 
 /* Closes the connection once its probes have ended. */
 void worker_retire(struct worker *worker, uint32_t id);

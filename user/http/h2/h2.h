@@ -139,6 +139,7 @@ void h2_fail(struct h2_conn *conn, const struct error *err);
 void h2_dismiss(struct h2_conn *conn, const struct error *err); /* politely, if no stream is open */
 void h2_goaway(struct h2_conn *conn); /* closes once the open streams have ended */
 void h2_cancel(struct h2_stream *stream, uint32_t code);
+void h2_ping(struct h2_conn *conn);
 void h2_respond(struct h2_stream *stream, const nghttp2_nv *headers, size_t count);
 
 /* False if the connection takes no more requests; the stream then gets no call at all. */

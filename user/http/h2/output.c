@@ -259,3 +259,10 @@ void h2_cancel(struct h2_stream *stream, uint32_t code)
     nghttp2_submit_rst_stream(conn->session, NGHTTP2_FLAG_NONE, stream->id, code);
     h2_release(conn);
 }
+
+void h2_ping(struct h2_conn *conn)
+{
+    h2_hold(conn);
+    nghttp2_submit_ping(conn->session, NGHTTP2_FLAG_NONE, NULL);
+    h2_release(conn);
+}

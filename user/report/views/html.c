@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "report/embed.h"
+#include "report/repeated.h"
 
 /* mk/assets.mk assembles the page from assets/. The document goes in place of the mark. */
 EMBED(html_page, HTML_PAGE_PATH);
@@ -78,8 +79,9 @@ static json_t *slim_socket(const json_t *socket)
 
 static json_t *slim_phase(const json_t *phase)
 {
-    return value_with(with_each(phase, "sockets", slim_socket), "probes",
-                      table(value_at(phase, "probes"), probe_columns));
+    json_t *slim = with_each(phase, "sockets", slim_socket);
+    json_object_del(slim, "flow");
+    return value_with(slim, "probes", table(value_at(phase, "probes"), probe_columns));
 }
 
 static json_t *slim_sweep_row(const json_t *row)
@@ -100,6 +102,27 @@ static json_t *slim_segment(const json_t *result)
     return with_each(result, "phases", verdict_of);
 }
 
+static json_t *figures_of(const json_t *phase)
+{
+    json_t *copy = json_copy((json_t *)phase);
+    json_object_del(copy, "probes");
+    json_object_del(copy, "sockets");
+    json_object_del(copy, "flow");
+    return copy;
+}
+
+static json_t *slim_run(const json_t *result)
+{
+    return with_each(result, "phases", figures_of);
+}
+
+static json_t *slim_repeated(const json_t *document)
+{
+    const json_t *typical = repeated_typical(document);
+    return value_with(with_each(document, "runs", slim_run), "typical",
+                      typical ? with_each(typical, "phases", slim_phase) : json_null());
+}
+
 /* Only "<" can end a script element or open a comment in it, and JSON has it only in strings. */
 static int write_escaped(const char *bytes, size_t size, void *out)
 {
@@ -113,6 +136,7 @@ int html_write(const json_t *document, FILE *out)
 {
     json_t *slim = value_at(document, "phases")    ? with_each(document, "phases", slim_phase)
                    : value_at(document, "results") ? with_each(document, "results", slim_segment)
+                   : value_at(document, "runs")    ? slim_repeated(document)
                                                    : with_each(document, "rows", slim_sweep_row);
     if (!slim) {
         errno = ENOMEM;

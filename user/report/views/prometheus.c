@@ -122,6 +122,57 @@ static void verdict(struct family *family, const json_t *phase)
                text_at(phase, "verdict.stage"));
 }
 
+static void interval(struct family *family, const json_t *phase)
+{
+    SAMPLE(family, number_at(phase, "rpm_interval.low"), "bound", "low");
+    SAMPLE(family, number_at(phase, "rpm_interval.high"), "bound", "high");
+}
+
+static void loss(struct family *family, const json_t *phase)
+{
+    for (int d = 0; d < DIRECTIONS; d++)
+        SAMPLE(family, number_at(value_at(phase, "loss_ratio"), direction_names[d]), "direction",
+               direction_names[d]);
+}
+
+static void jitter(struct family *family, const json_t *phase)
+{
+    SAMPLE(family, number_at(phase, "jitter_ms") / 1e3);
+}
+
+static void parts(struct family *family, const json_t *phase)
+{
+    for (int lane = 0; lane < LANE_COUNT; lane++) {
+        const json_t *means =
+            value_at(value_at(value_at(phase, "breakdown"), lane_names[lane]), "parts_ms");
+        for (const struct part_info *part = part_info; part < part_info + PART_COUNT; part++)
+            SAMPLE(family, number_at(value_at(means, stage_info[part->stage].key), part->key) / 1e3,
+                   "lane", lane_names[lane], "owner", owner_name(part->owner), "stage",
+                   stage_info[part->stage].key, "part", part->key);
+    }
+}
+
+static void cause(struct family *family, const json_t *phase)
+{
+    if (value_at(phase, "verdict.cause"))
+        SAMPLE(family, 1, "cause", text_at(phase, "verdict.cause"));
+}
+
+static void findings(struct family *family, const json_t *phase)
+{
+    const json_t *finding;
+    FOR_EACH_ITEM (finding, value_at(phase, "findings"))
+        SAMPLE(family, number_at(finding, "ms") / 1e3, "cause", text_at(finding, "cause"), "owner",
+               text_at(finding, "owner"), "direction", text_at(finding, "direction"));
+}
+
+static void conditions(struct family *family, const json_t *result)
+{
+    const json_t *condition;
+    FOR_EACH_ITEM (condition, value_at(result, "conditions"))
+        SAMPLE(family, 1, "code", text_at(condition, "code"));
+}
+
 static void probes(struct family *family, const json_t *phase)
 {
     static const char *const outcomes[] = {"finished", "failed", "overdue"};
@@ -150,12 +201,19 @@ int prometheus_result(const json_t *result, FILE *out)
         {"start_timestamp_seconds", "When the test began.", started, false},
         {"info", "The version, the trace source and the kind of error.", info, false},
         {"warnings", "Warnings in the result.", warnings, false},
+        {"condition_info", "Why the figures may mislead.", conditions, false},
         {"idle_latency_seconds", "The round trip before the load.", idle, false},
         {"rpm", "Responsiveness under load, in round trips per minute.", rpm, true},
+        {"rpm_interval", "The bounds of the RPM's 90% interval.", interval, true},
         {"confidence", "0 is low, 1 medium and 2 high.", confidence, true},
         {"goodput_bytes_per_second", "Payload that crossed the path.", goodput, true},
         {"loaded_latency_seconds", "Trimmed means of the probes' times.", latency, true},
         {"stage_seconds", "The mean time that a probe spent in each stage.", stages, true},
+        {"stage_part_seconds", "What a probe waited for within a stage.", parts, true},
+        {"loss_ratio", "The share of the packets that was lost.", loss, true},
+        {"jitter_seconds", "The mean change between loaded handshakes.", jitter, true},
+        {"cause_info", "The cause of the first finding, or none.", cause, true},
+        {"finding_seconds", "The delay that each finding explains.", findings, true},
         {"verdict_info", "Who owns most of the delay.", verdict, true},
         {"probes", "Probes in the scored window.", probes, true},
         {"ecn_packets", "Wire packets by ECN mark, as this machine saw them.", ecn, true},

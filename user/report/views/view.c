@@ -7,6 +7,7 @@
 #include "report/views/prometheus.h"
 #include "report/views/text/compare.h"
 #include "report/views/text/mbm.h"
+#include "report/views/text/repeated.h"
 #include "report/views/text/result.h"
 #include "report/views/text/segments.h"
 #include "report/views/text/sweep.h"
@@ -23,6 +24,7 @@ static const struct {
     [KIND_SWEEP] = {sweep_text, {NULL, json_view_write, csv_sweep, NULL, html_write}},
     [KIND_MBM] = {mbm_text, {NULL, json_view_write, NULL, NULL, html_write}},
     [KIND_SEGMENTS] = {segments_text, {NULL, json_view_write, NULL, NULL, html_write}},
+    [KIND_REPEATED] = {repeated_text, {NULL, json_view_write, NULL, NULL, html_write}},
 };
 
 int view_check(enum kind kind, enum format format, struct error *err)

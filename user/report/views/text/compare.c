@@ -14,11 +14,12 @@ static struct unit_text in_unit(double value, const char *unit)
 }
 
 /* Colour marks a change of over a tenth, and for a delay over a millisecond too. */
-static void print_row(struct page *page, const json_t *row)
+static void print_row(struct page *page, const json_t *row, bool rpm_is_noise)
 {
     const char *unit = text_at(row, "unit");
     double a = number_at(row, "a"), b = number_at(row, "b"), change = b - a;
     bool delay = strcmp(unit, "ms") == 0, notable = fabs(change) > fmax(a / 10, delay);
+    notable &= !rpm_is_noise || strcmp(unit, "rpm") != 0;
     enum ink ink = !notable ? INK_DIM : (change < 0) == delay ? INK_GREEN : INK_RED;
     page_put(page, INK_PLAIN, "  %-24s%14s%14s", text_at(row, "label"), in_unit(a, unit).text,
              in_unit(b, unit).text);
@@ -55,6 +56,7 @@ void compare_text(struct page *page, const json_t *document, UNUSED bool verbose
     }
     FOR_EACH_ITEM (phase, value_at(comparison, "phases")) {
         const char *lane = "";
+        const json_t *noise = value_at(phase, "rpm_within_noise");
         page_heading(page, "%-26s%14s%14s%15s", document_direction_label(phase), "A", "B",
                      "change");
         FOR_EACH_ITEM (item, value_at(phase, "rows")) {
@@ -62,9 +64,14 @@ void compare_text(struct page *page, const json_t *document, UNUSED bool verbose
                 if (strcmp(text_at(item, "lane"), lane_names[i]) == 0)
                     page_paragraph(page, INK_BOLD, "A request on %s", text_lane_titles[i]);
             lane = text_at(item, "lane");
-            print_row(page, item);
+            print_row(page, item, json_is_true(noise));
         }
         page_end_line(page);
+        if (noise)
+            page_paragraph(page, INK_BOLD,
+                           json_is_true(noise)
+                               ? "The difference in RPM is within the noise. --repeat narrows that."
+                               : "The difference in RPM is more than the noise.");
         print_sides(page, value_at(phase, "verdicts"));
     }
     text_notes(page, value_at(comparison, "notes"));

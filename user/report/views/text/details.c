@@ -36,6 +36,30 @@ static void print_row(const struct table *table, enum owner owner, const char *l
     page_end_line(page);
 }
 
+/*
+ * Under their stage, in the colour of whoever was waited for. A part that no lane has is left out.
+ */
+static void print_parts(const struct table *table, enum stage stage)
+{
+    struct page *page = table->page;
+    for (const struct part_info *part = part_info; part < part_info + PART_COUNT; part++) {
+        char path[64];
+        double most_ms = 0;
+        snprintf(path, sizeof(path), "parts_ms.%s.%s", stage_info[part->stage].key, part->key);
+        for (int i = 0; i < table->count; i++)
+            most_ms = fmax(most_ms, number_at(table->lanes[i], path));
+        if (part->stage != stage || most_ms < 0.05)
+            continue;
+        page_pad_to(page, STAGE_COLUMN + 2);
+        page_put(page, text_owner_ink(part->owner), "%s", part->label);
+        for (int i = 0; i < table->count; i++) {
+            page_pad_to(page, FIRST_LANE_COLUMN + i * LANE_COLUMNS);
+            page_put(page, INK_DIM, "%7s", page_ms(number_at(table->lanes[i], path)).text);
+        }
+        page_end_line(page);
+    }
+}
+
 static void print_breakdown(struct page *page, const json_t *result, const json_t *phase)
 {
 
@@ -68,6 +92,7 @@ static void print_breakdown(struct page *page, const json_t *result, const json_
         } else {
             print_row(&table, stage_info[stage].owner,
                       stage == STAGE_SERVER ? "think and send" : stage_info[stage].label, path);
+            print_parts(&table, stage);
         }
     }
     print_row(&table, OWNER_NONE, "total", "total_ms");

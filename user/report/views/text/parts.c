@@ -1,11 +1,30 @@
 #include "report/views/text/parts.h"
 
+#include <math.h>
+#include <string.h>
+
 const char *const text_lane_titles[LANE_COUNT] = {"an upload", "a download", "a new connection"};
 
 enum ink text_owner_ink(enum owner owner)
 {
     static const enum ink inks[OWNER_COUNT] = {INK_PLAIN, INK_BLUE, INK_YELLOW, INK_MAGENTA};
     return inks[owner];
+}
+
+void text_rpm(struct page *page, double rpm, struct margin margin)
+{
+    const char *class = score_class(rpm);
+    double step = margin_step(rpm, margin), shown = step * round(rpm / step);
+    /* "300 RPM" is never called poor. */
+    page_put(page, INK_BOLD, "%.0f RPM ", score_class(shown) == class ? shown : round(rpm));
+    page_put(page,
+             strcmp(class, "poor") == 0   ? INK_RED
+             : strcmp(class, "fair") == 0 ? INK_YELLOW
+                                          : INK_GREEN,
+             "(%s)", class);
+    if (margin.high >= margin.low)
+        page_put(page, INK_PLAIN, ", likely %.0f to %.0f", step * floor(margin.low / step),
+                 step * ceil(margin.high / step));
 }
 
 void text_note(struct page *page, bool *first, enum ink ink, const char *label, const char *lead,

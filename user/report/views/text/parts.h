@@ -4,7 +4,7 @@
 
 #include "base/value.h"
 #include "report/views/text/page.h"
-#include "rpm/probe.h"
+#include "rpm/margin.h"
 
 /* One of a run of notes. An empty line goes before it if `*first`, which it clears. */
 void text_note(struct page *page, bool *first, enum ink ink, const char *label, const char *lead,
@@ -15,6 +15,9 @@ void text_notes(struct page *page, const json_t *notes);
 
 /* Where each kind of probe travels: "an upload". */
 extern const char *const text_lane_titles[LANE_COUNT];
+
+/* "380 RPM (fair), 340 to 430", rounded to what is known. The line goes on. */
+void text_rpm(struct page *page, double rpm, struct margin margin);
 
 enum ink text_owner_ink(enum owner owner);
 

@@ -5,23 +5,19 @@
 #include <string.h>
 
 #include "report/document.h"
+#include "report/findings.h"
 #include "report/views/text/details.h"
+#include "report/views/text/findings.h"
 #include "report/views/text/parts.h"
 
 static void print_rpm(struct page *page, const json_t *phase)
 {
-    const char *class = text_at(phase, "class");
     page_label(page, "Responsiveness");
     if (isnan(number_at(phase, "rpm"))) {
         page_paragraph(page, INK_PLAIN, "not measured: %s", text_at(phase, "rpm_reason"));
         return;
     }
-    page_put(page, INK_BOLD, "%.0f RPM ", round(number_at(phase, "rpm")));
-    page_put(page,
-             strcmp(class, "poor") == 0   ? INK_RED
-             : strcmp(class, "fair") == 0 ? INK_YELLOW
-                                          : INK_GREEN,
-             "(%s)", class);
+    text_rpm(page, number_at(phase, "rpm"), findings_margin_at(phase, "rpm_interval"));
     page_put(page, INK_PLAIN, ", %s confidence", text_at(phase, "confidence.responsiveness"));
     page_end_line(page);
 }
@@ -55,6 +51,17 @@ static void print_latency(struct page *page, const json_t *result, const json_t 
     page_paragraph(page, INK_PLAIN, "%s on a new connection, %s on a busy one",
                    isnan(foreign_ms) ? "unknown" : units_ms(foreign_ms).text,
                    isnan(self_ms) ? "unknown" : units_ms(self_ms).text);
+}
+
+static void print_jitter(struct page *page, const json_t *result, const json_t *phase)
+{
+    double idle_ms = number_at(result, "idle.jitter_ms"), loaded_ms = number_at(phase, "jitter_ms");
+    if (isnan(idle_ms) && isnan(loaded_ms))
+        return;
+    page_label(page, "Jitter");
+    page_paragraph(page, INK_PLAIN, "%s idle, %s loaded",
+                   isnan(idle_ms) ? "unknown" : units_ms(idle_ms).text,
+                   isnan(loaded_ms) ? "unknown" : units_ms(loaded_ms).text);
 }
 
 static void print_verdict(struct page *page, const json_t *result, const json_t *phase)
@@ -100,9 +107,15 @@ void text_result(struct page *page, const json_t *result, bool verbose)
         print_rpm(page, phase);
         print_goodput(page, phase);
         print_latency(page, result, phase);
+        print_jitter(page, result, phase);
+        text_loss(page, phase);
         print_verdict(page, result, phase);
-        if (verbose)
+        if (verbose) {
+            text_findings(page, result, phase);
             text_phase_details(page, result, phase);
+        } else {
+            text_other_findings(page, phase);
+        }
     }
     if (json_array_size(phases) == 0) {
         page_paragraph(page, INK_PLAIN, "Nothing was measured: %s.",

@@ -37,7 +37,8 @@ function changeCard(phase) {
     return el(
         "section.card",
         el("div.kicker", `${directionLabel(phase.direction)} · A → B`),
-        el("h1", rpm ? [`RPM ${fromTo(rpm)} `, changeOf(rpm)] : `RPM ${NOT_MEASURED}`),
+        el("h1", rpm ? [`RPM ${fromTo(rpm)} `, !phase.rpm_within_noise && changeOf(rpm)] : `RPM ${NOT_MEASURED}`),
+        phase.rpm_within_noise != null && el("p", `The difference in RPM is ${phase.rpm_within_noise ? "within" : "more than"} the noise.`),
         lane && el("p", "The largest change is in the ", el("b", moved.label), " stage of a request ",
                    `${lane.label.toLowerCase()}: `, el("b", fromTo(moved)), "."),
         list(phase.verdicts).map((text, i) => el("p", el("b", `${"AB"[i]}: `), text ?? "no verdict")));

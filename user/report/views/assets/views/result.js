@@ -9,12 +9,15 @@ function verdictCard(result, phase) {
         el("p", prose(phase.verdict?.advice)),
         el("div.figures",
            figure("Responsiveness",
-                  known(phase.rpm) ? `${FORMAT.count(phase.rpm)} RPM, ${phase.class}` : NOT_MEASURED,
-                  known(phase.rpm) ? `${phase.confidence?.responsiveness} confidence` : phase.rpm_reason),
+                  known(phase.rpm) ? `${rpmText(phase.rpm, phase.rpm_interval)}, ${phase.class}` : NOT_MEASURED,
+                  known(phase.rpm) ? [rpmRange(phase.rpm, phase.rpm_interval), `${phase.confidence?.responsiveness} confidence`]
+                      .filter(Boolean).join(", ") : phase.rpm_reason),
            ["down", "up"].map(way => [way, "both"].includes(phase.direction) &&
                figure(directionLabel(way), FORMAT.bps(phase.goodput_bps?.[way]),
                       `${phase.confidence?.goodput} confidence`)),
-           figure("Idle latency", FORMAT.ms(result.idle?.latency_ms))));
+           figure("Idle latency", FORMAT.ms(result.idle?.latency_ms)),
+           known(phase.jitter_ms) && figure("Jitter", FORMAT.ms(phase.jitter_ms), `${FORMAT.ms(result.idle?.jitter_ms)} idle`),
+           ["down", "up"].map(way => lossFigure(phase, way)).filter(Boolean).map(texts => figure(...texts))));
     return owner ? styled(card, {"--accent": paint(owner.colour)}) : card;
 }
 
@@ -95,6 +98,7 @@ VIEWS.set("phases", result => {
         failure(result, phases.length > 0),
         phases.map(phase => verdictCard(result, phase)),
         notices(result.warnings),
+        phases.map(phase => list(phase.findings).length > 0 && [title(phase, "Findings"), findingsTable(phase)]),
         phases.map(phase => [title(phase, "Where a request's time goes, on average"), meanBars(result, phase)]),
         phases.map(phase => {
             const probes = unpack(phase.probes);

@@ -1,0 +1,40 @@
+#include "diagnose/cause.h"
+
+const struct cause_info cause_info[CAUSE_KINDS] = {
+    [CAUSE_NONE] = {"none", OWNER_NONE, ""},
+    [CAUSE_BUFFERBLOAT] = {"bufferbloat", OWNER_NETWORK, "in the network, in a queue"},
+    [CAUSE_LOSS] = {"loss", OWNER_NETWORK, "in the network, from packets lost"},
+    [CAUSE_LOCAL_QDISC] = {"local_qdisc", OWNER_CLIENT,
+                           "on this machine, in the interface's queue (qdisc)"},
+    [CAUSE_LOCAL_INGRESS_QDISC] = {"local_ingress_qdisc", OWNER_CLIENT,
+                                   "on this machine, in its queue for what it receives"},
+    [CAUSE_LOCAL_SEND_BUFFER] = {"local_send_buffer", OWNER_CLIENT,
+                                 "on this machine, in the TCP send buffer"},
+    [CAUSE_LOCAL_CPU] = {"local_cpu", OWNER_CLIENT, "on this machine, waiting for a CPU"},
+    [CAUSE_SERVER_SEND_BUFFER] = {"server_send_buffer", OWNER_SERVER,
+                                  "in the server, in its TCP send buffer"},
+    [CAUSE_SERVER_SLOW] = {"server_slow", OWNER_SERVER, "in the server, before it answers"},
+    [CAUSE_PEER_WINDOW] = {"peer_window", OWNER_SERVER, "a wait for the server to take the upload"},
+};
+
+const char *const condition_codes[CONDITION_COUNT] = {
+    "syn_loss",       "proxy_on_path", "rate_unsteady",  "outage",
+    "multiple_paths", "link_busy",     "mtu_black_hole",
+};
+
+struct cause *causes_add(struct causes *causes, enum cause_kind kind, enum stage stage,
+                         int direction, double ms)
+{
+    size_t at = causes->count++;
+    for (; at && causes->items[at - 1].ms < ms; at--)
+        causes->items[at] = causes->items[at - 1];
+    causes->items[at] =
+        (struct cause){.kind = kind, .stage = stage, .direction = direction, .ms = ms};
+    return &causes->items[at];
+}
+
+const char *cause_way(int direction)
+{
+    static const char *const ways[] = {" on the way down", " on the way up", " both ways"};
+    return direction == NO_DIRECTION ? "" : ways[direction];
+}

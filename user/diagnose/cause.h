@@ -1,0 +1,82 @@
+/* What the rules conclude: findings, the verdict that follows from them, and conditions. */
+#ifndef NQ_DIAGNOSE_CAUSE_H
+#define NQ_DIAGNOSE_CAUSE_H
+
+#include "base/text.h"
+#include "rpm/probe.h"
+
+/* No `server_qdisc`: from the client it cannot be told from bufferbloat on the way down. */
+enum cause_kind {
+    CAUSE_NONE,
+    CAUSE_BUFFERBLOAT,
+    CAUSE_LOSS,
+    CAUSE_LOCAL_QDISC,
+    CAUSE_LOCAL_INGRESS_QDISC,
+    CAUSE_LOCAL_SEND_BUFFER,
+    CAUSE_LOCAL_CPU,
+    CAUSE_SERVER_SEND_BUFFER,
+    CAUSE_SERVER_SLOW,
+    CAUSE_PEER_WINDOW,
+    CAUSE_KINDS,
+};
+
+struct cause_info {
+    const char *key;
+    enum owner owner;
+    const char *place; /* ends "the delay is ..." */
+};
+
+extern const struct cause_info cause_info[CAUSE_KINDS];
+
+/* For a cause that has no direction, or whose direction could not be seen. */
+#define NO_DIRECTION (-1)
+
+/* One finding. */
+struct cause {
+    enum cause_kind kind;
+    enum stage stage; /* where most of its wait shows */
+    int direction;    /* enum direction, or NO_DIRECTION */
+    double ms;        /* its part of the verdict's added_ms */
+    char evidence[400], advice[1024];
+};
+
+/* The largest first. Two kinds can be found once in each direction. */
+struct causes {
+    struct cause items[CAUSE_KINDS + 2];
+    size_t count;
+};
+
+/* Enters one in its rank. The pointer holds until the next call. */
+struct cause *causes_add(struct causes *causes, enum cause_kind kind, enum stage stage,
+                         int direction, double ms);
+
+#define CITE(cause, ...) text_append((cause)->evidence, sizeof((cause)->evidence), __VA_ARGS__)
+#define ADVISE(cause, ...) text_append((cause)->advice, sizeof((cause)->advice), __VA_ARGS__)
+
+/* " on the way up", " both ways", or "". */
+const char *cause_way(int direction);
+
+/*
+ * Its cause, owner, stage and advice are the first finding's. With no finding, the cause is none.
+ */
+struct verdict {
+    bool known;
+    double added_ms;   /* a probe's mean HTTP time above the idle round trip */
+    double stage_ms;   /* the part of it in the first finding's stage */
+    char summary[640]; /* without `known`, the reason */
+};
+
+enum condition {
+    CONDITION_SYN_LOSS,
+    CONDITION_PROXY_ON_PATH,
+    CONDITION_RATE_UNSTEADY,
+    CONDITION_OUTAGE,
+    CONDITION_MULTIPLE_PATHS,
+    CONDITION_LINK_BUSY,
+    CONDITION_MTU_BLACK_HOLE,
+    CONDITION_COUNT,
+};
+
+extern const char *const condition_codes[CONDITION_COUNT];
+
+#endif

@@ -1,0 +1,56 @@
+/* What a whole phase shows, in the terms that the rules read. All of it follows from the record. */
+#ifndef NQ_DIAGNOSE_EVIDENCE_H
+#define NQ_DIAGNOSE_EVIDENCE_H
+
+#include "diagnose/baseline.h"
+
+#define HARMLESS_MS 5.0
+/* In one direction. Twice this is 1000 RPM, where the draft's class "good" begins. */
+#define SHORT_QUEUE_MS 30.0
+
+/* One direction of the path. */
+struct way {
+    bool loaded;
+    double queue_ms; /* what the load waits in, this machine's ingress included; NaN if not told */
+    double ingress_ms; /* the part of it that is in this machine */
+    double short_ms;   /* the longest queue that is no fault at this rate */
+    double loss_ratio, queue_at_loss_ms;
+    enum loss_kind loss;
+    bool heavy_loss;
+    /* Waits for resends and for the sender's congestion window, weighed like `added_ms`. */
+    double held_ms;
+};
+
+/*
+ * Times with no lane are weighed as the score weighs them: half foreign probes, half self probes.
+ */
+struct evidence {
+    const struct run_record *run;
+    const struct phase_record *phase;
+    struct baseline idle;
+    bool outage; /* in or just before the window */
+
+    struct parts parts;
+    double weights[LANE_COUNT];
+    double idle_ms[LANE_COUNT]; /* the idle round trip of each lane's probes */
+    double lane_queue_ms[LANE_COUNT], lane_recovery_ms[LANE_COUNT];
+    double added_ms;                                     /* to the idle round trip */
+    double stages_ms[STAGE_COUNT], parts_ms[PART_COUNT]; /* 0 for what was not seen */
+    double harmless_ms;                                  /* too little to blame on anyone */
+    double drain_ms; /* to send what the uploads hold beyond lowat auto's; NaN if unknown */
+
+    double queue_ms;    /* that the load waits in, both ways together */
+    bool flow_queueing; /* new connections pass it */
+    double jitter_ms;
+    struct way ways[DIRECTIONS];
+    struct flow_reading flow; /* of the window */
+    int connections;          /* in each direction */
+};
+
+struct evidence evidence_gather(const struct run_record *run, const struct phase_record *phase,
+                                const struct baseline *idle, bool outage);
+
+/* The queue in the network that the load waits in, where its direction is known, or else both. */
+bool evidence_queue_is_deep(const struct evidence *evidence, enum direction direction);
+
+#endif

@@ -1,0 +1,45 @@
+#include "diagnose/flow.h"
+
+#include <math.h>
+
+const char *const flow_count_keys[FLOW_COUNTS] = {
+    "sent_packets",          "resent_packets", "received_packets", "disordered_packets",
+    "received_data_packets", "received_bytes", "missing_bytes",    "gaps",
+    "gap_transit_ms",        "holes",          "hole_transit_ms",
+};
+
+struct flow_reading flow_during(const struct flow *flow, struct window window)
+{
+    const struct flow_reading none = {0}, *before = &none, *last = NULL;
+    double excess_bytes = 0, readings = 0, transit_ms = 0, transits = 0;
+    VEC_FOR_EACH (reading, &flow->readings) {
+        if (reading->at_ns <= window.start_ns) {
+            before = reading;
+        } else if (reading->at_ns <= window.end_ns) {
+            last = reading;
+            excess_bytes += reading->excess_bytes;
+            readings++;
+            transit_ms += isnan(reading->transit_ms) ? 0 : reading->transit_ms;
+            transits += !isnan(reading->transit_ms);
+        }
+    }
+    struct flow_reading stretch = {
+        .at_ns = window.end_ns,
+        .excess_bytes = last ? excess_bytes / readings : NAN,
+        .transit_ms = transits > 0 ? transit_ms / transits : NAN,
+    };
+    /* A count of losses falls when one of them turns out to have been none. */
+    for (int count = 0; count < FLOW_COUNTS; count++)
+        stretch.counts[count] = !last || isnan(last->counts[count])
+                                    ? NAN
+                                    : fmax(last->counts[count] - before->counts[count], 0);
+    return stretch;
+}
+
+double flow_loss_ratio(const struct flow_reading *stretch, enum direction direction)
+{
+    bool up = direction == DIRECTION_UP;
+    double lost = stretch->counts[up ? FLOW_RESENT : FLOW_MISSING_BYTES],
+           all = stretch->counts[up ? FLOW_SENT : FLOW_RECEIVED_BYTES];
+    return all > 0 && !isnan(lost) ? fmin(lost / all, 1) : NAN;
+}

@@ -1,0 +1,47 @@
+/* What the load connections together had sent, received and lost, as the phase went on. */
+#ifndef NQ_DIAGNOSE_FLOW_H
+#define NQ_DIAGNOSE_FLOW_H
+
+#include "base/vec.h"
+#include "rpm/probe.h"
+
+enum flow_count {
+    FLOW_SENT,       /* data packets, resends among them */
+    FLOW_RESENT,     /* less those that the peer already had */
+    FLOW_RECEIVED,   /* packets of any kind */
+    FLOW_DISORDERED, /* of those, behind a gap */
+    FLOW_RECEIVED_DATA,
+    FLOW_RECEIVED_BYTES,
+    /* The rest are NaN without eBPF. */
+    FLOW_MISSING_BYTES, /* that did not arrive when first sent */
+    /*
+     * Packets right behind one lost on the way down, and the sum of their transits above the least.
+     */
+    FLOW_GAPS,
+    FLOW_GAP_TRANSIT_MS,
+    /* The same on the way up. */
+    FLOW_HOLES,
+    FLOW_HOLE_TRANSIT_MS,
+    FLOW_COUNTS,
+};
+
+extern const char *const flow_count_keys[FLOW_COUNTS];
+
+struct flow_reading {
+    int64_t at_ns;
+    double counts[FLOW_COUNTS]; /* since the phase began */
+    double excess_bytes;        /* unsent now, beyond what lowat auto would hold */
+    double transit_ms; /* the way down since the last reading, above its least; NaN if not seen */
+};
+
+struct flow {
+    VEC(struct flow_reading) readings;
+};
+
+/* The same for a stretch of time. The levels are means, and `at_ns` is its end. NaN if unread. */
+struct flow_reading flow_during(const struct flow *flow, struct window window);
+
+/* The share of the packets sent in `direction` that was lost. NaN when it could not be seen. */
+double flow_loss_ratio(const struct flow_reading *stretch, enum direction direction);
+
+#endif

@@ -1,0 +1,52 @@
+/*
+ * Why packets were lost in one direction. Filling a link always costs some, and that is no fault.
+ */
+#ifndef NQ_DIAGNOSE_LOSS_H
+#define NQ_DIAGNOSE_LOSS_H
+
+#include "diagnose/flow.h"
+
+/* More than TCP needs to lose to hold a window of ten packets. */
+#define LOSS_HEAVY 0.02
+
+/* Small requests after the load. All 0 if none were made. */
+struct calm_record {
+    double packets[DIRECTIONS], lost[DIRECTIONS];
+    double round_trips, round_trip_ms; /* how many were timed, and their typical time */
+    double transit_ms;                 /* the mean way down, above its least; NaN without eBPF */
+};
+
+enum loss_kind {
+    LOSS_NONE,          /* next to none, or none that could be seen */
+    LOSS_WITHOUT_LOAD,  /* a bad link, or congestion that others cause */
+    LOSS_WITHOUT_QUEUE, /* only under load, and yet no queue forms: a policer */
+    LOSS_OVERFLOW,      /* of a deep queue */
+    LOSS_LOCAL,         /* in a qdisc of this machine */
+    LOSS_OUTAGE,
+    LOSS_OWN,          /* the test's connections crowd a short queue */
+    LOSS_PROBABLY_OWN, /* the same, but too little was sent without load to clear the link */
+    LOSS_KINDS,
+};
+
+struct loss_info {
+    const char *key, *words;
+};
+
+extern const struct loss_info loss_info[LOSS_KINDS];
+
+struct loss_signs {
+    double ratio; /* NaN if it could not be counted */
+    bool costly;  /* probes waited notably for resends in this direction */
+    bool heavy;   /* LOSS_HEAVY, or signs of as much */
+    double calm_packets, calm_lost;
+    bool loaded;   /* the test tried to fill this direction */
+    bool no_queue; /* known to be so */
+    bool deep_queue, dropped_here, outage;
+};
+
+enum loss_kind loss_classify(const struct loss_signs *signs);
+
+/* Whether so much was lost that it is worth looking for loss without load. */
+bool loss_is_notable(const struct flow_reading *stretch);
+
+#endif

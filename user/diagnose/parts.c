@@ -1,0 +1,140 @@
+#include "diagnose/parts.h"
+
+#include <math.h>
+
+#include "base/stats.h"
+#include "base/vec.h"
+
+/* A response depends on a few packets, and on the window that the handshake's losses left. */
+#define PACKETS_A_RESPONSE 5
+#define LEAST_TRIMMED_SHARE 0.05
+
+const struct part_info part_info[PART_COUNT] = {
+    [PART_OUR_BACKLOG] = {STAGE_SEND_BUFFER, "backlog", "backlog", OWNER_CLIENT},
+    [PART_OUR_CONGESTION_WINDOW] = {STAGE_SEND_BUFFER, "congestion_window", "cwnd", OWNER_NETWORK},
+    [PART_OUR_PEER_WINDOW] = {STAGE_SEND_BUFFER, "peer_window", "peer's window", OWNER_SERVER},
+    [PART_READ] = {STAGE_SERVER, "read", "read", OWNER_SERVER},
+    [PART_THINK] = {STAGE_SERVER, "think", "think", OWNER_SERVER},
+    [PART_BACKLOG] = {STAGE_SERVER, "backlog", "backlog", OWNER_SERVER},
+    [PART_CONGESTION_WINDOW] = {STAGE_SERVER, "congestion_window", "cwnd", OWNER_NETWORK},
+    [PART_PEER_WINDOW] = {STAGE_SERVER, "peer_window", "peer's window", OWNER_CLIENT},
+    [PART_QDISC] = {STAGE_SERVER, "qdisc", "qdisc", OWNER_SERVER},
+};
+
+struct lane_probes {
+    const struct probe *all;
+    size_t count;
+    struct window window;
+    enum lane lane;
+};
+
+/* NaN for a probe that is not among them, or does not show the stage. */
+static double stage_ms(const struct lane_probes *probes, size_t index, enum stage stage)
+{
+    const struct probe *probe = &probes->all[index];
+    return probe->lane == probes->lane && probe_counts(probe, probes->window) &&
+                   probe->attributed[VIEW_MAIN]
+               ? probe->stages_ms[VIEW_MAIN][stage]
+               : NAN;
+}
+
+/* Data leaves at about an even rate, so a wait divides as the bytes ahead do. */
+static double excess_share(double bytes, double allowed_bytes)
+{
+    return bytes > allowed_bytes          ? 1 - allowed_bytes / bytes
+           : isnan(bytes + allowed_bytes) ? NAN
+                                          : 0;
+}
+
+static void split_send_buffer(const struct lane_probes *probes, double mean_ms, double *parts_ms)
+{
+    double all_ms = 0, backlog_ms = 0, window_ms = 0;
+    for (size_t i = 0; i < probes->count; i++) {
+        const struct probe *probe = &probes->all[i];
+        const struct ahead *ahead = &probe->ahead[DIRECTION_UP];
+        double ms = stage_ms(probes, i, STAGE_SEND_BUFFER),
+               excess = excess_share(ahead->bytes, ahead->allowed_bytes);
+        if (isnan(ms))
+            continue;
+        all_ms += ms;
+        if (probe->lane == LANE_FOREIGN)
+            continue;
+        backlog_ms += ms * excess;
+        window_ms += ms * (1 - excess) * probe->window_share;
+    }
+    double scale = all_ms > 0 ? mean_ms / all_ms : mean_ms;
+    parts_ms[PART_OUR_BACKLOG] = scale * backlog_ms;
+    parts_ms[PART_OUR_PEER_WINDOW] = scale * window_ms;
+    double rest_ms = scale * (all_ms - backlog_ms - window_ms);
+    parts_ms[PART_OUR_CONGESTION_WINDOW] = rest_ms < 0 ? 0 : rest_ms;
+}
+
+/* The mean server stage, without as many of the slowest as may have had their response lost. */
+static double lossless_ms(const struct lane_probes *probes, double loss_ratio)
+{
+    VEC(double) values = {0};
+    for (size_t i = 0; i < probes->count; i++) {
+        double ms = stage_ms(probes, i, STAGE_SERVER);
+        if (!isnan(ms) && !VEC_PUSH(&values, ms))
+            break;
+    }
+    double trimmed =
+        loss_ratio == 0 ? 0
+                        : fmin(LEAST_TRIMMED_SHARE + PACKETS_A_RESPONSE * fmax(loss_ratio, 0), 0.5);
+    stats_sort(values.items, values.len);
+    double ms = stats_trimmed_mean(values.items, values.len, 100 * (1 - trimmed));
+    VEC_FREE(&values);
+    return ms;
+}
+
+/*
+ * The download went on while the server thought, so only the rest of it was ahead of the response.
+ */
+static double servers_backlog_share(const struct lane_probes *probes, double think_ms)
+{
+    double all_ms = 0, backlog_ms = 0;
+    for (size_t i = 0; i < probes->count; i++) {
+        const struct ahead *ahead = &probes->all[i].ahead[DIRECTION_DOWN];
+        double ms = stage_ms(probes, i, STAGE_SERVER), sending_ms = ms - think_ms;
+        if (!(sending_ms > 0))
+            continue;
+        all_ms += sending_ms;
+        backlog_ms +=
+            sending_ms * excess_share(ahead->bytes * sending_ms / ms, ahead->allowed_bytes);
+    }
+    return all_ms > 0 ? backlog_ms / all_ms : 0;
+}
+
+static void split_server(const struct lane_probes *probes, double mean_ms, double think_ms,
+                         double loss_ratio, double *parts_ms)
+{
+    if (isnan(mean_ms + think_ms))
+        return;
+    double rest_ms = fmax(mean_ms - think_ms, 0);
+    parts_ms[PART_THINK] = mean_ms - rest_ms;
+    parts_ms[PART_READ] = probes->lane == LANE_SELF_UP
+                              ? CLAMP(lossless_ms(probes, loss_ratio) - think_ms, 0, rest_ms)
+                              : 0;
+    parts_ms[PART_BACKLOG] =
+        probes->lane == LANE_SELF_DOWN ? rest_ms * servers_backlog_share(probes, think_ms) : 0;
+    double left_ms = rest_ms - parts_ms[PART_READ] - parts_ms[PART_BACKLOG];
+    parts_ms[PART_CONGESTION_WINDOW] = left_ms < 0 ? 0 : left_ms;
+}
+
+struct parts parts_of(const struct probe *probes, size_t count, struct window window,
+                      const struct breakdown lanes[LANE_COUNT], double down_loss_ratio)
+{
+    struct parts parts;
+    /* On a new connection nothing is ahead of the request or of the response. */
+    double think_ms =
+        lossless_ms(&(struct lane_probes){probes, count, window, LANE_FOREIGN}, down_loss_ratio);
+    for (int lane = 0; lane < LANE_COUNT; lane++) {
+        struct lane_probes these = {probes, count, window, lane};
+        const double *means_ms = lanes[lane].stages_ms;
+        for (int part = 0; part < PART_COUNT; part++)
+            parts.ms[lane][part] = NAN;
+        split_send_buffer(&these, means_ms[STAGE_SEND_BUFFER], parts.ms[lane]);
+        split_server(&these, means_ms[STAGE_SERVER], think_ms, down_loss_ratio, parts.ms[lane]);
+    }
+    return parts;
+}

@@ -1,0 +1,46 @@
+#include "diagnose/rules/diagnosis.h"
+
+#include <string.h>
+
+#include "diagnose/rules/course.h"
+#include "diagnose/rules/path.h"
+#include "diagnose/rules/verdict.h"
+
+static void diagnose_phase(struct run_record *run, struct phase_record *phase,
+                           const struct baseline *idle)
+{
+    rule_mtu_black_hole(run, phase);
+    bool outage = rule_outage(run, phase, idle);
+    if (!record_has(run, CONDITION_OUTAGE) && !record_has(run, CONDITION_MTU_BLACK_HOLE)) {
+        rule_syn_loss(run, phase);
+        rule_rate_unsteady(run, phase);
+    }
+    struct evidence evidence = evidence_gather(run, phase, idle, outage);
+    struct diagnosis *diagnosis = &phase->diagnosis;
+    *diagnosis = (struct diagnosis){
+        .parts = evidence.parts,
+        .jitter_ms = evidence.jitter_ms,
+        .rpm_interval =
+            margin_of(&phase->algorithm, &phase->result, phase->probes.items, phase->probes.len),
+    };
+    memcpy(diagnosis->idle_ms, evidence.idle_ms, sizeof(diagnosis->idle_ms));
+    for (int d = 0; d < DIRECTIONS; d++) {
+        diagnosis->loss_ratio[d] = evidence.ways[d].loss_ratio;
+        diagnosis->loss[d] = evidence.ways[d].loss;
+        diagnosis->queue_ms[d] = evidence.ways[d].queue_ms - evidence.ways[d].ingress_ms;
+    }
+    diagnosis->verdict = verdict_reach(&evidence, &diagnosis->causes);
+    rule_long_round_trip(run, phase, idle);
+    rule_crowded_uplink(run, &evidence);
+}
+
+void diagnosis_make(struct run_record *run)
+{
+    struct baseline idle = baseline_of(run);
+    run->idle_jitter_ms = idle.jitter_ms;
+    rule_proxy_on_path(run, &idle);
+    rule_multiple_paths(run, &idle);
+    rule_link_busy(run, &idle);
+    for (size_t i = 0; i < run->phase_count; i++)
+        diagnose_phase(run, &run->phases[i], &idle);
+}

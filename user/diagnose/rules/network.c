@@ -1,0 +1,152 @@
+#include "diagnose/rules/network.h"
+
+#include <math.h>
+
+static bool is_a_fault(enum loss_kind loss)
+{
+    return loss == LOSS_WITHOUT_LOAD || loss == LOSS_WITHOUT_QUEUE;
+}
+
+/* Links that hide a queue of this machine's count as network. */
+static void advise_medium(const struct evidence *evidence, struct cause *cause)
+{
+    const struct route *route = &evidence->run->path.route;
+    if (route_wireless(route))
+        ADVISE(cause,
+               " %s is wireless, and its driver's and radio's queues count as network: "
+               "repeat over a cable to tell them apart.",
+               route_wireless(route)->name);
+    if (route_tun(route))
+        ADVISE(cause,
+               " %s hands packets to a program, such as a VPN. Its queues, and this machine's "
+               "beyond it, count as network: repeat without it to tell them apart.",
+               route_tun(route)->name);
+}
+
+/* An AQM in one direction says nothing of the queue in the other. */
+static bool is_marked(const struct ecn_stats *ecn, int direction)
+{
+    return (direction == DIRECTION_DOWN || ecn->ce_echoed) &&
+           (direction == DIRECTION_UP || ecn->received[ECN_CE]);
+}
+
+static void advise_queue(const struct evidence *evidence, struct cause *cause)
+{
+    static const char *const sides[] = {" in the download direction", " in the upload direction",
+                                        " in each direction"};
+    if (is_marked(&evidence->phase->ecn, cause->direction))
+        ADVISE(cause, "The bottleneck marks congestion (ECN), but only once its queue is long: "
+                      "lower the target of its AQM.");
+    else if (evidence->flow_queueing)
+        ADVISE(cause, "The bottleneck lets new connections pass, but a busy one waits in a deep "
+                      "queue (bufferbloat). Give it an AQM, as fq_codel and cake have, or lower "
+                      "the target of the one that it has.");
+    else
+        ADVISE(cause,
+               "The bottleneck's queue is too deep (bufferbloat). Turn on fq_codel or cake "
+               "(SQM) on the router before the slowest link%s, shaped just below its rate.",
+               cause->direction == NO_DIRECTION ? "" : sides[cause->direction]);
+    if (cause->direction == NO_DIRECTION && evidence->phase->algorithm.direction == DIRECTION_BOTH)
+        ADVISE(cause, " -s shows which direction.");
+    advise_medium(evidence, cause);
+}
+
+/* When a deep queue overflows, the resends and the shut window are its doing too. */
+static void add_queue(const struct evidence *evidence, struct causes *causes, int direction,
+                      double queue_ms)
+{
+    const struct way *ways = evidence->ways;
+    double all_ms = direction == NO_DIRECTION
+                        ? evidence->queue_ms
+                        : ways[DIRECTION_DOWN].queue_ms + ways[DIRECTION_UP].queue_ms;
+    double ms = evidence->stages_ms[STAGE_NETWORK] * queue_ms / all_ms, held_ms = 0;
+    for (int d = 0; d < DIRECTIONS; d++)
+        if ((direction == NO_DIRECTION || direction_has(direction, d)) &&
+            (ways[d].loss == LOSS_OVERFLOW || ways[d].loss == LOSS_NONE))
+            held_ms += ways[d].held_ms;
+    struct cause *cause =
+        causes_add(causes, CAUSE_BUFFERBLOAT, STAGE_NETWORK, direction, ms + held_ms);
+    if (direction == DIRECTION_BOTH)
+        CITE(cause, "Packets queue for %s on the way down and %s on the way up.",
+             units_ms(ways[DIRECTION_DOWN].queue_ms - ways[DIRECTION_DOWN].ingress_ms).text,
+             units_ms(ways[DIRECTION_UP].queue_ms).text);
+    else
+        CITE(cause, "Packets queue for %s%s%s.", evidence->idle.busy ? "at least " : "",
+             units_ms(queue_ms).text, cause_way(direction));
+    if (held_ms > evidence->harmless_ms)
+        CITE(cause, " Resends and waits for the congestion window, which follow from it, add %s.",
+             units_ms(held_ms).text);
+    advise_queue(evidence, cause);
+}
+
+void rule_bufferbloat(const struct evidence *evidence, struct causes *causes)
+{
+    double ingress_ms = evidence->ways[DIRECTION_DOWN].ingress_ms,
+           down_ms = evidence->ways[DIRECTION_DOWN].queue_ms - ingress_ms,
+           up_ms = evidence->ways[DIRECTION_UP].queue_ms;
+    bool down = evidence_queue_is_deep(evidence, DIRECTION_DOWN),
+         up = evidence_queue_is_deep(evidence, DIRECTION_UP);
+    if (isnan(down_ms)) {
+        if (down)
+            add_queue(evidence, causes, NO_DIRECTION, evidence->queue_ms - ingress_ms);
+    } else if (down && up && 2 * fmin(down_ms, up_ms) > fmax(down_ms, up_ms)) {
+        add_queue(evidence, causes, DIRECTION_BOTH, down_ms + up_ms);
+    } else {
+        if (down)
+            add_queue(evidence, causes, DIRECTION_DOWN, down_ms);
+        if (up)
+            add_queue(evidence, causes, DIRECTION_UP, up_ms);
+    }
+}
+
+static void cite_loss(const struct evidence *evidence, struct cause *cause,
+                      enum direction direction)
+{
+    const struct way *way = &evidence->ways[direction];
+    const struct calm_record *calm = &evidence->run->calm;
+    CITE(cause, "%s%s of the packets are lost%s", *cause->evidence ? " " : "",
+         isnan(way->loss_ratio) ? "Some" : units_share(way->loss_ratio).text, cause_way(direction));
+    if (way->loss == LOSS_WITHOUT_QUEUE)
+        CITE(cause, ", with only %s of queue", units_ms(way->queue_at_loss_ms).text);
+    if (calm->packets[direction] > 0)
+        CITE(cause, "; without load, %.0f of %.0f", calm->lost[direction],
+             calm->packets[direction]);
+    CITE(cause, ".");
+}
+
+static void add_loss(const struct evidence *evidence, struct causes *causes, int direction,
+                     enum loss_kind kind)
+{
+    double ms = 0;
+    for (int d = 0; d < DIRECTIONS; d++)
+        ms += direction_has(direction, d) ? evidence->ways[d].held_ms : 0;
+    struct cause *cause = causes_add(causes, CAUSE_LOSS, STAGE_LOSS_RECOVERY, direction, ms);
+    bool cleared = true;
+    for (int d = 0; d < DIRECTIONS; d++) {
+        if (!direction_has(direction, d))
+            continue;
+        cite_loss(evidence, cause, d);
+        cleared &= evidence->run->calm.packets[d] > 0;
+    }
+    if (kind == LOSS_WITHOUT_LOAD)
+        ADVISE(cause,
+               "Packets are lost%s even without load. Look for a faulty link: a weak radio "
+               "signal, a bad cable or line, or a hop that other traffic fills.",
+               cause_way(direction));
+    else
+        ADVISE(cause,
+               "Packets are dropped%s before any queue forms, as by a policer%s. Shape the traffic "
+               "to just below that rate before it gets there, with fq_codel or cake (SQM).",
+               cause_way(direction), cleared ? "" : ", or else by a faulty link");
+    advise_medium(evidence, cause);
+}
+
+void rule_loss(const struct evidence *evidence, struct causes *causes)
+{
+    enum loss_kind down = evidence->ways[DIRECTION_DOWN].loss,
+                   up = evidence->ways[DIRECTION_UP].loss;
+    if (is_a_fault(down))
+        add_loss(evidence, causes, down == up ? DIRECTION_BOTH : DIRECTION_DOWN, down);
+    if (is_a_fault(up) && up != down)
+        add_loss(evidence, causes, DIRECTION_UP, up);
+}

@@ -1,0 +1,54 @@
+#include "diagnose/rules/path.h"
+
+#include <math.h>
+
+/* More than the cryptography and the answer cost on a slow server. */
+#define LEAST_BEYOND_MS 10.0
+
+/*
+ * Think time slows only the request, and slow cryptography only TLS. When both take much longer
+ * than the handshake, and the request no longer than TLS, both went further than the SYN did.
+ */
+void rule_proxy_on_path(struct run_record *run, const struct baseline *idle)
+{
+    double least_ms = fmax(LEAST_BEYOND_MS, 2 * idle->jitter_ms);
+    if (!(idle->http_beyond_ms > least_ms && idle->tls_beyond_ms > 0.8 * idle->http_beyond_ms) ||
+        !isnan(idle->longer_route_ms))
+        return;
+    record_raise(run, CONDITION_PROXY_ON_PATH,
+                 "TCP is answered in %s, but TLS and requests take %s more: a proxy on the path "
+                 "seems to end the connections. What lies beyond it shows as the server, and the "
+                 "upload's rate is only what the proxy took in. Test past it if you can.",
+                 units_ms(run->idle_latency_ms).text, units_ms(idle->http_beyond_ms).text);
+    for (struct phase_record *phase = run->phases; phase < run->phases + run->phase_count; phase++)
+        record_doubt(phase,
+                     direction_has(phase->algorithm.direction, DIRECTION_UP) ? CONFIDENCE_LOW
+                                                                             : CONFIDENCE_HIGH,
+                     CONFIDENCE_MEDIUM);
+}
+
+void rule_multiple_paths(struct run_record *run, const struct baseline *idle)
+{
+    if (isnan(idle->longer_route_ms))
+        return;
+    record_raise(run, CONDITION_MULTIPLE_PATHS,
+                 "Connections take different routes, of about %s and %s, as behind a load "
+                 "balancer or several uplinks. The figures mix them. Test each alone, with "
+                 "--interface or --source where this machine chooses.",
+                 units_ms(idle->round_trip_ms).text, units_ms(idle->longer_route_ms).text);
+    for (size_t i = 0; i < run->phase_count; i++)
+        record_doubt(&run->phases[i], CONFIDENCE_HIGH, CONFIDENCE_MEDIUM);
+}
+
+void rule_link_busy(struct run_record *run, const struct baseline *idle)
+{
+    if (!idle->busy)
+        return;
+    record_raise(run, CONDITION_LINK_BUSY,
+                 "A round trip took %s before the load, but as little as %s later: other traffic "
+                 "was already queueing, or a radio was saving power. The idle latency is too "
+                 "high, and the goodput may be only a share. Repeat when the link is quiet.",
+                 units_ms(run->idle_latency_ms).text, units_ms(idle->least_ms).text);
+    for (size_t i = 0; i < run->phase_count; i++)
+        record_doubt(&run->phases[i], CONFIDENCE_MEDIUM, CONFIDENCE_HIGH);
+}

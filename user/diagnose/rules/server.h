@@ -1,0 +1,11 @@
+/* The causes that lie in the server. Each rule adds what it finds. */
+#ifndef NQ_DIAGNOSE_RULES_SERVER_H
+#define NQ_DIAGNOSE_RULES_SERVER_H
+
+#include "diagnose/evidence.h"
+
+void rule_server_send_buffer(const struct evidence *evidence, struct causes *causes);
+void rule_server_slow(const struct evidence *evidence, struct causes *causes);
+void rule_peer_window(const struct evidence *evidence, struct causes *causes);
+
+#endif

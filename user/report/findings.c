@@ -1,0 +1,117 @@
+#include "report/findings.h"
+
+#include <math.h>
+
+json_t *findings_both_ways(const double values[DIRECTIONS])
+{
+    return json_pack("{s:o, s:o}", "down", value_plain(values[DIRECTION_DOWN]), "up",
+                     value_plain(values[DIRECTION_UP]));
+}
+
+struct margin findings_margin_at(const json_t *object, const char *path)
+{
+    const json_t *margin = value_at(object, path);
+    return (struct margin){number_at(margin, "low"), number_at(margin, "high")};
+}
+
+static json_t *parts_of_stage(const double parts_ms[PART_COUNT], enum stage stage)
+{
+    json_t *object = json_object();
+    for (int part = 0; part < PART_COUNT; part++)
+        if (part_info[part].stage == stage)
+            object = value_with(object, part_info[part].key, value_real(parts_ms[part]));
+    return object;
+}
+
+static bool divide_lane(json_t *means, const struct phase_record *phase, enum lane lane)
+{
+    const double *parts_ms = phase->diagnosis.parts.ms[lane];
+    double network_ms = number_at(means, "stages_ms.network"),
+           idle_ms = phase->diagnosis.idle_ms[lane];
+    double base_ms = network_ms < idle_ms || isnan(network_ms) ? network_ms : idle_ms;
+    json_t *news = json_pack("{s:o, s:o, s:{s:o, s:o}}", "network_base_ms", value_real(base_ms),
+                             "network_queueing_ms", value_real(network_ms - base_ms), "parts_ms",
+                             "send_buffer", parts_of_stage(parts_ms, STAGE_SEND_BUFFER), "server",
+                             parts_of_stage(parts_ms, STAGE_SERVER));
+    return json_object_update_new(means, news) == 0;
+}
+
+static json_t *findings(const struct causes *causes)
+{
+    json_t *list = json_array();
+    for (const struct cause *cause = causes->items; cause < causes->items + causes->count; cause++)
+        list = value_append(
+            list,
+            json_pack("{s:s, s:s, s:s?, s:o, s:o, s:o}", "cause", cause_info[cause->kind].key,
+                      "owner", owner_name(cause_info[cause->kind].owner), "direction",
+                      cause->direction == NO_DIRECTION ? NULL : direction_names[cause->direction],
+                      "ms", value_real(cause->ms), "evidence", value_text(cause->evidence),
+                      "advice", value_text(cause->advice)));
+    return list;
+}
+
+static json_t *verdict_object(const struct diagnosis *diagnosis)
+{
+    const struct verdict *verdict = &diagnosis->verdict;
+    const struct cause *first = diagnosis->causes.count ? diagnosis->causes.items : NULL;
+    const struct cause_info *info = &cause_info[first ? first->kind : CAUSE_NONE];
+    if (!verdict->known)
+        return json_null();
+    return json_pack("{s:s, s:s, s:s?, s:o, s:o, s:o, s:o}", "cause", info->key, "owner",
+                     owner_name(info->owner), "stage", first ? stage_info[first->stage].key : NULL,
+                     "advice", value_text(first ? first->advice : ""), "summary",
+                     value_text(verdict->summary), "added_ms", value_real(verdict->added_ms),
+                     "stage_ms", value_real(verdict->stage_ms));
+}
+
+static const char *loss_key(const struct diagnosis *diagnosis, enum direction direction)
+{
+    bool unseen =
+        diagnosis->loss[direction] == LOSS_NONE && isnan(diagnosis->loss_ratio[direction]);
+    return unseen ? NULL : loss_info[diagnosis->loss[direction]].key;
+}
+
+static bool enter_phase(json_t *object, const struct phase_record *phase)
+{
+    const struct diagnosis *diagnosis = &phase->diagnosis;
+    struct margin margin = diagnosis->rpm_interval;
+    for (int lane = 0; lane < LANE_COUNT; lane++) {
+        json_t *means = json_object_get(json_object_get(object, "breakdown"), lane_names[lane]);
+        if (json_is_object(means) && phase->lanes[lane].attributed &&
+            !divide_lane(means, phase, lane))
+            return false;
+    }
+    json_t *news = json_pack(
+        "{s:{s:s, s:s}, s:o, s:o, s:{s:s?, s:s?}, s:o, s:o, s:o, s:o, s:o}", "confidence",
+        "goodput", confidence_name(phase->result.goodput), "responsiveness",
+        confidence_name(phase->result.responsiveness), "rpm_interval",
+        isnan(margin.low) ? json_null()
+                          : json_pack("{s:o, s:o}", "low", value_real(margin.low), "high",
+                                      value_real(margin.high)),
+        "loss_ratio", findings_both_ways(diagnosis->loss_ratio), "loss_kind", "down",
+        loss_key(diagnosis, DIRECTION_DOWN), "up", loss_key(diagnosis, DIRECTION_UP), "jitter_ms",
+        value_real(diagnosis->jitter_ms), "queueing_ms", findings_both_ways(diagnosis->queue_ms),
+        "verdict", verdict_object(diagnosis), "verdict_reason",
+        value_text(diagnosis->verdict.known ? "" : diagnosis->verdict.summary), "findings",
+        findings(&diagnosis->causes));
+    return json_object_update_new(object, news) == 0;
+}
+
+json_t *findings_enter(json_t *result, const struct run_record *run)
+{
+    json_t *conditions = json_array();
+    for (int condition = 0; condition < CONDITION_COUNT; condition++)
+        if (record_has(run, condition))
+            conditions = value_append(conditions,
+                                      json_pack("{s:s, s:o}", "code", condition_codes[condition],
+                                                "message", value_text(run->conditions[condition])));
+    result = value_with(result, "conditions", conditions);
+    bool whole = result && json_object_set_new(json_object_get(result, "idle"), "jitter_ms",
+                                               value_real(run->idle_jitter_ms)) == 0;
+    for (size_t i = 0; whole && i < run->phase_count; i++)
+        whole = enter_phase(json_array_get(json_object_get(result, "phases"), i), &run->phases[i]);
+    if (whole)
+        return result;
+    json_decref(result);
+    return NULL;
+}

@@ -1,0 +1,17 @@
+/* The keys of a result that hold what the rules concluded. Those that are there are replaced. */
+#ifndef NQ_REPORT_FINDINGS_H
+#define NQ_REPORT_FINDINGS_H
+
+#include "base/value.h"
+#include "diagnose/record.h"
+
+/* Takes over `result`, whose phases are the run's, and returns it; or NULL without memory. */
+json_t *findings_enter(json_t *result, const struct run_record *run);
+
+/* The margin at `path` in a document; NaN where there is none. */
+struct margin findings_margin_at(const json_t *object, const char *path);
+
+/* {"down": ..., "up": ...} */
+json_t *findings_both_ways(const double values[DIRECTIONS]);
+
+#endif

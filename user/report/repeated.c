@@ -1,0 +1,84 @@
+#include "report/repeated.h"
+
+#include <math.h>
+
+#include "base/stats.h"
+#include "report/document.h"
+#include "report/findings.h"
+
+/* With NULL, of each run's only phase. A run that did not finish has no say. */
+static const json_t *phase_of(const json_t *run, const char *direction)
+{
+    return value_at(run, "error") ? NULL
+           : direction            ? document_phase(run, direction)
+                                  : json_array_get(value_at(run, "phases"), 0);
+}
+
+static json_t *median_of(const json_t *runs, const char *direction)
+{
+    VEC(double) values = {0};
+    const json_t *run, *last = NULL;
+    FOR_EACH_ITEM (run, runs) {
+        const json_t *phase = phase_of(run, direction);
+        if (value_at(phase, "rpm") && VEC_PUSH(&values, number_at(phase, "rpm")))
+            last = phase;
+    }
+    stats_sort(values.items, values.len);
+    struct margin margin = values.len == 1 ? findings_margin_at(last, "rpm_interval")
+                                           : margin_of_median(values.items, values.len);
+    json_t *object = json_pack("{s:o, s:o, s:o, s:I}", "median",
+                               value_real(stats_percentile(values.items, values.len, 50)), "low",
+                               value_real(margin.low), "high", value_real(margin.high), "runs",
+                               (json_int_t)values.len);
+    VEC_FREE(&values);
+    return object;
+}
+
+json_t *repeated_make(json_t *runs, int repeat, bool sequential, const struct error *outcome)
+{
+    json_t *rpm = sequential ? json_pack("{s:o, s:o}", "down", median_of(runs, "down"), "up",
+                                         median_of(runs, "up"))
+                             : median_of(runs, NULL);
+    return json_pack("{s:i, s:s, s:s, s:o, s:i, s:o, s:o}", "schema", DOCUMENT_SCHEMA, "nqtrace",
+                     NQTRACE_VERSION, "status", value_status(outcome), "error",
+                     value_error(outcome), "repeat", repeat, "rpm", rpm, "runs", runs);
+}
+
+const json_t *repeated_rpm(const json_t *document, const char *direction)
+{
+    const json_t *rpm = value_at(document, "rpm");
+    return value_at(rpm, "down") ? json_object_get(rpm, direction) : rpm;
+}
+
+const json_t *repeated_typical(const json_t *document)
+{
+    const json_t *runs = value_at(document, "runs"), *run,
+                 *nearest = json_array_get(runs, json_array_size(runs) - 1);
+    double least = INFINITY;
+    FOR_EACH_ITEM (run, runs) {
+        const json_t *phase = phase_of(run, NULL);
+        double distance =
+            fabs(number_at(phase, "rpm") -
+                 number_at(repeated_rpm(document, text_at(phase, "direction")), "median"));
+        if (distance < least) {
+            least = distance;
+            nearest = run;
+        }
+    }
+    return nearest;
+}
+
+json_t *repeated_as_result(const json_t *document)
+{
+    json_t *result = json_deep_copy(repeated_typical(document)), *phase;
+    FOR_EACH_ITEM (phase, value_at(result, "phases")) {
+        const json_t *rpm = repeated_rpm(document, text_at(phase, "direction"));
+        if (value_at(rpm, "median") &&
+            json_object_update_new(phase, json_pack("{s:O, s:O}", "rpm", value_at(rpm, "median"),
+                                                    "rpm_interval", rpm))) {
+            json_decref(result);
+            return NULL;
+        }
+    }
+    return result;
+}

@@ -1,0 +1,43 @@
+/* What the rules found, and how sure the RPM is. */
+
+/* global el, prose, list, known, table, tableRow, FORMAT */
+/* exported rpmText, rpmRange, lossFigure, findingsTable */
+
+/* As in the text view: the unit of the last digit that is known. */
+function rpmStep(rpm, interval) {
+    const doubt = Math.min((interval?.high - interval?.low) / 2, rpm / 10);
+    return doubt >= 1 ? 10 ** Math.floor(Math.log10(doubt)) : 1;
+}
+
+/* Rounding never carries it into another class. */
+function rpmText(rpm, interval) {
+    const step = rpmStep(rpm, interval), shown = step * Math.round(rpm / step);
+    const crosses = [300, 1000, 6000].some(border => (shown < border) !== (Math.round(rpm) < border));
+    return `${FORMAT.count(crosses ? rpm : shown)} RPM`;
+}
+
+function rpmRange(rpm, interval) {
+    if (!known(interval?.low) || !known(interval?.high))
+        return null;
+    const step = rpmStep(rpm, interval);
+    return `likely ${step * Math.floor(interval.low / step)} to ${step * Math.ceil(interval.high / step)}`;
+}
+
+const LOSS_KINDS = new Map([
+    ["without_load", "also without load"], ["without_queue", "with no queue"],
+    ["overflow", "a deep queue overflows"], ["local", "in this machine's qdisc"],
+    ["outage", "with an outage"], ["own", "the test's own"], ["probably_own", "probably the test's own"],
+]);
+
+/* A figure's label, value and note; null where that direction's loss was not counted. */
+function lossFigure(phase, way) {
+    const ratio = phase.loss_ratio?.[way];
+    return known(ratio) ? [`Loss ${way}`, FORMAT.ratio(ratio), LOSS_KINDS.get(phase.loss_kind?.[way])] : null;
+}
+
+function findingsTable(phase) {
+    const rows = list(phase.findings).filter(Boolean).map(finding => tableRow([
+        [el("b", finding.cause), finding.direction && `, ${finding.direction}`],
+        FORMAT.ms(finding.ms), prose(finding.evidence), prose(finding.advice)]));
+    return rows.length > 0 && el("div.findings", table(["cause", "explains", "evidence", "cure"], rows));
+}

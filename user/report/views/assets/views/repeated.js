@@ -1,0 +1,31 @@
+/* Several tests of one path: their median, a row for each, and the typical one in full. */
+
+/* global VIEWS, el, list, known, table, tableRow, failure, directionLabel, FORMAT */
+/* global rpmText, rpmRange */
+
+function medianCard(doc, direction) {
+    const rpm = doc.rpm?.down ? doc.rpm[direction] : doc.rpm;
+    const rows = list(doc.runs).map((run, i) => {
+        const phase = list(run.phases).find(each => each.direction === direction);
+        return tableRow([String(i + 1), FORMAT.count(phase?.rpm), FORMAT.bps(phase?.goodput_bps?.down),
+                         FORMAT.bps(phase?.goodput_bps?.up),
+                         run.error ? "did not finish" : phase?.verdict?.cause ?? "no verdict"]);
+    });
+    return el(
+        "section.card",
+        el("div.kicker", `${directionLabel(direction)} · the median of ${rows.length} runs`),
+        el("h1", known(rpm?.median)
+            ? [rpmText(rpm.median, rpm), rpmRange(rpm.median, rpm)].filter(Boolean).join(", ")
+            : "No run finished with an RPM"),
+        table(["run", "RPM", "down", "up", "cause"], rows));
+}
+
+VIEWS.set("runs", doc => {
+    const phases = list(doc.typical?.phases);
+    return [
+        phases.length > 0 && failure(doc, true),
+        phases.map(phase => medianCard(doc, phase.direction)),
+        phases.length > 0 && el("h2", "The run nearest the median"),
+        doc.typical && VIEWS.get("phases")(doc.typical),
+    ];
+});
