@@ -21,7 +21,7 @@ NONE_CHOSEN = [ $$? = 5 ] || failed=1
 in_turn = failed=0; for part in $(1); do $(MAKE) $$part || failed=1; done; exit $$failed
 
 .PHONY: test test-all test-programs test-parts test-unit test-e2e test-extended test-asan \
-	test-tsan test-paused accuracy bench
+	test-tsan test-paused accuracy bench survey
 
 # Everything is built first and the parts run in turn: a busy CPU would skew the measurements.
 test:
@@ -70,6 +70,13 @@ bench:
 	$(Q)$(PACKAGES) install build run test
 	$(Q)$(MAKE) $(JOBS) all $(E2E_PROGRAMS); $(HAND_BACK)
 	$(Q)NQTRACE=$(abspath $(BUILD)/nqtrace) $(PYTHON) -B tests/bench/bench.py $(BENCH)
+
+# SURVEY takes the options of survey.py: sudo make survey SURVEY='--only causes --first-seed 5000'
+survey:
+	$(Q)$(PACKAGES) install build run test
+	$(Q)$(MAKE) $(JOBS) all $(E2E_PROGRAMS); $(HAND_BACK)
+	$(Q)NQTRACE=$(abspath $(BUILD)/nqtrace) $(PYTHON) -B tests/survey/survey.py $(BUILD)/survey \
+		$(SURVEY); $(HAND_BACK)
 
 test-asan:
 	$(Q)$(MAKE) $(IN_ASAN) test-parts

@@ -12,4 +12,6 @@ draft      the draft's formulas, written apart from the product's
 terminal   running a command on a pseudo-terminal
 browser    headless Chromium, with no network
 pages      HTML reports of stored results
+paths      links with faults put in; `witness` checks that they formed
+situations what people report, rebuilt; `recordings` keeps a result of each
 """

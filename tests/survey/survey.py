@@ -1,0 +1,59 @@
+"""Figures over many default runs. docs/testing.md says how to run it.
+
+Each run is saved in FOLDER. One that is there already is not made again: today's rules are applied
+to it, so a change to a rule is judged in seconds.
+"""
+
+import argparse
+import importlib
+import json
+import multiprocessing
+import subprocess
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
+
+from harness.built import BINARY  # noqa: E402 (must follow the line above)
+
+PARTS = ("causes", "intervals")
+
+
+def fetch(job):
+    file, measure, number = job
+    if not file.exists():
+        file.write_text(json.dumps(measure(number)))
+    saved = json.loads(file.read_text())
+    again = subprocess.run([BINARY, "report", "--rediagnose", "--json", "-"], check=True, text=True,
+                           input=json.dumps(saved["result"]), stdout=subprocess.PIPE)
+    return number, saved | {"result": json.loads(again.stdout)}
+
+
+class Survey(argparse.Namespace):
+    @property
+    def seeds(self):
+        return range(self.first_seed, self.first_seed + self.paths)
+
+    def each(self, part, measure, numbers):
+        """Yields each number, in order, with what `measure` made of it."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with multiprocessing.get_context("fork").Pool(self.at_once) as pool:
+            yield from pool.imap(fetch, [(self.folder / f"{part}-{number}.json", measure, number)
+                                         for number in numbers])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", choices=PARTS)
+    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--paths", type=int, default=100)
+    parser.add_argument("--at-once", type=int, default=6)
+    survey = parser.parse_args(namespace=Survey())
+    for part in [survey.only] if survey.only else PARTS:
+        print(f"\n## {part}\n", flush=True)
+        importlib.import_module(part).run(survey)
+
+
+if __name__ == "__main__":
+    main()
