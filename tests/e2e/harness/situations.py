@@ -138,6 +138,7 @@ def another_download(lab):
 
 
 def black_hole(lab, way, *args):
+    lab.offloads(False)  # the rule would take any merged packet for too large
     lab.routers[1].nft("forward", f'oifname "{way}" ip length > 1492 drop')
     return nqtrace.call(lab, "run", "--json", *args, *paths.build(lab, _link(20, 20, 20)))
 
