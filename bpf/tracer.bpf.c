@@ -160,10 +160,13 @@ __noinline int note_one_transmitted(struct tracer_watch *watch, __u32 seq, __u32
 {
     if (!watch || watch->acked_ns || !tracer_before(seq, watch->end))
         return 0;
-    if (watch->transmitted_ns && (!first || watch->retransmitted_ns))
+    if (watch->transmitted_ns && !first) {
         watch->retransmitted_ns = clock_now_ns();
-    else if (watch->transmitted_ns || !tracer_before(end, watch->end))
+    } else if (watch->transmitted_ns || !tracer_before(end, watch->end)) {
+        /* While bytes before the request are still in this machine, no resend holds it up. */
         watch->transmitted_ns = clock_now_ns();
+        watch->retransmitted_ns = 0;
+    }
     return 0;
 }
 

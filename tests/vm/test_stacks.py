@@ -91,7 +91,8 @@ def test_without_ebpf_a_local_queue_that_overflows_is_named_too(lab):
 def test_what_the_network_loses_behind_a_bridge_is_not_the_clients(lab):
     queue_under(lab, "bridge")
     lab.forward_rule("iifname down meta length > 1000 numgen inc mod 15 0 drop")
-    probes = traced_phase(lab.measure(*UPLOAD))["probes"]
+    # Only about two probes a second meet a loss.
+    probes = traced_phase(lab.measure(*UPLOAD, "--duration", 8))["probes"]
     assert lab.statistics("client", "bfifo")["drops"] == 0
     # It takes a round trip to learn of a loss.
     assert sum(probe["stages_ms"]["loss_recovery"] > DELAY_MS
@@ -99,6 +100,7 @@ def test_what_the_network_loses_behind_a_bridge_is_not_the_clients(lab):
 
 
 def test_a_bond_that_uses_both_ports_is_followed_through_each(lab):
+    """Nothing is lost, but TCP sends again what still waits at the other port."""
     stacks.round_robin_bond(lab)
     lab.netem(f"delay {DELAY_MS / 2}ms")
     for port in ("eth0", "eth1"):
