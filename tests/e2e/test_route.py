@@ -4,6 +4,7 @@ Where a route is in question, the right answer is the link on which the router s
 """
 
 import json
+import os
 import re
 
 import jsonschema
@@ -14,6 +15,7 @@ from harness.built import ROOT
 from harness.lab import CLIENT_V4, SERVER_V4, SERVER_V6
 
 SCHEMA = json.loads((ROOT / "docs/result.schema.json").read_text())
+KERNEL = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
 UPLOAD = ("--direction", "up", "--inp", 16, "--ptc", 30, "--duration", 2, "--id", 0.5)
 SHAPER = "tbf rate 5mbit burst 3028 limit 300000"
 OTHER_DEFAULT = ("route add default via 10.1.0.1 table 100",
@@ -114,8 +116,12 @@ def test_a_multipath_default_names_the_paths_that_connections_take(lab, by_port)
         lab.client.sysctl(f"net.{family}.fib_multipath_hash_policy", by_port)
 
     for address in (SERVER_V4, "198.51.100.1", SERVER_V6, "2001:db8:2::1"):
-        assert named(lab, address) == taken(lab, address)
-        assert len(named(lab, address)) == 1 + by_port
+        if ":" in address and not by_port and KERNEL >= (6, 14):
+            # Whether connections spread depends on the kernel, and no lookup tells.
+            assert named(lab, address) == {"eth0", "eth1"} >= taken(lab, address) > set()
+        else:
+            assert named(lab, address) == taken(lab, address)
+            assert len(named(lab, address)) == 1 + by_port
     assert named(lab) == {"eth0", "eth1"}
 
 

@@ -8,6 +8,7 @@
 #define FIRST_PORT 40000
 /* A VPN takes over the default route with two halves, or with more pieces around a hole. */
 #define LONGEST_DEFAULT_PREFIX 8
+#define ROUTE_FLOW_LABEL 31 /* RTA_FLOWLABEL, which older headers lack */
 
 struct answer {
     struct route_exit exit;
@@ -64,6 +65,13 @@ static bool ask(struct netlink *netlink, const struct flow *flow, uint16_t port,
         mnl_attr_put_u16(request, RTA_SPORT, htons(port));
         mnl_attr_put_u16(request, RTA_DPORT, htons(address_port(&flow->to)));
     }
+    /*
+     * In newer kernels, such as 7.3, TCP over IPv6 takes any of a route's next hops even when the
+     * hash is by address. A lookup does that only by its flow label, which kernels before 6.14
+     * ignore.
+     */
+    if (flow->protocol == IPPROTO_TCP && route->rtm_family == AF_INET6)
+        mnl_attr_put_u32(request, ROUTE_FLOW_LABEL, htonl(port));
     *answer = (struct answer){0};
     return netlink_ask(netlink, read_answer, answer);
 }
