@@ -3,6 +3,7 @@
 import pytest
 
 from harness import nqtrace
+from harness.host import set_ecn
 from harness.lab import NAME, NAME_V6
 
 QUICK = ("--duration", 1, "--id", 0.25)
@@ -38,8 +39,8 @@ def test_counts_are_those_of_the_router_that_sets_the_marks(lab, ip, host, offlo
     # milliseconds; the runs are short, so that this costs no mark more than its share.
     data = f"iifname up {ip} ecn ect0 {ip} length > 1000"
     lab.router.nft(
-        "forward", f'{data} numgen inc mod 50 < 5 {ip} ecn set ce counter comment "ce"',
-        f'{data} numgen inc mod 30 < 10 {ip} ecn set ect1 counter comment "ect1"',
+        "forward", f'{data} numgen inc mod 50 < 5 {set_ecn(ip, "ce")} counter comment "ce"',
+        f'{data} numgen inc mod 30 < 10 {set_ecn(ip, "ect1")} counter comment "ect1"',
         f'iifname down {ip} ecn ect0 counter comment "sent_merged"')
     lab.server.nft("input", f'{ip} ecn ect0 counter comment "sent"')
     lab.client.nft("input", f'{ip} ecn ect1 counter comment "ect1_merged"')

@@ -6,6 +6,7 @@ import time
 import pytest
 
 from harness import nginx, nqtrace
+from harness.host import set_ecn
 from harness.lab import FRAME_BYTES, NAME_V6, SERVER_V4
 
 TARGET = ("--rate", "2.5Mbit", "--rtt", "50ms")
@@ -136,9 +137,10 @@ def test_our_own_interface_is_not_mistaken_for_the_path(lab, server, queue_ms, w
 
 @sanitize
 @pytest.mark.parametrize("rule, direction, path", [
-    ("counter", "up", "kept"), ("ip6 ecn set not-ect", "down", "bleached"),
-    ("ip6 ecn ect1 ip6 ecn set ect0", "up", "remarked"),
-    ("ip6 ecn ect1 numgen inc mod 5 == 0 ip6 ecn set ce", "down", "marked")])
+    ("counter", "up", "kept"), (set_ecn("ip6", "not-ect"), "down", "bleached"),
+    (f"ip6 ecn ect1 {set_ecn('ip6', 'ect0')}", "up", "remarked"),
+    (f"ip6 ecn ect1 numgen inc mod 5 == 0 {set_ecn('ip6', 'ce')}", "down", "marked"),
+], ids=["kept", "bleached", "remarked", "marked"])
 def test_it_reports_what_the_path_does_to_ect1(lab, server, rule, direction, path):
     lab.router.nft("forward", rule)
 

@@ -35,6 +35,15 @@ def _set_pid_namespace(path):
             raise OSError(ctypes.get_errno(), f"setns {path}")
 
 
+def set_ecn(ip, mark):
+    """The nftables statement that sets the ECN field of "ip" or "ip6" packets."""
+    if ip == "ip":
+        return f"ip ecn set {mark}"
+    # Newer kernels silently refuse the one-byte write that `ip6 ecn set` makes.
+    bits = ("not-ect", "ect1", "ect0", "ce").index(mark) << 4
+    return f"meta nfproto ipv6 @nh,0,16 set @nh,0,16 & 0xffcf | {bits}"
+
+
 class Host:
     """Commands start in `directory`, with `env` alone; its etc/* replace the files in /etc."""
 
