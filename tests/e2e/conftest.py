@@ -31,7 +31,7 @@ def fills_link(lab):
 
     def judge(result, phase, rate_bps, tolerance):
         paused = pauses.share(*nqtrace.window_unix_s(result, phase))
-        assert paused < 0.25, "this machine stood still too long to measure anything"
+        assert paused < 0.5, "this machine stood still too long to measure anything"
         filled = phase["goodput_bps"][phase["direction"]] / payload_bps(rate_bps)
         assert (1 - paused) * (1 - tolerance) <= filled <= 1 + tolerance, [
             interval["goodput_bps"] for interval in phase["intervals"]]

@@ -147,7 +147,7 @@ def test_chained_routers_are_one_hop_each_and_their_delays_add_up(lab, family, t
             *(link_addresses(link)[1][family] for link in (0, 1)), target]
 
     for ttl, (hop, rtt_ms) in enumerate(zip(hops, (0, 10, 35, 35)), 1):
-        assert min(ping.idle_ms(lab, hop, 51)) == as_stated(rtt_ms)
+        assert min(ping.idle_ms(lab, hop, 151)) == as_stated(rtt_ms)
         answer = lab.client.run("ping", "-n", "-c", 1, "-t", ttl, target, check=False).stdout
         assert re.search(r"(?i)from (\S+?):? icmp_seq", answer)[1] == hop
 

@@ -4,7 +4,7 @@ from statistics import mean
 
 import pytest
 
-from harness import nqtrace, paths, recordings, saved, situations, tools
+from harness import nqtrace, paths, ping, recordings, saved, situations, tools
 from harness.paths import Path
 
 FEW = ("--inp", 2, "--mnp", 2, "--id", 0.5)
@@ -33,15 +33,17 @@ def test_loss_is_counted_in_the_direction_in_which_it_happens(lab, way, other):
     assert phase["loss_ratio"][other] < 0.002
 
 
-@pytest.mark.timed
+@pytest.mark.parametrize("reference", [pytest.param("ping", marks=pytest.mark.timed),
+                                       pytest.param("tc", marks=pytest.mark.statistical)])
 @pytest.mark.parametrize("way, other", [("down", "up"), ("up", "down")])
-def test_a_queue_is_found_in_its_direction_with_both_loaded(lab, way, other):
+def test_a_queue_is_found_in_its_direction_with_both_loaded(lab, way, other, reference):
+    """When the machine pauses, packets wait longer than the backlog says, and so do pings."""
     lab.delay(40)
     lab.shape(10e6, queue_ms=1000, at=[way])
     lab.route("cwnd lock 100", "initcwnd 10")
     server = nqtrace.serve(lab)
     lab.end_a_connection(server.port)
-    watch = tools.start(lab.router, "backlog_watch.py", way)
+    watch, pings = tools.start(lab.router, "backlog_watch.py", way), ping.Ping(lab)
 
     result = nqtrace.run(lab, "--mnp", 1, "--duration", 4, "--id", 0.5, *server.target)
 
@@ -49,7 +51,10 @@ def test_a_queue_is_found_in_its_direction_with_both_loaded(lab, way, other):
     start_s, end_s = nqtrace.window_unix_s(result, phase)
     queue_ms = mean(8000 * size / 10e6 for at_s, size in tools.json_lines(watch)
                     if start_s < at_s <= end_s)
-    assert queue_ms > 50 and phase["queueing_ms"][way] == pytest.approx(queue_ms, rel=0.2)
+    assert queue_ms > 50
+    if reference == "ping":
+        queue_ms = mean(pings.stop(start_s, end_s)) - 40
+    assert phase["queueing_ms"][way] == pytest.approx(queue_ms, rel=0.2)
     assert phase["queueing_ms"][other] < 0.2 * queue_ms
     first = phase["findings"][0]
     assert (first["cause"], first["direction"]) == ("bufferbloat", way)

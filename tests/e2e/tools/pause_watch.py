@@ -1,6 +1,6 @@
 """Notes when a CPU of this machine stands still, as a virtual one does while its host is busy.
 
-A thread on each CPU sleeps in short steps, at the highest priority, so that other processes
+A thread on each CPU sleeps in short steps, at real-time priority, so that other processes
 hardly delay it. Prints [from, to] in unix time as JSON for each late waking, for two minutes.
 """
 
@@ -9,8 +9,9 @@ import sys
 import threading
 import time
 
-STEP_S = 0.005
-LEAST_PAUSE_S = 0.01
+STEP_S = 0.002
+# The lab's token buckets make up for a shorter one.
+LEAST_PAUSE_S = 0.002
 
 
 def watch(cpu):
@@ -25,7 +26,7 @@ def watch(cpu):
             os.write(sys.stdout.fileno(), f"[{due}, {woke}]\n".encode())
 
 
-os.setpriority(os.PRIO_PROCESS, 0, -20)
+os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(2))
 for number in os.sched_getaffinity(0):
     threading.Thread(target=watch, args=[number]).start()
 print("ready", file=sys.stderr)
