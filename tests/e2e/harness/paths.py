@@ -82,6 +82,10 @@ def _shape_ingress(lab, rate_bps, queue_ms):
 
 def _drop(lab, path, way):
     """Counts what goes one way, and drops some of it. Pings pass, since they measure the queues."""
+    # A rule that drops a merged packet would lose dozens at once. The other way stays merged,
+    # or on a fast path the delay line would fall behind and be a queue.
+    sender = lab.server if way == "down" else lab.client
+    sender.configure("ip", "link set dev eth0 gso_max_segs 1")
     match = f'iifname "{"up" if way == "down" else "down"}" meta l4proto tcp'
     rules = [f'{match} counter comment "{way}"']
     lost = f'counter drop comment "{way}_lost"'
@@ -97,9 +101,6 @@ def build(lab, path):
     """Make the path. Return the arguments with which a client tests it."""
     faults = path.faults
     lab.delay(path.rtt_ms, jitter_ms=path.jitter_ms)
-    # A rule that drops a merged packet would lose dozens at once.
-    if any(CAUSES[fault] == "loss" for fault in faults):
-        lab.offloads(False)
     for way, local in (("down", "client ingress fifo"), ("up", "client fifo")):
         if f"policer {way}" in faults or f"random loss {way}" in faults:
             _drop(lab, path, way)
