@@ -92,8 +92,8 @@ TEST(a_steady_link_passes_through_every_confidence_level)
         seconds(&script, 1, MEGABYTE, 0, 100);
         assert_same(script.phase.intervals.items[i].average_bps[DIRECTION_DOWN],
                     2e6 * MIN(i + 1, 4));
-        assert_int_equal(confidence_name(result(&script).goodput)[0], goodput[i]);
-        assert_int_equal(confidence_name(result(&script).responsiveness)[0], responsiveness[i]);
+        assert_int_equal(confidence_names[result(&script).goodput][0], goodput[i]);
+        assert_int_equal(confidence_names[result(&script).responsiveness][0], responsiveness[i]);
         assert_same(result(&script).goodput_bps[DIRECTION_DOWN], 8e6);
     }
     assert_true(rpm_is_stable(&script.phase));

@@ -280,6 +280,33 @@ TEST(the_same_loss_is_told_apart_by_its_queue_and_by_what_is_lost_without_load)
     assert_advice(scene, "faulty link");
 }
 
+TEST(a_policer_is_found_by_earlier_losses_when_the_window_timed_none)
+{
+    scene_start(&scene, DIRECTION_BOTH);
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        scene_delay(&scene, lane, STAGE_NETWORK, 17); /* in which direction is not known */
+    scene_delay(&scene, LANE_SELF_UP, STAGE_LOSS_RECOVERY, 400);
+    scene.counts[FLOW_RESENT] = 450;
+    scene.counts[FLOW_HOLES] = scene.counts[FLOW_HOLE_TRANSIT_MS] = 8;
+    struct flow_reading readings[] = {
+        {.at_ns = 1, .counts = {[FLOW_HOLES] = 8, [FLOW_HOLE_TRANSIT_MS] = 8}}, scene.reading};
+    LEND(scene.phase->flow.readings, readings, 2);
+    assert_int_equal(scene_diagnose(&scene)->loss[DIRECTION_UP], LOSS_WITHOUT_QUEUE);
+    readings[0].counts[FLOW_HOLE_TRANSIT_MS] = readings[1].counts[FLOW_HOLE_TRANSIT_MS] = 8 * 9;
+    assert_cause(scene, CAUSE_NONE);
+}
+
+TEST(the_error_of_a_deep_queue_down_is_no_queue_up)
+{
+    scene_start(&scene, DIRECTION_BOTH);
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        scene_delay(&scene, lane, STAGE_NETWORK, 440);
+    scene.reading.transit_ms = 400;
+    assert_int_equal(scene_diagnose(&scene)->causes.count, 1);
+    scene.reading.transit_ms = 380;
+    assert_int_equal(scene_diagnose(&scene)->causes.count, 2);
+}
+
 TEST(what_this_machine_dropped_is_not_blamed_on_a_link)
 {
     struct socket_record socket = {.facts = {.direction = DIRECTION_UP,
@@ -366,6 +393,8 @@ RUN_TESTS(
     cmocka_unit_test(network_advice_follows_the_depth_the_marks_and_the_medium),
     cmocka_unit_test(a_queue_has_a_direction_only_if_the_way_down_was_timed),
     cmocka_unit_test(the_same_loss_is_told_apart_by_its_queue_and_by_what_is_lost_without_load),
+    cmocka_unit_test(a_policer_is_found_by_earlier_losses_when_the_window_timed_none),
+    cmocka_unit_test(the_error_of_a_deep_queue_down_is_no_queue_up),
     cmocka_unit_test(what_this_machine_dropped_is_not_blamed_on_a_link),
     cmocka_unit_test(server_advice_tells_a_send_buffer_from_think_time_and_from_a_shut_window),
     cmocka_unit_test(a_path_is_not_cleared_when_most_of_the_delay_fits_no_cause),

@@ -81,30 +81,40 @@ static int deliver(const struct run_request *request, const struct run_record *r
     return status;
 }
 
+json_t *run_in_series(const struct client_options *options, struct demo_names demo,
+                      struct loop *loop, const char *prefix, struct error *outcome)
+{
+    struct progress progress;
+    struct run_record run;
+    progress_start(&progress);
+    snprintf(progress.prefix, sizeof(progress.prefix), "%s", prefix);
+    client_run(options, loop, &progress.observer, &run);
+    progress_clear(&progress);
+    run.demo = demo;
+    *outcome = run.error;
+    json_t *document = document_make(&run);
+    record_free(&run);
+    return document;
+}
+
 /*
  * A run that fails ends the series. It begins with requests that pass behind the last one's load.
  */
 static int run_repeatedly(const struct run_request *request)
 {
     struct error outcome = {0};
-    struct progress progress;
     struct loop *loop = command_loop(&outcome);
     if (!loop)
         return command_fail(&outcome);
     json_t *runs = json_array();
     struct output output = request->output;
     bool measured = false;
-    progress_start(&progress);
     for (int i = 0; i < request->repeat && !outcome.kind; i++) {
-        struct run_record run;
-        snprintf(progress.prefix, sizeof(progress.prefix), "%d/%d ", i + 1, request->repeat);
-        client_run(&request->client, loop, &progress.observer, &run);
-        progress_clear(&progress);
-        run.demo = request->demo;
-        outcome = run.error;
-        measured |= run.phase_count > 0;
-        runs = value_append(runs, document_make(&run));
-        record_free(&run);
+        char prefix[32];
+        snprintf(prefix, sizeof(prefix), "%d/%d ", i + 1, request->repeat);
+        json_t *run = run_in_series(&request->client, request->demo, loop, prefix, &outcome);
+        measured |= json_array_size(value_at(run, "phases")) > 0;
+        runs = value_append(runs, run);
     }
     if (outcome.kind == ERROR_USAGE && measured) /* the options suited the runs before it */
         outcome.kind = ERROR_CONNECT;

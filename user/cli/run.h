@@ -31,4 +31,8 @@ int run_check(const struct run_request *request, struct error *err);
 /* Runs the test and delivers its result. Returns the exit status. */
 int run_execute(const struct run_request *request);
 
+/* One test of several, with `prefix` on its progress line. Returns its document. */
+json_t *run_in_series(const struct client_options *options, struct demo_names demo,
+                      struct loop *loop, const char *prefix, struct error *outcome);
+
 #endif

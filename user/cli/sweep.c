@@ -5,10 +5,10 @@
 #include "cli/client_options.h"
 #include "cli/command.h"
 #include "cli/output.h"
+#include "cli/run.h"
 #include "client/run.h"
 #include "lab/lab.h"
 #include "report/document.h"
-#include "report/views/text/progress.h"
 
 #define AT(field) offsetof(struct sweep_request, field)
 
@@ -80,25 +80,18 @@ static json_t *plan(const struct sweep_request *request, struct error *err)
 static void measure(const struct sweep_request *request, struct demo_names demo, struct loop *loop,
                     json_t *rows, struct error *outcome)
 {
-    struct progress progress;
     size_t total = row_count(request) * (size_t)request->repeat;
-    progress_start(&progress);
     for (size_t turn = 0; turn < total && !outcome->kind; turn++) {
         struct client_options options;
-        struct run_record run;
+        char prefix[64];
         size_t row = turn % row_count(request);
         options_for(request, row, &options, outcome);
-        snprintf(progress.prefix, sizeof(progress.prefix), "%zu/%zu lowat %.12s: ", turn + 1, total,
+        snprintf(prefix, sizeof(prefix), "%zu/%zu lowat %.12s: ", turn + 1, total,
                  lowat_format(options.settings.lowat).text);
-        client_run(&options, loop, &progress.observer, &run);
-        run.demo = demo;
-        *outcome = run.error;
         if (json_array_append_new(json_object_get(json_array_get(rows, row), "runs"),
-                                  document_make(&run)))
+                                  run_in_series(&options, demo, loop, prefix, outcome)))
             error_no_memory(outcome);
-        record_free(&run);
     }
-    progress_clear(&progress);
 }
 
 static int sweep(const struct sweep_request *request, struct demo_names demo)

@@ -113,8 +113,7 @@ static void on_done(struct link *link, const struct probe_report *report)
 static void ask(struct calm *calm)
 {
     struct line *line = &calm->lines[calm->turn++ % calm->count];
-    if (!line->ready || line->waiting == TRACE_MAX_REQUESTS ||
-        line->link.conn->stream_count >= h2_stream_limit(line->link.conn))
+    if (!line->ready || !exchange_has_room(&line->link, line->waiting))
         return;
     line->waiting++;
     calm->waiting++;

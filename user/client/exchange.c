@@ -156,6 +156,11 @@ static void on_close(struct h2_stream *stream, uint32_t code)
     exchange_free(exchange);
 }
 
+bool exchange_has_room(const struct link *link, size_t waiting)
+{
+    return waiting < TRACE_MAX_REQUESTS && link->conn->stream_count < h2_stream_limit(link->conn);
+}
+
 void exchange_start(struct link *link, const struct probe_report *report, exchange_done *done)
 {
     static const struct h2_stream_ops ops = {

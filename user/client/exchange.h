@@ -16,6 +16,9 @@ struct probe_report {
 
 typedef void exchange_done(struct link *link, const struct probe_report *report);
 
+/* Whether the tracer and the peer allow one more request beside the `waiting` ones. */
+bool exchange_has_room(const struct link *link, size_t waiting);
+
 /*
  * Sends the request, and calls `done` exactly once with `report` completed: possibly before it
  * returns. A probe whose connection was closed on purpose stays PROBE_UNFINISHED.

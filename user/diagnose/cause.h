@@ -6,6 +6,9 @@
 #include "rpm/probe.h"
 
 /* No `server_qdisc`: from the client it cannot be told from bufferbloat on the way down. */
+/* A wait that is too short to blame on anyone. */
+#define HARMLESS_MS 5.0
+
 enum cause_kind {
     CAUSE_NONE,
     CAUSE_BUFFERBLOAT,

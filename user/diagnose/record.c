@@ -65,8 +65,7 @@ bool record_is_cpu_bound(const struct phase_record *phase)
 
 void record_conclude_idle(struct run_record *run)
 {
-    struct score idle = score_probes(run->idle_probes.items, run->idle_probes.len,
-                                     (struct window){0, INT64_MAX}, 100);
+    struct score idle = score_probes(run->idle_probes.items, run->idle_probes.len, ALL_TIME, 100);
     run->idle_latency_ms = idle.metrics[METRIC_TCP_F].median_ms;
     run->idle_tls_ms = idle.metrics[METRIC_TLS_F].median_ms;
     run->idle_http_ms = idle.metrics[METRIC_HTTP_F].median_ms;

@@ -49,12 +49,11 @@ static json_t *with_evidence(json_t *object, const struct probe *probe)
 
 json_t *document_probe(const struct run_record *run, const struct probe *probe)
 {
-    static const char *const outcomes[] = {"unfinished", "ok", "failed", "skipped"};
     json_t *object = json_pack(
         "{s:s, s:I, s:o, s:o, s:s, s:o, s:o, s:o, s:o}", "kind",
         probe->lane == LANE_FOREIGN ? "foreign" : "self", "socket", (json_int_t)probe->socket,
         "start_s", instant(run, probe->start_ns), "end_s", instant(run, probe->end_ns), "outcome",
-        outcomes[probe->outcome], "tcp_ms", value_real(probe->tcp_ms), "tls_ms",
+        probe_outcome_names[probe->outcome], "tcp_ms", value_real(probe->tcp_ms), "tls_ms",
         value_real(probe->tls_ms), "http_ms", value_real(probe->http_ms), "stages_ms",
         probe->attributed[VIEW_MAIN] ? stages(probe->stages_ms[VIEW_MAIN]) : json_null());
     object = value_with(object, "lane", json_string(lane_names[probe->lane]));

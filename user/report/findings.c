@@ -83,8 +83,8 @@ static bool enter_phase(json_t *object, const struct phase_record *phase)
     }
     json_t *news = json_pack(
         "{s:{s:s, s:s}, s:o, s:o, s:{s:s?, s:s?}, s:o, s:o, s:o, s:o, s:o}", "confidence",
-        "goodput", confidence_name(phase->result.goodput), "responsiveness",
-        confidence_name(phase->result.responsiveness), "rpm_interval",
+        "goodput", confidence_names[phase->result.goodput], "responsiveness",
+        confidence_names[phase->result.responsiveness], "rpm_interval",
         isnan(margin.low) ? json_null()
                           : json_pack("{s:o, s:o}", "low", value_real(margin.low), "high",
                                       value_real(margin.high)),

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "diagnose/rules/course.h"
 #include "diagnose/rules/diagnosis.h"
+#include "diagnose/rules/rate.h"
 #include "report/findings.h"
 #include "report/kind.h"
 #include "report/restore.h"

@@ -28,12 +28,11 @@ static double ms_at(const json_t *object, const char *path)
 
 static struct probe probe_of(const json_t *object)
 {
-    static const char *const outcomes[] = {"unfinished", "ok", "failed", NULL};
     bool self = strcmp(text_at(object, "kind"), "self") == 0;
     struct probe probe =
         probe_make(choice_at(object, "lane", lane_names, self ? LANE_SELF_UP : LANE_FOREIGN),
                    count_at(object, "socket"), instant_at(object, "start_s"));
-    probe.outcome = choice_at(object, "outcome", outcomes, PROBE_SKIPPED);
+    probe.outcome = choice_at(object, "outcome", probe_outcome_names, PROBE_SKIPPED);
     probe.end_ns = instant_at(object, "end_s");
     probe.tcp_ms = ms_at(object, "tcp_ms");
     probe.tls_ms = ms_at(object, "tls_ms");
@@ -106,13 +105,13 @@ static bool restore_lists(const json_t *object, struct phase_record *phase)
 
 static void restore_result(const json_t *object, struct phase_record *phase)
 {
-    static const char *const levels[] = {"low", "medium", "high", NULL};
     struct rpm_result *result = &phase->result;
     *result = (struct rpm_result){
         .window = {instant_at(object, "window.start_s"), instant_at(object, "window.end_s")},
         .goodput_bps = {number_at(object, "goodput_bps.down"), number_at(object, "goodput_bps.up")},
-        .goodput = choice_at(object, "confidence.goodput", levels, CONFIDENCE_LOW),
-        .responsiveness = choice_at(object, "confidence.responsiveness", levels, CONFIDENCE_LOW),
+        .goodput = choice_at(object, "confidence.goodput", confidence_names, CONFIDENCE_LOW),
+        .responsiveness =
+            choice_at(object, "confidence.responsiveness", confidence_names, CONFIDENCE_LOW),
         .finished = count_at(object, "probe_counts.finished"),
         .failed = count_at(object, "probe_counts.failed"),
         .overdue = count_at(object, "probe_counts.overdue"),

@@ -5,7 +5,6 @@
 
 #include "report/document.h"
 
-#define HARMLESS_MS 5.0
 #define NEAR_END "this machine"
 
 /*

@@ -4,6 +4,7 @@
 
 const char *const direction_names[] = {"down", "up", "both", "sequential", NULL};
 const char *const lane_names[] = {"self_up", "self_down", "foreign", NULL};
+const char *const probe_outcome_names[] = {"unfinished", "ok", "failed", "skipped", NULL};
 
 struct probe probe_make(enum lane lane, uint32_t socket, int64_t start_ns)
 {

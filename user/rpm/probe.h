@@ -62,6 +62,8 @@ struct window {
     int64_t start_ns, end_ns;
 };
 
+#define ALL_TIME ((struct window){0, INT64_MAX})
+
 struct probe probe_make(enum lane lane, uint32_t socket, int64_t start_ns);
 
 static inline bool probe_ended_in(const struct probe *probe, struct window window)
@@ -81,6 +83,6 @@ static inline bool direction_has(enum direction phase, int direction)
 
 /* Names as results and options spell them; NULL-terminated. */
 extern const char *const direction_names[];
-extern const char *const lane_names[];
+extern const char *const lane_names[], *const probe_outcome_names[];
 
 #endif

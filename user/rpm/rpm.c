@@ -4,6 +4,8 @@
 
 #include "base/stats.h"
 
+const char *const confidence_names[] = {"low", "medium", "high", NULL};
+
 /* Section 5.3 puts a foreign probe at 5000 bytes and a self probe at 1000. */
 #define MEAN_PROBE_BITS (3000 * 8)
 #define TOLERATED_MISSING_SHARE 0.05
@@ -216,10 +218,4 @@ struct rpm_result rpm_result(const struct rpm_phase *phase, size_t intervals,
     if (result.widened || result.starvation.overtaken)
         result.responsiveness = CONFIDENCE_LOW;
     return result;
-}
-
-const char *confidence_name(enum confidence confidence)
-{
-    static const char *const names[] = {"low", "medium", "high"};
-    return names[confidence];
 }

@@ -97,6 +97,6 @@ struct rpm_result rpm_result(const struct rpm_phase *phase, size_t intervals,
 /* Too many probes failed or never finished for the others to speak for the path. */
 bool rpm_misses_probes(const struct rpm_result *result);
 
-const char *confidence_name(enum confidence confidence);
+extern const char *const confidence_names[];
 
 #endif

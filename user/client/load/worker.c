@@ -237,8 +237,7 @@ static void do_probe(void *context, const void *body)
     struct worker *worker = context;
     struct probe_report report = *(const struct probe_report *)body;
     struct load *load = find(worker, report.probe.socket);
-    if (!load || load->probes == TRACE_MAX_REQUESTS ||
-        load->link.conn->stream_count >= h2_stream_limit(load->link.conn)) {
+    if (!load || !exchange_has_room(&load->link, load->probes)) {
         report.probe.outcome = PROBE_SKIPPED;
         TELL(worker, on_report, &report);
         return;

@@ -2,20 +2,23 @@
 
 #include <string.h>
 
+#include "diagnose/evidence/gather.h"
 #include "diagnose/rules/course.h"
 #include "diagnose/rules/path.h"
+#include "diagnose/rules/rate.h"
 #include "diagnose/rules/verdict.h"
 
 static void diagnose_phase(struct run_record *run, struct phase_record *phase,
                            const struct baseline *idle)
 {
     rule_mtu_black_hole(run, phase);
-    bool outage = rule_outage(run, phase, idle);
-    if (!record_has(run, CONDITION_OUTAGE) && !record_has(run, CONDITION_MTU_BLACK_HOLE)) {
+    enum outage outage = rule_outage(run, phase, idle);
+    /* An outage looks like either of these. */
+    if (outage == OUTAGE_NONE && !record_has(run, CONDITION_MTU_BLACK_HOLE)) {
         rule_syn_loss(run, phase);
         rule_rate_unsteady(run, phase);
     }
-    struct evidence evidence = evidence_gather(run, phase, idle, outage);
+    struct evidence evidence = evidence_gather(run, phase, idle, outage == OUTAGE_SCORED);
     struct diagnosis *diagnosis = &phase->diagnosis;
     *diagnosis = (struct diagnosis){
         .parts = evidence.parts,

@@ -2,7 +2,7 @@
 #ifndef NQ_DIAGNOSE_RULES_LOCAL_H
 #define NQ_DIAGNOSE_RULES_LOCAL_H
 
-#include "diagnose/evidence.h"
+#include "diagnose/evidence/evidence.h"
 
 void rule_local_qdisc(const struct evidence *evidence, struct causes *causes);
 void rule_local_ingress_qdisc(const struct evidence *evidence, struct causes *causes);

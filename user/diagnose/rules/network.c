@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "diagnose/evidence/queues.h"
+
 static bool is_a_fault(enum loss_kind loss)
 {
     return loss == LOSS_WITHOUT_LOAD || loss == LOSS_WITHOUT_QUEUE;
@@ -84,8 +86,8 @@ void rule_bufferbloat(const struct evidence *evidence, struct causes *causes)
     double ingress_ms = evidence->ways[DIRECTION_DOWN].ingress_ms,
            down_ms = evidence->ways[DIRECTION_DOWN].queue_ms - ingress_ms,
            up_ms = evidence->ways[DIRECTION_UP].queue_ms;
-    bool down = evidence_queue_is_deep(evidence, DIRECTION_DOWN),
-         up = evidence_queue_is_deep(evidence, DIRECTION_UP);
+    bool down = queues_is_deep(evidence, DIRECTION_DOWN),
+         up = queues_is_deep(evidence, DIRECTION_UP);
     if (isnan(down_ms)) {
         if (down)
             add_queue(evidence, causes, NO_DIRECTION, evidence->queue_ms - ingress_ms);

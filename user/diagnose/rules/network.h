@@ -2,7 +2,7 @@
 #ifndef NQ_DIAGNOSE_RULES_NETWORK_H
 #define NQ_DIAGNOSE_RULES_NETWORK_H
 
-#include "diagnose/evidence.h"
+#include "diagnose/evidence/evidence.h"
 
 void rule_bufferbloat(const struct evidence *evidence, struct causes *causes);
 void rule_loss(const struct evidence *evidence, struct causes *causes);

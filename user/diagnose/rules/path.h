@@ -2,7 +2,7 @@
 #ifndef NQ_DIAGNOSE_RULES_PATH_H
 #define NQ_DIAGNOSE_RULES_PATH_H
 
-#include "diagnose/evidence.h"
+#include "diagnose/evidence/evidence.h"
 
 void rule_proxy_on_path(struct run_record *run, const struct baseline *idle);
 void rule_multiple_paths(struct run_record *run, const struct baseline *idle);

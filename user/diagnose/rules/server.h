@@ -2,7 +2,7 @@
 #ifndef NQ_DIAGNOSE_RULES_SERVER_H
 #define NQ_DIAGNOSE_RULES_SERVER_H
 
-#include "diagnose/evidence.h"
+#include "diagnose/evidence/evidence.h"
 
 void rule_server_send_buffer(const struct evidence *evidence, struct causes *causes);
 void rule_server_slow(const struct evidence *evidence, struct causes *causes);

@@ -2,7 +2,7 @@
 #ifndef NQ_DIAGNOSE_RULES_VERDICT_H
 #define NQ_DIAGNOSE_RULES_VERDICT_H
 
-#include "diagnose/evidence.h"
+#include "diagnose/evidence/evidence.h"
 
 /* `causes` is left empty when there is no verdict. */
 struct verdict verdict_reach(const struct evidence *evidence, struct causes *causes);

@@ -86,7 +86,7 @@ static void confidence(struct family *family, const json_t *phase)
     for (size_t i = 0; i < ARRAY_LEN(figures); i++)
         for (int level = CONFIDENCE_LOW; level <= CONFIDENCE_HIGH; level++)
             if (strcmp(text_at(value_at(phase, "confidence"), figures[i]),
-                       confidence_name(level)) == 0)
+                       confidence_names[level]) == 0)
                 SAMPLE(family, level, "figure", figures[i]);
 }
 

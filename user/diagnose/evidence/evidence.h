@@ -1,10 +1,10 @@
 /* What a whole phase shows, in the terms that the rules read. All of it follows from the record. */
-#ifndef NQ_DIAGNOSE_EVIDENCE_H
-#define NQ_DIAGNOSE_EVIDENCE_H
+#ifndef NQ_DIAGNOSE_EVIDENCE_EVIDENCE_H
+#define NQ_DIAGNOSE_EVIDENCE_EVIDENCE_H
 
 #include "diagnose/baseline.h"
 
-#define HARMLESS_MS 5.0
+#define PACKET_BITS (1500 * 8)
 /* In one direction. Twice this is 1000 RPM, where the draft's class "good" begins. */
 #define SHORT_QUEUE_MS 30.0
 
@@ -43,14 +43,13 @@ struct evidence {
     bool flow_queueing; /* new connections pass it */
     double jitter_ms;
     struct way ways[DIRECTIONS];
-    struct flow_reading flow; /* of the window */
-    int connections;          /* in each direction */
+    struct flow_reading flow, whole_flow; /* of the window, and of the phase */
+    int connections;                      /* in each direction */
 };
 
-struct evidence evidence_gather(const struct run_record *run, const struct phase_record *phase,
-                                const struct baseline *idle, bool outage);
-
-/* The queue in the network that the load waits in, where its direction is known, or else both. */
-bool evidence_queue_is_deep(const struct evidence *evidence, enum direction direction);
+static inline enum lane self_lane(enum direction direction)
+{
+    return direction == DIRECTION_UP ? LANE_SELF_UP : LANE_SELF_DOWN;
+}
 
 #endif

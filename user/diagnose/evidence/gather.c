@@ -1,0 +1,165 @@
+#include "diagnose/evidence/gather.h"
+
+#include <math.h>
+
+#include "base/stats.h"
+#include "diagnose/evidence/losses.h"
+#include "diagnose/evidence/queues.h"
+
+#define HARMLESS_SHARE_OF_IDLE 0.1
+
+static void weigh_lanes(struct evidence *evidence)
+{
+    const struct phase_record *phase = evidence->phase;
+    const struct breakdown *lanes = phase->lanes;
+    double self = (double)(lanes[LANE_SELF_UP].attributed + lanes[LANE_SELF_DOWN].attributed);
+    double kinds = (self > 0) + (lanes[LANE_FOREIGN].attributed > 0);
+    VEC_FOR_EACH (probe, &phase->probes)
+        if (probe_counts(probe, phase->result.window) && probe->attributed[VIEW_MAIN])
+            evidence->idle_ms[probe->lane] += fmax(baseline_for(&evidence->idle, phase, probe), 0) /
+                                              (double)lanes[probe->lane].attributed;
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        if (lanes[lane].attributed)
+            evidence->weights[lane] =
+                (lane == LANE_FOREIGN ? 1 : (double)lanes[lane].attributed / self) / kinds;
+}
+
+/*
+ * Under heavy loss a few probes wait for a lost ACK or for one of many resends, which shows as
+ * network. A queue delays all alike, so there the median is taken for it, and the rest for loss.
+ */
+static void find_lane_queue(struct evidence *evidence, enum lane lane)
+{
+    const struct phase_record *phase = evidence->phase;
+    const struct breakdown *means = &phase->lanes[lane];
+    VEC(double) values = {0};
+    double mean_ms = means->stages_ms[STAGE_NETWORK] - evidence->idle_ms[lane];
+    bool lossy = fmax(losses_most_ratio(evidence, DIRECTION_DOWN),
+                      losses_most_ratio(evidence, DIRECTION_UP)) >= LOSS_HEAVY;
+    VEC_FOR_EACH (probe, &phase->probes) {
+        if (!lossy || probe->lane != lane || !probe_counts(probe, phase->result.window))
+            continue;
+        double ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] -
+                    baseline_for(&evidence->idle, phase, probe);
+        if (!isnan(ms) && !VEC_PUSH(&values, ms))
+            break;
+    }
+    stats_sort(values.items, values.len);
+    double median_ms = fmax(stats_percentile(values.items, values.len, 50), 0);
+    evidence->lane_queue_ms[lane] = values.len && median_ms < mean_ms ? median_ms : mean_ms;
+    evidence->lane_recovery_ms[lane] = fmax(means->stages_ms[STAGE_LOSS_RECOVERY], 0) +
+                                       means->unseen_loss_ms +
+                                       fmax(mean_ms - evidence->lane_queue_ms[lane], 0);
+    VEC_FREE(&values);
+}
+
+/* fmax(NaN, 0) is 0: what a lane does not show adds to `added_ms` alone. */
+static void add_lane(struct evidence *evidence, enum lane lane)
+{
+    const struct breakdown *means = &evidence->phase->lanes[lane];
+    const double *parts_ms = evidence->parts.ms[lane];
+    double weight = evidence->weights[lane];
+    evidence->added_ms += weight * (means->total_ms - evidence->idle_ms[lane]);
+    for (int stage = 0; stage < STAGE_COUNT; stage++) {
+        double ms = stage == STAGE_NETWORK         ? evidence->lane_queue_ms[lane]
+                    : stage == STAGE_LOSS_RECOVERY ? evidence->lane_recovery_ms[lane]
+                                                   : means->stages_ms[stage];
+        evidence->stages_ms[stage] += isnan(ms) ? 0 : weight * ms;
+    }
+    for (int part = 0; part < PART_COUNT; part++)
+        evidence->parts_ms[part] += weight * fmax(parts_ms[part], 0);
+    evidence->stages_ms[STAGE_SERVER] += weight * means->unseen_server_ms;
+    /* The server's time that loss hid divides like the time that was seen. */
+    double sending_ms = parts_ms[PART_BACKLOG] + parts_ms[PART_CONGESTION_WINDOW];
+    if (!isnan(sending_ms)) {
+        double backlog = sending_ms > 0 ? parts_ms[PART_BACKLOG] / sending_ms : 0;
+        evidence->parts_ms[PART_BACKLOG] += weight * means->unseen_server_ms * backlog;
+        evidence->parts_ms[PART_CONGESTION_WINDOW] +=
+            weight * means->unseen_server_ms * (1 - backlog);
+    }
+}
+
+/* A result from before the parts were kept still says which lowat was in force. */
+static void assume_our_parts(struct evidence *evidence)
+{
+    if (!evidence->phase->lanes[LANE_SELF_UP].attributed ||
+        !isnan(evidence->parts.ms[LANE_SELF_UP][PART_OUR_BACKLOG]))
+        return;
+    bool least = evidence->run->settings.lowat.mode == LOWAT_AUTO;
+    evidence->parts_ms[PART_OUR_BACKLOG] = least ? 0 : evidence->stages_ms[STAGE_SEND_BUFFER];
+    evidence->parts_ms[PART_OUR_CONGESTION_WINDOW] =
+        least ? evidence->stages_ms[STAGE_SEND_BUFFER] : 0;
+}
+
+/* Behind seconds of data hardly a request ends, but the data can be counted. */
+static void count_unanswered_backlog(struct evidence *evidence)
+{
+    evidence->drain_ms =
+        8e3 * evidence->flow.excess_bytes / evidence->phase->result.goodput_bps[DIRECTION_UP];
+    double weight = evidence->ways[DIRECTION_DOWN].loaded ? 0.25 : 0.5,
+           more_ms = weight * evidence->drain_ms - evidence->parts_ms[PART_OUR_BACKLOG];
+    if (evidence->phase->lanes[LANE_SELF_UP].attributed >= RPM_LEAST_PROBES ||
+        evidence->run->settings.lowat.mode == LOWAT_AUTO || !(more_ms > 0 && isfinite(more_ms)))
+        return;
+    evidence->parts_ms[PART_OUR_BACKLOG] += more_ms;
+    evidence->stages_ms[STAGE_SEND_BUFFER] += more_ms;
+    evidence->added_ms += more_ms;
+}
+
+/* Between one handshake and the next, as RFC 3550 has it for packets. */
+static double loaded_jitter_ms(const struct evidence *evidence)
+{
+    const struct phase_record *phase = evidence->phase;
+    double sum_ms = 0, pairs = 0, last_ms = NAN;
+    VEC_FOR_EACH (probe, &phase->probes) {
+        if (probe->lane != LANE_FOREIGN || !probe_counts(probe, phase->result.window))
+            continue;
+        double ms = probe->tcp_ms - baseline_for(&evidence->idle, phase, probe);
+        if (fabs(ms - last_ms) < SYN_RESENT_MS / 2) {
+            sum_ms += fabs(ms - last_ms);
+            pairs++;
+        }
+        last_ms = ms;
+    }
+    return pairs >= 2 ? sum_ms / pairs : NAN;
+}
+
+struct evidence evidence_gather(const struct run_record *run, const struct phase_record *phase,
+                                const struct baseline *idle, bool outage)
+{
+    struct evidence evidence = {
+        .run = run,
+        .phase = phase,
+        .idle = *idle,
+        .outage = outage,
+        .harmless_ms = fmax(HARMLESS_MS, HARMLESS_SHARE_OF_IDLE * idle->round_trip_ms),
+        .flow = flow_during(&phase->flow, phase->result.window),
+        .whole_flow = flow_during(&phase->flow, ALL_TIME),
+    };
+    VEC_FOR_EACH (interval, &phase->algorithm.intervals)
+        if (interval->end_ns <= phase->result.window.end_ns)
+            evidence.connections = interval->connections;
+    for (int d = 0; d < DIRECTIONS; d++) {
+        evidence.ways[d].loaded = direction_has(phase->algorithm.direction, d);
+        evidence.ways[d].loss_ratio = flow_loss_ratio(&evidence.flow, d);
+    }
+    if (!phase->flow.readings.len)
+        evidence.ways[DIRECTION_UP].loss_ratio = phase->retransmitted_share;
+    evidence.parts = parts_of(phase->probes.items, phase->probes.len, phase->result.window,
+                              phase->lanes, losses_most_ratio(&evidence, DIRECTION_DOWN));
+    weigh_lanes(&evidence);
+    for (int lane = 0; lane < LANE_COUNT; lane++) {
+        find_lane_queue(&evidence, lane);
+        if (evidence.weights[lane] > 0)
+            add_lane(&evidence, lane);
+    }
+    evidence.stages_ms[STAGE_NETWORK] = fmax(evidence.stages_ms[STAGE_NETWORK], 0);
+    evidence.added_ms = fmax(evidence.added_ms, 0);
+    assume_our_parts(&evidence);
+    count_unanswered_backlog(&evidence);
+
+    queues_measure(&evidence);
+    losses_classify(&evidence);
+    evidence.jitter_ms = loaded_jitter_ms(&evidence);
+    return evidence;
+}

@@ -1,0 +1,110 @@
+#include "diagnose/rules/rate.h"
+
+#include <math.h>
+
+/* A rate that falls to this share of itself has changed, and not only wavered. */
+#define UNSTEADY_SHARE 0.55
+#define MOST_INTERVALS 120 /* the last; older ones say little of the figures */
+#define ACK_BYTES_A_BYTE (66.0 / 1448)
+/* TCP changes its rate once a round trip, so over fewer any rate looks stable. */
+#define ROUND_TRIPS_TO_SETTLE 8
+
+const char crowded_uplink_warning[] =
+    "The uplink lost requests during the download. If it is slow, ACKs and probes filled it, and "
+    "lowered the figures: try --mps 10.";
+
+/*
+ * Goodput also falls when the other direction's queue delays the ACKs, but then this direction's
+ * own queue drains. A link that has slowed stays full.
+ */
+static bool stayed_full(const struct run_record *run, const struct phase_record *phase,
+                        enum direction direction, struct window window)
+{
+    struct flow_reading flow = flow_during(&phase->flow, window);
+    struct score score = score_probes(phase->probes.items, phase->probes.len,
+                                      (struct window){window.start_ns, window.end_ns}, 100);
+    double all_ms = score.metrics[METRIC_TCP_F].median_ms - run->idle_latency_ms;
+    double ours_ms = phase->algorithm.direction != DIRECTION_BOTH ? all_ms
+                     : direction == DIRECTION_DOWN                ? flow.transit_ms
+                                                                  : all_ms - flow.transit_ms;
+    return ours_ms > fmax(all_ms / 3, 2 + run->idle_jitter_ms);
+}
+
+/* A download's goodput stands still behind a gap and then leaps, while its packets come evenly. */
+static double link_bps(const struct phase_record *phase, enum direction direction, size_t index)
+{
+    const struct rpm_interval *interval = &phase->algorithm.intervals.items[index];
+    struct window window = {interval[-1].end_ns, interval->end_ns};
+    struct flow_reading part = flow_during(&phase->flow, window),
+                        all = flow_during(&phase->flow, ALL_TIME);
+    double bits = 8 * all.counts[FLOW_RECEIVED_BYTES] * part.counts[FLOW_RECEIVED_DATA] /
+                  all.counts[FLOW_RECEIVED_DATA];
+    return direction == DIRECTION_DOWN && isfinite(bits)
+               ? bits / ns_to_s(window.end_ns - window.start_ns)
+               : interval->goodput_bps[direction];
+}
+
+static void find_fall(struct run_record *run, struct phase_record *phase, enum direction direction)
+{
+    const struct rpm_interval *intervals = phase->algorithm.intervals.items;
+    double high_bps = 0, least_bps = INFINITY;
+    /* It must hold for two intervals. The first of the phase is the load's own start. */
+    size_t count = phase->algorithm.intervals.len;
+    for (size_t i = MAX(count, MOST_INTERVALS + 2) - MOST_INTERVALS; i < count; i++) {
+        double first_bps = link_bps(phase, direction, i - 1),
+               second_bps = link_bps(phase, direction, i);
+        double acks_bps = ACK_BYTES_A_BYTE * fmax(intervals[i].goodput_bps[!direction], 0);
+        struct window both = {intervals[i - 2].end_ns, intervals[i].end_ns};
+        if (fmax(first_bps, second_bps) + acks_bps < UNSTEADY_SHARE * high_bps &&
+            fmin(first_bps, second_bps) > 0 && stayed_full(run, phase, direction, both))
+            least_bps = fmin(least_bps, (first_bps + second_bps) / 2);
+        high_bps = fmax(high_bps, fmin(first_bps, second_bps));
+    }
+    if (isinf(least_bps))
+        return;
+    record_raise(run, CONDITION_RATE_UNSTEADY,
+                 "The %sload's rate moved between %s and %s while the link stayed full, as on a "
+                 "radio or a shared link. The figures hold for their few seconds only: use a "
+                 "longer --duration with a larger --mad, or --repeat.",
+                 direction_names[direction], units_rate(least_bps).text, units_rate(high_bps).text);
+    record_doubt(phase, CONFIDENCE_LOW, CONFIDENCE_MEDIUM);
+}
+
+void rule_rate_unsteady(struct run_record *run, struct phase_record *phase)
+{
+    /* Within a few round trips, goodput comes in bursts. */
+    double round_trip_ms = phase->result.score.metrics[METRIC_TCP_F].median_ms;
+    if (run->error.kind || record_is_cpu_bound(phase) ||
+        !(round_trip_ms < ns_to_ms(phase->algorithm.params.id_ns)))
+        return;
+    for (int d = 0; d < DIRECTIONS; d++)
+        if (direction_has(phase->algorithm.direction, d))
+            find_fall(run, phase, d);
+}
+
+void rule_long_round_trip(struct run_record *run, struct phase_record *phase,
+                          const struct baseline *idle)
+{
+    const struct rpm_params *params = &phase->algorithm.params;
+    double round_trip_s = idle->round_trip_ms / 1e3,
+           judged_s = params->mad * ns_to_s(params->id_ns);
+    if (run->error.kind || !(ROUND_TRIPS_TO_SETTLE * round_trip_s > judged_s))
+        return;
+    /* The queues lengthen the round trip, and the test needs a few windows to settle. */
+    double loaded_s = fmax(phase->result.score.metrics[METRIC_TCP_F].median_ms / 1e3, round_trip_s);
+    double id_s = ceil(ROUND_TRIPS_TO_SETTLE * loaded_s / params->mad);
+    record_warn(run,
+                "With a round trip of %s, TCP changes its rate too slowly for this test to see it "
+                "settle, so the link may carry more. Give it time: -s --id %.0f --time-limit %.0f.",
+                units_ms(idle->round_trip_ms).text, id_s, 5 * params->mad * id_s);
+    record_doubt(phase, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
+}
+
+/* Without an upload, what is resent is the probes' requests. PTC cannot budget for the uplink. */
+void rule_crowded_uplink(struct run_record *run, const struct evidence *evidence)
+{
+    const struct way *up = &evidence->ways[DIRECTION_UP];
+    if (!up->loaded && evidence->phase->retransmitted_share > 0.05 &&
+        up->loss != LOSS_WITHOUT_LOAD && !record_has(run, CONDITION_OUTAGE))
+        record_warn(run, "%s", crowded_uplink_warning);
+}
