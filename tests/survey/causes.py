@@ -18,11 +18,12 @@ OPPOSITES = {("loss", "bufferbloat"), ("loss", "local_qdisc"), ("loss", "local_i
 
 def measure(seed):
     path = paths.draw(seed)
-    with room.taken_by(path), Lab(congctl=path.cc, quiet=True) as lab:
+    with room.taken_by(path) as stolen, Lab(congctl=path.cc, quiet=True) as lab:
         arguments = paths.build(lab, path)
         watching = witness.Witness(lab, path)
         result = json.loads(nqtrace.call(lab, "run", "--json", *arguments).stdout)
-        return {"result": result, "measured": watching.measure(result) if result["phases"] else {}}
+        return {"result": result, "stolen": stolen(),
+                "measured": watching.measure(result) if result["phases"] else {}}
 
 
 def judge(path, result, measured):

@@ -15,8 +15,8 @@ PATHS = [Path(20e6, 20e6, 10, ("deep queue down", "deep queue up"), deep_ms=100)
 
 def measure(number):
     path = PATHS[number % len(PATHS)]
-    with room.taken_by(path), Lab(congctl=path.cc, quiet=True) as lab:
-        return {"result": nqtrace.run(lab, *paths.build(lab, path))}
+    with room.taken_by(path) as stolen, Lab(congctl=path.cc, quiet=True) as lab:
+        return {"result": nqtrace.run(lab, *paths.build(lab, path)), "stolen": stolen()}
 
 
 def run(survey):

@@ -17,12 +17,26 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
 from harness.built import BINARY  # noqa: E402 (must follow the line above)
 
 PARTS = ("causes", "intervals")
+MOST_STOLEN = 0.05
+MOST_TRIES = 4
+
+
+def undisturbed(measure, number):
+    """The path is this machine's software: while its host takes the CPUs away, it is another path.
+
+    Whether a run is made again never depends on its result.
+    """
+    for spoiled in range(MOST_TRIES):
+        saved = measure(number)
+        if saved["stolen"] <= MOST_STOLEN:
+            break
+    return saved | {"spoiled": spoiled}
 
 
 def fetch(job):
     file, measure, number = job
     if not file.exists():
-        file.write_text(json.dumps(measure(number)))
+        file.write_text(json.dumps(undisturbed(measure, number)))
     saved = json.loads(file.read_text())
     again = subprocess.run([BINARY, "report", "--rediagnose", "--json", "-"], check=True, text=True,
                            input=json.dumps(saved["result"]), stdout=subprocess.PIPE)
@@ -38,8 +52,13 @@ class Survey(argparse.Namespace):
         """Yields each number, in order, with what `measure` made of it."""
         self.folder.mkdir(parents=True, exist_ok=True)
         with multiprocessing.get_context("fork").Pool(self.at_once) as pool:
-            yield from pool.imap(fetch, [(self.folder / f"{part}-{number}.json", measure, number)
-                                         for number in numbers])
+            spoiled = 0
+            jobs = [(self.folder / f"{part}-{number}.json", measure, number) for number in numbers]
+            for number, saved in pool.imap(fetch, jobs):
+                spoiled += saved["spoiled"]
+                yield number, saved
+        print(f"\nruns made again, because the host took over {MOST_STOLEN:.0%} of the CPUs' time: "
+              f"{spoiled}\n")
 
 
 def main():
