@@ -26,18 +26,26 @@ static __always_inline void way_note(struct tracer_way *way, __s32 us, bool behi
 
 /*
  * The hook runs before a segment is applied, so RACK's round trip is that of the last ACK. Less
- * that ACK's way down, it is the way up. A resend's round trip is in doubt.
+ * that ACK's way down, it is the way up. If resends were out it may read low, so it cannot be the
+ * least. But under heavy loss they always are, so each ACK that revealed a loss is timed.
  */
 static __always_inline void transit_note_up(struct tracer_transit *transit,
                                             const struct tcp_sock *tp)
 {
+    struct tracer_way *up = &transit->up;
     __u32 rtt_us = tp->rack.rtt_us;
+    __s32 us = (__s32)(rtt_us - (__u32)transit->down_us);
     bool behind_hole = tp->sacked_out && !transit->sacked_out;
-    if (transit->down.readings && rtt_us != transit->rack_rtt_us &&
-        (behind_hole || !tp->retrans_out))
-        way_note(&transit->up, (__s32)(rtt_us - (__u32)transit->down_us), behind_hole);
+    if (transit->down.readings && rtt_us != transit->rack_rtt_us) {
+        if (!transit->retrans_out)
+            way_note(up, us, behind_hole);
+        else if (up->readings >= READINGS_FOR_LEAST && (behind_hole || tp->lost != transit->lost))
+            way_note(up, us > up->least_us ? us : up->least_us, true);
+    }
     transit->rack_rtt_us = rtt_us;
     transit->sacked_out = tp->sacked_out;
+    transit->retrans_out = tp->retrans_out;
+    transit->lost = tp->lost;
 }
 
 static __always_inline void transit_note(struct tracer_transit *transit, const struct tcp_sock *tp,

@@ -80,7 +80,7 @@ struct tracer_transit {
     __u32 first_us;
     /* At the last segment. */
     __s32 down_us;
-    __u32 value, rack_rtt_us, sacked_out;
+    __u32 value, rack_rtt_us, sacked_out, retrans_out, lost;
     struct tracer_way down, up;
 };
 
@@ -118,7 +118,7 @@ struct tracer_slot {
 _Static_assert(sizeof(struct tracer_ticket) == 16, "layout");
 _Static_assert(sizeof(struct tracer_watch) == 64, "layout");
 _Static_assert(sizeof(struct tracer_arrival) == 16, "layout");
-_Static_assert(sizeof(struct tracer_slot) == 544 + 64 * TRACER_WATCHES, "layout");
+_Static_assert(sizeof(struct tracer_slot) == 552 + 64 * TRACER_WATCHES, "layout");
 
 /* True when offset or sequence number `a` comes before `b`, across the wrap at 4 GiB. */
 static inline int tracer_before(__u32 a, __u32 b)

@@ -63,6 +63,7 @@ struct tcp_sock {
     struct tcp_rack rack;
     __u32 sacked_out;
     __u32 retrans_out;
+    __u32 lost;
     __u32 rcv_nxt;
     __u32 snd_nxt;
     __u32 snd_una;

@@ -289,9 +289,13 @@ TEST(a_policer_is_found_by_earlier_losses_when_the_window_timed_none)
     scene.counts[FLOW_RESENT] = 450;
     scene.counts[FLOW_HOLES] = scene.counts[FLOW_HOLE_TRANSIT_MS] = 8;
     struct flow_reading readings[] = {
-        {.at_ns = 1, .counts = {[FLOW_HOLES] = 8, [FLOW_HOLE_TRANSIT_MS] = 8}}, scene.reading};
+        {.at_ns = 1, .transit_ms = 17, .counts = {[FLOW_HOLES] = 8, [FLOW_HOLE_TRANSIT_MS] = 8}},
+        scene.reading};
     LEND(scene.phase->flow.readings, readings, 2);
     assert_int_equal(scene_diagnose(&scene)->loss[DIRECTION_UP], LOSS_WITHOUT_QUEUE);
+    readings[0].transit_ms = 5; /* so the rest may stand on the way up */
+    assert_cause(scene, CAUSE_NONE);
+    readings[0].transit_ms = 17;
     readings[0].counts[FLOW_HOLE_TRANSIT_MS] = readings[1].counts[FLOW_HOLE_TRANSIT_MS] = 8 * 9;
     assert_cause(scene, CAUSE_NONE);
 }

@@ -54,18 +54,32 @@ static bool dropped_here(const struct evidence *evidence, enum direction directi
 }
 
 /*
+ * A connection that opened under load cannot time a queue that has stood since. If the window does
+ * not say which way that is, the way down holds no more of it than it was ever seen to.
+ */
+static double standing_ms(const struct evidence *evidence, enum direction direction)
+{
+    double most_down_ms = 0;
+    if (!isnan(evidence->ways[direction].queue_ms))
+        return fmin(evidence->ways[direction].queue_ms, evidence->queue_ms);
+    VEC_FOR_EACH (reading, &evidence->phase->flow.readings)
+        most_down_ms = fmax(most_down_ms, reading->transit_ms);
+    return evidence->queue_ms - (direction == DIRECTION_UP ? most_down_ms : 0);
+}
+
+/*
  * Bursts fill a short queue only for moments, so what counts is the queue at the moment of a loss.
  */
 static double queue_at_loss_ms(const struct evidence *evidence, enum direction direction)
 {
     bool down = direction == DIRECTION_DOWN;
     enum flow_count losses = down ? FLOW_GAPS : FLOW_HOLES;
-    /* Under heavy loss the one timed connection may spend the whole window in one recovery. */
+    /* A window may be too short, or too slow, for enough losses to be timed. */
     const double *counts = evidence->flow.counts[losses] >= LEAST_TIMED_LOSSES
                                ? evidence->flow.counts
                                : evidence->whole_flow.counts;
-    double known_ms = evidence->ways[direction].queue_ms,
-           mean_ms = fmin(known_ms, evidence->queue_ms), timed = counts[losses],
+    double mean_ms = fmin(evidence->ways[direction].queue_ms, evidence->queue_ms),
+           timed = counts[losses],
            sum_ms = counts[down ? FLOW_GAP_TRANSIT_MS : FLOW_HOLE_TRANSIT_MS];
     /*
      * A mean is no better than the idle round trip, which power saving can raise. The way up's is a
@@ -78,7 +92,7 @@ static double queue_at_loss_ms(const struct evidence *evidence, enum direction d
      * mean. */
     double most_ms = (evidence->queue_ms + evidence->idle.round_trip_ms - evidence->idle.least_ms) /
                      evidence->ways[direction].loss_ratio;
-    return fmax(known_ms - QUEUE_DOUBT * evidence->queue_ms,
+    return fmax(standing_ms(evidence, direction) - QUEUE_DOUBT * evidence->queue_ms,
                 fmax(fmin(sum_ms / timed - evidence->idle.transit_ms, most_ms), 0));
 }
 
