@@ -82,11 +82,16 @@ def _shape_ingress(lab, rate_bps, queue_ms):
 
 def _drop(lab, path, way):
     """Counts what goes one way, and drops some of it. Pings pass, since they measure the queues."""
-    # A rule that drops a merged packet would lose dozens at once. The other way stays merged,
-    # or on a fast path the delay line would fall behind and be a queue.
-    sender = lab.server if way == "down" else lab.client
-    sender.configure("ip", "link set dev eth0 gso_max_segs 1")
-    match = f'iifname "{"up" if way == "down" else "down"}" meta l4proto tcp'
+    # A rule that drops a merged packet would lose dozens at once. As little as possible is split
+    # before the delay line, which would fall behind on a fast path and be a queue.
+    if way == "down" and "policer down" not in path.faults:
+        lab.router.run("ethtool", "-K", "down", "tso", "off", "gso", "off")
+        host, hook, device = lab.client, "prerouting", "eth0"
+    else:
+        sender = lab.server if way == "down" else lab.client
+        sender.configure("ip", "link set dev eth0 gso_max_segs 1")
+        host, hook, device = lab.router, "forward", "up" if way == "down" else "down"
+    match = f'iifname "{device}" meta l4proto tcp'
     rules = [f'{match} counter comment "{way}"']
     lost = f'counter drop comment "{way}_lost"'
     if f"random loss {way}" in path.faults:
@@ -94,7 +99,7 @@ def _drop(lab, path, way):
     if f"policer {way}" in path.faults:
         # nftables adds a second's worth to the bucket, whatever the burst.
         rules.append(f"{match} limit rate over {path.rate_bps(way) / 8:.0f} bytes/second {lost}")
-    lab.router.nft("forward", *rules)
+    host.nft(hook, *rules)
 
 
 def build(lab, path):

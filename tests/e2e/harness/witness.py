@@ -31,7 +31,8 @@ class Witness:
         if fault == "server thinks":
             return self._path.think_ms
         if fault not in QUEUES:
-            way, counts = fault.split()[-1], self._lab.router.nft_counts()
+            way = fault.split()[-1]
+            counts = self._lab.router.nft_counts() | self._lab.client.nft_counts()
             return counts[f"{way}_lost"] / max(counts[way], 1)
         held = [size for at_s, size in tools.json_lines(self._watches[fault])
                 if start_s < at_s <= end_s]
