@@ -10,7 +10,8 @@ from harness.paths import Path
 RUNS = 30
 PATHS = [Path(20e6, 20e6, 10, ("deep queue down", "deep queue up"), deep_ms=100),
          Path(50e6, 10e6, 20, short_ms=20),
-         Path(40e6, 10e6, 30, ("deep queue up",), jitter_ms=10, cc="bbr", deep_ms=200)]
+         Path(40e6, 10e6, 30, ("deep queue up",), jitter_ms=10, cc="bbr", deep_ms=200),
+         Path(16e6, 1e6, 30, ("deep queue down",), jitter_ms=5, deep_ms=200)]
 
 
 def measure(number):
