@@ -280,6 +280,51 @@ TEST(the_same_loss_is_told_apart_by_its_queue_and_by_what_is_lost_without_load)
     assert_advice(scene, "faulty link");
 }
 
+static enum loss_kind loss_down_with(size_t delayed_of_20)
+{
+    static struct flow_reading readings[20];
+    double sum_ms = 0;
+    scene_set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, (double)delayed_of_20, (double)delayed_of_20);
+    scene_delay(&scene, LANE_SELF_DOWN, STAGE_LOSS_RECOVERY, 400);
+    scene.run.calm.packets[DIRECTION_DOWN] = 300;
+    for (size_t i = 0; i < ARRAY_LEN(readings); i++) {
+        double n = (double)i + 1, transit_ms = i < delayed_of_20 ? 20 : 0;
+        sum_ms += 10 * transit_ms;
+        readings[i] = (struct flow_reading){.at_ns = (int64_t)n * 200 * NS_PER_MS,
+                                            .transit_ms = transit_ms,
+                                            .counts = {[FLOW_RECEIVED] = 100 * n,
+                                                       [FLOW_RECEIVED_BYTES] = 1e5 * n,
+                                                       [FLOW_MISSING_BYTES] = 1e4 * n,
+                                                       [FLOW_GAPS] = 10 * n,
+                                                       [FLOW_GAP_TRANSIT_MS] = sum_ms}};
+    }
+    LEND(scene.phase->flow.readings, readings, ARRAY_LEN(readings));
+    return scene_diagnose(&scene)->loss[DIRECTION_DOWN];
+}
+
+TEST(a_few_pauses_do_not_make_a_policer_a_short_queue)
+{
+    assert_int_equal(loss_down_with(4), LOSS_WITHOUT_QUEUE);
+    assert_int_equal(loss_down_with(16), LOSS_OWN);
+}
+
+TEST(one_socket_that_resent_cannot_lower_the_least_round_trip)
+{
+    struct socket_record sockets[] = {{.facts = {.retransmits = 9, .min_rtt_ms = 4}},
+                                      {.facts = {.retransmits = 9, .min_rtt_ms = NAN}},
+                                      {.facts = {.retransmits = 9, .min_rtt_ms = 35}}};
+    scene_start(&scene, DIRECTION_UP);
+    LEND(scene.phase->sockets, sockets, ARRAY_LEN(sockets));
+    assert_cause(scene, CAUSE_NONE);
+    assert_same(scene.phase->base_rtt_ms, SCENE_RTT_MS);
+    sockets[2].facts.min_rtt_ms = 5;
+    scene_diagnose(&scene);
+    assert_same(scene.phase->base_rtt_ms, 5);
+    sockets[0].facts.retransmits = 0;
+    scene_diagnose(&scene);
+    assert_same(scene.phase->base_rtt_ms, 4);
+}
+
 TEST(a_policer_is_found_by_earlier_losses_when_the_window_timed_none)
 {
     scene_start(&scene, DIRECTION_BOTH);
@@ -397,6 +442,8 @@ RUN_TESTS(
     cmocka_unit_test(network_advice_follows_the_depth_the_marks_and_the_medium),
     cmocka_unit_test(a_queue_has_a_direction_only_if_the_way_down_was_timed),
     cmocka_unit_test(the_same_loss_is_told_apart_by_its_queue_and_by_what_is_lost_without_load),
+    cmocka_unit_test(a_few_pauses_do_not_make_a_policer_a_short_queue),
+    cmocka_unit_test(one_socket_that_resent_cannot_lower_the_least_round_trip),
     cmocka_unit_test(a_policer_is_found_by_earlier_losses_when_the_window_timed_none),
     cmocka_unit_test(the_error_of_a_deep_queue_down_is_no_queue_up),
     cmocka_unit_test(what_this_machine_dropped_is_not_blamed_on_a_link),

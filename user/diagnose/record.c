@@ -133,15 +133,33 @@ void record_withdraw(struct phase_record *phase)
     break_down(phase);
 }
 
+/*
+ * The kernel times a resend by its echoed timestamp, which can read far too low. So the least round
+ * trip of a socket that resent counts only as far as a second one bears it out.
+ */
+static double least_socket_rtt_ms(const struct phase_record *phase)
+{
+    double least_ms = NAN, doubted_ms = NAN;
+    VEC_FOR_EACH (socket, &phase->sockets) {
+        double ms = socket->facts.min_rtt_ms;
+        if (!socket->facts.retransmits) {
+            least_ms = fmin(least_ms, ms);
+        } else if (!isnan(ms)) {
+            least_ms = isnan(doubted_ms) ? least_ms : fmin(least_ms, fmax(doubted_ms, ms));
+            doubted_ms = fmin(doubted_ms, ms);
+        }
+    }
+    return least_ms;
+}
+
 void record_sum_up(const struct run_record *run, struct phase_record *phase)
 {
     double sent = 0, resent = 0;
-    phase->base_rtt_ms = run->idle_min_ms;
+    phase->base_rtt_ms = fmin(run->idle_min_ms, least_socket_rtt_ms(phase));
     for (size_t i = 0; i < phase->sockets.len; i++) {
         const struct socket_facts *facts = &phase->sockets.items[i].facts;
         sent += (double)facts->data_packets_sent;
         resent += (double)(facts->retransmits - facts->duplicates);
-        phase->base_rtt_ms = fmin(phase->base_rtt_ms, facts->min_rtt_ms);
     }
     phase->retransmitted = resent;
     phase->retransmitted_share = sent > 0 ? resent / sent : NAN;

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "base/stats.h"
 #include "diagnose/evidence/queues.h"
 #include "diagnose/queue.h"
 
@@ -14,6 +15,7 @@
 #define TICK_MS 1.0
 #define LEAST_QUEUE_IN_JITTERS 0.15
 #define LEAST_TIMED_LOSSES 5
+#define MOST_READINGS 256
 
 double losses_most_ratio(const struct evidence *evidence, enum direction direction)
 {
@@ -68,6 +70,31 @@ static double standing_ms(const struct evidence *evidence, enum direction direct
 }
 
 /*
+ * What most of the window's losses on the way down met. A pause of either host raises a mean, but
+ * not this. NaN if too few readings timed one.
+ */
+static double usual_at_gap_ms(const struct evidence *evidence)
+{
+    const struct flow *flow = &evidence->phase->flow;
+    struct window window = evidence->phase->result.window;
+    double met_ms[MOST_READINGS];
+    size_t count = 0;
+    for (size_t i = flow->readings.len; i > 1 && count < MOST_READINGS; i--) {
+        const struct flow_reading *now = &flow->readings.items[i - 1], *before = now - 1;
+        double gaps = now->counts[FLOW_GAPS] - before->counts[FLOW_GAPS],
+               sum_ms = now->counts[FLOW_GAP_TRANSIT_MS] - before->counts[FLOW_GAP_TRANSIT_MS];
+        if (now->at_ns > window.start_ns && now->at_ns <= window.end_ns && gaps > 0 &&
+            !isnan(now->transit_ms))
+            met_ms[count++] = fmax(sum_ms / gaps, now->transit_ms);
+    }
+    if (count < LEAST_TIMED_LOSSES || evidence->flow_queueing ||
+        isnan(evidence->ways[DIRECTION_DOWN].queue_ms))
+        return NAN;
+    stats_sort(met_ms, count);
+    return fmax(stats_percentile(met_ms, count, 50) - evidence->idle.transit_ms, 0);
+}
+
+/*
  * Bursts fill a short queue only for moments, so what counts is the queue at the moment of a loss.
  */
 static double queue_at_loss_ms(const struct evidence *evidence, enum direction direction)
@@ -92,8 +119,9 @@ static double queue_at_loss_ms(const struct evidence *evidence, enum direction d
      * mean. */
     double most_ms = (evidence->queue_ms + evidence->idle.round_trip_ms - evidence->idle.least_ms) /
                      evidence->ways[direction].loss_ratio;
-    return fmax(standing_ms(evidence, direction) - QUEUE_DOUBT * evidence->queue_ms,
-                fmax(fmin(sum_ms / timed - evidence->idle.transit_ms, most_ms), 0));
+    double met_ms = fmax(standing_ms(evidence, direction) - QUEUE_DOUBT * evidence->queue_ms,
+                         fmax(fmin(sum_ms / timed - evidence->idle.transit_ms, most_ms), 0));
+    return down ? fmin(met_ms, usual_at_gap_ms(evidence)) : met_ms;
 }
 
 void losses_classify(struct evidence *evidence)
