@@ -27,6 +27,14 @@ TEST(probes_that_move_together_count_as_one_sample)
     assert_near(width_with((double[]){90, 90, 110, 110}), exp(2 * 2.353 * deviation), 0.001);
 }
 
+TEST(probes_in_two_quarters_of_the_window_give_no_interval)
+{
+    scene_start(&scene, DIRECTION_UP);
+    scene.phase->probes.len /= 2;
+    assert_true(isnan(scene_diagnose(&scene)->rpm_interval.high));
+    assert_true(scene.phase->result.score.rpm > 0);
+}
+
 TEST(students_t_is_the_tables)
 {
     assert_near(stats_t90(3), 2.353, 0.001);
@@ -69,6 +77,7 @@ TEST(digits_that_are_not_known_are_not_shown)
 }
 
 RUN_TESTS(cmocka_unit_test(probes_that_move_together_count_as_one_sample),
+          cmocka_unit_test(probes_in_two_quarters_of_the_window_give_no_interval),
           cmocka_unit_test(students_t_is_the_tables),
           cmocka_unit_test(the_interval_of_a_median_holds_the_true_one_nine_times_in_ten),
           cmocka_unit_test(a_difference_is_noise_up_to_the_root_of_the_sum_of_the_squares),

@@ -6,6 +6,8 @@
 
 #define BATCHES_A_WINDOW 4
 #define BATCHES 8
+/* With two, Student's t makes the bounds thousands of times apart. */
+#define LEAST_BATCHES 3
 /* A median varies this much more than a mean does: the root of pi over two. */
 #define MEDIAN_TO_MEAN 1.2533
 
@@ -34,7 +36,7 @@ struct margin margin_of(const struct rpm_phase *phase, const struct rpm_result *
         batches[scored] = log(score_probes(probes, count, batch, phase->params.tmp).rpm);
         scored += isfinite(batches[scored]);
     }
-    if (scored < 2 || !(result->score.rpm > 0))
+    if (scored < LEAST_BATCHES || !(result->score.rpm > 0))
         return unknown;
     double n = (double)scored;
     return around(result->score.rpm,
