@@ -124,6 +124,16 @@ TEST(the_ceiling_is_the_slowest_round_trip_nearby)
     assert_int_equal(attribution_ceiling(&timeline, handshakes, 8), 50 * NS_PER_MS);
 }
 
+TEST(handshakes_on_a_shorter_route_are_neither_jitter_nor_a_ceiling)
+{
+    struct handshake handshakes[] = {{AT(30), 5 * NS_PER_MS}, {AT(31), 35 * NS_PER_MS}};
+    struct timeline timeline = plain();
+    assert_int_equal(attribution_ceiling(&timeline, handshakes, 2), 50 * NS_PER_MS);
+    timeline.least_rtt_ns = 34 * NS_PER_MS;
+    assert_int_equal(attribution_ceiling(&timeline, handshakes, 2), 35 * NS_PER_MS);
+    assert_int_equal(attribution_ceiling(&timeline, handshakes, 1), 34 * NS_PER_MS);
+}
+
 TEST(an_ack_behind_the_connections_own_data_is_not_taken_for_a_delayed_one)
 {
     struct handshake handshake = {AT(30), 10 * NS_PER_MS};
@@ -151,6 +161,7 @@ TEST(a_resend_answered_in_a_handshakes_time_is_the_one_answered_however_long_tcp
 RUN_TESTS(
     cmocka_unit_test(
         a_resend_answered_in_a_handshakes_time_is_the_one_answered_however_long_tcps_round_trip),
+    cmocka_unit_test(handshakes_on_a_shorter_route_are_neither_jitter_nor_a_ceiling),
     cmocka_unit_test(each_gap_goes_to_its_stage),
     cmocka_unit_test(a_delayed_ack_is_charged_to_the_server),
     cmocka_unit_test(the_wait_for_a_retransmission_is_loss_recovery),

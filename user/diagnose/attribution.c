@@ -35,8 +35,12 @@ int64_t attribution_ceiling(const struct timeline *timeline, const struct handsh
     size_t first = after - MIN(after, ATTRIBUTION_WITNESSES);
     for (size_t i = first; i < MIN(count, after + ATTRIBUTION_WITNESSES); i++) {
         slowest_ns = MAX(slowest_ns, handshakes[i].rtt_ns);
-        fastest_ns = MIN(fastest_ns, handshakes[i].rtt_ns);
+        /* One far quicker than this connection has ever been took another route. */
+        if (handshakes[i].rtt_ns + LEAST_ROUTE_GAP_MS * NS_PER_MS > timeline->least_rtt_ns)
+            fastest_ns = MIN(fastest_ns, handshakes[i].rtt_ns);
     }
+    if (fastest_ns == INT64_MAX)
+        fastest_ns = slowest_ns = timeline->least_rtt_ns;
     /*
      * An ACK that follows a resend by just a handshake's time answers it: that is the round trip.
      */

@@ -31,6 +31,7 @@ struct timeline {
     int64_t request_stalled_ns, response_stalled_ns;
     int64_t request_dropped_ns; /* the same, where this machine had dropped that data */
     int64_t flow_rtt_ns;        /* a generous round trip of this connection's own load, or 0 */
+    int64_t least_rtt_ns;       /* a download's, or 0 */
     /* What arrived between the ACK and the response's end: the server had it still to send. */
     uint64_t behind_bytes;
     unsigned sight;
@@ -45,6 +46,8 @@ struct handshake {
 
 /* How many handshakes on each side of a request bound its network time. */
 #define ATTRIBUTION_WITNESSES 3
+/* Routes that differ by less invent no queue worth naming. */
+#define LEAST_ROUTE_GAP_MS 10
 
 /* The index of the first handshake sent after `at_ns`. They are sorted by sent_ns. */
 size_t attribution_first_after(const struct handshake *handshakes, size_t count, int64_t at_ns);

@@ -3,11 +3,10 @@
 #include <math.h>
 
 #include "base/stats.h"
+#include "diagnose/attribution.h"
 
 #define MOST_IDLE_PROBES 32
 #define LEAST_CALM_ROUND_TRIPS 30
-/* Routes that differ by less invent no queue worth naming. */
-#define LEAST_ROUTE_GAP_MS 10.0
 #define LEAST_STANDING_QUEUE_MS 20.0
 /* Jitter alone puts the least round trip about this many times itself below the mean. */
 #define JITTERS_TO_LEAST 4

@@ -189,10 +189,14 @@ void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_e
      */
     struct tcp_info info = socket_info(socket->fd);
     uint32_t rtt_us = socket->download ? info.tcpi_rcv_rtt : info.tcpi_rtt + info.tcpi_rttvar;
-    for (int view = 0; view < VIEW_COUNT; view++)
-        if (!socket->download || timelines[view].preceded_ns - timelines[view].transmitted_ns >
-                                     info.tcpi_min_rtt * NS_PER_US)
-            timelines[view].flow_rtt_ns = rtt_us * NS_PER_US;
+    int64_t least_ns = info.tcpi_min_rtt * NS_PER_US;
+    for (int view = 0; view < VIEW_COUNT; view++) {
+        struct timeline *timeline = &timelines[view];
+        if (!socket->download || timeline->preceded_ns - timeline->transmitted_ns > least_ns)
+            timeline->flow_rtt_ns = rtt_us * NS_PER_US;
+        if (socket->download && info.tcpi_min_rtt != UINT32_MAX)
+            timeline->least_rtt_ns = least_ns;
+    }
 }
 
 /* From TCP_INFO, not a hook: tcp_probe fires on receive only, so it misses a stalled socket. */
