@@ -24,14 +24,15 @@ def blamed(phase):
     return phase["verdict"]["owner"], phase["verdict"]["stage"]
 
 
-@pytest.mark.parametrize("name, owner, stage", [
-    ("router", "network", "network"),
-    ("qdisc", "client", "qdisc"),
-    ("server", "server", "server"),
+@pytest.mark.parametrize("name, load, owner, stage", [
+    ("router", (), "network", "network"),
+    ("qdisc", nqtrace.QDISC_FILLING, "client", "qdisc"),
+    pytest.param("qdisc", (), "client", "qdisc", marks=pytest.mark.statistical),
+    ("server", (), "server", "server"),
 ])
 @pytest.mark.timed
-def test_the_verdict_names_the_bloated_stage(lab, name, owner, stage):
-    assert blamed(scenario(lab, name)) == (owner, stage)
+def test_the_verdict_names_the_bloated_stage(lab, name, load, owner, stage):
+    assert blamed(scenario(lab, name, *load)) == (owner, stage)
 
 
 @pytest.mark.timed

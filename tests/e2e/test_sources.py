@@ -11,6 +11,7 @@ from harness.nqtrace import BRIEF
 from harness.ping import Ping
 
 SETTLED = ("--duration", 4, "--id", 0.5)
+FOUR = ("--inp", 4)
 # The default rate at 20 Mb/s, kept up when the mock is short of CPU and its download slows.
 STEADY_PROBES = ("--ptc", 100, "--mps", 40)
 
@@ -57,11 +58,16 @@ def test_timestamps_date_responses_amid_a_lossy_download(lab):
                if stamps["receive_buffer"] is not None) < 10, "a hole was charged to the client"
 
 
-@pytest.mark.parametrize("scenario, stage", [("router", "network"), ("qdisc", "qdisc"),
-                                             ("sendbuf", "send_buffer"), ("server", "server")])
+@pytest.mark.parametrize("scenario, load, stage", [
+    ("router", FOUR, "network"),
+    ("qdisc", nqtrace.QDISC_FILLING, "qdisc"),
+    pytest.param("qdisc", FOUR, "qdisc", marks=pytest.mark.statistical),
+    ("sendbuf", FOUR, "send_buffer"),
+    ("server", FOUR, "server"),
+])
 @pytest.mark.timed
-def test_without_privilege_timestamps_reach_the_same_verdict(lab, scenario, stage):
-    result = nqtrace.demo(lab, "--scenario", scenario, "--inp", 4, *SETTLED, as_nobody=True)
+def test_without_privilege_timestamps_reach_the_same_verdict(lab, scenario, load, stage):
+    result = nqtrace.demo(lab, "--scenario", scenario, *load, *SETTLED, as_nobody=True)
 
     assert result["trace"]["source"] == "timestamps"
     assert result["phases"][0]["verdict"]["stage"] == stage
