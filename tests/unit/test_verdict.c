@@ -308,6 +308,32 @@ TEST(a_few_pauses_do_not_make_a_policer_a_short_queue)
     assert_int_equal(loss_down_with(16), LOSS_OWN);
 }
 
+TEST(lost_acks_are_no_queue_even_when_most_probes_meet_one)
+{
+    int number = 0;
+    scene_set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 10, 10);
+    scene.run.calm.packets[DIRECTION_DOWN] = 300;
+    scene.counts[FLOW_MISSING_BYTES] = 0.6e6;
+    FOR_EACH_IN_LANE (probe, &scene, LANE_FOREIGN)
+        probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] += number++ % 5 < 3 ? 200 : 0;
+    assert_cause(scene, CAUSE_NONE);
+    scene.counts[FLOW_MISSING_BYTES] = 0.03e6;
+    assert_cause(scene, CAUSE_BUFFERBLOAT);
+}
+
+TEST(a_window_that_holes_keep_shut_is_not_too_small)
+{
+    loss_up(0, 0, 300, 0);
+    scene_delay(&scene, LANE_SELF_UP, STAGE_SEND_BUFFER, 1);
+    FOR_EACH_IN_LANE (probe, &scene, LANE_SELF_UP) {
+        probe->window_share = 0.9;
+        probe->ahead[DIRECTION_UP] = (struct ahead){1e3, 1e4};
+    }
+    assert_int_equal(scene_diagnose(&scene)->causes.count, 1);
+    scene.counts[FLOW_RESENT] = 0;
+    assert_cause(scene, CAUSE_PEER_WINDOW);
+}
+
 TEST(one_socket_that_resent_cannot_lower_the_least_round_trip)
 {
     struct socket_record sockets[] = {{.facts = {.retransmits = 9, .min_rtt_ms = 4}},
@@ -443,6 +469,8 @@ RUN_TESTS(
     cmocka_unit_test(a_queue_has_a_direction_only_if_the_way_down_was_timed),
     cmocka_unit_test(the_same_loss_is_told_apart_by_its_queue_and_by_what_is_lost_without_load),
     cmocka_unit_test(a_few_pauses_do_not_make_a_policer_a_short_queue),
+    cmocka_unit_test(lost_acks_are_no_queue_even_when_most_probes_meet_one),
+    cmocka_unit_test(a_window_that_holes_keep_shut_is_not_too_small),
     cmocka_unit_test(one_socket_that_resent_cannot_lower_the_least_round_trip),
     cmocka_unit_test(a_policer_is_found_by_earlier_losses_when_the_window_timed_none),
     cmocka_unit_test(the_error_of_a_deep_queue_down_is_no_queue_up),

@@ -26,7 +26,8 @@ static void weigh_lanes(struct evidence *evidence)
 
 /*
  * Under heavy loss a few probes wait for a lost ACK or for one of many resends, which shows as
- * network. A queue delays all alike, so there the median is taken for it, and the rest for loss.
+ * network. A queue delays all alike, so there it is the median of the probes that loss spared,
+ * which are the quickest. The rest is loss.
  */
 static void find_lane_queue(struct evidence *evidence, enum lane lane)
 {
@@ -45,7 +46,8 @@ static void find_lane_queue(struct evidence *evidence, enum lane lane)
             break;
     }
     stats_sort(values.items, values.len);
-    double median_ms = fmax(stats_percentile(values.items, values.len, 50), 0);
+    double spared = 1 - fmax(evidence->ways[DIRECTION_DOWN].loss_ratio, 0);
+    double median_ms = fmax(stats_percentile(values.items, values.len, 50 * spared), 0);
     evidence->lane_queue_ms[lane] = values.len && median_ms < mean_ms ? median_ms : mean_ms;
     evidence->lane_recovery_ms[lane] = fmax(means->stages_ms[STAGE_LOSS_RECOVERY], 0) +
                                        means->unseen_loss_ms +

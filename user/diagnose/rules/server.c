@@ -83,9 +83,13 @@ void rule_peer_window(const struct evidence *evidence, struct causes *causes)
            here_ms = evidence->parts_ms[PART_OUR_PEER_WINDOW],
            there_ms = evidence->parts_ms[PART_READ];
     const double *lane_ms = evidence->parts.ms[LANE_SELF_UP];
-    /* If it keeps the link from being filled, that is worth knowing however short the wait. */
+    /*
+     * If it keeps the link from being filled, that is worth knowing however short the wait. But
+     * under heavy loss it is the holes that fill it.
+     */
     bool throttles = share >= 2 * LIMITING_SHARE && evidence->queue_ms < HARMLESS_MS &&
-                     evidence->idle.round_trip_ms > 2 * HARMLESS_MS && here_ms > 0;
+                     evidence->idle.round_trip_ms > 2 * HARMLESS_MS && here_ms > 0 &&
+                     !evidence->ways[DIRECTION_UP].heavy_loss;
     if (!throttles && !(share >= LIMITING_SHARE && here_ms + there_ms > evidence->harmless_ms))
         return;
     bool unread = there_ms > evidence->harmless_ms;
