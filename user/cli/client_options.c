@@ -29,6 +29,17 @@ const struct option_spec test_specs[] = {
     {0},
 };
 
+static const char *const switch_names[] = {"off", "on", NULL};
+
+const struct option_spec where_specs[] = {
+    {"hops", 0, OPTION_CHOICE, AT(hops), "on|off",
+     .help = "time the routers on the way, to name the link that queues (on)",
+     .choices = switch_names},
+    {"l4s", 0, OPTION_FLAG, AT(l4s), NULL,
+     .help = "see what ECT(1) packets meet beside the load; the server needs --mbm"},
+    {0},
+};
+
 const struct option_spec trace_specs[] = {
     {"trace", 0, OPTION_CHOICE, AT(trace.mode), "SOURCE",
      .help = "auto (the best allowed; the default), ebpf, timestamps or off",

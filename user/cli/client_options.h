@@ -5,12 +5,18 @@
 #include "cli/option.h"
 #include "client/options.h"
 
-extern const struct option_spec test_specs[], parameter_specs[], trace_specs[], connect_specs[];
+extern const struct option_spec test_specs[], parameter_specs[], trace_specs[], connect_specs[],
+    where_specs[];
 
 #define CLIENT_OPTION_GROUPS(offset)                                   \
     {"Test", test_specs, offset}, {"Tracing", trace_specs, offset},    \
     {                                                                  \
         "Parameters of the draft's algorithm", parameter_specs, offset \
+    }
+
+#define WHERE_OPTION_GROUP(offset)                  \
+    {                                               \
+        "Where in the network", where_specs, offset \
     }
 
 #define CONNECT_OPTION_GROUP(offset)        \

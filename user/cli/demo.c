@@ -25,6 +25,7 @@ static struct demo_request defaults_for(const struct scenario *scenario)
 {
     struct demo_request request = {
         .run = {.client = client_default_options, .output.verbose = true}};
+    request.run.client.hops = 1;
     lab_suit_client(&request.run.client, scenario);
     return request;
 }
@@ -90,6 +91,7 @@ const struct command demo_command = {
             {"Demo", demo_specs, 0},
             RUN_OUTPUT_GROUPS(offsetof(struct demo_request, run)),
             CLIENT_OPTION_GROUPS(offsetof(struct demo_request, run.client)),
+            WHERE_OPTION_GROUP(offsetof(struct demo_request, run.client)),
             CONNECT_OPTION_GROUP(offsetof(struct demo_request, run.client)),
             {0},
         },

@@ -198,6 +198,7 @@ static int run_main(char **argv)
     struct run_request request = {.client = client_default_options};
     struct error err;
     int status;
+    request.client.hops = 1;
     if (!command_parse(&run_command, &request, argv, &request.targets, &status))
         return status;
     request.client.connect.target = request.targets.items[0];
@@ -224,6 +225,7 @@ const struct command run_command = {
         (const struct option_group[]){
             RUN_OUTPUT_GROUPS(0),
             CONNECT_OPTION_GROUP(AT(client)),
+            WHERE_OPTION_GROUP(AT(client)),
             CLIENT_OPTION_GROUPS(AT(client)),
             {0},
         },

@@ -33,6 +33,8 @@ struct client_options {
     struct run_settings settings;
     struct trace_options trace;
     int threads; /* for the load; 0 to suit the cores */
+    int hops;    /* 1 to time the routers on the way */
+    bool l4s;
 };
 
 /* Under load a queue may be seconds deep, so probes and handshakes get this many time-outs. */

@@ -4,6 +4,7 @@
 #include "client/ledger.h"
 #include "client/load/health.h"
 #include "client/load/pool.h"
+#include "client/path/streams.h"
 #include "net/clock.h"
 
 #define LONGEST_POLL_GAP_NS (100 * NS_PER_MS)
@@ -265,6 +266,7 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
             },
         .ledger = {.run = run, .record = record, .observer = plan->observer},
     };
+    struct streams *streams = streams_start(session, run, record);
     int64_t cpu_ns = clock_read_ns(CLOCK_PROCESS_CPUTIME_ID);
     struct error err;
     phase.ledger.sampler = sampler_start(&run->path.route);
@@ -286,4 +288,5 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
     ecn_add(&record->ecn, &phase.foreign.ecn);
     health_conclude(&phase.health, run);
     record_conclude(run, record);
+    streams_stop(streams);
 }

@@ -3,9 +3,20 @@
 #include <math.h>
 
 const char *const flow_count_keys[FLOW_COUNTS] = {
-    "sent_packets",          "resent_packets", "received_packets", "disordered_packets",
-    "received_data_packets", "received_bytes", "missing_bytes",    "gaps",
-    "gap_transit_ms",        "holes",          "hole_transit_ms",
+    "sent_packets",
+    "resent_packets",
+    "received_packets",
+    "disordered_packets",
+    "received_data_packets",
+    "received_bytes",
+    "sent_bytes",
+    "sent_acks",
+    "delivered_packets",
+    "missing_bytes",
+    "gaps",
+    "gap_transit_ms",
+    "holes",
+    "hole_transit_ms",
 };
 
 struct flow_reading flow_during(const struct flow *flow, struct window window)

@@ -12,6 +12,9 @@ enum flow_count {
     FLOW_DISORDERED, /* of those, behind a gap */
     FLOW_RECEIVED_DATA,
     FLOW_RECEIVED_BYTES,
+    FLOW_SENT_BYTES, /* resends among them */
+    FLOW_SENT_ACKS,  /* packets without data */
+    FLOW_DELIVERED,  /* data packets that the peer has, behind a gap or not */
     /* The rest are NaN without eBPF. */
     FLOW_MISSING_BYTES, /* that did not arrive when first sent */
     /*

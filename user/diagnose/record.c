@@ -19,6 +19,7 @@ void record_free(struct run_record *run)
         VEC_FREE(&phase->probes);
         VEC_FREE(&phase->flow.readings);
         VEC_FREE(&phase->qdiscs.list);
+        l4s_record_free(&phase->l4s);
         rpm_free(&phase->algorithm);
     }
     VEC_FREE(&run->idle_probes);

@@ -5,6 +5,7 @@
 
 #include "report/devices.h"
 #include "report/findings.h"
+#include "report/l4s.h"
 
 static json_t *instant(const struct run_record *run, int64_t at_ns)
 {
@@ -39,6 +40,7 @@ static json_t *with_evidence(json_t *object, const struct probe *probe)
         {"server_ahead_bytes", probe->ahead[DIRECTION_DOWN].bytes},
         {"server_allowed_bytes", round(probe->ahead[DIRECTION_DOWN].allowed_bytes)},
         {"peer_window_ratio", probe->window_share},
+        {"ingress_ms", probe->ingress_ms},
         {"most_loss_ms", probe->lossy ? probe->most_loss_ms : NAN},
     };
     for (size_t i = 0; i < ARRAY_LEN(figures); i++)
@@ -234,6 +236,7 @@ static json_t *phase_object(const struct run_record *run, const struct phase_rec
     object = value_with(object, "breakdown", breakdowns(phase));
     object = value_with(object, "ecn",
                         phase->sockets.len ? ecn_with_findings(&phase->ecn) : json_null());
+    object = l4s_enter(object, phase);
     object = devices_with_queues(object, &run->path.route, phase);
     object = value_with(object, "cpu",
                         json_pack("{s:o, s:o}", "used_s", value_real(phase->cpu_s),

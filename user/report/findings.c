@@ -94,6 +94,7 @@ static bool enter_phase(json_t *object, const struct phase_record *phase)
         "verdict", verdict_object(diagnosis), "verdict_reason",
         value_text(diagnosis->verdict.known ? "" : diagnosis->verdict.summary), "findings",
         findings(&diagnosis->causes));
+    news = value_with(news, "queueing_reason", value_text(diagnosis->queue_reason ?: ""));
     return json_object_update_new(object, news) == 0;
 }
 

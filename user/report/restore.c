@@ -41,6 +41,7 @@ static struct probe probe_of(const json_t *object)
     for (int stage = 0; stage < STAGE_COUNT; stage++)
         probe.stages_ms[VIEW_MAIN][stage] =
             ms_at(value_at(object, "stages_ms"), stage_info[stage].key);
+    probe.ingress_ms = ms_at(object, "ingress_ms");
     probe.lossy = value_at(object, "most_loss_ms");
     probe.most_loss_ms = fmax(ms_at(object, "most_loss_ms"), 0);
     probe.overtaken = json_is_true(value_at(object, "overtaken"));

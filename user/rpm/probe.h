@@ -54,6 +54,7 @@ struct probe {
     double most_loss_ms; /* that a lossy one can have waited; 0 if there is no saying */
     struct ahead ahead[DIRECTIONS]; /* in the server and here; NaN when not measured */
     double window_share; /* of its time, in which the server's receive window held our data back */
+    double ingress_ms;   /* the part of its qdisc stage that the response spent in an ifb shaper */
     double stages_ms[VIEW_COUNT][STAGE_COUNT];
 };
 

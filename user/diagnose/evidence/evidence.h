@@ -39,8 +39,9 @@ struct evidence {
     double harmless_ms;                                  /* too little to blame on anyone */
     double drain_ms; /* to send what the uploads hold beyond lowat auto's; NaN if unknown */
 
-    double queue_ms;    /* that the load waits in, both ways together */
-    bool flow_queueing; /* new connections pass it */
+    double queue_ms;          /* that the load waits in, both ways together */
+    bool flow_queueing;       /* new connections pass it */
+    const char *queue_reason; /* why the ways have no queue of their own, or NULL */
     double jitter_ms;
     struct way ways[DIRECTIONS];
     struct flow_reading flow, whole_flow; /* of the window, and of the phase */

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "diagnose/evidence/ingress.h"
 #include "diagnose/queue.h"
 
 static void measure_queue(struct evidence *evidence)
@@ -53,23 +54,6 @@ static void divide_queue(struct evidence *evidence)
     up->queue_ms = all_ms - down->queue_ms;
 }
 
-/*
- * The qdisc's mean is over the whole phase, so it is held against the whole phase's. netem's delay
- * is there without load too. New connections pass a flow queue, so what they wait for is elsewhere.
- */
-static double ingress_ms(const struct evidence *evidence)
-{
-    struct queue queue = queue_busiest(&evidence->run->path.route, &evidence->phase->qdiscs, true);
-    double wait_ms = queue_wait_ms(queue), down_ms = evidence->ways[DIRECTION_DOWN].queue_ms;
-    if (isnan(down_ms))
-        down_ms = evidence->queue_ms;
-    if (!(wait_ms > HARMLESS_MS) || queue_is_netem(queue) || isnan(down_ms))
-        return 0;
-    bool all_of_it = 2 * wait_ms > fmin(down_ms, evidence->whole_flow.transit_ms) &&
-                     (queue_is_fifo(queue) || evidence->flow_queueing);
-    return all_of_it ? down_ms : fmin(wait_ms, down_ms);
-}
-
 /* No queue can be shorter than a packet or two; with flow queueing, that for each connection. */
 static double short_ms(const struct evidence *evidence, enum direction direction)
 {
@@ -99,7 +83,7 @@ void queues_measure(struct evidence *evidence)
 {
     measure_queue(evidence);
     divide_queue(evidence);
-    evidence->ways[DIRECTION_DOWN].ingress_ms = ingress_ms(evidence);
+    evidence->ways[DIRECTION_DOWN].ingress_ms = ingress_wait_ms(evidence);
     for (int d = 0; d < DIRECTIONS; d++)
         evidence->ways[d].short_ms = short_ms(evidence, d);
 }

@@ -23,6 +23,7 @@ static void diagnose_phase(struct run_record *run, struct phase_record *phase,
     *diagnosis = (struct diagnosis){
         .parts = evidence.parts,
         .jitter_ms = evidence.jitter_ms,
+        .queue_reason = evidence.queue_reason,
         .rpm_interval =
             margin_of(&phase->algorithm, &phase->result, phase->probes.items, phase->probes.len),
     };
