@@ -34,7 +34,8 @@ static struct probe_report probe_once(struct session *session)
     return wait.report;
 }
 
-int idle_measure(struct session *session, struct run_record *run, struct error *err)
+int idle_measure(struct session *session, struct hop_timer **hops, struct run_record *run,
+                 struct error *err)
 {
     struct error failure = {ERROR_PROTOCOL, "the server refused every request"};
     int64_t deadline_ns = clock_now_ns() + TIME_BUDGET_NS;
@@ -44,6 +45,8 @@ int idle_measure(struct session *session, struct run_record *run, struct error *
             return -1;
         if (report.probe.outcome == PROBE_OK && !VEC_PUSH(&run->idle_probes, report.probe))
             return error_no_memory(err);
+        if (report.probe.outcome == PROBE_OK && !*hops)
+            *hops = hop_timer_start(session, report.probe.tcp_ms);
         if (report.probe.outcome == PROBE_FAILED)
             failure = report.error;
         if (failure.kind == ERROR_TIMEOUT && run->idle_probes.len == 0)

@@ -270,6 +270,7 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
     int64_t cpu_ns = clock_read_ns(CLOCK_PROCESS_CPUTIME_ID);
     struct error err;
     phase.ledger.sampler = sampler_start(&run->path.route);
+    hop_timer_begin_load(plan->hops);
     phase.done = start(&phase, &run->error) != 0;
     while (!phase.done) {
         loop_step(session->loop);
@@ -277,6 +278,7 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
             end_soon(&phase, &err);
     }
     phase.ending = true;
+    hop_timer_end_load(plan->hops, &record->hops);
     pool_stop(&phase.pool, session->loop);
     foreign_close_all(&phase.foreign);
     timer_free(phase.poll_timer);

@@ -2,7 +2,7 @@
 #ifndef NQ_CLIENT_PHASE_H
 #define NQ_CLIENT_PHASE_H
 
-#include "client/session.h"
+#include "client/path/hops.h"
 #include "diagnose/observer.h"
 
 struct phase_plan {
@@ -10,6 +10,7 @@ struct phase_plan {
     uint64_t traffic_limit; /* of the session so far, or 0 */
     uint32_t *next_socket_id;
     const struct observer *observer;
+    struct hop_timer *hops;
 };
 
 /* Adds the phase to `run`, with whatever was measured. A failure is left in run->error. */

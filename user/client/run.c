@@ -29,7 +29,8 @@ static struct tracer *open_tracer(struct trace_options options, struct run_recor
     return tracer_open(&options, &run->trace, &run->error);
 }
 
-static int set_up(struct session *session, const struct observer *observer, struct run_record *run)
+static int set_up(struct session *session, struct hop_timer **hops, const struct observer *observer,
+                  struct run_record *run)
 {
     if (locate_prepare(session, &run->error))
         return -1;
@@ -54,21 +55,21 @@ static int set_up(struct session *session, const struct observer *observer, stru
         record_warn(
             run, "With --mad 1 every interval counts as stable, so the confidence means nothing.");
     OBSERVE(observer, on_step, "measuring idle latency");
-    if (idle_measure(session, run, &run->error))
+    if (idle_measure(session, hops, run, &run->error))
         return -1;
     tracer_review(session->tracer, &run->trace);
     return 0;
 }
 
-static void run_phases(struct session *session, const struct observer *observer,
-                       struct run_record *run)
+static void run_phases(struct session *session, struct hop_timer *hops,
+                       const struct observer *observer, struct run_record *run)
 {
     uint32_t next_socket_id = 1;
     struct phase_plan plan = {run->settings.direction, run->settings.max_bytes, &next_socket_id,
-                              observer};
+                              observer, hops};
     if (plan.direction == DIRECTION_SEQUENTIAL) {
         struct phase_plan down = {DIRECTION_DOWN, (plan.traffic_limit + 1) / 2, &next_socket_id,
-                                  observer};
+                                  observer, hops};
         OBSERVE(observer, on_step, "starting the download");
         phase_run(session, &down, run);
         if (run->error.kind)
@@ -86,6 +87,7 @@ void client_run(const struct client_options *options, struct loop *loop,
                 const struct observer *observer, struct run_record *run)
 {
     struct session session;
+    struct hop_timer *hops = NULL;
     *run = (struct run_record){
         .started_unix_s = ns_to_s(clock_read_ns(CLOCK_REALTIME)),
         .start_ns = clock_now_ns(),
@@ -100,8 +102,9 @@ void client_run(const struct client_options *options, struct loop *loop,
     if (!tracer)
         return;
     if (session_open(&session, options, loop, tracer, &run->error) == 0 &&
-        set_up(&session, observer, run) == 0)
-        run_phases(&session, observer, run);
+        set_up(&session, &hops, observer, run) == 0)
+        run_phases(&session, hops, observer, run);
+    hop_timer_close(hops);
     if (!run->error.kind)
         calm_measure(&session, observer, run);
     diagnosis_make(run);

@@ -3,7 +3,7 @@
 #define NQ_DIAGNOSE_CAUSE_H
 
 #include "base/text.h"
-#include "rpm/probe.h"
+#include "diagnose/path/hops.h"
 
 /* No `server_qdisc`: from the client it cannot be told from bufferbloat on the way down. */
 /* A wait that is too short to blame on anyone. */
@@ -41,6 +41,13 @@ struct cause {
     int direction;    /* enum direction, or NO_DIRECTION */
     double ms;        /* its part of the verdict's added_ms */
     char evidence[400], advice[1024];
+
+    /* Of bufferbloat alone. */
+    double queue_ms;
+    struct stretch stretch;
+    bool mostly;          /* some of the queue is outside the stretch */
+    bool radio;           /* the stretch is this machine's Wi-Fi link */
+    const char *unplaced; /* why it has no stretch */
 };
 
 /* The largest first. Two kinds can be found once in each direction. */

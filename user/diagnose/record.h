@@ -6,6 +6,7 @@
 #include "diagnose/ecn.h"
 #include "diagnose/loss.h"
 #include "diagnose/parts.h"
+#include "diagnose/path/climb.h"
 #include "diagnose/path/l4s.h"
 #include "rpm/config.h"
 #include "rpm/devices.h"
@@ -53,7 +54,9 @@ struct diagnosis {
     double idle_ms[LANE_COUNT]; /* the round trip that each lane's probes would have without load */
     double queue_ms[DIRECTIONS], loss_ratio[DIRECTIONS], jitter_ms;
     enum loss_kind loss[DIRECTIONS];
-    const char *queue_reason; /* why `queue_ms` is not told, or NULL */
+    struct climb climb;
+    double link_bps[DIRECTIONS], shape_bps[DIRECTIONS]; /* NaN without a queue that stood */
+    const char *queue_reason;                           /* why `queue_ms` is not told, or NULL */
 };
 
 struct phase_record {
@@ -68,6 +71,7 @@ struct phase_record {
     char first_failure[256]; /* of a probe */
     struct qdiscs qdiscs;
     struct flow flow;
+    struct hops hops;
     struct l4s_record l4s;
     /* Traced probes with no timestamp from the driver, and those that found the queues empty. */
     size_t unstamped, unstamped_empty;

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "report/hops.h"
+
 json_t *findings_both_ways(const double values[DIRECTIONS])
 {
     return json_pack("{s:o, s:o}", "down", value_plain(values[DIRECTION_DOWN]), "up",
@@ -95,7 +97,9 @@ static bool enter_phase(json_t *object, const struct phase_record *phase)
         value_text(diagnosis->verdict.known ? "" : diagnosis->verdict.summary), "findings",
         findings(&diagnosis->causes));
     news = value_with(news, "queueing_reason", value_text(diagnosis->queue_reason ?: ""));
-    return json_object_update_new(object, news) == 0;
+    news = value_with(news, "link_bps", findings_both_ways(diagnosis->link_bps));
+    news = value_with(news, "shape_bps", findings_both_ways(diagnosis->shape_bps));
+    return json_object_update_new(object, news) == 0 && hops_enter_findings(object, phase);
 }
 
 json_t *findings_enter(json_t *result, const struct run_record *run)
@@ -109,6 +113,11 @@ json_t *findings_enter(json_t *result, const struct run_record *run)
     result = value_with(result, "conditions", conditions);
     bool whole = result && json_object_set_new(json_object_get(result, "idle"), "jitter_ms",
                                                value_real(run->idle_jitter_ms)) == 0;
+    for (size_t i = 0; whole && i < run->phase_count; i++) { /* MOVE */
+        json_t *object = json_array_get(json_object_get(result, "phases"), i);
+        if (!json_object_get(object, "hops"))
+            hops_enter(object, run, &run->phases[i]);
+    }
     for (size_t i = 0; whole && i < run->phase_count; i++)
         whole = enter_phase(json_array_get(json_object_get(result, "phases"), i), &run->phases[i]);
     if (whole)

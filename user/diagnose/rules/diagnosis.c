@@ -4,7 +4,9 @@
 
 #include "diagnose/evidence/gather.h"
 #include "diagnose/rules/course.h"
+#include "diagnose/rules/cure.h"
 #include "diagnose/rules/path.h"
+#include "diagnose/rules/place.h"
 #include "diagnose/rules/rate.h"
 #include "diagnose/rules/verdict.h"
 
@@ -23,6 +25,7 @@ static void diagnose_phase(struct run_record *run, struct phase_record *phase,
     *diagnosis = (struct diagnosis){
         .parts = evidence.parts,
         .jitter_ms = evidence.jitter_ms,
+        .climb = place_climb(&evidence),
         .queue_reason = evidence.queue_reason,
         .rpm_interval =
             margin_of(&phase->algorithm, &phase->result, phase->probes.items, phase->probes.len),
@@ -30,6 +33,8 @@ static void diagnose_phase(struct run_record *run, struct phase_record *phase,
     memcpy(diagnosis->idle_ms, evidence.idle_ms, sizeof(diagnosis->idle_ms));
     for (int d = 0; d < DIRECTIONS; d++) {
         diagnosis->loss_ratio[d] = evidence.ways[d].loss_ratio;
+        diagnosis->link_bps[d] = cure_link_bps(&evidence, d);
+        diagnosis->shape_bps[d] = cure_shape_bps(&evidence, d);
         diagnosis->loss[d] = evidence.ways[d].loss;
         diagnosis->queue_ms[d] = evidence.ways[d].queue_ms - evidence.ways[d].ingress_ms;
     }

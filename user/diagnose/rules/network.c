@@ -3,6 +3,8 @@
 #include <math.h>
 
 #include "diagnose/evidence/queues.h"
+#include "diagnose/rules/cure.h"
+#include "diagnose/rules/place.h"
 
 static bool is_a_fault(enum loss_kind loss)
 {
@@ -13,7 +15,9 @@ static bool is_a_fault(enum loss_kind loss)
 static void advise_medium(const struct evidence *evidence, struct cause *cause)
 {
     const struct route *route = &evidence->run->path.route;
-    if (route_wireless(route))
+    /* The first router's own answers may have had priority on the radio. */
+    bool radio_is_cleared = cause->stretch.after > (cause->direction != DIRECTION_UP);
+    if (route_wireless(route) && !cause->radio && !radio_is_cleared)
         ADVISE(cause,
                " %s is wireless, and its driver's and radio's queues count as network: "
                "repeat over a cable to tell them apart.",
@@ -34,8 +38,6 @@ static bool is_marked(const struct ecn_stats *ecn, int direction)
 
 static void advise_queue(const struct evidence *evidence, struct cause *cause)
 {
-    static const char *const sides[] = {" in the download direction", " in the upload direction",
-                                        " in each direction"};
     if (is_marked(&evidence->phase->ecn, cause->direction))
         ADVISE(cause, "The bottleneck marks congestion (ECN), but only once its queue is long: "
                       "lower the target of its AQM.");
@@ -44,10 +46,7 @@ static void advise_queue(const struct evidence *evidence, struct cause *cause)
                       "queue (bufferbloat). Give it an AQM, as fq_codel and cake have, or lower "
                       "the target of the one that it has.");
     else
-        ADVISE(cause,
-               "The bottleneck's queue is too deep (bufferbloat). Turn on fq_codel or cake "
-               "(SQM) on the router before the slowest link%s, shaped just below its rate.",
-               cause->direction == NO_DIRECTION ? "" : sides[cause->direction]);
+        cure_advise(evidence, cause);
     if (cause->direction == NO_DIRECTION && evidence->phase->algorithm.direction == DIRECTION_BOTH)
         ADVISE(cause, " -s shows which direction.");
     advise_medium(evidence, cause);
@@ -68,13 +67,16 @@ static void add_queue(const struct evidence *evidence, struct causes *causes, in
             held_ms += ways[d].held_ms;
     struct cause *cause =
         causes_add(causes, CAUSE_BUFFERBLOAT, STAGE_NETWORK, direction, ms + held_ms);
+    cause->queue_ms = queue_ms;
+    place_queue(evidence, cause);
     if (direction == DIRECTION_BOTH)
-        CITE(cause, "Packets queue for %s on the way down and %s on the way up.",
+        CITE(cause, "Packets queue for %s on the way down and %s on the way up",
              units_ms(ways[DIRECTION_DOWN].queue_ms - ways[DIRECTION_DOWN].ingress_ms).text,
              units_ms(ways[DIRECTION_UP].queue_ms).text);
     else
-        CITE(cause, "Packets queue for %s%s%s.", evidence->idle.busy ? "at least " : "",
+        CITE(cause, "Packets queue for %s%s%s", evidence->idle.busy ? "at least " : "",
              units_ms(queue_ms).text, cause_way(direction));
+    CITE(cause, "%s.", place_describe(evidence, cause).text);
     if (held_ms > evidence->harmless_ms)
         CITE(cause, " Resends and waits for the congestion window, which follow from it, add %s.",
              units_ms(held_ms).text);

@@ -5,6 +5,7 @@
 #include "diagnose/queue.h"
 #include "diagnose/rules/local.h"
 #include "diagnose/rules/network.h"
+#include "diagnose/rules/place.h"
 #include "diagnose/rules/server.h"
 
 /* Handshakes also cost CPU, so they get more allowance. */
@@ -128,12 +129,14 @@ static void accuse(const struct evidence *evidence, const struct cause *first,
 {
     bool has_way = first->kind == CAUSE_BUFFERBLOAT || first->kind == CAUSE_LOSS;
     verdict->stage_ms = fmin(evidence->stages_ms[first->stage], verdict->added_ms);
-    SUMMARISE(verdict, "%s of the delay is %s%s: %s of the %s added to a round trip.",
+    SUMMARISE(verdict, "%s of the delay is %s%s%s: %s of the %s added to a round trip.",
               2 * first->ms > verdict->added_ms ? "Most" : "Part", cause_info[first->kind].place,
-              !has_way                           ? ""
-              : first->direction == NO_DIRECTION ? " on the path"
-                                                 : cause_way(first->direction),
-              units_ms(first->ms).text, units_ms(verdict->added_ms).text);
+              !has_way ? ""
+              : first->direction == NO_DIRECTION && !first->stretch.to
+                  ? " on the path"
+                  : cause_way(first->direction),
+              place_describe(evidence, first).text, units_ms(first->ms).text,
+              units_ms(verdict->added_ms).text);
 }
 
 static void explain_unseen(const struct evidence *evidence, struct verdict *verdict)

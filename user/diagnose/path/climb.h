@@ -1,0 +1,39 @@
+/* How the delay that load adds climbs from hop to hop, and where a queue of a given size fits. */
+#ifndef NQ_DIAGNOSE_PATH_CLIMB_H
+#define NQ_DIAGNOSE_PATH_CLIMB_H
+
+#include "diagnose/path/hops.h"
+
+/* Indexed by TTL, up to hops_target_ttl. Index 0 is this machine. */
+struct climb {
+    double loaded_ms[HOPS_MOST + 2]; /* NaN with too few answers */
+    bool slow[HOPS_MOST + 2];        /* it adds more than the hops beyond it do */
+    /* What is added from there on, all the way to the target. NaN for a hop that shows nothing. */
+    double level_ms[HOPS_MOST + 2];
+    int target;
+    const char *doubt; /* why it cannot place a queue, or NULL */
+};
+
+/* What the hops are held against. */
+struct climb_witness {
+    const struct probe *probes;
+    size_t probe_count;
+    struct window window;
+    double idle_ms;  /* the least handshake */
+    double local_ms; /* the wait in this machine's own queues, which every answer has in it */
+};
+
+struct climb climb_of(const struct hops *hops, const struct climb_witness *witness);
+
+struct place {
+    struct stretch stretch;
+    double share; /* of the network's whole queue, that the stretch holds */
+};
+
+/*
+ * Places two queues, given as shares of the whole, the larger first. A stretch grows until it can
+ * only be that queue's. One that fits nowhere has no stretch.
+ */
+void climb_place(const struct climb *climb, const double shares[2], struct place places[2]);
+
+#endif

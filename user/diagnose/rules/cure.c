@@ -1,0 +1,128 @@
+#include "diagnose/rules/cure.h"
+
+#include <math.h>
+
+#include "diagnose/evidence/queues.h"
+#include "diagnose/rules/place.h"
+
+/* Ethernet, IP, and TCP with timestamps: what cake counts unless it is told an overhead. */
+#define HEADER_BYTES_V4 66.0
+#define HEADER_BYTES_V6 86.0
+/* The least that a foreign probe sends each way. */
+#define PROBE_PACKETS 5
+#define PROBE_TLS_BYTES 600
+/* Behind the link a shaper needs more room, since it can slow the senders only by drops. */
+static const double shaped_share[DIRECTIONS] = {[DIRECTION_DOWN] = 0.9, [DIRECTION_UP] = 0.95};
+/* A modem and a router may both be hops. Further out, a link is no longer the user's own line. */
+#define OWN_HOPS 2
+
+/* The readings that the window spans, without the first interval, in which the load starts. */
+static struct window steady_part(const struct phase_record *phase)
+{
+    int64_t from_ns = MAX(phase->result.window.start_ns,
+                          phase->algorithm.start_ns + phase->algorithm.params.id_ns);
+    struct window part = {0};
+    VEC_FOR_EACH (reading, &phase->flow.readings) {
+        if (reading->at_ns >= from_ns && reading->at_ns <= phase->result.window.end_ns)
+            part = (struct window){part.start_ns ?: reading->at_ns, reading->at_ns};
+    }
+    return part;
+}
+
+/* Counted in packets: bytes stand still behind a gap, while packets keep coming. */
+static double carried_bytes(const struct evidence *evidence, enum direction direction,
+                            struct window window)
+{
+    const struct flow_reading part = flow_during(&evidence->phase->flow, window);
+    const double *now = part.counts, *all = evidence->whole_flow.counts;
+    double header = evidence->run->path.ip_version == 6 ? HEADER_BYTES_V6 : HEADER_BYTES_V4;
+    double bytes =
+        direction == DIRECTION_DOWN
+            ? now[FLOW_RECEIVED_DATA] * all[FLOW_RECEIVED_BYTES] / all[FLOW_RECEIVED_DATA] +
+                  now[FLOW_RECEIVED] * header
+            : now[FLOW_DELIVERED] * now[FLOW_SENT_BYTES] / now[FLOW_SENT] +
+                  (now[FLOW_DELIVERED] + now[FLOW_SENT_ACKS]) * header;
+    VEC_FOR_EACH (probe, &evidence->phase->probes)
+        if (probe->lane == LANE_FOREIGN && probe_counts(probe, window))
+            bytes += PROBE_PACKETS * header + (isnan(probe->tls_ms) ? 0 : PROBE_TLS_BYTES);
+    return bytes;
+}
+
+/* Behind a much deeper queue the ACKs come in bursts, and this link stands idle between them. */
+static bool was_full(const struct evidence *evidence, enum direction direction)
+{
+    const struct way *way = &evidence->ways[direction], *other = &evidence->ways[!direction];
+    return way->loaded && queues_is_deep(evidence, direction) && !way->ingress_ms &&
+           2 * way->queue_ms >= other->queue_ms && !evidence->idle.busy && !evidence->outage &&
+           !record_is_cpu_bound(evidence->phase) &&
+           !record_has(evidence->run, CONDITION_PROXY_ON_PATH) &&
+           !record_has(evidence->run, CONDITION_MULTIPLE_PATHS);
+}
+
+double cure_link_bps(const struct evidence *evidence, enum direction direction)
+{
+    struct window window = steady_part(evidence->phase);
+    double seconds = ns_to_s(window.end_ns - window.start_ns);
+    /* What is in flight at either end must be small beside the whole. */
+    if (!was_full(evidence, direction) ||
+        !(1e3 * seconds > 4 * (evidence->idle.round_trip_ms + evidence->queue_ms)))
+        return NAN;
+    double bps = round(8 * carried_bytes(evidence, direction, window) / seconds);
+    return bps > 0 && isfinite(bps) ? bps : NAN;
+}
+
+double cure_shape_bps(const struct evidence *evidence, enum direction direction)
+{
+    double kbps = shaped_share[direction] * cure_link_bps(evidence, direction) / 1e3, unit = 1;
+    if (record_has(evidence->run, CONDITION_RATE_UNSTEADY) || !(kbps >= 1))
+        return NAN;
+    while (kbps >= 1000 * unit) /* three digits are all that it knows */
+        unit *= 10;
+    return 1e3 * unit * floor(kbps / unit);
+}
+
+static void give_command(const struct evidence *evidence, struct cause *cause,
+                         enum direction direction)
+{
+    const struct hops *hops = &evidence->phase->hops;
+    struct stretch stretch = cause->stretch;
+    bool up = direction == DIRECTION_UP;
+    double kbps = cure_shape_bps(evidence, direction) / 1e3;
+    if (isnan(kbps))
+        return;
+    ADVISE(cause, " The way %s carried %s: on ", direction_names[direction],
+           units_rate(cure_link_bps(evidence, direction)).text);
+    if (!hops_is_one_link(hops, stretch))
+        ADVISE(cause, "that router");
+    else
+        ADVISE(cause, "%s", place_name(hops, up ? stretch.after : stretch.to));
+    if (!up && (!stretch.to || (stretch.after && stretch.after <= OWN_HOPS)))
+        ADVISE(cause, " (or, if the link is your own line, on your router)");
+    ADVISE(cause,
+           ", `tc qdisc replace dev %s root cake bandwidth %.0fkbit%s`, where %s faces %s; in "
+           "OpenWrt's SQM, %sload %.0f.",
+           up ? "WAN" : "LAN", kbps, up ? "" : " ingress", up ? "WAN" : "LAN",
+           up ? "the server" : "this machine", direction_names[direction], kbps);
+}
+
+void cure_advise(const struct evidence *evidence, struct cause *cause)
+{
+    static const char *const sides[] = {" in the download direction", " in the upload direction",
+                                        " in each direction"};
+    if (cause->radio) {
+        ADVISE(cause, "The Wi-Fi link's queue is too deep (bufferbloat), and a radio has no fixed "
+                      "rate to shape to. Use an access point and a driver with fq_codel and "
+                      "airtime queue limits, a better signal, or a cable.");
+        return;
+    }
+    ADVISE(cause,
+           "The bottleneck's queue is too deep (bufferbloat). Turn on fq_codel or cake (SQM) on "
+           "the router before the slowest link%s, shaped just below its rate.",
+           cause->direction == NO_DIRECTION ? "" : sides[cause->direction]);
+    if (record_has(evidence->run, CONDITION_RATE_UNSTEADY))
+        ADVISE(cause, " That rate moves, so a fixed rate will not do: the shaper must follow it, "
+                      "as cake-autorate makes it.");
+    for (int d = 0; d < DIRECTIONS && cause->direction != NO_DIRECTION; d++)
+        if (direction_has(cause->direction, d))
+            give_command(evidence, cause, d);
+}

@@ -1,0 +1,123 @@
+#include "diagnose/rules/place.h"
+
+#include <math.h>
+
+#include "diagnose/queue.h"
+
+/* With less of the queue than this, a stretch holds only "most" of it. */
+#define ALL_OF_IT 0.85
+
+struct climb place_climb(const struct evidence *evidence)
+{
+    const struct phase_record *phase = evidence->phase;
+    const struct climb_witness witness = {
+        .probes = phase->probes.items,
+        .probe_count = phase->probes.len,
+        .window = phase->result.window,
+        .idle_ms = evidence->run->idle_min_ms,
+        .local_ms = fmax(phase->lanes[LANE_FOREIGN].stages_ms[STAGE_QDISC], 0),
+    };
+    return climb_of(&phase->hops, &witness);
+}
+
+static const char *obstacle(const struct evidence *evidence)
+{
+    const struct run_record *run = evidence->run;
+    if (!evidence->phase->hops.count)
+        return "There are no hops to go by.";
+    if (evidence->flow_queueing)
+        return "The bottleneck lets thin flows pass, and so the packets that time the hops.";
+    if (record_has(run, CONDITION_PROXY_ON_PATH))
+        return "TCP ends at a proxy, which the packets that time the hops may not meet.";
+    if (record_has(run, CONDITION_MULTIPLE_PATHS))
+        return "Connections take different routes.";
+    if (evidence->idle.busy)
+        return "A queue stood before the load, so the hops' idle times are not known.";
+    return evidence->outage ? "An outage disturbed the test." : NULL;
+}
+
+/* A tunnel's first hop is its far end, with the whole path between. */
+static bool starts_with_radio(const struct route *route)
+{
+    static const char *const plain[] = {"", "vlan", "macvlan", "ipvlan", "bridge", "bond", "ifb"};
+    for (int i = 0; i < route->count; i++) {
+        bool is_plain = route->devices[i].wireless;
+        for (size_t k = 0; k < ARRAY_LEN(plain); k++)
+            is_plain |= strcmp(route->devices[i].kind, plain[k]) == 0;
+        if (!is_plain)
+            return false;
+    }
+    return route_wireless(route);
+}
+
+static struct place place_of(const struct evidence *evidence, const struct climb *climb,
+                             int direction, double *share)
+{
+    const struct way *ways = evidence->ways;
+    double down_ms = ways[DIRECTION_DOWN].queue_ms - ways[DIRECTION_DOWN].ingress_ms,
+           up_ms = ways[DIRECTION_UP].queue_ms;
+    bool whole = direction == NO_DIRECTION || direction == DIRECTION_BOTH;
+    double larger = whole ? 1 : fmax(down_ms, up_ms) / (down_ms + up_ms);
+    const double shares[2] = {larger, 1 - larger};
+    struct place places[2];
+    climb_place(climb, shares, places);
+    int rank = !whole && (direction == DIRECTION_UP) != (up_ms > down_ms);
+    *share = shares[rank];
+    return places[rank];
+}
+
+/*
+ * Routers send ICMP with a high precedence, which may take it past a queue on the way down. Only
+ * an answer that did wait rules that out.
+ */
+static bool rests_on_handshakes(const struct evidence *evidence, const struct climb *climb,
+                                struct stretch stretch)
+{
+    return stretch.to == climb->target &&
+           (!hops_reach_target(&evidence->phase->hops) || isnan(climb->loaded_ms[climb->target]));
+}
+
+void place_queue(const struct evidence *evidence, struct cause *cause)
+{
+    struct climb climb = place_climb(evidence);
+    cause->unplaced = obstacle(evidence) ?: climb.doubt;
+    if (cause->unplaced)
+        return;
+    double share;
+    struct place place = place_of(evidence, &climb, cause->direction, &share);
+    bool down = cause->direction != DIRECTION_UP;
+    if (!place.stretch.to)
+        cause->unplaced = "The queue is too small beside the other direction's to be placed.";
+    else if (!place.stretch.after && place.stretch.to == climb.target && climb.target > 1)
+        cause->unplaced = "The hops that answered do not narrow it down.";
+    else if (down && rests_on_handshakes(evidence, &climb, place.stretch))
+        cause->unplaced = "No answer shows the queue: it is beyond the last router that answered, "
+                          "or their answers have priority.";
+    if (cause->unplaced)
+        return;
+    cause->stretch = place.stretch;
+    cause->mostly = place.share < ALL_OF_IT * share;
+    cause->radio = place.stretch.to == 1 && starts_with_radio(&evidence->run->path.route);
+}
+
+const char *place_name(const struct hops *hops, int ttl)
+{
+    return !ttl                           ? "this machine"
+           : ttl == hops_target_ttl(hops) ? "the server"
+                                          : hops->list[ttl - 1].address;
+}
+
+struct place_text place_describe(const struct evidence *evidence, const struct cause *cause)
+{
+    const struct hops *hops = &evidence->phase->hops;
+    struct stretch stretch = cause->stretch;
+    struct place_text place = {""};
+    if (stretch.to)
+        text_append(place.text, sizeof(place.text), ", %s%sbetween %s and %s",
+                    cause->mostly ? "mostly " : "",
+                    cause->radio                                       ? "on the radio link "
+                    : cause->mostly || hops_is_one_link(hops, stretch) ? ""
+                                                                       : "somewhere ",
+                    place_name(hops, stretch.after), place_name(hops, stretch.to));
+    return place;
+}
