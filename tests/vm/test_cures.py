@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from machine.lab import payload_bps
 
 RATE_BPS = 6_000_000
@@ -14,15 +16,23 @@ def finding(lab, direction, cause):
     return next((each for each in phase["findings"] if each["cause"] == cause), {"ms": 0})
 
 
-def test_sqm_cures_bufferbloat(lab):
-    lab.netem("delay 10ms")
-    lab.shape(RATE_BPS, "bfifo limit 150000")
-    before = finding(lab, "up", "bufferbloat")
-    assert "fq_codel or cake" in before["advice"] and before["direction"] == "up"
+@pytest.mark.parametrize("direction, device", [("up", "WAN"), ("down", "LAN")])
+def test_the_printed_cake_command_cures_bufferbloat(lab, record_property, direction, device):
+    """The queue is in the transit host, as in a modem, and the command goes on the router."""
+    lab.qdisc("netem delay 20ms", at=["down" if direction == "up" else "server"])
+    lab.run("transit", f"tc qdisc add dev {direction} root tbf rate {RATE_BPS} burst 3028 "
+                       "limit 150000")
+    (before,) = lab.measure("--direction", direction, *LOAD)["phases"]
+    command = re.search("`(.*?)`", before["verdict"]["advice"])[1]
 
-    lab.shape(RATE_BPS * 95 // 100, "cake", at=["up"])
+    lab.run("router", command.replace(device, direction))
 
-    assert finding(lab, "up", "bufferbloat")["ms"] <= before["ms"] / 5
+    (after,) = lab.measure("--direction", direction, *LOAD)["phases"]
+    queue, goodput = (after[key][direction] / before[key][direction]
+                      for key in ("queueing_ms", "goodput_bps"))
+    record_property("figure", f"{command}: {queue:.0%} of the queue, {goodput:.0%} of the goodput")
+    assert before["bottleneck"]["ttl"] == (3 if direction == "up" else 2)
+    assert queue <= 0.2 and goodput >= 0.85
 
 
 def test_a_shaper_before_a_policer_cures_its_loss(lab):

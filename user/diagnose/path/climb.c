@@ -114,8 +114,8 @@ struct climb climb_of(const struct hops *hops, const struct climb_witness *witne
         return climb;
     }
     /* A busy server may be late with ICMP, as a router is. */
-    bool late = udp_ms > (1 + NOISE_SHARE) * tcp_ms + NOISE_MS;
-    find_levels(&climb, hops, fmax(isnan(udp_ms) || late ? tcp_ms : udp_ms, 0), witness->local_ms);
+    climb.by_handshakes = !(udp_ms <= (1 + NOISE_SHARE) * tcp_ms + NOISE_MS);
+    find_levels(&climb, hops, fmax(climb.by_handshakes ? tcp_ms : udp_ms, 0), witness->local_ms);
     if (!(climb.level_ms[climb.target] > NOISE_MS) || 2 * udp_ms < tcp_ms)
         climb.doubt = "The packets that time the hops did not meet the queue that TCP met.";
     return climb;

@@ -11,7 +11,8 @@ struct climb {
     /* What is added from there on, all the way to the target. NaN for a hop that shows nothing. */
     double level_ms[HOPS_MOST + 2];
     int target;
-    const char *doubt; /* why it cannot place a queue, or NULL */
+    bool by_handshakes; /* the target's level is TCP's, for want of its own answers */
+    const char *doubt;  /* why it cannot place a queue, or NULL */
 };
 
 /* What the hops are held against. */

@@ -11,8 +11,9 @@
 /* The least that a foreign probe sends each way. */
 #define PROBE_PACKETS 5
 #define PROBE_TLS_BYTES 600
-/* Behind the link a shaper needs more room, since it can slow the senders only by drops. */
-static const double shaped_share[DIRECTIONS] = {[DIRECTION_DOWN] = 0.9, [DIRECTION_UP] = 0.95};
+/* Behind the link a shaper needs more room. cake's `ingress` takes it, by counting what it drops.
+ */
+#define SHAPED_SHARE 0.95
 /* A modem and a router may both be hops. Further out, a link is no longer the user's own line. */
 #define OWN_HOPS 2
 
@@ -73,7 +74,7 @@ double cure_link_bps(const struct evidence *evidence, enum direction direction)
 
 double cure_shape_bps(const struct evidence *evidence, enum direction direction)
 {
-    double kbps = shaped_share[direction] * cure_link_bps(evidence, direction) / 1e3, unit = 1;
+    double kbps = SHAPED_SHARE * cure_link_bps(evidence, direction) / 1e3, unit = 1;
     if (record_has(evidence->run, CONDITION_RATE_UNSTEADY) || !(kbps >= 1))
         return NAN;
     while (kbps >= 1000 * unit) /* three digits are all that it knows */

@@ -66,17 +66,6 @@ static struct place place_of(const struct evidence *evidence, const struct climb
     return places[rank];
 }
 
-/*
- * Routers send ICMP with a high precedence, which may take it past a queue on the way down. Only
- * an answer that did wait rules that out.
- */
-static bool rests_on_handshakes(const struct evidence *evidence, const struct climb *climb,
-                                struct stretch stretch)
-{
-    return stretch.to == climb->target &&
-           (!hops_reach_target(&evidence->phase->hops) || isnan(climb->loaded_ms[climb->target]));
-}
-
 void place_queue(const struct evidence *evidence, struct cause *cause)
 {
     struct climb climb = place_climb(evidence);
@@ -85,12 +74,14 @@ void place_queue(const struct evidence *evidence, struct cause *cause)
         return;
     double share;
     struct place place = place_of(evidence, &climb, cause->direction, &share);
-    bool down = cause->direction != DIRECTION_UP;
+    /* Routers give ICMP a high precedence, which may take it past a queue on the way down. */
+    bool unwitnessed =
+        cause->direction != DIRECTION_UP && climb.by_handshakes && place.stretch.to == climb.target;
     if (!place.stretch.to)
         cause->unplaced = "The queue is too small beside the other direction's to be placed.";
     else if (!place.stretch.after && place.stretch.to == climb.target && climb.target > 1)
         cause->unplaced = "The hops that answered do not narrow it down.";
-    else if (down && rests_on_handshakes(evidence, &climb, place.stretch))
+    else if (unwitnessed)
         cause->unplaced = "No answer shows the queue: it is beyond the last router that answered, "
                           "or their answers have priority.";
     if (cause->unplaced)
