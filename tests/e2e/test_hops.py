@@ -166,7 +166,7 @@ def test_each_direction_has_its_own_link_and_rate(lab, record_property):
              for link in (phase["bottleneck"], phase["other_bottleneck"])}
     assert links == {"down": (3, 4), "up": (1, 2)}
     assert phase["link_bps"] == {"down": None, "up": pytest.approx(10e6, rel=0.04)}
-    assert f"on {chain.address(lab, 1, 4)}, `tc" in phase["verdict"]["advice"]
+    assert f"On {chain.address(lab, 1, 4)}: `tc" in phase["verdict"]["advice"]
 
 
 @pytest.mark.statistical
@@ -187,4 +187,4 @@ def test_the_links_rate_is_the_shapers(lab, record_property, version, direction,
                                   f"{ratio:.3f} of the shaper's")
         assert ratio == pytest.approx(1, abs=0.05)
         advice = " ".join(finding["advice"] for finding in phase["findings"])
-        assert int(re.search(rf"SQM, {way}load (\d+)", advice)[1]) * 1000 < rates[way]
+        assert int(re.search(rf"SQM: {way}load (\d+)", advice)[1]) * 1000 < rates[way]

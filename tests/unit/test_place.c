@@ -131,14 +131,16 @@ TEST(two_queues_are_told_apart_by_their_sizes)
     assert_stretch(causes[1], 1, 2);
 }
 
-TEST(two_like_queues_share_one_stretch_and_no_box_is_named)
+TEST(two_like_queues_are_on_two_links_only_if_the_steps_fit_them)
 {
     queue_in(&scene, DIRECTION_BOTH, 100, 100);
     HOPS(scene, 0, 100, 100, 200, 200);
-    assert_summary(scene, "both ways, somewhere between 192.0.2.1 and 192.0.2.4");
-    queue_in(&scene, DIRECTION_BOTH, 70, 130);
+    assert_summary(
+        scene, "both ways, between 192.0.2.1 and 192.0.2.2 and between 192.0.2.3 and 192.0.2.4");
     HOPS(scene, 0, 70, 200, 200, 200);
-    assert_stretch(scene_first(&scene), 1, 3);
+    assert_summary(scene, "both ways, somewhere between 192.0.2.1 and 192.0.2.3");
+    HOPS(scene, 0, 200, 200, 200, 200);
+    assert_summary(scene, "both ways, between 192.0.2.1 and 192.0.2.2: ");
 }
 
 TEST(the_first_link_over_wifi_is_the_radio_unless_it_is_a_tunnel)
@@ -179,8 +181,8 @@ TEST(the_cure_names_the_box_and_a_rate_just_below_the_links)
     UPLOAD(scene, 0, 100, 100, 100, 100);
     fill_the_uplink(readings);
     assert_near(scene_diagnose(&scene)->link_bps[DIRECTION_UP], 12149e3, 2e3);
-    assert_advice(scene, "on 192.0.2.1, `tc qdisc replace dev WAN root cake bandwidth 11500kbit`");
-    assert_advice(scene, "SQM, upload 11500.");
+    assert_advice(scene, "On 192.0.2.1: `tc qdisc replace dev WAN root cake bandwidth 11500kbit`");
+    assert_advice(scene, "SQM: upload 11500)");
     assert_true(isnan(scene.phase->diagnosis.link_bps[DIRECTION_DOWN]));
 }
 
@@ -215,7 +217,7 @@ RUN_TESTS(cmocka_unit_test(the_first_hop_from_which_the_delay_persists_is_named)
           cmocka_unit_test(answers_that_pass_the_queue_place_nothing),
           cmocka_unit_test(this_machines_own_queue_is_not_the_first_links),
           cmocka_unit_test(two_queues_are_told_apart_by_their_sizes),
-          cmocka_unit_test(two_like_queues_share_one_stretch_and_no_box_is_named),
+          cmocka_unit_test(two_like_queues_are_on_two_links_only_if_the_steps_fit_them),
           cmocka_unit_test(the_first_link_over_wifi_is_the_radio_unless_it_is_a_tunnel),
           cmocka_unit_test(a_queue_beyond_the_first_router_clears_the_radio),
           cmocka_unit_test(the_cure_names_the_box_and_a_rate_just_below_the_links),

@@ -40,11 +40,13 @@ struct cause {
     enum stage stage; /* where most of its wait shows */
     int direction;    /* enum direction, or NO_DIRECTION */
     double ms;        /* its part of the verdict's added_ms */
-    char evidence[400], advice[1024];
+    char evidence[512], advice[1024];
 
     /* Of bufferbloat alone. */
     double queue_ms;
     struct stretch stretch;
+    struct stretch second; /* when the queues of the two directions are on two links */
+    double second_ms;
     bool mostly;          /* some of the queue is outside the stretch */
     bool radio;           /* the stretch is this machine's Wi-Fi link */
     const char *unplaced; /* why it has no stretch */

@@ -59,16 +59,18 @@ json_t *hops_enter(json_t *object, const struct run_record *run, const struct ph
     return value_with(object, "bleached_reason", value_text(bleached.to ? "" : unbleached));
 }
 
-static json_t *bottleneck(const struct phase_record *phase, const struct cause *cause)
+/* Of a finding on two links, `second` chooses the other. */
+static json_t *bottleneck(const struct phase_record *phase, const struct cause *cause, bool second)
 {
     if (!cause || !cause->stretch.to)
         return json_null();
-    json_t *object = stretch_object(&phase->hops, cause->stretch);
+    bool has_way = cause->direction != NO_DIRECTION && !cause->second.to;
+    json_t *object = stretch_object(&phase->hops, second ? cause->second : cause->stretch);
     object = value_with(object, "radio", json_boolean(cause->radio));
-    object = value_with(
-        object, "direction",
-        value_text(cause->direction == NO_DIRECTION ? "" : direction_names[cause->direction]));
-    return value_with(object, "ms", value_real(cause->queue_ms));
+    object = value_with(object, "direction",
+                        value_text(has_way ? direction_names[cause->direction] : ""));
+    return value_with(object, "ms",
+                      value_real(second ? cause->second_ms : cause->queue_ms - cause->second_ms));
 }
 
 bool hops_enter_findings(json_t *object, const struct phase_record *phase)
@@ -86,13 +88,15 @@ bool hops_enter_findings(json_t *object, const struct phase_record *phase)
                                                   "slow", diagnosis->climb.slow[ttl])))
             return false;
     }
+    bool pair = queues[0] && queues[0]->second.to;
     const char *reason = queues[0]                  ? queues[0]->unplaced ?: ""
                          : diagnosis->verdict.known ? "The network has no deep queue."
                                                     : "There is no verdict.";
-    return json_object_update_new(
-               object, json_pack("{s:o, s:o, s:o}", "bottleneck", bottleneck(phase, queues[0]),
-                                 "other_bottleneck", bottleneck(phase, queues[1]),
-                                 "bottleneck_reason", value_text(reason))) == 0;
+    return json_object_update_new(object,
+                                  json_pack("{s:o, s:o, s:o}", "bottleneck",
+                                            bottleneck(phase, queues[0], false), "other_bottleneck",
+                                            bottleneck(phase, queues[!pair], pair),
+                                            "bottleneck_reason", value_text(reason))) == 0;
 }
 
 static double bounded_at(const json_t *object, const char *path)

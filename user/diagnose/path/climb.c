@@ -14,6 +14,8 @@
 #define MOST_OF_IT 0.7
 /* A smaller queue is lost in the noise of the larger. */
 #define LEAST_SHARE 0.2
+/* Of the whole: how far a step may be from a queue that it is taken for by its size alone. */
+#define FIT_SHARE 0.12
 
 static double median(double *values, size_t count)
 {
@@ -156,4 +158,13 @@ void climb_place(const struct climb *climb, const double shares[2], struct place
     places[1] = places[0].share >= shares[0] + shares[1] / 2
                     ? places[0]
                     : shortest(climb, MOST_OF_IT * shares[1], places[0].stretch);
+}
+
+bool climb_place_pair(const struct climb *climb, double larger_share, struct place places[2])
+{
+    double least_share = 1 - larger_share - FIT_SHARE;
+    places[0] = shortest(climb, least_share, (struct stretch){0});
+    places[1] = shortest(climb, least_share, places[0].stretch);
+    return !climb->doubt && fabs(places[0].share - larger_share) <= FIT_SHARE &&
+           fabs(places[1].share - (1 - larger_share)) <= FIT_SHARE;
 }

@@ -37,4 +37,10 @@ struct place {
  */
 void climb_place(const struct climb *climb, const double shares[2], struct place places[2]);
 
+/*
+ * For two queues of much the same size: true if two steps fit them so well that they are on two
+ * links. The larger step comes first, but which queue is which stays unknown.
+ */
+bool climb_place_pair(const struct climb *climb, double larger_share, struct place places[2]);
+
 #endif

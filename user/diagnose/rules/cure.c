@@ -1,6 +1,7 @@
 #include "diagnose/rules/cure.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "diagnose/evidence/queues.h"
 #include "diagnose/rules/place.h"
@@ -86,24 +87,19 @@ static void give_command(const struct evidence *evidence, struct cause *cause,
                          enum direction direction)
 {
     const struct hops *hops = &evidence->phase->hops;
-    struct stretch stretch = cause->stretch;
+    struct stretch stretch = cause->second.to ? (struct stretch){0} : cause->stretch;
     bool up = direction == DIRECTION_UP;
     double kbps = cure_shape_bps(evidence, direction) / 1e3;
     if (isnan(kbps))
         return;
-    ADVISE(cause, " The way %s carried %s: on ", direction_names[direction],
-           units_rate(cure_link_bps(evidence, direction)).text);
-    if (!hops_is_one_link(hops, stretch))
-        ADVISE(cause, "that router");
-    else
-        ADVISE(cause, "%s", place_name(hops, up ? stretch.after : stretch.to));
-    if (!up && (!stretch.to || (stretch.after && stretch.after <= OWN_HOPS)))
-        ADVISE(cause, " (or, if the link is your own line, on your router)");
+    ADVISE(cause, " On %s",
+           hops_is_one_link(hops, stretch) ? place_name(hops, up ? stretch.after : stretch.to)
+                                           : "that router");
+    if (!up && (stretch.after ? stretch.after <= OWN_HOPS : stretch.to != 1))
+        ADVISE(cause, ", or on yours if that link is your line");
     ADVISE(cause,
-           ", `tc qdisc replace dev %s root cake bandwidth %.0fkbit%s`, where %s faces %s; in "
-           "OpenWrt's SQM, %sload %.0f.",
-           up ? "WAN" : "LAN", kbps, up ? "" : " ingress", up ? "WAN" : "LAN",
-           up ? "the server" : "this machine", direction_names[direction], kbps);
+           ": `tc qdisc replace dev %s root cake bandwidth %.0fkbit%s` (OpenWrt SQM: %sload %.0f).",
+           up ? "WAN" : "LAN", kbps, up ? "" : " ingress", direction_names[direction], kbps);
 }
 
 void cure_advise(const struct evidence *evidence, struct cause *cause)
@@ -126,4 +122,8 @@ void cure_advise(const struct evidence *evidence, struct cause *cause)
     for (int d = 0; d < DIRECTIONS && cause->direction != NO_DIRECTION; d++)
         if (direction_has(cause->direction, d))
             give_command(evidence, cause, d);
+    if (strstr(cause->advice, " WAN "))
+        ADVISE(cause, " WAN is its port towards the server.");
+    if (strstr(cause->advice, " LAN "))
+        ADVISE(cause, " LAN is its port towards you.");
 }

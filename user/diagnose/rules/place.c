@@ -66,11 +66,25 @@ static struct place place_of(const struct evidence *evidence, const struct climb
     return places[rank];
 }
 
+static bool place_pair(const struct evidence *evidence, const struct climb *climb,
+                       struct cause *cause)
+{
+    double up_share = evidence->ways[DIRECTION_UP].queue_ms / cause->queue_ms;
+    struct place places[2];
+    if (cause->direction != DIRECTION_BOTH ||
+        !climb_place_pair(climb, fmax(up_share, 1 - up_share), places))
+        return false;
+    cause->stretch = places[0].stretch;
+    cause->second = places[1].stretch;
+    cause->second_ms = places[1].share * cause->queue_ms;
+    return true;
+}
+
 void place_queue(const struct evidence *evidence, struct cause *cause)
 {
     struct climb climb = place_climb(evidence);
     cause->unplaced = obstacle(evidence) ?: climb.doubt;
-    if (cause->unplaced)
+    if (cause->unplaced || place_pair(evidence, &climb, cause))
         return;
     double share;
     struct place place = place_of(evidence, &climb, cause->direction, &share);
@@ -98,17 +112,30 @@ const char *place_name(const struct hops *hops, int ttl)
                                           : hops->list[ttl - 1].address;
 }
 
+static void describe(struct place_text *place, const char *lead, const struct hops *hops,
+                     struct stretch stretch)
+{
+    text_append(place->text, sizeof(place->text), "%s between %s and %s", lead,
+                place_name(hops, stretch.after), place_name(hops, stretch.to));
+}
+
 struct place_text place_describe(const struct evidence *evidence, const struct cause *cause)
 {
     const struct hops *hops = &evidence->phase->hops;
-    struct stretch stretch = cause->stretch;
+    struct stretch first = cause->stretch, second = cause->second;
     struct place_text place = {""};
-    if (stretch.to)
-        text_append(place.text, sizeof(place.text), ", %s%sbetween %s and %s",
-                    cause->mostly ? "mostly " : "",
-                    cause->radio                                       ? "on the radio link "
-                    : cause->mostly || hops_is_one_link(hops, stretch) ? ""
-                                                                       : "somewhere ",
-                    place_name(hops, stretch.after), place_name(hops, stretch.to));
+    if (second.to) {
+        describe(&place, ",", hops, first.to < second.to ? first : second);
+        describe(&place, " and", hops, first.to < second.to ? second : first);
+    } else if (cause->radio) {
+        describe(&place, cause->mostly ? ", mostly on the radio link" : ", on the radio link", hops,
+                 first);
+    } else if (first.to) {
+        describe(&place,
+                 cause->mostly                   ? ", mostly"
+                 : hops_is_one_link(hops, first) ? ","
+                                                 : ", somewhere",
+                 hops, first);
+    }
     return place;
 }

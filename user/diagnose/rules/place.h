@@ -11,7 +11,7 @@ void place_queue(const struct evidence *evidence, struct cause *cause);
 
 /* Such as ", between 192.0.2.1 and the server"; "" for a finding with no stretch. */
 struct place_text {
-    char text[2 * HOP_ADDRESS_SIZE + 64];
+    char text[4 * HOP_ADDRESS_SIZE + 64];
 };
 
 struct place_text place_describe(const struct evidence *evidence, const struct cause *cause);
