@@ -8,7 +8,7 @@ HTML_PAGE := $(BUILD)/page.html
 # One script, in this order: the views use the parts, and main.js picks a view.
 HTML_SCRIPTS := $(sort $(wildcard $(ASSETS)/parts/*.js)) $(sort $(wildcard $(ASSETS)/views/*.js)) \
 	$(ASSETS)/main.js
-HTML_STYLES := $(ASSETS)/colours.css $(ASSETS)/page.css
+HTML_STYLES := $(ASSETS)/colours.css $(ASSETS)/page.css $(ASSETS)/path.css
 
 SOURCE_FLAGS += -DHTML_PAGE_PATH='"$(HTML_PAGE)"'
 REQUIRED_FILES += $(DYGRAPHS) $(DYGRAPHS_LICENCE)

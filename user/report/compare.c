@@ -95,6 +95,10 @@ static json_t *compare_phases(json_t *const results[2], const json_t *const phas
                         figures[i][2]);
     rows = with_row(rows, (struct row){.label = "idle latency", .unit = "ms"},
                     (const json_t *const *)results, "idle.latency_ms");
+    rows = with_row(rows, (struct row){.label = "network queue down", .unit = "ms"}, phases,
+                    "queueing_ms.down");
+    rows = with_row(rows, (struct row){.label = "network queue up", .unit = "ms"}, phases,
+                    "queueing_ms.up");
     for (int lane = 0; lane < LANE_COUNT; lane++) {
         for (const struct stage_info *stage = stage_info; stage < stage_info + STAGE_COUNT;
              stage++) {

@@ -77,9 +77,18 @@ static json_t *slim_socket(const json_t *socket)
                       table(value_at(socket, "samples"), sample_columns));
 }
 
+static json_t *slim_hop(const json_t *hop)
+{
+    json_t *copy = json_copy((json_t *)hop);
+    json_object_del(copy, "samples");
+    return copy;
+}
+
 static json_t *slim_phase(const json_t *phase)
 {
-    json_t *slim = with_each(phase, "sockets", slim_socket);
+    json_t *with_sockets = with_each(phase, "sockets", slim_socket);
+    json_t *slim = with_each(with_sockets, "hops", slim_hop);
+    json_decref(with_sockets);
     json_object_del(slim, "flow");
     return value_with(slim, "probes", table(value_at(phase, "probes"), probe_columns));
 }
@@ -108,6 +117,7 @@ static json_t *figures_of(const json_t *phase)
     json_object_del(copy, "probes");
     json_object_del(copy, "sockets");
     json_object_del(copy, "flow");
+    json_object_del(copy, "hops");
     return copy;
 }
 

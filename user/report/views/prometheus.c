@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "base/units.h"
 #include "report/document.h"
 #include "rpm/rpm.h"
 
@@ -90,11 +91,16 @@ static void confidence(struct family *family, const json_t *phase)
                 SAMPLE(family, level, "figure", figures[i]);
 }
 
-static void goodput(struct family *family, const json_t *phase)
+static void both_ways(struct family *family, const json_t *pair, double per_unit)
 {
     for (int d = 0; d < DIRECTIONS; d++)
-        SAMPLE(family, number_at(value_at(phase, "goodput_bps"), direction_names[d]) / 8,
-               "direction", direction_names[d]);
+        SAMPLE(family, number_at(pair, direction_names[d]) / per_unit, "direction",
+               direction_names[d]);
+}
+
+static void goodput(struct family *family, const json_t *phase)
+{
+    both_ways(family, value_at(phase, "goodput_bps"), 8);
 }
 
 static void latency(struct family *family, const json_t *phase)
@@ -130,9 +136,7 @@ static void interval(struct family *family, const json_t *phase)
 
 static void loss(struct family *family, const json_t *phase)
 {
-    for (int d = 0; d < DIRECTIONS; d++)
-        SAMPLE(family, number_at(value_at(phase, "loss_ratio"), direction_names[d]), "direction",
-               direction_names[d]);
+    both_ways(family, value_at(phase, "loss_ratio"), 1);
 }
 
 static void jitter(struct family *family, const json_t *phase)
@@ -190,6 +194,147 @@ static void ecn(struct family *family, const json_t *phase)
                    direction_names[d], "mark", ecn_mark_names[mark]);
 }
 
+static void queueing(struct family *family, const json_t *phase)
+{
+    both_ways(family, value_at(phase, "queueing_ms"), 1e3);
+}
+
+static void link_rate(struct family *family, const json_t *phase)
+{
+    both_ways(family, value_at(phase, "link_bps"), 8);
+}
+
+static void shape_rate(struct family *family, const json_t *phase)
+{
+    both_ways(family, value_at(phase, "shape_bps"), 8);
+}
+
+static void ingress(struct family *family, const json_t *phase)
+{
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        SAMPLE(family,
+               number_at(value_at(value_at(phase, "breakdown"), lane_names[lane]), "ingress_ms") /
+                   1e3,
+               "lane", lane_names[lane]);
+}
+
+/* Empty for null. */
+static struct unit_text ttl_label(const json_t *object, const char *key)
+{
+    struct unit_text out = {""};
+    if (value_at(object, key))
+        snprintf(out.text, sizeof(out.text), "%u", count_at(object, key));
+    return out;
+}
+
+/* Milliseconds as seconds, and a boolean as 0 or 1. */
+static double gauge_at(const json_t *object, const char *key)
+{
+    const json_t *value = value_at(object, key);
+    return json_is_boolean(value) ? json_is_true(value) : number_at(object, key) / 1e3;
+}
+
+static void each_hop(struct family *family, const json_t *phase, const char *key)
+{
+    const json_t *hop;
+    FOR_EACH_ITEM (hop, value_at(phase, "hops"))
+        if (value_at(hop, "address"))
+            SAMPLE(family, gauge_at(hop, key), "ttl", ttl_label(hop, "ttl").text, "address",
+                   text_at(hop, "address"));
+}
+
+static void hops_idle(struct family *family, const json_t *phase)
+{
+    each_hop(family, phase, "idle_ms");
+}
+
+static void hops_loaded(struct family *family, const json_t *phase)
+{
+    each_hop(family, phase, "loaded_ms");
+}
+
+static void hops_slow(struct family *family, const json_t *phase)
+{
+    each_hop(family, phase, "slow");
+}
+
+#define LINK_LABELS(link)                                                              \
+    "after_ttl", ttl_label(link, "after_ttl").text, "after_address",                   \
+        text_at(link, "after_address"), "ttl", ttl_label(link, "ttl").text, "address", \
+        text_at(link, "address")
+
+static void bottleneck_places(struct family *family, const json_t *phase)
+{
+    const json_t *links[] = {value_at(phase, "bottleneck"), value_at(phase, "other_bottleneck")};
+    for (size_t i = 0; i < ARRAY_LEN(links); i++)
+        if (links[i])
+            SAMPLE(family, 1, "rank", i ? "2" : "1", LINK_LABELS(links[i]), "direction",
+                   text_at(links[i], "direction"), "radio",
+                   json_is_true(value_at(links[i], "radio")) ? "true" : "false");
+}
+
+static void bottleneck_queues(struct family *family, const json_t *phase)
+{
+    SAMPLE(family, gauge_at(phase, "bottleneck.ms"), "rank", "1");
+    SAMPLE(family, gauge_at(phase, "other_bottleneck.ms"), "rank", "2");
+}
+
+static void bleached(struct family *family, const json_t *phase)
+{
+    const json_t *link = value_at(phase, "bleached_at");
+    if (link)
+        SAMPLE(family, 1, LINK_LABELS(link));
+}
+
+static const json_t *l4s_of(const json_t *phase, int direction)
+{
+    return value_at(value_at(phase, "l4s"), direction_names[direction]);
+}
+
+static void l4s_kind(struct family *family, const json_t *phase)
+{
+    for (int d = 0; d < DIRECTIONS; d++)
+        if (value_at(l4s_of(phase, d), "kind"))
+            SAMPLE(family, 1, "direction", direction_names[d], "kind",
+                   text_at(l4s_of(phase, d), "kind"));
+}
+
+static void l4s_kept(struct family *family, const json_t *phase)
+{
+    for (int d = 0; d < DIRECTIONS; d++)
+        SAMPLE(family, number_at(l4s_of(phase, d), "kept_ratio"), "direction", direction_names[d]);
+}
+
+static void l4s_ce(struct family *family, const json_t *phase)
+{
+    for (int d = 0; d < DIRECTIONS; d++)
+        SAMPLE(family, number_at(l4s_of(phase, d), "ce_ratio"), "direction", direction_names[d]);
+}
+
+static void each_stream(struct family *family, const json_t *phase, const char *figure,
+                        double per_unit)
+{
+    static const char *const marks[] = {"ect1", "not_ect"};
+    for (int d = 0; d < DIRECTIONS; d++) {
+        for (size_t i = 0; i < ARRAY_LEN(marks); i++) {
+            char key[32];
+            snprintf(key, sizeof(key), "%s_%s", marks[i], figure);
+            SAMPLE(family, number_at(l4s_of(phase, d), key) / per_unit, "direction",
+                   direction_names[d], "mark", marks[i]);
+        }
+    }
+}
+
+static void l4s_delay(struct family *family, const json_t *phase)
+{
+    each_stream(family, phase, "ms", 1e3);
+}
+
+static void l4s_loss(struct family *family, const json_t *phase)
+{
+    each_stream(family, phase, "loss_ratio", 1);
+}
+
 int prometheus_result(const json_t *result, FILE *out)
 {
     static const struct {
@@ -217,6 +362,22 @@ int prometheus_result(const json_t *result, FILE *out)
         {"verdict_info", "Who owns most of the delay.", verdict, true},
         {"probes", "Probes in the scored window.", probes, true},
         {"ecn_packets", "Wire packets by ECN mark, as this machine saw them.", ecn, true},
+        {"queueing_seconds", "The network's queue.", queueing, true},
+        {"ingress_seconds", "The qdisc stage's part in this machine's ifb shaper.", ingress, true},
+        {"link_bytes_per_second", "The rate of the slowest link.", link_rate, true},
+        {"shape_bytes_per_second", "The rate to give a shaper.", shape_rate, true},
+        {"hop_idle_seconds", "The least round trip to a hop before the load.", hops_idle, true},
+        {"hop_loaded_seconds", "The median round trip to a hop under load.", hops_loaded, true},
+        {"hop_slow", "1 if a hop answers slowly, so that its times show no queue.", hops_slow,
+         true},
+        {"bottleneck_info", "The stretch of the path that queues.", bottleneck_places, true},
+        {"bottleneck_seconds", "The queue there.", bottleneck_queues, true},
+        {"bleached_info", "The stretch of the path that loses ECT(1).", bleached, true},
+        {"l4s_info", "How the path treats ECT(1).", l4s_kind, true},
+        {"l4s_kept_ratio", "The share of ECT(1) that arrived as ECT(1) or CE.", l4s_kept, true},
+        {"l4s_ce_ratio", "The share of ECT(1) that arrived as CE.", l4s_ce, true},
+        {"l4s_delay_seconds", "A stream's one-way delay, above its idle delay.", l4s_delay, true},
+        {"l4s_loss_ratio", "The share of a stream that was lost.", l4s_loss, true},
     };
     for (size_t i = 0; i < ARRAY_LEN(metrics); i++) {
         struct family family = {out, metrics[i].name, metrics[i].help, text_at(result, "target"),

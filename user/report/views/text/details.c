@@ -37,27 +37,36 @@ static void print_row(const struct table *table, enum owner owner, const char *l
 }
 
 /*
- * Under their stage, in the colour of whoever was waited for. A part that no lane has is left out.
+ * Under its stage, in the colour of whoever was waited for. A part that no lane has is left out.
  */
-static void print_parts(const struct table *table, enum stage stage)
+static void print_part(const struct table *table, enum owner owner, const char *label,
+                       const char *path)
 {
     struct page *page = table->page;
+    double most_ms = 0;
+    for (int i = 0; i < table->count; i++)
+        most_ms = fmax(most_ms, number_at(table->lanes[i], path));
+    if (most_ms < 0.05)
+        return;
+    page_pad_to(page, STAGE_COLUMN + 2);
+    page_put(page, text_owner_ink(owner), "%s", label);
+    for (int i = 0; i < table->count; i++) {
+        page_pad_to(page, FIRST_LANE_COLUMN + i * LANE_COLUMNS);
+        page_put(page, INK_DIM, "%7s", page_ms(number_at(table->lanes[i], path)).text);
+    }
+    page_end_line(page);
+}
+
+static void print_parts(const struct table *table, enum stage stage)
+{
     for (const struct part_info *part = part_info; part < part_info + PART_COUNT; part++) {
         char path[64];
-        double most_ms = 0;
         snprintf(path, sizeof(path), "parts_ms.%s.%s", stage_info[part->stage].key, part->key);
-        for (int i = 0; i < table->count; i++)
-            most_ms = fmax(most_ms, number_at(table->lanes[i], path));
-        if (part->stage != stage || most_ms < 0.05)
-            continue;
-        page_pad_to(page, STAGE_COLUMN + 2);
-        page_put(page, text_owner_ink(part->owner), "%s", part->label);
-        for (int i = 0; i < table->count; i++) {
-            page_pad_to(page, FIRST_LANE_COLUMN + i * LANE_COLUMNS);
-            page_put(page, INK_DIM, "%7s", page_ms(number_at(table->lanes[i], path)).text);
-        }
-        page_end_line(page);
+        if (part->stage == stage)
+            print_part(table, part->owner, part->label, path);
     }
+    if (stage == STAGE_QDISC)
+        print_part(table, OWNER_CLIENT, "ingress (ifb)", "ingress_ms");
 }
 
 static void print_breakdown(struct page *page, const json_t *result, const json_t *phase)

@@ -3,8 +3,10 @@
 #include <math.h>
 #include <string.h>
 
-#include "diagnose/cause.h"
+#include "base/text.h"
 #include "diagnose/loss.h"
+#include "report/views/text/parts.h"
+#include "report/views/text/path.h"
 
 static const char *loss_words(const json_t *phase, enum direction direction)
 {
@@ -33,12 +35,6 @@ void text_loss(struct page *page, const json_t *phase)
     page_paragraph(page, INK_PLAIN, "%s", line);
 }
 
-static const char *way_of(const json_t *finding)
-{
-    int direction = choice_at(finding, "direction", direction_names, NO_DIRECTION);
-    return cause_way(direction > DIRECTION_BOTH ? NO_DIRECTION : direction);
-}
-
 void text_other_findings(struct page *page, const json_t *phase)
 {
     const json_t *finding;
@@ -46,7 +42,7 @@ void text_other_findings(struct page *page, const json_t *phase)
     FOR_EACH_ITEM (finding, value_at(phase, "findings"))
         if (finding_index)
             text_append(line, sizeof(line), "%s%s%s (%s)", *line ? ", " : "",
-                        text_at(finding, "cause"), way_of(finding),
+                        text_at(finding, "cause"), text_way(finding),
                         units_ms(number_at(finding, "ms")).text);
     if (*line)
         page_paragraph(page, INK_PLAIN, "Also found: %s. -v has the evidence and the cures.", line);
@@ -55,12 +51,7 @@ void text_other_findings(struct page *page, const json_t *phase)
 static void print_queues(struct page *page, const json_t *result, const json_t *phase)
 {
     const json_t *calm = value_at(result, "after_load");
-    if (value_at(phase, "queueing_ms.down")) {
-        page_label(page, "Network queues");
-        page_paragraph(page, INK_PLAIN, "%s down, %s up",
-                       units_ms(number_at(phase, "queueing_ms.down")).text,
-                       units_ms(number_at(phase, "queueing_ms.up")).text);
-    }
+    text_queues(page, phase);
     if (!calm)
         return;
     page_label(page, "After the load");
@@ -79,7 +70,7 @@ void text_findings(struct page *page, const json_t *result, const json_t *phase)
     page_heading(page, "Findings%s", json_array_size(findings) ? "" : ": none");
     FOR_EACH_ITEM (finding, findings) {
         page_put(page, INK_BOLD, "%zu. %s", finding_index + 1, text_at(finding, "cause"));
-        page_paragraph(page, INK_PLAIN, "%s: %s (%s)", way_of(finding),
+        page_paragraph(page, INK_PLAIN, "%s: %s (%s)", text_way(finding),
                        units_ms(number_at(finding, "ms")).text, text_at(finding, "owner"));
         page_pad_to(page, 3);
         /* The first one's advice is the verdict's. */

@@ -9,6 +9,8 @@
 #include "base/text.h"
 
 #define LABEL_COLUMNS 16
+/* A space at which no line ends. Printable text has no control character of its own. */
+#define TIE '\1'
 
 static const char *setting(const char *name)
 {
@@ -75,14 +77,37 @@ static size_t line_length(const char *text, int room)
     return length;
 }
 
+static void replace_in(char *text, size_t length, char from, char to)
+{
+    for (size_t i = 0; i < length; i++)
+        if (text[i] == from)
+            text[i] = to;
+}
+
+/* A command between backquotes can be pasted only from one line, so it is made one word. */
+static void tie_commands(char *text, int room)
+{
+    char *opening, *closing;
+    for (char *rest = text; (opening = strchr(rest, '`')) && (closing = strchr(opening + 1, '`'));
+         rest = closing + 1) {
+        char *word = opening;
+        while (word > text && word[-1] != ' ')
+            word--;
+        if (width_of(word, (size_t)(closing - word) + strcspn(closing, " ")) <= room)
+            replace_in(opening, (size_t)(closing - opening), ' ', TIE);
+    }
+}
+
 void page_paragraph(struct page *page, enum ink ink, const char *format, ...)
 {
     char text[2048];
     int indent = page->column;
     FORMAT_PRINTABLE(text, format);
-    const char *rest = text;
+    tie_commands(text, PAGE_COLUMNS - indent);
+    char *rest = text;
     do {
         size_t length = line_length(rest, PAGE_COLUMNS - 1 - indent);
+        replace_in(rest, length, TIE, ' ');
         page_pad_to(page, indent);
         emit(page, ink, rest, length);
         page_end_line(page);
@@ -116,17 +141,41 @@ void page_label(struct page *page, const char *label)
     page_pad_to(page, LABEL_COLUMNS);
 }
 
-void page_bar(struct page *page, enum ink ink, double share, int width)
+const char *page_block(const struct page *page)
+{
+    return page->unicode ? "█" : "#";
+}
+
+const char *page_shade(const struct page *page)
+{
+    return page->unicode ? "░" : "=";
+}
+
+void page_stacked_bar(struct page *page, enum ink ink, double base_share, double share, int width)
 {
     static const char *const eighths[] = {"", "▏", "▎", "▍", "▌", "▋", "▊", "▉"};
-    char bar[3 * PAGE_COLUMNS + 1] = "";
-    long length = lround(fmin(fmax(share, 0), 1) * width * (page->unicode ? 8 : 1));
-    for (long i = 0; i < (page->unicode ? length / 8 : length); i++)
-        text_append(bar, sizeof(bar), "%s", page->unicode ? "█" : "#");
-    if (page->unicode)
-        text_append(bar, sizeof(bar), "%s", eighths[length % 8]);
-    if (*bar)
-        page_put(page, ink, " %s", bar);
+    char base[3 * PAGE_COLUMNS + 1] = "", bar[3 * PAGE_COLUMNS + 1] = "";
+    long steps = page->unicode ? 8 : 1;
+    base_share = fmin(fmax(base_share, 0), 1);
+    long base_length = lround(base_share * width);
+    /* From the difference, so that rounding the base never shows as an addition to it. */
+    long length = lround(fmin(fmax(share - base_share, 0) * width, (double)(width - base_length)) *
+                         (double)steps);
+    for (long i = 0; i < base_length; i++)
+        text_append(base, sizeof(base), "%s", page_shade(page));
+    for (long i = 0; i < length / steps; i++)
+        text_append(bar, sizeof(bar), "%s", page_block(page));
+    text_append(bar, sizeof(bar), "%s", eighths[length % steps]);
+    if (!*base && !*bar)
+        return;
+    page_put(page, INK_PLAIN, " ");
+    page_put(page, INK_DIM, "%s", base);
+    page_put(page, ink, "%s", bar);
+}
+
+void page_bar(struct page *page, enum ink ink, double share, int width)
+{
+    page_stacked_bar(page, ink, 0, share, width);
 }
 
 struct unit_text page_number(double value, int decimals)

@@ -31,7 +31,10 @@ struct page page_open(FILE *out);
 /* Continues the line. Control characters, line breaks among them, are replaced. */
 void page_put(struct page *page, enum ink ink, const char *format, ...) PRINTF_LIKE(3, 4);
 
-/* Continues the line, wraps it under the column where it began, and ends it. */
+/*
+ * Continues the line, wraps it under the column where it began, and ends it. A command between
+ * backquotes stays on one line if it fits on one.
+ */
 void page_paragraph(struct page *page, enum ink ink, const char *format, ...) PRINTF_LIKE(3, 4);
 
 void page_pad_to(struct page *page, int column);
@@ -45,6 +48,13 @@ void page_label(struct page *page, const char *label);
 
 /* `share` of `width` columns. */
 void page_bar(struct page *page, enum ink ink, double share, int width);
+
+/* The same, of which `base_share` is shaded. */
+void page_stacked_bar(struct page *page, enum ink ink, double base_share, double share, int width);
+
+/* The characters of a bar, and of its shaded part. */
+const char *page_block(const struct page *page);
+const char *page_shade(const struct page *page);
 
 /* A number for a table, or "-" for NaN. */
 struct unit_text page_number(double value, int decimals);

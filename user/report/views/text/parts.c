@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "diagnose/cause.h"
+
 const char *const text_lane_titles[LANE_COUNT] = {"an upload", "a download", "a new connection"};
 
 enum ink text_owner_ink(enum owner owner)
@@ -43,4 +45,18 @@ void text_notes(struct page *page, const json_t *notes)
     bool first = true;
     FOR_EACH_ITEM (note, notes)
         text_note(page, &first, INK_DIM, "Note", "", text_at(note, ""));
+}
+
+void text_reason(struct page *page, const char *label, const char *lead, const char *reason)
+{
+    if (!*reason)
+        return;
+    page_label(page, label);
+    page_paragraph(page, INK_PLAIN, "%s: %s", lead, reason);
+}
+
+const char *text_way(const json_t *object)
+{
+    int direction = choice_at(object, "direction", direction_names, NO_DIRECTION);
+    return cause_way(direction > DIRECTION_BOTH ? NO_DIRECTION : direction);
 }

@@ -13,6 +13,12 @@ void text_note(struct page *page, bool *first, enum ink ink, const char *label, 
 /* A list of texts, each as a note. */
 void text_notes(struct page *page, const json_t *notes);
 
+/* A labelled line, "lead: reason". Nothing without a reason. */
+void text_reason(struct page *page, const char *label, const char *lead, const char *reason);
+
+/* The `direction` of a finding or a link: " on the way up", " both ways", or "". */
+const char *text_way(const json_t *object);
+
 /* Where each kind of probe travels: "an upload". */
 extern const char *const text_lane_titles[LANE_COUNT];
 

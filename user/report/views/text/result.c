@@ -8,7 +8,9 @@
 #include "report/findings.h"
 #include "report/views/text/details.h"
 #include "report/views/text/findings.h"
+#include "report/views/text/l4s.h"
 #include "report/views/text/parts.h"
+#include "report/views/text/path.h"
 
 static void print_rpm(struct page *page, const json_t *phase)
 {
@@ -110,11 +112,14 @@ void text_result(struct page *page, const json_t *result, bool verbose)
         print_jitter(page, result, phase);
         text_loss(page, phase);
         print_verdict(page, result, phase);
+        if (!verbose)
+            text_other_findings(page, phase);
+        text_l4s_summary(page, phase);
         if (verbose) {
             text_findings(page, result, phase);
+            text_path(page, phase);
             text_phase_details(page, result, phase);
-        } else {
-            text_other_findings(page, phase);
+            text_l4s_details(page, phase);
         }
     }
     if (json_array_size(phases) == 0) {

@@ -21,6 +21,13 @@ function verdictCard(result, phase) {
     return owner ? styled(card, {"--accent": paint(owner.colour)}) : card;
 }
 
+function ingressNote(phase) {
+    const waits = LANES.filter(({key}) => phase.breakdown[key]?.ingress_ms >= 0.05)
+        .map(({key, label}) => `${FORMAT.ms(phase.breakdown[key].ingress_ms)} ${label.toLowerCase()}`);
+    return waits.length > 0 &&
+        el("p.dim", `The qdisc stage includes this machine's ingress shaper (ifb): ${waits.join(", ")}.`);
+}
+
 function meanBars(result, phase) {
     const bars = LANES.filter(({key}) => phase.breakdown?.[key]).map(lane => {
         const means = phase.breakdown[lane.key];
@@ -34,6 +41,7 @@ function meanBars(result, phase) {
     return [
         bars.map(bar => stageBar({...bar, fullMs})),
         stageLegend(bars.flatMap(bar => bar.parts)),
+        ingressNote(phase),
         phase.verdict?.stage && el("p.dim", "The verdict averages these bars: " +
                                             "new connections count for half, busy ones for half."),
     ];
@@ -92,13 +100,19 @@ function settings(result) {
 VIEWS.set("phases", result => {
     const phases = list(result.phases), started = new Date(1000 * result.started_unix_s);
     const title = (phase, text) =>
-        el("h2", phases.length > 1 ? `${directionLabel(phase.direction)}: ${text.toLowerCase()}` : text);
+        el("h2", phases.length > 1 ? `${directionLabel(phase.direction)}: ${text.replace(/^[A-Z](?=[a-z])/, c => c.toLowerCase())}` : text);
+    const sections = (text, make) => phases.map(phase => {
+        const content = make(phase);
+        return content.length > 0 && [title(phase, text), content];
+    });
     return [
         masthead(subject(result), started > 0 && started.toISOString().replace(/T(.*)\..*/, " $1 UTC")),
         failure(result, phases.length > 0),
         phases.map(phase => verdictCard(result, phase)),
         notices(result.warnings),
         phases.map(phase => list(phase.findings).length > 0 && [title(phase, "Findings"), findingsTable(phase)]),
+        sections("The path to the target", pathSection),
+        sections("L4S", l4sSection),
         phases.map(phase => [title(phase, "Where a request's time goes, on average"), meanBars(result, phase)]),
         phases.map(phase => {
             const probes = unpack(phase.probes);
