@@ -62,6 +62,7 @@ def test_the_docs_name_only_tests_and_pages_that_exist():
 @pytest.mark.parametrize("words, expected", [
     (["s"], {"serve", "sweep"}), (["serve", "--mbm-max-t"], {"--mbm-max-time", "--mbm-max-tests"}),
     (["--ver"], {"--verbose"}), (["demo", "--scenario", "s"], {"sendbuf", "server"}),
+    (["run", "--hops", ""], {"on", "off"}), (["demo", "--l4"], {"--l4s"}),
     (["mbm", "run", "--test", "slow"], {"slowstart", "slowstart-aqm"})])
 def test_bash_completes_commands_options_and_values(words, expected):
     script = ('. packaging/nqtrace.bash; COMP_WORDS=("$0" "$@"); COMP_CWORD=$#;'
