@@ -189,6 +189,13 @@ class TestText:
             assert words in text
         assert "Link rate" not in text
 
+    def test_a_mark_that_was_kept_is_told_only_if_a_hop_quoted_it(self):
+        result = located(bleached_at=None, bleached_reason="It arrived.")
+        assert "Bleaching       none seen: It arrived." in report(result, "-v")
+
+        result["phases"][0]["hops"][0]["ect1_mark"] = None
+        assert "Bleaching" not in report(result, "-v")
+
     def test_an_older_result_has_none_of_this(self):
         text = report(saved.fixture(), "-v")
 
@@ -338,6 +345,7 @@ class TestPage:
 
         assert all(words in text for words in ("no socket", "no hop answered", "no timestamps",
                                                "no --mbm")) and not browser.texts(".hop")
+        assert "It arrived." in show(located(bleached_at=None, bleached_reason="It arrived."))
         assert not re.search("path to the target|L4S|ifb", show(saved.fixture()))
 
     def test_hostile_text_stays_text(self, show, browser):

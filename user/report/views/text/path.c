@@ -204,6 +204,16 @@ static void print_bottleneck(struct page *page, const json_t *link)
     print_queue(page, link);
 }
 
+/* Without --l4s no hop is asked, and there is nothing to explain. */
+static bool quotes_marks(const json_t *phase)
+{
+    const json_t *hop;
+    FOR_EACH_ITEM (hop, value_at(phase, "hops"))
+        if (value_at(hop, "ect1_mark"))
+            return true;
+    return false;
+}
+
 void text_path(struct page *page, const json_t *phase)
 {
     const char *no_hops = text_at(phase, "hops_reason"),
@@ -225,6 +235,8 @@ void text_path(struct page *page, const json_t *phase)
     }
     if (strcmp(no_bottleneck, no_hops) != 0)
         text_reason(page, "Bottleneck", "none named", no_bottleneck);
+    if (quotes_marks(phase))
+        text_reason(page, "Bleaching", "none seen", text_at(phase, "bleached_reason"));
     /* With a verdict, they follow its findings. */
     if (!value_at(phase, "verdict"))
         text_queues(page, phase);

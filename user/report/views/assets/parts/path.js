@@ -112,6 +112,7 @@ function pathSection(phase) {
         hops.length > 1 ? pathPicture(hops, queues, phase.bleached_at) : queues.map(link => el("p", queueWords(link))),
         reason("The hops were not measured", phase.hops_reason),
         phase.bottleneck_reason !== phase.hops_reason && reason("No link is named", phase.bottleneck_reason),
+        hops.some(hop => hop.ect1_mark) && reason("No bleaching was seen", phase.bleached_reason),
         reason("The queue is not split by direction", phase.queueing_reason),
         figures.length > 0 && el("div.figures", figures),
     ].flat().filter(Boolean);
