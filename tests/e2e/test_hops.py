@@ -157,8 +157,8 @@ def test_none_is_named_on_a_clean_path(seed):
 @pytest.mark.statistical
 def test_each_direction_has_its_own_link_and_rate(lab, record_property):
     lab.delay(20)
-    chain.shape(lab, 4, "down", 30e6, 70)
-    chain.shape(lab, 2, "up", 10e6, 220)
+    chain.shape(lab, 4, "down", 10e6, 140)
+    chain.shape(lab, 2, "up", 10e6, 360)
 
     (phase,) = measure(lab, "--duration", 10)["phases"]
 
@@ -171,8 +171,8 @@ def test_each_direction_has_its_own_link_and_rate(lab, record_property):
 
 @pytest.mark.statistical
 @pytest.mark.parametrize("version, direction, down_bps, up_bps",
-                         [(4, "both", 50e6, 10e6), (6, "both", 20e6, 20e6), (4, "both", 16e6, 1e6),
-                          (6, "down", 100e6, 10e6), (4, "up", 50e6, 5e6)])
+                         [(4, "both", 50e6, 10e6), (6, "both", 20e6, 20e6), (4, "both", 200e6, 20e6),
+                          (6, "down", 100e6, 10e6), (4, "up", 16e6, 1e6)])
 def test_the_links_rate_is_the_shapers(lab, record_property, version, direction, down_bps, up_bps):
     rates = {"down": down_bps, "up": up_bps}
     lab.delay(30)
@@ -187,4 +187,16 @@ def test_the_links_rate_is_the_shapers(lab, record_property, version, direction,
                                   f"{ratio:.3f} of the shaper's")
         assert ratio == pytest.approx(1, abs=0.05)
         advice = " ".join(finding["advice"] for finding in phase["findings"])
-        assert int(re.search(rf"SQM: {way}load (\d+)", advice)[1]) * 1000 < rates[way]
+        assert int(re.search(rf"SQM:[^.]* {way}load (\d+)", advice)[1]) * 1000 < rates[way]
+
+
+@pytest.mark.statistical
+def test_an_uplink_that_acks_crowd_gets_no_numbers(lab):
+    lab.delay(30)
+    chain.shape(lab, 2, "down", 16e6, 150)
+    chain.shape(lab, 2, "up", 1e6, 150)
+
+    (phase,) = measure(lab)["phases"]
+
+    assert phase["shape_bps"] == {"down": None, "up": None}
+    assert "-s measures" in phase["verdict"]["advice"]

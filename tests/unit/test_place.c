@@ -182,7 +182,7 @@ TEST(the_cure_names_the_box_and_a_rate_just_below_the_links)
     fill_the_uplink(readings);
     assert_near(scene_diagnose(&scene)->link_bps[DIRECTION_UP], 12149e3, 2e3);
     assert_advice(scene, "On 192.0.2.1: `tc qdisc replace dev WAN root cake bandwidth 11500kbit`");
-    assert_advice(scene, "SQM: upload 11500)");
+    assert_advice(scene, "SQM: upload 11500.");
     assert_true(isnan(scene.phase->diagnosis.link_bps[DIRECTION_DOWN]));
 }
 

@@ -1,7 +1,6 @@
 #include "diagnose/rules/cure.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "diagnose/evidence/queues.h"
 #include "diagnose/rules/place.h"
@@ -15,6 +14,7 @@
 /* Behind the link a shaper needs more room. cake's `ingress` takes it, by counting what it drops.
  */
 #define SHAPED_SHARE 0.95
+#define CROWDED_LOSS 0.1
 /* A modem and a router may both be hops. Further out, a link is no longer the user's own line. */
 #define OWN_HOPS 2
 
@@ -43,18 +43,24 @@ static double carried_bytes(const struct evidence *evidence, enum direction dire
             ? now[FLOW_RECEIVED_DATA] * all[FLOW_RECEIVED_BYTES] / all[FLOW_RECEIVED_DATA] +
                   now[FLOW_RECEIVED] * header
             : now[FLOW_DELIVERED] * now[FLOW_SENT_BYTES] / now[FLOW_SENT] +
-                  (now[FLOW_DELIVERED] + now[FLOW_SENT_ACKS]) * header;
+                  (now[FLOW_DELIVERED] +
+                   now[FLOW_SENT_ACKS] * (1 - flow_loss_ratio(&part, DIRECTION_UP))) *
+                      header;
     VEC_FOR_EACH (probe, &evidence->phase->probes)
         if (probe->lane == LANE_FOREIGN && probe_counts(probe, window))
             bytes += PROBE_PACKETS * header + (isnan(probe->tls_ms) ? 0 : PROBE_TLS_BYTES);
     return bytes;
 }
 
-/* Behind a much deeper queue the ACKs come in bursts, and this link stands idle between them. */
+/*
+ * Behind a much deeper queue the ACKs come in bursts, and this link stands idle between them. An
+ * uplink that ACKs crowd loses them, and nothing counts how many.
+ */
 static bool was_full(const struct evidence *evidence, enum direction direction)
 {
     const struct way *way = &evidence->ways[direction], *other = &evidence->ways[!direction];
-    return way->loaded && queues_is_deep(evidence, direction) && !way->ingress_ms &&
+    bool crowded = other->loaded && evidence->ways[DIRECTION_UP].loss_ratio > CROWDED_LOSS;
+    return way->loaded && !crowded && queues_is_deep(evidence, direction) && !way->ingress_ms &&
            2 * way->queue_ms >= other->queue_ms && !evidence->idle.busy && !evidence->outage &&
            !record_is_cpu_bound(evidence->phase) &&
            !record_has(evidence->run, CONDITION_PROXY_ON_PATH) &&
@@ -84,22 +90,38 @@ double cure_shape_bps(const struct evidence *evidence, enum direction direction)
 }
 
 static void give_command(const struct evidence *evidence, struct cause *cause,
-                         enum direction direction)
+                         enum direction direction, double kbps)
 {
     const struct hops *hops = &evidence->phase->hops;
-    struct stretch stretch = cause->second.to ? (struct stretch){0} : cause->stretch;
+    struct stretch stretch = cause->stretch;
     bool up = direction == DIRECTION_UP;
-    double kbps = cure_shape_bps(evidence, direction) / 1e3;
-    if (isnan(kbps))
-        return;
-    ADVISE(cause, " On %s",
-           hops_is_one_link(hops, stretch) ? place_name(hops, up ? stretch.after : stretch.to)
-                                           : "that router");
-    if (!up && (stretch.after ? stretch.after <= OWN_HOPS : stretch.to != 1))
-        ADVISE(cause, ", or on yours if that link is your line");
-    ADVISE(cause,
-           ": `tc qdisc replace dev %s root cake bandwidth %.0fkbit%s` (OpenWrt SQM: %sload %.0f).",
-           up ? "WAN" : "LAN", kbps, up ? "" : " ingress", direction_names[direction], kbps);
+    if (!cause->second.to && hops_is_one_link(hops, stretch))
+        ADVISE(cause, " On %s:", place_name(hops, up ? stretch.after : stretch.to));
+    ADVISE(cause, " `tc qdisc replace dev %s root cake bandwidth %.0fkbit%s` (%s).",
+           up ? "WAN" : "LAN", kbps, up ? "" : " ingress",
+           up ? "WAN faces the server" : "LAN faces you");
+}
+
+static void give_numbers(const struct evidence *evidence, struct cause *cause)
+{
+    char sqm[80] = "";
+    bool missing = false;
+    for (int d = 0; d < DIRECTIONS; d++) {
+        double kbps = cure_shape_bps(evidence, d) / 1e3;
+        missing |= direction_has(cause->direction, d) && isnan(kbps);
+        if (!direction_has(cause->direction, d) || isnan(kbps))
+            continue;
+        give_command(evidence, cause, d, kbps);
+        text_append(sqm, sizeof(sqm), "%s %sload %.0f", *sqm ? "," : "", direction_names[d], kbps);
+    }
+    if (*sqm)
+        ADVISE(cause, " In OpenWrt's SQM:%s.", sqm);
+    /* The sender of a download on a home's line is the provider's box. */
+    if (*sqm && cause->direction != DIRECTION_UP && cause->stretch.after <= OWN_HOPS &&
+        (cause->stretch.after || !cause->stretch.to))
+        ADVISE(cause, " If the link is your line, your own router will do.");
+    if (missing && evidence->phase->algorithm.direction == DIRECTION_BOTH)
+        ADVISE(cause, " -s measures each direction's rate.");
 }
 
 void cure_advise(const struct evidence *evidence, struct cause *cause)
@@ -119,11 +141,6 @@ void cure_advise(const struct evidence *evidence, struct cause *cause)
     if (record_has(evidence->run, CONDITION_RATE_UNSTEADY))
         ADVISE(cause, " That rate moves, so a fixed rate will not do: the shaper must follow it, "
                       "as cake-autorate makes it.");
-    for (int d = 0; d < DIRECTIONS && cause->direction != NO_DIRECTION; d++)
-        if (direction_has(cause->direction, d))
-            give_command(evidence, cause, d);
-    if (strstr(cause->advice, " WAN "))
-        ADVISE(cause, " WAN is its port towards the server.");
-    if (strstr(cause->advice, " LAN "))
-        ADVISE(cause, " LAN is its port towards you.");
+    else if (cause->direction != NO_DIRECTION)
+        give_numbers(evidence, cause);
 }
