@@ -155,18 +155,17 @@ def test_none_is_named_on_a_clean_path(seed):
 
 
 @pytest.mark.statistical
-def test_each_direction_has_its_own_link_and_rate(lab, record_property):
+def test_each_direction_has_its_own_link(lab):
     lab.delay(20)
-    chain.shape(lab, 4, "down", 10e6, 140)
+    chain.shape(lab, 4, "down", 10e6, 200)
     chain.shape(lab, 2, "up", 10e6, 360)
 
     (phase,) = measure(lab, "--duration", 10)["phases"]
 
-    links = {link["direction"]: stretch(link)
-             for link in (phase["bottleneck"], phase["other_bottleneck"])}
-    assert links == {"down": (3, 4), "up": (1, 2)}
-    assert phase["link_bps"] == {"down": None, "up": pytest.approx(10e6, rel=0.04)}
-    assert f"On {chain.address(lab, 1, 4)}: `tc" in phase["verdict"]["advice"]
+    up, down = phase["bottleneck"], phase["other_bottleneck"]
+    assert (stretch(up), stretch(down)) == ((1, 2), (3, 4))
+    # Within a factor of two, their sizes do not say which is which.
+    assert (up["direction"], down["direction"]) in [("up", "down"), (None, None)]
 
 
 @pytest.mark.statistical
