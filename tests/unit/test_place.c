@@ -45,7 +45,7 @@ static void add_hops(struct scene *scene, const double added_ms[ROUTERS + 1])
     assert_int_equal(10 * (cause).stretch.after + (cause).stretch.to, 10 * (from) + (until))
 #define assert_unplaced(scene, part)              \
     (assert_stretch(scene_first(&(scene)), 0, 0), \
-     assert_contains(scene_first(&(scene)).unplaced, part))
+     assert_contains(scene_first(&(scene)).unplaced ?: "", part))
 
 static struct scene scene;
 

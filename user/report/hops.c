@@ -50,8 +50,9 @@ json_t *hops_enter(json_t *object, const struct run_record *run, const struct ph
 {
     const struct hops *hops = &phase->hops;
     struct stretch bleached = hops_bleaching(hops);
-    const char *unbleached = bleached.after ? "ECT(1) reached the last hop that quoted it."
-                                            : hops->mark_reason ?: "No hop quoted an ECT(1) packet.";
+    const char *unseen = hops->mark_reason ?: "No hop quoted an ECT(1) packet.";
+    const char *unbleached =
+        bleached.after ? "ECT(1) reached the last hop that quoted it." : unseen;
     object = value_with(object, "hops", hop_list(run, hops));
     object = value_with(object, "hops_reason", value_text(hops->count ? "" : hops->reason ?: ""));
     object = value_with(object, "bleached_at",
