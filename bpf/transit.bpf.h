@@ -9,19 +9,38 @@
 
 /* Two NOPs, then the kind and length of timestamps: the layout of RFC 7323's appendix A. */
 #define TIMESTAMPS_FIRST 0x0101080a
-#define TCP_FIXED_HEADER 20
+#define TCP_DATA_OFFSET_AT 12
+#define WORDS_WITH_TIMESTAMPS 8
 #define READINGS_FOR_LEAST 16
 
-static __always_inline void way_note(struct tracer_way *way, __s32 us, bool behind_loss)
+enum reading {
+    READING_PLAIN,
+    READING_BEHIND_LOSS,
+    READING_DOUBTED /* behind a loss, and it may read low */
+};
+
+static __always_inline void way_note(struct tracer_way *way, __s32 us, enum reading kind)
 {
-    if (!way->readings || us < way->least_us)
+    if (!way->readings || (us < way->least_us && kind != READING_DOUBTED))
         way->least_us = us;
-    if (behind_loss && way->readings >= READINGS_FOR_LEAST) {
+    if (us < way->least_us)
+        us = way->least_us;
+    if (kind != READING_PLAIN && way->readings >= READINGS_FOR_LEAST) {
         way->behind_loss_us += (__u32)us - (__u32)way->least_us;
         way->losses++;
     }
     way->sum_us += us;
     way->readings++;
+}
+
+/* A delay of `us` and `ticks`, modulo 2^32. It is global so that the verifier checks it once. */
+__noinline int ways_note(struct tracer_ways *ways, __u32 us, __u32 ticks, enum reading kind)
+{
+    if (!ways)
+        return 0;
+    for (int i = 0; i < TRACER_TICKS; i++)
+        way_note(&ways->by_tick[i], (__s32)(us + ticks * TRACER_TICK_US(i)), kind);
+    return 0;
 }
 
 /*
@@ -32,15 +51,15 @@ static __always_inline void way_note(struct tracer_way *way, __s32 us, bool behi
 static __always_inline void transit_note_up(struct tracer_transit *transit,
                                             const struct tcp_sock *tp)
 {
-    struct tracer_way *up = &transit->up;
-    __u32 rtt_us = tp->rack.rtt_us;
-    __s32 us = (__s32)(rtt_us - (__u32)transit->down_us);
+    struct tracer_ways *up = &transit->up;
+    __u32 rtt_us = tp->rack.rtt_us, us = rtt_us - transit->elapsed_us;
     bool behind_hole = tp->sacked_out && !transit->sacked_out;
-    if (transit->down.readings && rtt_us != transit->rack_rtt_us) {
+    if (transit->down.by_tick[0].readings && rtt_us != transit->rack_rtt_us) {
         if (!transit->retrans_out)
-            way_note(up, us, behind_hole);
-        else if (up->readings >= READINGS_FOR_LEAST && (behind_hole || tp->lost != transit->lost))
-            way_note(up, us > up->least_us ? us : up->least_us, true);
+            ways_note(up, us, transit->ticks, behind_hole ? READING_BEHIND_LOSS : READING_PLAIN);
+        else if (up->by_tick[0].readings >= READINGS_FOR_LEAST &&
+                 (behind_hole || tp->lost != transit->lost))
+            ways_note(up, us, transit->ticks, READING_DOUBTED);
     }
     transit->rack_rtt_us = rtt_us;
     transit->sacked_out = tp->sacked_out;
@@ -52,24 +71,37 @@ static __always_inline void transit_note(struct tracer_transit *transit, const s
                                          const struct sk_buff *skb, bool behind_gap)
 {
     struct {
+        __u8 data_offset, rest_of_header[7];
         __be32 option, value;
     } stamp;
     if (behind_gap || tp->sacked_out)
         transit->wanted = 1;
+    /* Behind a header with no options lies whatever an older packet left there. */
     if (!transit->wanted ||
         bpf_probe_read_kernel(&stamp, sizeof(stamp),
-                              skb->head + skb->transport_header + TCP_FIXED_HEADER) ||
+                              skb->head + skb->transport_header + TCP_DATA_OFFSET_AT) ||
+        stamp.data_offset >> 4 < WORDS_WITH_TIMESTAMPS ||
         stamp.option != bpf_htonl(TIMESTAMPS_FIRST))
         return;
     transit_note_up(transit, tp);
-    __u32 lag_us = (__u32)(bpf_ktime_get_ns() / 1000) - bpf_ntohl(stamp.value) * 1000;
-    if (!transit->down.readings)
-        transit->first_us = lag_us;
-    transit->down_us = (__s32)(lag_us - transit->first_us);
-    /* One segment a tick is enough, and keeps a burst from outweighing the time around it. */
-    if (stamp.value != transit->value || behind_gap)
-        way_note(&transit->down, transit->down_us, behind_gap);
-    transit->value = stamp.value;
+    __u32 now_us = (__u32)(bpf_ktime_get_ns() / 1000), value = bpf_ntohl(stamp.value);
+    bool first = !transit->down.by_tick[0].readings;
+    if (first) {
+        transit->first_us = now_us;
+        transit->first_value = value;
+    }
+    __u32 elapsed_us = now_us - transit->first_us;
+    /*
+     * One segment in each millisecond of ours, so that a burst does not outweigh the time around
+     * it. Not in each of the peer's: a burst that it sent within one leaves a slow link over many,
+     * and the first segment waited least.
+     */
+    bool due = first || elapsed_us / 1000 != transit->elapsed_us / 1000;
+    transit->elapsed_us = elapsed_us;
+    transit->ticks = value - transit->first_value;
+    if (due || behind_gap)
+        ways_note(&transit->down, elapsed_us, -transit->ticks,
+                  behind_gap ? READING_BEHIND_LOSS : READING_PLAIN);
 }
 
 #endif

@@ -66,7 +66,11 @@ struct tracer_gaps {
     __u32 sent_end; /* as far as the peer is known to have sent, also by its bare ACKs */
 };
 
-/* One way's delay, by the peer's TCP timestamps taken as milliseconds. Its zero is arbitrary. */
+/* What one step of the peer's TCP timestamps may stand for, the most usual first. */
+#define TRACER_TICKS 4
+#define TRACER_TICK_US(index) ((index) == 0 ? 1000 : (index) == 1 ? 4000 : (index) == 2 ? 10000 : 1)
+
+/* One way's delay by the peer's timestamps. The first segment's way down counts as zero. */
 struct tracer_way {
     __s32 least_us;
     __u32 readings;
@@ -75,13 +79,17 @@ struct tracer_way {
     __u64 behind_loss_us, losses;
 };
 
+/* The least is set by the first few segments, before the tick can be known. So each is tried. */
+struct tracer_ways {
+    struct tracer_way by_tick[TRACER_TICKS];
+};
+
 struct tracer_transit {
     __u32 wanted; /* from user space, or since the first loss */
-    __u32 first_us;
-    /* At the last segment. */
-    __s32 down_us;
-    __u32 value, rack_rtt_us, sacked_out, retrans_out, lost;
-    struct tracer_way down, up;
+    __u32 first_us, first_value;
+    /* At the last segment; the first two count from the first. */
+    __u32 elapsed_us, ticks, rack_rtt_us, sacked_out, retrans_out, lost, pad;
+    struct tracer_ways down, up;
 };
 
 struct tracer_slot {
@@ -118,7 +126,7 @@ struct tracer_slot {
 _Static_assert(sizeof(struct tracer_ticket) == 16, "layout");
 _Static_assert(sizeof(struct tracer_watch) == 64, "layout");
 _Static_assert(sizeof(struct tracer_arrival) == 16, "layout");
-_Static_assert(sizeof(struct tracer_slot) == 552 + 64 * TRACER_WATCHES, "layout");
+_Static_assert(sizeof(struct tracer_slot) == 752 + 64 * TRACER_WATCHES, "layout");
 
 /* True when offset or sequence number `a` comes before `b`, across the wrap at 4 GiB. */
 static inline int tracer_before(__u32 a, __u32 b)

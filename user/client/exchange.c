@@ -113,6 +113,16 @@ static void note_waits(struct exchange *exchange)
             2 * fmax(exchange->servers_allowance, lowat_allowance(&exchange->link->servers))};
 }
 
+/* The instants nearest to the wire that were seen, so that this machine's waits are left out. */
+static void note_lags(struct exchange *exchange)
+{
+    const struct timeline *timeline = &exchange->report.timelines[VIEW_MAIN];
+    if (attribution_is_complete(timeline))
+        peer_clock_lags(&exchange->link->session->clock, exchange->response.clock_us,
+                        timeline->transmitted_ns ?: timeline->handed_ns,
+                        timeline->in_order_ns ?: timeline->read_ns, exchange->report.probe.lag_ms);
+}
+
 static void on_end(struct h2_stream *stream, uint64_t offset)
 {
     struct exchange *exchange = exchange_of(stream);
@@ -131,6 +141,8 @@ static void on_end(struct h2_stream *stream, uint64_t offset)
     trace_finish(exchange->link->trace, exchange->request_end, offset, report->timelines);
     if (report->probe.lane != LANE_FOREIGN)
         note_waits(exchange);
+    else
+        note_lags(exchange);
     conclude(exchange, PROBE_OK);
 }
 
@@ -175,6 +187,8 @@ void exchange_start(struct link *link, const struct probe_report *report, exchan
     if (exchange) {
         *exchange = (struct exchange){
             .response.stream.ops = &ops, .link = link, .report = *report, .done = done};
+        exchange->response.wants_clock =
+            report->probe.lane == LANE_FOREIGN && link->session->clock.first_us;
         exchange->deadline = evtimer_new(link->conn->setup.loop->base, on_deadline, exchange);
     }
     if (exchange && exchange->deadline) {

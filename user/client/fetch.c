@@ -51,6 +51,7 @@ int fetch_on(struct fetch *fetch, struct dialled *dialled, const struct session 
         .on_header = on_header, .on_data = on_data, .on_end = on_end, .on_close = on_close};
     int64_t timeout_ns = session->options->connect.timeout_ns;
     memset(fetch, 0, sizeof(*fetch));
+    fetch->response.wants_clock = url == &session->config.urls[CONFIG_SMALL];
     fetch->response.stream =
         (struct h2_stream){.ops = &ops, .body = body, .body_left = body ? strlen(body) : 0};
     if (!dialled->conn || !request_send(session, dialled->conn, &fetch->response, url, url->path))

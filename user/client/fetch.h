@@ -18,7 +18,8 @@ struct fetch {
 
 /*
  * GETs `url`, or POSTs `body` to it. It succeeds on any complete response: see response_check.
- * After a failure the connection is closed.
+ * After a failure the connection is closed. With the config's small URL it asks for the server's
+ * clock.
  */
 int fetch_on(struct fetch *fetch, struct dialled *dialled, const struct session *session,
              const struct url *url, const char *body, struct error *err);

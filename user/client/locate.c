@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "client/fetch.h"
 #include "discover/discover.h"
+#include "net/clock.h"
 #include "net/errand.h"
 #include "net/file.h"
 #include "net/route/route.h"
@@ -153,8 +154,10 @@ static int reach_test_server(struct session *session, struct fetch *fetch, struc
     }
     if (status == 0 && response_check(&fetch->response, err))
         status = error_wrap(err, "%s", url_format(small).text);
-    if (status == 0)
+    if (status == 0) {
         describe(path, session, &dialled);
+        session->clock = (struct peer_clock){fetch->response.clock_us, clock_now_ns()};
+    }
     dial_close(&dialled);
     return status;
 }

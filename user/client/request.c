@@ -18,6 +18,8 @@ void response_on_header(struct h2_stream *stream, const char *name, const char *
         TEXT_COPY(response->encoding, value);
     else if (strcmp(name, "retry-after") == 0)
         TEXT_COPY(response->retry_after, value);
+    else if (response->wants_clock && strcmp(name, PEER_CLOCK_HEADER) == 0)
+        response->clock_us = peer_clock_parse(value);
 }
 
 static const char *status_meaning(int status)
@@ -102,7 +104,7 @@ bool request_send(const struct session *session, struct h2_conn *conn, struct re
     size_t extra = session_sends_headers_to(session, url) ? options->header_count : 0, count = 0;
     uint64_t body_bytes = response->stream.body_left;
     char length[24];
-    nghttp2_nv headers[9 + CLIENT_MAX_HEADERS];
+    nghttp2_nv headers[10 + CLIENT_MAX_HEADERS];
 
     headers[count++] = h2_header(":method", body_bytes ? "POST" : "GET");
     headers[count++] = h2_header(":scheme", url->tls ? "https" : "http");
@@ -120,6 +122,8 @@ bool request_send(const struct session *session, struct h2_conn *conn, struct re
     /* By RFC 9218's default, a server sends all of this response before any of a later one. */
     if (response->incremental)
         headers[count++] = h2_header("priority", "i");
+    if (response->wants_clock)
+        headers[count++] = h2_header(PEER_CLOCK_HEADER, "?1");
     for (size_t i = 0; i < extra; i++)
         headers[count++] = h2_header(options->headers[i].name, options->headers[i].value);
     response->length = RESPONSE_UNKNOWN_LENGTH;

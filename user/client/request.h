@@ -13,6 +13,8 @@ struct response {
     struct h2_stream stream;
     bool incremental;     /* ask that it take turns with other responses (RFC 9218) */
     uint64_t read_before; /* what the connection had read when the request was made */
+    bool wants_clock;     /* ask for the server's: see rpm/peer_clock.h */
+    int64_t clock_us;     /* what it read; 0 if it was not given */
     int status;
     uint64_t length;
     char encoding[24], retry_after[40];

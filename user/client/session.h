@@ -6,6 +6,7 @@
 
 #include "client/options.h"
 #include "net/loop.h"
+#include "rpm/peer_clock.h"
 
 struct session {
     const struct client_options *options;
@@ -19,7 +20,8 @@ struct session {
     struct url
         advertised; /* the address that multicast DNS gave for the origin, or an empty host */
     struct config config;
-    union address address; /* of the test server; foreign probes need no lookup */
+    union address address;   /* of the test server; foreign probes need no lookup */
+    struct peer_clock clock; /* the test server's, if it is nqtrace */
 
     atomic_uint_least64_t traffic_bytes;
 };

@@ -19,6 +19,8 @@ const char *const flow_count_keys[FLOW_COUNTS] = {
     "hole_transit_ms",
 };
 
+const char *const flow_lag_keys[DIRECTIONS] = {"down_lag_ms", "up_lag_ms"};
+
 struct flow_reading flow_during(const struct flow *flow, struct window window)
 {
     const struct flow_reading none = {0}, *before = &none, *last = NULL;

@@ -28,13 +28,19 @@ enum flow_count {
     FLOW_COUNTS,
 };
 
-extern const char *const flow_count_keys[FLOW_COUNTS];
+extern const char *const flow_count_keys[FLOW_COUNTS], *const flow_lag_keys[DIRECTIONS];
 
 struct flow_reading {
     int64_t at_ns;
     double counts[FLOW_COUNTS]; /* since the phase began */
     double excess_bytes;        /* unsent now, beyond what lowat auto would hold */
     double transit_ms; /* the way down since the last reading, above its least; NaN if not seen */
+    /*
+     * Each way's delay over the same time, between our clock and the peer's TCP timestamps. They
+     * add up to the round trip, and the connection's first segment counts as 0 down.
+     */
+    bool lagged;
+    double lag_ms[DIRECTIONS]; /* if `lagged`; up is NaN when nothing of ours was acknowledged */
 };
 
 struct flow {

@@ -41,6 +41,8 @@ static json_t *with_evidence(json_t *object, const struct probe *probe)
         {"server_allowed_bytes", round(probe->ahead[DIRECTION_DOWN].allowed_bytes)},
         {"peer_window_ratio", probe->window_share},
         {"ingress_ms", probe->ingress_ms},
+        {flow_lag_keys[DIRECTION_DOWN], probe->lag_ms[DIRECTION_DOWN]},
+        {flow_lag_keys[DIRECTION_UP], probe->lag_ms[DIRECTION_UP]},
         {"most_loss_ms", probe->lossy ? probe->most_loss_ms : NAN},
     };
     for (size_t i = 0; i < ARRAY_LEN(figures); i++)
@@ -169,6 +171,9 @@ static json_t *flow(const struct run_record *run, const struct phase_record *pha
         json_t *object = json_pack("{s:o, s:o, s:o}", "t_s", instant(run, reading->at_ns),
                                    "excess_unsent_bytes", value_whole(reading->excess_bytes),
                                    "down_transit_ms", value_real(reading->transit_ms));
+        for (int d = 0; d < DIRECTIONS; d++)
+            object = value_with(object, flow_lag_keys[d],
+                                value_real(reading->lagged ? reading->lag_ms[d] : NAN));
         for (int count = 0; count < FLOW_COUNTS; count++)
             object =
                 value_with(object, flow_count_keys[count], value_plain(reading->counts[count]));
@@ -273,15 +278,17 @@ static json_t *path(const struct path_record *record)
 
 static json_t *idle(const struct run_record *run)
 {
-    json_t *tcp = json_array(), *tls = json_array(), *http = json_array();
+    json_t *tcp = json_array(), *tls = json_array(), *http = json_array(), *lags = json_array();
     VEC_FOR_EACH (probe, &run->idle_probes) {
         tcp = value_append(tcp, value_real(probe->tcp_ms));
         tls = value_append(tls, value_real(probe->tls_ms));
         http = value_append(http, value_real(probe->http_ms));
+        lags = value_append(lags, value_real(probe->lag_ms[DIRECTION_DOWN]));
     }
-    return json_pack("{s:o, s:o, s:o, s:o, s:o}", "latency_ms", value_real(run->idle_latency_ms),
-                     "http_ms", value_real(run->idle_http_ms), "samples_ms", tcp, "tls_samples_ms",
-                     tls, "http_samples_ms", http);
+    return json_pack("{s:o, s:o, s:o, s:o, s:o, s:o}", "latency_ms",
+                     value_real(run->idle_latency_ms), "http_ms", value_real(run->idle_http_ms),
+                     "samples_ms", tcp, "tls_samples_ms", tls, "http_samples_ms", http,
+                     "down_lag_samples_ms", lags);
 }
 
 static json_t *after_load(const struct calm_record *calm)

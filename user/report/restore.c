@@ -26,6 +26,12 @@ static double ms_at(const json_t *object, const char *path)
     return ms >= 0 && ms <= LONGEST_S ? ms : NAN;
 }
 
+static double lag_at(const json_t *object, const char *path)
+{
+    double ms = number_at(object, path);
+    return fabs(ms) <= LONGEST_S ? ms : NAN;
+}
+
 static struct probe probe_of(const json_t *object)
 {
     bool self = strcmp(text_at(object, "kind"), "self") == 0;
@@ -42,6 +48,8 @@ static struct probe probe_of(const json_t *object)
         probe.stages_ms[VIEW_MAIN][stage] =
             ms_at(value_at(object, "stages_ms"), stage_info[stage].key);
     probe.ingress_ms = ms_at(object, "ingress_ms");
+    for (int d = 0; d < DIRECTIONS; d++)
+        probe.lag_ms[d] = lag_at(object, flow_lag_keys[d]);
     probe.lossy = value_at(object, "most_loss_ms");
     probe.most_loss_ms = fmax(ms_at(object, "most_loss_ms"), 0);
     probe.overtaken = json_is_true(value_at(object, "overtaken"));
@@ -86,6 +94,9 @@ static struct flow_reading reading_of(const json_t *object)
                                    .transit_ms = ms_at(object, "down_transit_ms")};
     for (int count = 0; count < FLOW_COUNTS; count++)
         reading.counts[count] = number_at(object, flow_count_keys[count]);
+    for (int d = 0; d < DIRECTIONS; d++)
+        reading.lag_ms[d] = lag_at(object, flow_lag_keys[d]);
+    reading.lagged = !isnan(reading.lag_ms[DIRECTION_DOWN]);
     return reading;
 }
 
@@ -152,6 +163,8 @@ static bool restore_idle(const json_t *idle, struct run_record *run)
         probe.tcp_ms = ms_at(item, "");
         probe.tls_ms = ms_at(json_array_get(value_at(idle, "tls_samples_ms"), item_index), "");
         probe.http_ms = ms_at(json_array_get(value_at(idle, "http_samples_ms"), item_index), "");
+        probe.lag_ms[DIRECTION_DOWN] =
+            lag_at(json_array_get(value_at(idle, "down_lag_samples_ms"), item_index), "");
         if (!VEC_PUSH(&run->idle_probes, probe))
             return false;
     }

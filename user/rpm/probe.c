@@ -10,6 +10,7 @@ struct probe probe_make(enum lane lane, uint32_t socket, int64_t start_ns)
 {
     struct probe probe = {.lane = lane, .socket = socket, .start_ns = start_ns};
     probe.tcp_ms = probe.tls_ms = probe.http_ms = probe.window_share = probe.ingress_ms = NAN;
+    probe.lag_ms[DIRECTION_DOWN] = probe.lag_ms[DIRECTION_UP] = NAN;
     probe.ahead[DIRECTION_DOWN] = probe.ahead[DIRECTION_UP] = (struct ahead){NAN, NAN};
     for (int view = 0; view < VIEW_COUNT; view++)
         for (int stage = 0; stage < STAGE_COUNT; stage++)

@@ -55,6 +55,11 @@ struct probe {
     struct ahead ahead[DIRECTIONS]; /* in the server and here; NaN when not measured */
     double window_share; /* of its time, in which the server's receive window held our data back */
     double ingress_ms;   /* the part of its qdisc stage that the response spent in an ifb shaper */
+    /*
+     * A foreign probe's request and response, between our clock and that of an nqtrace server. They
+     * add up to the round trip, but their zero is arbitrary. NaN with any other server.
+     */
+    double lag_ms[DIRECTIONS];
     double stages_ms[VIEW_COUNT][STAGE_COUNT];
 };
 

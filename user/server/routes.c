@@ -5,7 +5,9 @@
 
 #include "base/text.h"
 #include "mbm/order.h"
+#include "net/clock.h"
 #include "rpm/config.h"
+#include "rpm/peer_clock.h"
 
 /* A pebibyte: a day at 100 Gb/s, and still exact in a client that counts in doubles. */
 #define LARGE_BYTES (UINT64_C(1) << 50)
@@ -35,7 +37,7 @@ struct request {
     const struct route *route;
     char authority[URL_AUTHORITY_SIZE + 32];
     char *document; /* a body: the order received, and then the answer made */
-    bool authorized, counted, answered;
+    bool authorized, counted, answered, wants_clock;
 };
 
 static struct request *request_of(struct h2_stream *stream)
@@ -131,7 +133,13 @@ static void answer_mbm(struct request *request)
 
 static void answer_small(struct request *request)
 {
-    respond(request, "200", OCTET_STREAM, "x", 1, NULL);
+    char now_us[24] = "";
+    if (request->wants_clock)
+        snprintf(now_us, sizeof(now_us), "%" PRId64,
+                 clock_now_ns() / NS_PER_US + request->site->clock_offset_us);
+    nghttp2_nv clock = h2_header(PEER_CLOCK_HEADER, now_us);
+    clock.flags = NGHTTP2_NV_FLAG_NO_INDEX; /* no value comes twice */
+    respond(request, "200", OCTET_STREAM, "x", 1, request->wants_clock ? &clock : NULL);
 }
 
 static void answer_large(struct request *request)
@@ -182,6 +190,8 @@ static void on_header(struct h2_stream *stream, const char *name, const char *va
         TEXT_COPY(request->authority, value);
     else if (strcmp(name, "authorization") == 0 && !request->authorized)
         request->authorized = site_accepts(request->site, value);
+    else if (strcmp(name, PEER_CLOCK_HEADER) == 0)
+        request->wants_clock = true;
 }
 
 static void on_headers_end(struct h2_stream *stream)

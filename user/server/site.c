@@ -5,11 +5,13 @@
 #include <openssl/sha.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/encoding.h"
 #include "base/text.h"
 #include "net/file.h"
+#include "rpm/peer_clock.h"
 
 #define MAX_TOKEN_FILE_BYTES 4096
 #define BLANKS " \t\r\n"
@@ -77,6 +79,9 @@ int site_init(struct site *site, const struct server_options *options, struct er
 {
     *site = (struct site){
         .options = options, .public_tls = !options->no_tls, .mbm.limits = options->mbm_limits};
+    /* It hides the uptime, and tells the servers behind one address apart. */
+    arc4random_buf(&site->clock_offset_us, sizeof(site->clock_offset_us));
+    site->clock_offset_us &= PEER_CLOCK_OFFSET_MASK;
     if (!options->cert_path != !options->key_path)
         return error_set(err, ERROR_USAGE, "--cert and --key go together");
     if (options->cert_path && options->no_tls)

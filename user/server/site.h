@@ -14,6 +14,7 @@ struct site {
     bool public_tls;                       /* the config's URLs are https */
     bool public_scheme; /* --public-name has one, so without a port it means the scheme's own */
     unsigned char token_digest[SITE_DIGEST_BYTES];
+    int64_t clock_offset_us;
     struct metrics metrics;
     struct service mbm;
 };

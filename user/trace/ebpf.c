@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "diagnose/path/tick.h"
 #include "net/clock.h"
 #include "net/socket.h"
 #include "trace/obstacle.h"
@@ -14,9 +15,11 @@
 /* At one bucket an entry, a download's log covers at least 200 ms of reading late. */
 #define DOWNLOAD_LOG 4096
 #define SHORT_LOG 128
-/* Two clocks drift apart by up to 100 ppm, which is 6 ms in this time. */
+/*
+ * Two clocks drift apart by 100 ppm or so, which is 6 ms in this time. After it only the lags are
+ * given, from which the drift can be taken out.
+ */
 #define TRANSIT_LIFE_NS (60 * NS_PER_S)
-#define TRANSIT_SLACK_US 20000
 
 #define SHARED_READ(field) __atomic_load_n(&(field), __ATOMIC_ACQUIRE)
 #define SHARED_WRITE(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELEASE)
@@ -33,7 +36,9 @@ struct ebpf_socket {
     uint64_t sampled_packets;
     int64_t connected_ns, rtt_us;  /* of the handshake */
     bool timed;                    /* from its first packet on */
-    struct tracer_transit transit; /* as last read while the peer's clock could be trusted */
+    int tick;                      /* an index: the one that last fitted */
+    struct tracer_transit transit; /* as last read */
+    struct tracer_way down, up;    /* as last read while the peer's clock could be trusted */
     STAILQ_ENTRY(ebpf_socket) link;
 };
 
@@ -305,36 +310,62 @@ static void ebpf_time_arrivals(void *part)
     SHARED_WRITE(socket->slot->transit.wanted, 1);
 }
 
-/* No packet can be quicker than another by more than a round trip, unless the ticks are not ms. */
-static bool peers_clock_is_usable(const struct ebpf_socket *socket, const struct tcp_info *info)
+/* False if the peer's timestamps do not tick in any way that is known. */
+static bool find_tick(struct ebpf_socket *socket, const struct tcp_info *info, int64_t age_ns)
 {
-    return socket->slot->transit.down.least_us >=
-               -MAX(socket->rtt_us, 2 * (int64_t)info->tcpi_rtt) - TRANSIT_SLACK_US &&
-           clock_now_ns() - socket->connected_ns <= TRANSIT_LIFE_NS;
+    const struct tracer_transit *transit = &socket->transit;
+    struct tick_trial trials[TRACER_TICKS];
+    for (int i = 0; i < TRACER_TICKS; i++)
+        trials[i] = (struct tick_trial){
+            .least_us = transit->down.by_tick[i].least_us,
+            .last_us = (int32_t)(transit->elapsed_us - transit->ticks * TRACER_TICK_US(i))};
+    int64_t round_trip_us = MAX(socket->rtt_us, 2 * (int64_t)info->tcpi_rtt);
+    int tick = tick_choose(trials, TRACER_TICKS, socket->tick, round_trip_us, age_ns);
+    socket->tick = tick < 0 ? socket->tick : tick;
+    return tick >= 0;
+}
+
+static double mean_since_ms(const struct tracer_way *now, const struct tracer_way *before)
+{
+    uint32_t readings = now->readings - before->readings;
+    return readings ? (double)(now->sum_us - before->sum_us) / readings / 1e3 : NAN;
+}
+
+static void read_transit(struct ebpf_socket *socket, const struct tcp_info *info,
+                         struct path_news *news)
+{
+    const struct tracer_transit before = socket->transit;
+    int64_t age_ns = clock_now_ns() - socket->connected_ns;
+    socket->transit = socket->slot->transit;
+    if (!find_tick(socket, info, age_ns))
+        return;
+    const struct tracer_way *down = &socket->transit.down.by_tick[socket->tick],
+                            *up = &socket->transit.up.by_tick[socket->tick];
+    if (socket->timed) {
+        news->down_lag_ms = mean_since_ms(down, &before.down.by_tick[socket->tick]);
+        news->up_lag_ms = mean_since_ms(up, &before.up.by_tick[socket->tick]);
+    }
+    if (age_ns > TRANSIT_LIFE_NS)
+        return;
+    socket->down = *down;
+    socket->up = *up;
+    if (!isnan(news->down_lag_ms))
+        news->transit_ms = fmax(news->down_lag_ms - down->least_us / 1e3, 0);
 }
 
 static void ebpf_path(void *part, const struct tcp_info *info, struct path_news *news)
 {
     struct ebpf_socket *socket = part;
     struct tracer_slot *slot = socket->slot;
-    const struct tracer_way before = socket->transit.down, *down = &socket->transit.down,
-                            *up = &socket->transit.up;
     if (socket->ebpf->programs.absent[HOOK_RECEIVE])
         return;
     SHARED_WRITE(slot->gaps.era_ns, MIN(info->tcpi_min_rtt, info->tcpi_rtt) * NS_PER_US / 4);
-    if (peers_clock_is_usable(socket, info))
-        socket->transit = slot->transit;
-    if (socket->timed && down->readings != before.readings)
-        news->transit_ms =
-            fmax((double)(down->sum_us - before.sum_us) / (down->readings - before.readings) -
-                     down->least_us,
-                 0) /
-            1e3;
+    read_transit(socket, info, news);
     news->missing_bytes = fmax((double)slot->gaps.missing_bytes - (double)slot->gaps.late_bytes, 0);
-    news->gaps = (double)down->losses;
-    news->gap_transit_ms = (double)down->behind_loss_us / 1e3;
-    news->holes = (double)up->losses;
-    news->hole_transit_ms = (double)up->behind_loss_us / 1e3;
+    news->gaps = (double)socket->down.losses;
+    news->gap_transit_ms = (double)socket->down.behind_loss_us / 1e3;
+    news->holes = (double)socket->up.losses;
+    news->hole_transit_ms = (double)socket->up.behind_loss_us / 1e3;
 }
 
 static void ebpf_facts(const void *part, struct socket_facts *facts)

@@ -24,8 +24,9 @@ struct trace_options {
 
 /* What a source has seen of a socket's losses and of the way down. NaN for what it cannot see. */
 struct path_news {
-    double missing_bytes; /* so far, that did not arrive when first sent */
-    double transit_ms;    /* the mean since it was last asked, above the least ever */
+    double missing_bytes;          /* so far, that did not arrive when first sent */
+    double transit_ms;             /* the mean since it was last asked, above the least ever */
+    double down_lag_ms, up_lag_ms; /* means over the same time: see struct flow_reading */
     /* Packets right behind a lost one, so far: those that came, and those that we sent. */
     double gaps, gap_transit_ms, holes, hole_transit_ms;
 };

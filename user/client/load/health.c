@@ -60,18 +60,23 @@ int health_update(struct health *health, enum direction direction, int64_t timeo
 struct flow_reading health_read_flow(const struct health *health, int64_t now_ns)
 {
     struct flow_reading reading = {.at_ns = now_ns};
-    double transit_ms[DIRECTIONS] = {NAN, NAN};
+    struct timing timings[DIRECTIONS] = {NOT_TIMED, NOT_TIMED};
     for (const struct tally *tally = health->workers;
          tally < health->workers + health->worker_count; tally++) {
         for (int count = 0; count < FLOW_COUNTS; count++)
             reading.counts[count] += tally->counts[count];
         reading.excess_bytes += tally->excess_bytes;
         for (int d = 0; d < DIRECTIONS; d++)
-            transit_ms[d] = fmax(transit_ms[d], tally->transit_ms[d]);
+            if (!isnan(tally->timings[d].lag_ms[DIRECTION_DOWN]))
+                timings[d] = tally->timings[d];
     }
     /* An upload's ACKs come the same way, but flow queueing would let them pass the download. */
-    reading.transit_ms =
-        transit_ms[isnan(transit_ms[DIRECTION_DOWN]) ? DIRECTION_UP : DIRECTION_DOWN];
+    bool by_upload = isnan(timings[DIRECTION_DOWN].lag_ms[DIRECTION_DOWN]);
+    const struct timing *timing = &timings[by_upload ? DIRECTION_UP : DIRECTION_DOWN];
+    reading.transit_ms = timing->transit_ms;
+    reading.lagged = !isnan(timing->lag_ms[DIRECTION_DOWN]);
+    for (int d = 0; d < DIRECTIONS; d++)
+        reading.lag_ms[d] = timing->lag_ms[d];
     return reading;
 }
 

@@ -90,8 +90,9 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
         load->counts[count] = counts[count];
     }
     tally->excess_bytes += fmax(info->tcpi_notsent_bytes - lowat_allowance(&conn->tuner), 0);
-    if (!isnan(news.transit_ms))
-        tally->transit_ms[load->transfers.direction] = news.transit_ms;
+    if (!isnan(news.down_lag_ms))
+        tally->timings[load->transfers.direction] =
+            (struct timing){news.transit_ms, {news.down_lag_ms, news.up_lag_ms}};
 }
 
 static int64_t rtt_ns(const struct tcp_info *info)
@@ -282,7 +283,7 @@ static void do_poll(void *context, const void *body)
     struct load *load;
     worker->tally.longest_rtt_ns = 0;
     worker->tally.excess_bytes = 0;
-    worker->tally.transit_ms[DIRECTION_DOWN] = worker->tally.transit_ms[DIRECTION_UP] = NAN;
+    worker->tally.timings[DIRECTION_DOWN] = worker->tally.timings[DIRECTION_UP] = NOT_TIMED;
     LIST_FOREACH (load, &worker->loads, siblings) {
         if (!load->ready)
             continue;

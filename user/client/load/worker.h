@@ -30,6 +30,8 @@ struct load_sample {
     struct socket_sample sample;
 };
 
+#define NOT_TIMED ((struct timing){NAN, {NAN, NAN}})
+
 /* Totals since the worker started. */
 struct tally {
     size_t worker;
@@ -40,10 +42,11 @@ struct tally {
     uint64_t polls[DIRECTIONS], starved_polls[DIRECTIONS];
     bool uploads_refused; /* they are at their smallest */
     double counts[FLOW_COUNTS];
-    /*
-     * From the last poll that took samples. `transit_ms` is by the direction of the socket's load.
-     */
-    double excess_bytes, transit_ms[DIRECTIONS];
+    /* From the last poll that took samples. */
+    double excess_bytes;
+    struct timing {
+        double transit_ms, lag_ms[DIRECTIONS];
+    } timings[DIRECTIONS]; /* by the direction of the socket's load */
 };
 
 /* Each is called on the session's loop, with the body named. */

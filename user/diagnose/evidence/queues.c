@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "diagnose/evidence/ingress.h"
+#include "diagnose/path/transit.h"
 #include "diagnose/queue.h"
 
 static void measure_queue(struct evidence *evidence)
@@ -23,35 +24,49 @@ static void measure_queue(struct evidence *evidence)
                                                  : NAN;
 }
 
-/*
- * The way down is timed against its least, so it holds its half of the idle jitter too. With more
- * than a round trip in it, the peer's timestamps do not tick as they were taken to.
- */
-static void divide_queue(struct evidence *evidence)
+/* Each load waits in a queue of its own, which the other direction's ACKs pass. */
+static const char *divide_by_lanes(struct evidence *evidence)
 {
-    const struct baseline *idle = &evidence->idle;
+    const double *lane_ms = evidence->lane_queue_ms;
+    if (evidence->ways[DIRECTION_DOWN].loaded && evidence->ways[DIRECTION_UP].loaded &&
+        isnan(lane_ms[LANE_SELF_DOWN] + lane_ms[LANE_SELF_UP]))
+        return "each connection has a queue of its own, and one direction's probes were not traced";
+    for (int d = 0; d < DIRECTIONS; d++)
+        evidence->ways[d].queue_ms = fmax(lane_ms[self_lane(d)], 0);
+    return NULL;
+}
+
+/*
+ * The way up is what the way down leaves. A download's probes read a little high, since their ACKs
+ * leave with a burst of its data. That is little of a deep queue down, but much of a short one up.
+ */
+static double rest_ms(const struct evidence *evidence, struct transit transit)
+{
+    double ms = evidence->queue_ms - transit.down_ms, weight = evidence->weights[LANE_SELF_DOWN],
+           high_ms = evidence->lane_queue_ms[LANE_SELF_DOWN] - evidence->queue_ms;
+    if (!transit.older && 2 * ms < transit.down_ms && high_ms > 0 && weight < 1)
+        ms -= high_ms * weight / (1 - weight);
+    return CLAMP(ms, 0, evidence->queue_ms);
+}
+
+/* Returns why it could not be done, or NULL. */
+static const char *divide_queue(struct evidence *evidence)
+{
     struct way *down = &evidence->ways[DIRECTION_DOWN], *up = &evidence->ways[DIRECTION_UP];
-    double all_ms = evidence->queue_ms, down_ms = evidence->flow.transit_ms - idle->transit_ms;
+    double all_ms = evidence->queue_ms;
     down->queue_ms = up->queue_ms = NAN;
     if (isnan(all_ms))
-        return;
-    if (evidence->flow_queueing) {
-        if (down->loaded && up->loaded &&
-            isnan(evidence->lane_queue_ms[LANE_SELF_DOWN] + evidence->lane_queue_ms[LANE_SELF_UP]))
-            return;
-        for (int d = 0; d < DIRECTIONS; d++)
-            evidence->ways[d].queue_ms = fmax(evidence->lane_queue_ms[self_lane(d)], 0);
-        return;
-    }
-    if (idle->busy)
-        return; /* a queue that stood from the start is in the least as well */
-    if (!(down_ms <= 2 * all_ms + SHORT_QUEUE_MS)) {
-        if (down->loaded && up->loaded)
-            return;
-        down_ms = down->loaded ? all_ms : 0;
-    }
-    down->queue_ms = CLAMP(down_ms, 0, all_ms);
-    up->queue_ms = all_ms - down->queue_ms;
+        return "no probe's time in the network was measured";
+    if (evidence->flow_queueing)
+        return divide_by_lanes(evidence);
+    if (evidence->idle.busy)
+        return "a queue stood before the test, so neither direction was ever timed empty";
+    struct transit transit = transit_of(evidence->run, evidence->phase, &evidence->idle, all_ms);
+    if (transit.reason && down->loaded && up->loaded)
+        return transit.reason;
+    up->queue_ms = !transit.reason ? rest_ms(evidence, transit) : up->loaded ? all_ms : 0;
+    down->queue_ms = all_ms - up->queue_ms;
+    return NULL;
 }
 
 /* No queue can be shorter than a packet or two; with flow queueing, that for each connection. */
@@ -82,7 +97,7 @@ bool queues_is_deep(const struct evidence *evidence, enum direction direction)
 void queues_measure(struct evidence *evidence)
 {
     measure_queue(evidence);
-    divide_queue(evidence);
+    evidence->queue_reason = divide_queue(evidence);
     evidence->ways[DIRECTION_DOWN].ingress_ms = ingress_wait_ms(evidence);
     for (int d = 0; d < DIRECTIONS; d++)
         evidence->ways[d].short_ms = short_ms(evidence, d);

@@ -1,0 +1,17 @@
+/* The queue on the way down, by a clock of the peer's. docs/network.md explains the method. */
+#ifndef NQ_DIAGNOSE_PATH_TRANSIT_H
+#define NQ_DIAGNOSE_PATH_TRANSIT_H
+
+#include "diagnose/baseline.h"
+
+struct transit {
+    double down_ms;     /* the mean of the phase's window; its error can make it negative */
+    const char *reason; /* why there is none, or NULL */
+    bool older;         /* from a result that was saved without lags, whose figures are to stay */
+};
+
+/* `all_ms` is the queue of both ways together. */
+struct transit transit_of(const struct run_record *run, const struct phase_record *phase,
+                          const struct baseline *idle, double all_ms);
+
+#endif
