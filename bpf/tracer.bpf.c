@@ -213,6 +213,14 @@ static __always_inline void log_arrival(struct tracer_slot *slot,
     slot->arrivals++;
 }
 
+static __always_inline void follow_leader(struct tracer_slot *slot)
+{
+    __u32 index = slot->transit.follower.leader - 1; /* out of range if there is none */
+    struct tracer_slot *leader = bpf_map_lookup_elem(&slots, &index);
+    if (leader)
+        transit_follow(&slot->transit, &leader->transit);
+}
+
 static __always_inline void note_accurate_ecn(struct tracer_slot *slot, const struct tcp_sock *tp)
 {
     const struct tcp_sock___accecn *accurate = (const void *)tp;
@@ -289,7 +297,8 @@ int BPF_PROG(on_tcp_probe, struct sock *sk, struct sk_buff *skb)
         slot->gaps.sent_end = end;
     bool behind_gap =
         seq != end_seq && gaps_note(&slot->gaps, in_order, end - (end_seq - seq), end);
-    transit_note(&slot->transit, tp, skb, behind_gap);
+    if (transit_note(&slot->transit, tp, skb, behind_gap))
+        follow_leader(slot);
     if (slot->head == slot->tail) {
         slot->highest = in_order;
         return 0;

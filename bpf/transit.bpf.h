@@ -67,7 +67,29 @@ static __always_inline void transit_note_up(struct tracer_transit *transit,
     transit->lost = tp->lost;
 }
 
-static __always_inline void transit_note(struct tracer_transit *transit, const struct tcp_sock *tp,
+/* Narrows the bounds of struct tracer_follower, after a reading of its own. */
+__noinline int transit_follow(struct tracer_transit *transit, const struct tracer_transit *leader)
+{
+    if (!transit || !leader)
+        return 0;
+    struct tracer_follower *follower = &transit->follower;
+    __u32 readings = leader->down.by_tick[0].readings, seen = follower->leader_readings;
+    if (!readings)
+        return 0;
+    __s32 most = (__s32)(transit->ticks - leader->ticks),
+          least = (__s32)(follower->ticks - leader->recent_ticks[seen % TRACER_RECENT_TICKS]);
+    if (most < follower->most_ahead)
+        follower->most_ahead = most;
+    if (seen && readings != seen && least > follower->least_ahead)
+        follower->least_ahead = least;
+    follower->leader_first_us = leader->first_us;
+    follower->leader_readings = readings;
+    follower->ticks = transit->ticks;
+    return 0;
+}
+
+/* True if it took a reading of the way down. */
+static __always_inline bool transit_note(struct tracer_transit *transit, const struct tcp_sock *tp,
                                          const struct sk_buff *skb, bool behind_gap)
 {
     struct {
@@ -82,7 +104,7 @@ static __always_inline void transit_note(struct tracer_transit *transit, const s
                               skb->head + skb->transport_header + TCP_DATA_OFFSET_AT) ||
         stamp.data_offset >> 4 < WORDS_WITH_TIMESTAMPS ||
         stamp.option != bpf_htonl(TIMESTAMPS_FIRST))
-        return;
+        return false;
     transit_note_up(transit, tp);
     __u32 now_us = (__u32)(bpf_ktime_get_ns() / 1000), value = bpf_ntohl(stamp.value);
     bool first = !transit->down.by_tick[0].readings;
@@ -99,9 +121,12 @@ static __always_inline void transit_note(struct tracer_transit *transit, const s
     bool due = first || elapsed_us / 1000 != transit->elapsed_us / 1000;
     transit->elapsed_us = elapsed_us;
     transit->ticks = value - transit->first_value;
-    if (due || behind_gap)
-        ways_note(&transit->down, elapsed_us, -transit->ticks,
-                  behind_gap ? READING_BEHIND_LOSS : READING_PLAIN);
+    if (!due && !behind_gap)
+        return false;
+    transit->recent_ticks[transit->down.by_tick[0].readings % TRACER_RECENT_TICKS] = transit->ticks;
+    ways_note(&transit->down, elapsed_us, -transit->ticks,
+              behind_gap ? READING_BEHIND_LOSS : READING_PLAIN);
+    return true;
 }
 
 #endif

@@ -13,6 +13,7 @@
 #define TRACER_WATCHES 64 /* a power of two */
 #define TRACER_DEVICES 8  /* that one socket's packets pass: VLAN, bond, its ports */
 #define TRACER_HOLES 16   /* the latest gaps in what left */
+#define TRACER_RECENT_TICKS 64
 #define TRACER_NAME_SIZE 16
 /* Segments that arrive this close together share one entry of the log. */
 #define TRACER_BUCKET_NS 50000
@@ -84,12 +85,26 @@ struct tracer_ways {
     struct tracer_way by_tick[TRACER_TICKS];
 };
 
+/*
+ * A connection that opens under load never sees the way down empty, and its timestamps have a zero
+ * of their own. But a FIFO keeps the order of sending, so each segment was sent between the two of
+ * the leader's that arrived around it. That bounds how many ticks its count is ahead.
+ */
+struct tracer_follower {
+    __u32 leader; /* from user space: the slot, plus one */
+    __u32 leader_first_us;
+    __u32 ticks, leader_readings;  /* at the last reading */
+    __s32 least_ahead, most_ahead; /* user space starts them at the ends of their range */
+};
+
 struct tracer_transit {
     __u32 wanted; /* from user space, or since the first loss */
     __u32 first_us, first_value;
     /* At the last segment; the first two count from the first. */
     __u32 elapsed_us, ticks, rack_rtt_us, sacked_out, retrans_out, lost, pad;
     struct tracer_ways down, up;
+    struct tracer_follower follower;
+    __u32 recent_ticks[TRACER_RECENT_TICKS]; /* of the last readings down */
 };
 
 struct tracer_slot {
@@ -126,7 +141,7 @@ struct tracer_slot {
 _Static_assert(sizeof(struct tracer_ticket) == 16, "layout");
 _Static_assert(sizeof(struct tracer_watch) == 64, "layout");
 _Static_assert(sizeof(struct tracer_arrival) == 16, "layout");
-_Static_assert(sizeof(struct tracer_slot) == 752 + 64 * TRACER_WATCHES, "layout");
+_Static_assert(sizeof(struct tracer_slot) == 1032 + 64 * TRACER_WATCHES, "layout");
 
 /* True when offset or sequence number `a` comes before `b`, across the wrap at 4 GiB. */
 static inline int tracer_before(__u32 a, __u32 b)

@@ -63,9 +63,10 @@ static void on_close(struct h2_conn *conn, UNUSED const struct error *err)
     struct calm_record *record = line->calm->record;
     struct tcp_info info = socket_info(conn->wire.fd), *start = &line->start;
     if (line->counting) {
-        double transit_ms = trace_path(line->link.trace, &info).transit_ms;
+        struct path_news news = trace_path(line->link.trace, &info);
+        double transit_ms = news.down_lag_ms - news.least_lag_ms;
         if (!isnan(transit_ms))
-            line->calm->transits_ms[line->calm->transits++] = transit_ms;
+            line->calm->transits_ms[line->calm->transits++] = fmax(transit_ms, 0);
         double resent = info.tcpi_total_retrans - start->tcpi_total_retrans,
                needless = info.tcpi_dsack_dups - start->tcpi_dsack_dups;
         record->packets[DIRECTION_UP] += info.tcpi_data_segs_out - start->tcpi_data_segs_out;

@@ -37,7 +37,7 @@ struct flow_reading {
     double transit_ms; /* the way down since the last reading, above its least; NaN if not seen */
     /*
      * Each way's delay over the same time, between our clock and the peer's TCP timestamps. They
-     * add up to the round trip, and the connection's first segment counts as 0 down.
+     * add up to the round trip, and the load's first segment counts as 0 down.
      */
     bool lagged;
     double lag_ms[DIRECTIONS]; /* if `lagged`; up is NaN when nothing of ours was acknowledged */

@@ -21,6 +21,11 @@
  */
 #define TRANSIT_LIFE_NS (60 * NS_PER_S)
 
+/* A follower is placed to within half of this and a tick. Bounds that cross show there is no FIFO.
+ */
+#define MOST_BOUNDS_APART_US 8000
+#define MOST_BOUNDS_CROSSED_US 2000
+
 #define SHARED_READ(field) __atomic_load_n(&(field), __ATOMIC_ACQUIRE)
 #define SHARED_WRITE(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELEASE)
 
@@ -46,6 +51,9 @@ struct ebpf {
     struct programs programs;
     unsigned sight;
     atomic_uint_least64_t lost;
+    /* The download that is timed from its start: its slot plus one, or 0; and its tick, or -1. */
+    atomic_uint leader;
+    atomic_int leader_tick;
     struct {
         bool over; /* set before any other thread has a socket */
         size_t probes, hindered;
@@ -134,16 +142,23 @@ static uint64_t ebpf_lost_events(void *state)
     return ebpf->lost + programs_missed_runs(&ebpf->programs);
 }
 
+static bool is_download(const struct ebpf_socket *socket)
+{
+    return socket->ticket.log_mask + 1 == DOWNLOAD_LOG;
+}
+
 static void ebpf_detach(void *part)
 {
     struct ebpf_socket *socket = part;
     struct ebpf *ebpf = socket->ebpf;
+    if (ebpf->leader == socket->ticket.slot + 1)
+        ebpf->leader = 0;
     /* A closed socket lingers in the kernel, and must not write to the slot's next owner. */
     bpf_map_delete_elem(ebpf->programs.tickets_fd, &socket->fd);
     if (ebpf->sight & SEES_TRANSMITTED)
         ebpf->lost += socket->slot->unreadable;
     pthread_mutex_lock(&ebpf->lock);
-    STAILQ_INSERT_TAIL(&ebpf->pools[socket->ticket.log_mask + 1 == DOWNLOAD_LOG], socket, link);
+    STAILQ_INSERT_TAIL(&ebpf->pools[is_download(socket)], socket, link);
     pthread_mutex_unlock(&ebpf->lock);
 }
 
@@ -307,6 +322,10 @@ static void ebpf_time_arrivals(void *part)
 {
     struct ebpf_socket *socket = part;
     socket->timed = true;
+    if (is_download(socket)) {
+        socket->ebpf->leader_tick = -1;
+        socket->ebpf->leader = socket->ticket.slot + 1;
+    }
     SHARED_WRITE(socket->slot->transit.wanted, 1);
 }
 
@@ -331,13 +350,50 @@ static double mean_since_ms(const struct tracer_way *now, const struct tracer_wa
     return readings ? (double)(now->sum_us - before->sum_us) / readings / 1e3 : NAN;
 }
 
+/*
+ * The queue can swing once a round trip, and one connection's packets then come at one point of the
+ * swing. So the other downloads are timed too, on the scale of the first.
+ */
+static void follow(struct ebpf_socket *socket, const struct tracer_transit *before,
+                   struct path_news *news)
+{
+    const struct tracer_transit *now = &socket->transit;
+    const struct tracer_follower *follower = &now->follower;
+    unsigned leader = socket->ebpf->leader;
+    int tick = socket->ebpf->leader_tick;
+    if (leader && !follower->leader) {
+        struct tracer_transit *shared = &socket->slot->transit;
+        shared->follower.least_ahead = INT32_MIN;
+        shared->follower.most_ahead = INT32_MAX;
+        SHARED_WRITE(shared->follower.leader, leader);
+        SHARED_WRITE(shared->wanted, 1);
+        return;
+    }
+    double tick_us = TRACER_TICK_US(tick), least_us = follower->least_ahead * tick_us,
+           most_us = follower->most_ahead * tick_us;
+    if (!leader || leader != follower->leader || tick < 0 ||
+        most_us - least_us > MOST_BOUNDS_APART_US + tick_us ||
+        least_us - most_us > MOST_BOUNDS_CROSSED_US + tick_us)
+        return;
+    double shift_us =
+        (int32_t)(now->first_us - follower->leader_first_us) + (least_us + most_us) / 2;
+    news->down_lag_ms =
+        mean_since_ms(&now->down.by_tick[tick], &before->down.by_tick[tick]) + shift_us / 1e3;
+}
+
 static void read_transit(struct ebpf_socket *socket, const struct tcp_info *info,
                          struct path_news *news)
 {
     const struct tracer_transit before = socket->transit;
     int64_t age_ns = clock_now_ns() - socket->connected_ns;
     socket->transit = socket->slot->transit;
-    if (!find_tick(socket, info, age_ns))
+    news->lag_readings = socket->transit.down.by_tick[0].readings - before.down.by_tick[0].readings;
+    bool ticks = find_tick(socket, info, age_ns);
+    if (is_download(socket) && socket->timed)
+        socket->ebpf->leader_tick = ticks ? socket->tick : -1;
+    else if (is_download(socket))
+        follow(socket, &before, news);
+    if (!ticks)
         return;
     const struct tracer_way *down = &socket->transit.down.by_tick[socket->tick],
                             *up = &socket->transit.up.by_tick[socket->tick];
@@ -349,8 +405,8 @@ static void read_transit(struct ebpf_socket *socket, const struct tcp_info *info
         return;
     socket->down = *down;
     socket->up = *up;
-    if (!isnan(news->down_lag_ms))
-        news->transit_ms = fmax(news->down_lag_ms - down->least_us / 1e3, 0);
+    if (socket->timed && down->readings)
+        news->least_lag_ms = down->least_us / 1e3;
 }
 
 static void ebpf_path(void *part, const struct tcp_info *info, struct path_news *news)

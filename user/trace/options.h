@@ -24,9 +24,10 @@ struct trace_options {
 
 /* What a source has seen of a socket's losses and of the way down. NaN for what it cannot see. */
 struct path_news {
-    double missing_bytes;          /* so far, that did not arrive when first sent */
-    double transit_ms;             /* the mean since it was last asked, above the least ever */
-    double down_lag_ms, up_lag_ms; /* means over the same time: see struct flow_reading */
+    double missing_bytes; /* so far, that did not arrive when first sent */
+    /* Means since it was last asked (see struct flow_reading), and how many went into the first. */
+    double down_lag_ms, up_lag_ms, lag_readings;
+    double least_lag_ms; /* down, so far: of a socket that was timed from its start, for a minute */
     /* Packets right behind a lost one, so far: those that came, and those that we sent. */
     double gaps, gap_transit_ms, holes, hole_transit_ms;
 };

@@ -67,16 +67,17 @@ struct flow_reading health_read_flow(const struct health *health, int64_t now_ns
             reading.counts[count] += tally->counts[count];
         reading.excess_bytes += tally->excess_bytes;
         for (int d = 0; d < DIRECTIONS; d++)
-            if (!isnan(tally->timings[d].lag_ms[DIRECTION_DOWN]))
-                timings[d] = tally->timings[d];
+            timing_add(&timings[d], tally->timings[d]);
     }
     /* An upload's ACKs come the same way, but flow queueing would let them pass the download. */
-    bool by_upload = isnan(timings[DIRECTION_DOWN].lag_ms[DIRECTION_DOWN]);
-    const struct timing *timing = &timings[by_upload ? DIRECTION_UP : DIRECTION_DOWN];
-    reading.transit_ms = timing->transit_ms;
-    reading.lagged = !isnan(timing->lag_ms[DIRECTION_DOWN]);
-    for (int d = 0; d < DIRECTIONS; d++)
-        reading.lag_ms[d] = timing->lag_ms[d];
+    const struct timing *timing =
+        &timings[timings[DIRECTION_DOWN].readings > 0 ? DIRECTION_DOWN : DIRECTION_UP];
+    reading.lagged = timing->readings > 0;
+    double down_ms =
+        reading.lagged ? fmax(timing->down_sum_ms / timing->readings, timing->least_ms) : NAN;
+    reading.transit_ms = down_ms - timing->least_ms;
+    reading.lag_ms[DIRECTION_DOWN] = down_ms;
+    reading.lag_ms[DIRECTION_UP] = timing->up_ms;
     return reading;
 }
 

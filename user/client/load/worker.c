@@ -90,9 +90,9 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
         load->counts[count] = counts[count];
     }
     tally->excess_bytes += fmax(info->tcpi_notsent_bytes - lowat_allowance(&conn->tuner), 0);
-    if (!isnan(news.down_lag_ms))
-        tally->timings[load->transfers.direction] =
-            (struct timing){news.transit_ms, {news.down_lag_ms, news.up_lag_ms}};
+    timing_add(&tally->timings[load->transfers.direction],
+               (struct timing){news.down_lag_ms * news.lag_readings, news.lag_readings,
+                               news.up_lag_ms, news.least_lag_ms});
 }
 
 static int64_t rtt_ns(const struct tcp_info *info)

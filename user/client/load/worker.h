@@ -5,6 +5,8 @@
 #ifndef NQ_CLIENT_LOAD_WORKER_H
 #define NQ_CLIENT_LOAD_WORKER_H
 
+#include <math.h>
+
 #include "client/exchange.h"
 
 /* Recovering from a time-out can take several round trips in which nothing is delivered. */
@@ -30,7 +32,23 @@ struct load_sample {
     struct socket_sample sample;
 };
 
-#define NOT_TIMED ((struct timing){NAN, {NAN, NAN}})
+/* The lags of the sockets that carry one direction's load: see struct path_news. */
+struct timing {
+    double down_sum_ms, readings;
+    double up_ms, least_ms; /* of the first of them */
+};
+
+#define NOT_TIMED ((struct timing){0, 0, NAN, NAN})
+
+static inline void timing_add(struct timing *sum, struct timing part)
+{
+    if (!isnan(part.down_sum_ms)) {
+        sum->down_sum_ms += part.down_sum_ms;
+        sum->readings += part.readings;
+    }
+    sum->up_ms = fmin(sum->up_ms, part.up_ms);
+    sum->least_ms = fmin(sum->least_ms, part.least_ms);
+}
 
 /* Totals since the worker started. */
 struct tally {
@@ -44,9 +62,7 @@ struct tally {
     double counts[FLOW_COUNTS];
     /* From the last poll that took samples. */
     double excess_bytes;
-    struct timing {
-        double transit_ms, lag_ms[DIRECTIONS];
-    } timings[DIRECTIONS]; /* by the direction of the socket's load */
+    struct timing timings[DIRECTIONS];
 };
 
 /* Each is called on the session's loop, with the body named. */
