@@ -1,0 +1,175 @@
+"""Each direction's queue in a test of both, against the backlog that `tc -s` shows."""
+
+import re
+import time
+from statistics import mean
+
+import pytest
+
+from harness import nginx, nqtrace, ping, proxies, recordings, saved, tools
+
+RATES_BPS = {"down": 20e6, "up": 10e6}
+STEADY = ("--inp", 6, "--mnp", 6, "--duration", 8, "--mad", 6)
+SHORT = ("--inp", 2, "--mnp", 2, "--duration", 1.5, "--id", 0.5)
+SERVERS = {
+    "ours": nqtrace.serve,
+    "nginx": lambda lab: nginx.serve(lab, directives=nginx.UPLOADS.format(0)),
+    "h2": tools.mock,  # python3-h2 shares no code with nghttp2 or nginx
+    "haproxy": lambda lab: proxies.serve(lab, "haproxy")[0],
+}
+UNTOLD = {"down": None, "up": None}
+
+
+def build(lab, down_ms, up_ms):
+    lab.delay(30)
+    for way, queue_ms in (("down", down_ms), ("up", up_ms)):
+        lab.shape(RATES_BPS[way], queue_ms=queue_ms, at=[way])
+
+
+def retick(lab, tick_us):
+    tools.start(lab.routers[1], "retick.py", tick_us).wait_for_stderr("ready")
+
+
+@pytest.fixture
+def agrees_with_tc(lab, record_property, request):
+    def judge(server, *args):
+        watches = {way: tools.start(lab.router, "backlog_trace.py", way) for way in RATES_BPS}
+        result = nqtrace.run(lab, *args, *server.target, timeout_s=110)
+        (phase,) = result["phases"]
+        start_s, end_s = nqtrace.window_unix_s(result, phase)
+        backlog_ms = {
+            way: mean(8000 * size / RATES_BPS[way] for at_s, size in tools.json_lines(watch)
+                      if start_s < at_s <= end_s) for way, watch in watches.items()}
+        assert phase["queueing_reason"] is None
+        record_property("figure", f"{request.node.name}: " + ", ".join(
+            f"{way} {phase['queueing_ms'][way]:.1f} ms (tc {ms:.1f})"
+            for way, ms in backlog_ms.items()))
+        assert phase["queueing_ms"] == pytest.approx(backlog_ms, rel=0.1, abs=5)
+    return judge
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("down_ms, up_ms", [(20, 150), (150, 20), (150, 150)])
+@pytest.mark.parametrize("server, trace", [("ours", "ebpf"), ("nginx", "ebpf"), ("h2", "ebpf"),
+                                           ("ours", "timestamps")])
+def test_each_queue_is_its_backlog(lab, agrees_with_tc, server, trace, down_ms, up_ms):
+    build(lab, down_ms, up_ms)
+
+    agrees_with_tc(SERVERS[server](lab), *STEADY, "--trace", trace)
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("server, trace", [("nginx", "ebpf"), ("ours", "timestamps"),
+                                           ("haproxy", "timestamps")])
+def test_so_it_is_in_a_default_test(lab, agrees_with_tc, server, trace):
+    build(lab, 200, 60)
+
+    agrees_with_tc(SERVERS[server](lab), "--trace", trace)
+
+
+@pytest.mark.statistical
+@pytest.mark.routers(2)
+@pytest.mark.parametrize("tick_us", [1, 4000, 10_000])
+def test_so_it_is_with_another_tick(lab, agrees_with_tc, tick_us):
+    build(lab, 150, 150)
+    retick(lab, tick_us)
+
+    agrees_with_tc(SERVERS["nginx"](lab), *STEADY)
+
+
+@pytest.mark.statistical
+@pytest.mark.routers(2)
+@pytest.mark.parametrize("ppm", [-200, 200])
+def test_so_it_is_when_the_clocks_have_drifted_14_ms_apart(lab, agrees_with_tc, ppm):
+    build(lab, 40, 150)
+    retick(lab, 1000 * (1 + ppm / 1e6))
+
+    agrees_with_tc(SERVERS["nginx"](lab), *STEADY, "--duration", 73)
+
+
+@pytest.mark.timed
+@pytest.mark.sanitize
+@pytest.mark.parametrize("way, other, trace", [("down", "up", "timestamps"),
+                                               ("up", "down", "ebpf")])
+def test_our_servers_clock_stands_in_for_tcp_timestamps(lab, way, other, trace):
+    """When the machine pauses, packets wait longer than the backlog says, and so do pings."""
+    lab.delay(40)
+    lab.shape(10e6, queue_ms=1000, at=[way])
+    lab.route("cwnd lock 100", "initcwnd 10")
+    lab.server.sysctl("net.ipv4.tcp_timestamps", int(trace != "ebpf"))
+    server = nqtrace.serve(lab)
+    lab.end_a_connection(server.port)
+    pings = ping.Ping(lab)
+
+    result = nqtrace.run(lab, "--mnp", 1, "--duration", 4, "--id", 0.5, "--trace", trace,
+                         *server.target)
+
+    (phase,) = saved.validate(result)["phases"]
+    queue_ms = mean(pings.stop(*nqtrace.window_unix_s(result, phase))) - 40
+    assert {reading["down_transit_ms"] for reading in phase["flow"]} == {None}
+    assert queue_ms > 50 and phase["queueing_reason"] is None
+    assert phase["queueing_ms"][way] == pytest.approx(queue_ms, rel=0.2)
+    assert phase["queueing_ms"][other] < 0.2 * queue_ms
+    assert recordings.rediagnosed(result)["phases"][0]["queueing_ms"] == pytest.approx(
+        phase["queueing_ms"], abs=0.01)
+
+
+@pytest.mark.timed
+@pytest.mark.parametrize("trace, reason", [("timestamps", "needs eBPF"),
+                                           ("ebpf", "sends no TCP timestamps")])
+def test_with_no_clock_there_is_a_reason_and_a_stranger_is_asked_once(lab, trace, reason):
+    build(lab, 20, 20)
+    lab.server.sysctl("net.ipv4.tcp_timestamps", int(trace != "ebpf"))
+    server = nginx.serve(lab, directives=nginx.UPLOADS.format(0) + """
+        access_log asked.log combined if=$http_nqtrace_clock;""")
+
+    result = nqtrace.run(lab, *SHORT, "--trace", trace, *server.target)
+
+    for (phase,) in (result["phases"], recordings.rediagnosed(result)["phases"]):
+        assert phase["queueing_ms"] == UNTOLD and reason in phase["queueing_reason"]
+    assert len((lab.directory / "nginx/asked.log").read_text().splitlines()) == 1
+
+
+@pytest.mark.timed
+@pytest.mark.sanitize
+def test_a_clock_that_a_cache_has_stopped_gives_no_figure(lab):
+    build(lab, 20, 20)
+    server = nginx.serve(lab, directives=nginx.UPLOADS.format(0) + """
+        add_header nqtrace-clock 123456789;""")
+
+    (phase,) = nqtrace.run(lab, *SHORT, "--trace", "timestamps", *server.target)["phases"]
+
+    assert any("down_lag_ms" in probe for probe in phase["probes"])
+    assert phase["queueing_ms"] == UNTOLD and "clock" in phase["queueing_reason"]
+
+
+@pytest.mark.routers(2)
+@pytest.mark.statistical
+@pytest.mark.parametrize("tick_us", [500, 2000])
+def test_an_unknown_tick_gives_no_figure(lab, tick_us):
+    build(lab, 150, 150)
+    retick(lab, tick_us)
+
+    (phase,) = nqtrace.run(lab, *STEADY, "--duration", 4, "--mad", 2,
+                           *SERVERS["nginx"](lab).target)["phases"]
+
+    assert phase["queueing_ms"] == UNTOLD and "known rate" in phase["queueing_reason"]
+
+
+@pytest.mark.sanitize
+def test_a_server_tells_its_clock_only_when_asked_and_each_has_its_own(lab):
+    def headers(server, *args):
+        return lab.client.run("curl", "-qsfi", *args, *server.trust, server.url("/small")).stdout
+
+    def clock_s(server):
+        return int(re.search(r"nqtrace-clock: (\d+)", headers(server, "-H", "nqtrace-clock: ?1"))[1]
+                   ) / 1e6
+
+    first = nqtrace.serve(lab)
+    assert re.findall(r"^([\w-]+):", headers(first), re.M) == ["content-type", "content-length"]
+    start_s, before_s = time.monotonic(), clock_s(first)
+    time.sleep(0.2)
+    after_s = clock_s(first)
+    assert 0.2 <= after_s - before_s <= time.monotonic() - start_s
+    assert abs(after_s - time.monotonic()) > 60, "it gives away the uptime"
+    assert abs(clock_s(nqtrace.serve(lab, "--listen", 4044)) - after_s) > 60
