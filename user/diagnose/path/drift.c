@@ -58,7 +58,7 @@ static struct edge edge_of(const struct lags *lags, enum direction direction, in
 }
 
 /* Theil and Sen's line: the median of the slopes between all pairs. */
-static struct line line_through(const struct edge *edge, double jitter_ms)
+static struct line line_through(const struct edge *edge, double within_ms)
 {
     double slopes[STRETCHES * STRETCHES / 2], starts_ms[STRETCHES];
     size_t pairs = 0, points = 0, on_line = 0;
@@ -74,7 +74,7 @@ static struct line line_through(const struct edge *edge, double jitter_ms)
             starts_ms[points++] = edge->ms[i] - ms_per_s * edge->age_s[i];
     double start_ms = median(starts_ms, points);
     for (size_t i = 0; i < points; i++)
-        on_line += fabs(starts_ms[i] - start_ms) <= straight_ms(jitter_ms);
+        on_line += fabs(starts_ms[i] - start_ms) <= within_ms;
     return on_line >= LEAST_ON_LINE ? (struct line){start_ms, ms_per_s} : (struct line){NAN, NAN};
 }
 
@@ -108,13 +108,16 @@ double drift_find(const struct lags *lags)
            by_least[DIRECTIONS], span_s = 0;
     for (int d = 0; d < DIRECTIONS; d++) {
         struct edge least = edge_of(lags, d, -1), most = edge_of(lags, d, 1);
-        struct line bottom = line_through(&least, jitter_ms), top = line_through(&most, jitter_ms);
+        struct line bottom = line_through(&least, straight_ms(jitter_ms)),
+                    top = line_through(&most, straight_ms(jitter_ms)),
+                    rough = line_through(&least, fmax(EMPTY_MS / 2, straight_ms(jitter_ms)));
         int sign = d == DIRECTION_DOWN ? 1 : -1;
         by_least[d] = sign * bottom.ms_per_s;
         span_s = fmax(span_s, least.age_s[STRETCHES - 1]);
-        /* A queue that empties again and again. */
-        if (fabs(bottom.start_ms - lags->empty_ms[d]) <= EMPTY_MS + jitter_ms)
-            return by_least[d];
+        /* A queue that empties again and again. A reading is a mean, so it floats a little above.
+         */
+        if (fabs(rough.start_ms - lags->empty_ms[d]) <= EMPTY_MS + jitter_ms)
+            return sign * rough.ms_per_s;
         /* Or one that fills its buffer again and again. */
         if (top.start_ms - lags->empty_ms[d] >= LEAST_FULL_MS && swings(&least, &most, jitter_ms) &&
             dwells_on(lags, d, top, jitter_ms))
