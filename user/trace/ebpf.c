@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "diagnose/path/tick.h"
 #include "net/clock.h"
 #include "net/socket.h"
 #include "trace/obstacle.h"
@@ -14,9 +15,16 @@
 /* At one bucket an entry, a download's log covers at least 200 ms of reading late. */
 #define DOWNLOAD_LOG 4096
 #define SHORT_LOG 128
-/* Two clocks drift apart by up to 100 ppm, which is 6 ms in this time. */
+/*
+ * Two clocks drift apart by 100 ppm or so, which is 6 ms in this time. After it only the lags are
+ * given, from which the drift can be taken out.
+ */
 #define TRANSIT_LIFE_NS (60 * NS_PER_S)
-#define TRANSIT_SLACK_US 20000
+
+/* A follower is placed to within half of this and a tick. Bounds that cross show there is no FIFO.
+ */
+#define MOST_BOUNDS_APART_US 8000
+#define MOST_BOUNDS_CROSSED_US 2000
 
 #define SHARED_READ(field) __atomic_load_n(&(field), __ATOMIC_ACQUIRE)
 #define SHARED_WRITE(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELEASE)
@@ -33,7 +41,9 @@ struct ebpf_socket {
     uint64_t sampled_packets;
     int64_t connected_ns, rtt_us;  /* of the handshake */
     bool timed;                    /* from its first packet on */
-    struct tracer_transit transit; /* as last read while the peer's clock could be trusted */
+    int tick;                      /* an index: the one that last fitted */
+    struct tracer_transit transit; /* as last read */
+    struct tracer_way down, up;    /* as last read while the peer's clock could be trusted */
     STAILQ_ENTRY(ebpf_socket) link;
 };
 
@@ -41,6 +51,9 @@ struct ebpf {
     struct programs programs;
     unsigned sight;
     atomic_uint_least64_t lost;
+    /* The download that is timed from its start: its slot plus one, or 0; and its tick, or -1. */
+    atomic_uint leader;
+    atomic_int leader_tick;
     struct {
         bool over; /* set before any other thread has a socket */
         size_t probes, hindered;
@@ -129,16 +142,23 @@ static uint64_t ebpf_lost_events(void *state)
     return ebpf->lost + programs_missed_runs(&ebpf->programs);
 }
 
+static bool is_download(const struct ebpf_socket *socket)
+{
+    return socket->ticket.log_mask + 1 == DOWNLOAD_LOG;
+}
+
 static void ebpf_detach(void *part)
 {
     struct ebpf_socket *socket = part;
     struct ebpf *ebpf = socket->ebpf;
+    if (ebpf->leader == socket->ticket.slot + 1)
+        ebpf->leader = 0;
     /* A closed socket lingers in the kernel, and must not write to the slot's next owner. */
     bpf_map_delete_elem(ebpf->programs.tickets_fd, &socket->fd);
     if (ebpf->sight & SEES_TRANSMITTED)
         ebpf->lost += socket->slot->unreadable;
     pthread_mutex_lock(&ebpf->lock);
-    STAILQ_INSERT_TAIL(&ebpf->pools[socket->ticket.log_mask + 1 == DOWNLOAD_LOG], socket, link);
+    STAILQ_INSERT_TAIL(&ebpf->pools[is_download(socket)], socket, link);
     pthread_mutex_unlock(&ebpf->lock);
 }
 
@@ -302,39 +322,106 @@ static void ebpf_time_arrivals(void *part)
 {
     struct ebpf_socket *socket = part;
     socket->timed = true;
+    if (is_download(socket)) {
+        socket->ebpf->leader_tick = -1;
+        socket->ebpf->leader = socket->ticket.slot + 1;
+    }
     SHARED_WRITE(socket->slot->transit.wanted, 1);
 }
 
-/* No packet can be quicker than another by more than a round trip, unless the ticks are not ms. */
-static bool peers_clock_is_usable(const struct ebpf_socket *socket, const struct tcp_info *info)
+/* False if the peer's timestamps do not tick in any way that is known. */
+static bool find_tick(struct ebpf_socket *socket, const struct tcp_info *info, int64_t age_ns)
 {
-    return socket->slot->transit.down.least_us >=
-               -MAX(socket->rtt_us, 2 * (int64_t)info->tcpi_rtt) - TRANSIT_SLACK_US &&
-           clock_now_ns() - socket->connected_ns <= TRANSIT_LIFE_NS;
+    const struct tracer_transit *transit = &socket->transit;
+    struct tick_trial trials[TRACER_TICKS];
+    for (int i = 0; i < TRACER_TICKS; i++)
+        trials[i] = (struct tick_trial){
+            .least_us = transit->down.by_tick[i].least_us,
+            .last_us = (int32_t)(transit->elapsed_us - transit->ticks * TRACER_TICK_US(i))};
+    int64_t round_trip_us = MAX(socket->rtt_us, 2 * (int64_t)info->tcpi_rtt);
+    int tick = tick_choose(trials, TRACER_TICKS, socket->tick, round_trip_us, age_ns);
+    socket->tick = tick < 0 ? socket->tick : tick;
+    return tick >= 0;
+}
+
+static double mean_since_ms(const struct tracer_way *now, const struct tracer_way *before)
+{
+    uint32_t readings = now->readings - before->readings;
+    return readings ? (double)(now->sum_us - before->sum_us) / readings / 1e3 : NAN;
+}
+
+/*
+ * The queue can swing once a round trip, and one connection's packets then come at one point of the
+ * swing. So the other downloads are timed too, on the scale of the first.
+ */
+static void follow(struct ebpf_socket *socket, const struct tracer_transit *before,
+                   struct path_news *news)
+{
+    const struct tracer_transit *now = &socket->transit;
+    const struct tracer_follower *follower = &now->follower;
+    unsigned leader = socket->ebpf->leader;
+    int tick = socket->ebpf->leader_tick;
+    if (leader && !follower->leader) {
+        struct tracer_transit *shared = &socket->slot->transit;
+        shared->follower.least_ahead = INT32_MIN;
+        shared->follower.most_ahead = INT32_MAX;
+        SHARED_WRITE(shared->follower.leader, leader);
+        SHARED_WRITE(shared->wanted, 1);
+        return;
+    }
+    double tick_us = TRACER_TICK_US(tick), least_us = follower->least_ahead * tick_us,
+           most_us = follower->most_ahead * tick_us;
+    if (!leader || leader != follower->leader || tick < 0 ||
+        most_us - least_us > MOST_BOUNDS_APART_US + tick_us ||
+        least_us - most_us > MOST_BOUNDS_CROSSED_US + tick_us)
+        return;
+    double shift_us =
+        (int32_t)(now->first_us - follower->leader_first_us) + (least_us + most_us) / 2;
+    news->down_lag_ms =
+        mean_since_ms(&now->down.by_tick[tick], &before->down.by_tick[tick]) + shift_us / 1e3;
+}
+
+static void read_transit(struct ebpf_socket *socket, const struct tcp_info *info,
+                         struct path_news *news)
+{
+    const struct tracer_transit before = socket->transit;
+    int64_t age_ns = clock_now_ns() - socket->connected_ns;
+    socket->transit = socket->slot->transit;
+    news->lag_readings = socket->transit.down.by_tick[0].readings - before.down.by_tick[0].readings;
+    bool ticks = find_tick(socket, info, age_ns);
+    if (is_download(socket) && socket->timed)
+        socket->ebpf->leader_tick = ticks ? socket->tick : -1;
+    else if (is_download(socket))
+        follow(socket, &before, news);
+    if (!ticks)
+        return;
+    const struct tracer_way *down = &socket->transit.down.by_tick[socket->tick],
+                            *up = &socket->transit.up.by_tick[socket->tick];
+    if (socket->timed) {
+        news->down_lag_ms = mean_since_ms(down, &before.down.by_tick[socket->tick]);
+        news->up_lag_ms = mean_since_ms(up, &before.up.by_tick[socket->tick]);
+    }
+    if (age_ns > TRANSIT_LIFE_NS)
+        return;
+    socket->down = *down;
+    socket->up = *up;
+    if (socket->timed && down->readings)
+        news->least_lag_ms = down->least_us / 1e3;
 }
 
 static void ebpf_path(void *part, const struct tcp_info *info, struct path_news *news)
 {
     struct ebpf_socket *socket = part;
     struct tracer_slot *slot = socket->slot;
-    const struct tracer_way before = socket->transit.down, *down = &socket->transit.down,
-                            *up = &socket->transit.up;
     if (socket->ebpf->programs.absent[HOOK_RECEIVE])
         return;
     SHARED_WRITE(slot->gaps.era_ns, MIN(info->tcpi_min_rtt, info->tcpi_rtt) * NS_PER_US / 4);
-    if (peers_clock_is_usable(socket, info))
-        socket->transit = slot->transit;
-    if (socket->timed && down->readings != before.readings)
-        news->transit_ms =
-            fmax((double)(down->sum_us - before.sum_us) / (down->readings - before.readings) -
-                     down->least_us,
-                 0) /
-            1e3;
+    read_transit(socket, info, news);
     news->missing_bytes = fmax((double)slot->gaps.missing_bytes - (double)slot->gaps.late_bytes, 0);
-    news->gaps = (double)down->losses;
-    news->gap_transit_ms = (double)down->behind_loss_us / 1e3;
-    news->holes = (double)up->losses;
-    news->hole_transit_ms = (double)up->behind_loss_us / 1e3;
+    news->gaps = (double)socket->down.losses;
+    news->gap_transit_ms = (double)socket->down.behind_loss_us / 1e3;
+    news->holes = (double)socket->up.losses;
+    news->hole_transit_ms = (double)socket->up.behind_loss_us / 1e3;
 }
 
 static void ebpf_facts(const void *part, struct socket_facts *facts)

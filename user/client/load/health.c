@@ -60,18 +60,24 @@ int health_update(struct health *health, enum direction direction, int64_t timeo
 struct flow_reading health_read_flow(const struct health *health, int64_t now_ns)
 {
     struct flow_reading reading = {.at_ns = now_ns};
-    double transit_ms[DIRECTIONS] = {NAN, NAN};
+    struct timing timings[DIRECTIONS] = {NOT_TIMED, NOT_TIMED};
     for (const struct tally *tally = health->workers;
          tally < health->workers + health->worker_count; tally++) {
         for (int count = 0; count < FLOW_COUNTS; count++)
             reading.counts[count] += tally->counts[count];
         reading.excess_bytes += tally->excess_bytes;
         for (int d = 0; d < DIRECTIONS; d++)
-            transit_ms[d] = fmax(transit_ms[d], tally->transit_ms[d]);
+            timing_add(&timings[d], tally->timings[d]);
     }
     /* An upload's ACKs come the same way, but flow queueing would let them pass the download. */
-    reading.transit_ms =
-        transit_ms[isnan(transit_ms[DIRECTION_DOWN]) ? DIRECTION_UP : DIRECTION_DOWN];
+    const struct timing *timing =
+        &timings[timings[DIRECTION_DOWN].readings > 0 ? DIRECTION_DOWN : DIRECTION_UP];
+    reading.lagged = timing->readings > 0;
+    double down_ms =
+        reading.lagged ? fmax(timing->down_sum_ms / timing->readings, timing->least_ms) : NAN;
+    reading.transit_ms = down_ms - timing->least_ms;
+    reading.lag_ms[DIRECTION_DOWN] = down_ms;
+    reading.lag_ms[DIRECTION_UP] = timing->up_ms;
     return reading;
 }
 

@@ -5,6 +5,8 @@
 #ifndef NQ_CLIENT_LOAD_WORKER_H
 #define NQ_CLIENT_LOAD_WORKER_H
 
+#include <math.h>
+
 #include "client/exchange.h"
 
 /* Recovering from a time-out can take several round trips in which nothing is delivered. */
@@ -30,6 +32,24 @@ struct load_sample {
     struct socket_sample sample;
 };
 
+/* The lags of the sockets that carry one direction's load: see struct path_news. */
+struct timing {
+    double down_sum_ms, readings;
+    double up_ms, least_ms; /* of the first of them */
+};
+
+#define NOT_TIMED ((struct timing){0, 0, NAN, NAN})
+
+static inline void timing_add(struct timing *sum, struct timing part)
+{
+    if (!isnan(part.down_sum_ms)) {
+        sum->down_sum_ms += part.down_sum_ms;
+        sum->readings += part.readings;
+    }
+    sum->up_ms = fmin(sum->up_ms, part.up_ms);
+    sum->least_ms = fmin(sum->least_ms, part.least_ms);
+}
+
 /* Totals since the worker started. */
 struct tally {
     size_t worker;
@@ -40,10 +60,9 @@ struct tally {
     uint64_t polls[DIRECTIONS], starved_polls[DIRECTIONS];
     bool uploads_refused; /* they are at their smallest */
     double counts[FLOW_COUNTS];
-    /*
-     * From the last poll that took samples. `transit_ms` is by the direction of the socket's load.
-     */
-    double excess_bytes, transit_ms[DIRECTIONS];
+    /* From the last poll that took samples. */
+    double excess_bytes;
+    struct timing timings[DIRECTIONS];
 };
 
 /* Each is called on the session's loop, with the body named. */
