@@ -12,9 +12,9 @@ pytestmark = pytest.mark.sanitize
 TARGET = ("--rate", "2.5Mbit", "--rtt", "50ms")
 
 
-def order(lab, server):
-    """Orders a 26-second download from the client host. Returns the Process and the reply."""
-    control = tools.start(lab.client, "mbm_peer.py", "order", SERVER_V4, server.port)
+def order(lab, server, what="order"):
+    """Orders a 26-second download, or echoes. Returns the client host's Process and the reply."""
+    control = tools.start(lab.client, "mbm_peer.py", what, SERVER_V4, server.port)
     return control, control.wait_for_stderr(".+\n")[0]
 
 
@@ -22,6 +22,12 @@ def hello(host, reply, mode="mute", secret=None):
     granted = json.loads(reply)
     return tools.start(host, "mbm_peer.py", "hello", SERVER_V4, granted["port"],
                        secret or granted["secret"], mode)
+
+
+def ping(host, reply, numbers, secret=None):
+    granted = json.loads(reply)
+    return tools.start(host, "mbm_peer.py", "ping", SERVER_V4, granted["port"],
+                       secret or granted["secret"], *numbers)
 
 
 def arrivals(process):
@@ -89,8 +95,22 @@ def test_a_scan_is_held_to_the_rate_and_time_caps(lab):
     assert test["sent"] <= 2 * 3e6 / 12000 + 2 * 11 + 2
 
 
-@pytest.mark.parametrize("body", ["", "[]", '{"test": "paced"}', "{" + " " * 5000 + "}"],
-                         ids=["empty", "array", "partial", "long"])
+@pytest.mark.threads
+def test_only_the_client_that_asked_gets_echoes_and_one_for_each_ping(lab):
+    _, reply = order(lab, nqtrace.serve(lab, "--mbm", tls=False), "l4s")
+
+    strangers = [ping(lab.client, reply, [0], secret="00" * 16), ping(lab.router, reply, [0])]
+
+    assert [stranger.wait().stdout for stranger in strangers] == ["", ""]
+    assert tools.json_lines(ping(lab.client, reply, [0, 3, 3, 1]).wait()) == [
+        {"seq": 0, "bytes": 84, "up": 2, "down": 0, "seen": [0]},
+        {"seq": 3, "bytes": 84, "up": 2, "down": 1, "seen": [0, 3]},
+        {"seq": 1, "bytes": 84, "up": 2, "down": 1, "seen": [0, 1, 3]}]
+
+
+@pytest.mark.parametrize("body", ["", "[]", '{"test": "paced"}', "{" + " " * 5000 + "}",
+                                  '{"test": "l4s", "time_limit_ns": 0}'],
+                         ids=["empty", "array", "partial", "long", "no time"])
 def test_a_malformed_order_is_refused(lab, body):
     server = nqtrace.serve(lab, "--mbm")
 

@@ -117,6 +117,7 @@ static void serve(int namespace, const struct scenario *scenario, int report_fd)
     struct error err;
     options.lowat.mode = scenario->server_lowat_off ? LOWAT_OFF : LOWAT_AUTO;
     options.threads = 1;
+    options.mbm = true; /* for --l4s */
     options.on_ready = on_server_ready;
     options.context = &report_fd;
     if (namespace_enter(namespace, &err) || server_run(&options, &err) < 0)

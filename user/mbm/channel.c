@@ -72,6 +72,15 @@ int channel_send(struct channel *channel, const struct packet *packet)
                : 0;
 }
 
+void channel_send_marked(struct channel *channel, const struct packet *packet, enum ecn_mark mark)
+{
+    channel_set_mark(channel, mark);
+    /* An ICMP error fails the next send, once. ENOBUFS is our own qdisc's drop, a true loss. */
+    int failure = channel_send(channel, packet);
+    if (failure && failure != ENOBUFS)
+        channel_send(channel, packet);
+}
+
 int channel_say(struct channel *channel, enum packet_type type, uint32_t seq, uint32_t round)
 {
     return channel_send(channel,

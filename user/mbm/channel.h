@@ -38,6 +38,9 @@ void channel_set_mark(struct channel *channel, enum ecn_mark mark);
 /* DATA and PROBE are padded, and get transmit timestamps that count from 0. 0, or an errno. */
 int channel_send(struct channel *channel, const struct packet *packet);
 
+/* Sends one with its own mark, and lets no error that an earlier packet caused cost this one. */
+void channel_send_marked(struct channel *channel, const struct packet *packet, enum ecn_mark mark);
+
 /* Sends a packet that has no feedback. */
 int channel_say(struct channel *channel, enum packet_type type, uint32_t seq, uint32_t round);
 

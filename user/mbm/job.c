@@ -63,7 +63,9 @@ static void *run(void *argument)
 {
     struct job *job = argument;
     if ((job->serves ? await_hello : say_hello)(job, &job->error) == 0) {
-        if (job->sends)
+        if (job->order.echoes)
+            stream_echo(&job->channel, &job->order);
+        else if (job->sends)
             stream_send(&job->channel, &job->order, &job->finding, &job->packets, &job->error);
         else
             stream_reflect(&job->channel, &job->order, &job->packets, &job->error);
@@ -99,6 +101,9 @@ void job_stop(struct job *job)
 json_t *job_order_json(const struct order *order, bool server_sends)
 {
     const struct target *t = &order->model.target;
+    if (order->echoes)
+        return json_pack("{s:s, s:I}", "test", ORDER_ECHOES, "time_limit_ns",
+                         (json_int_t)order->time_limit_ns);
     return json_pack("{s:s, s:b, s:i, s:I, s:f, s:I, s:i, s:i, s:i, s:f, s:f, s:f, s:f, s:f}",
                      "test", test_names[order->test], "server_sends", server_sends, "mark",
                      order->mark, "time_limit_ns", (json_int_t)order->time_limit_ns, "rate_bps",
@@ -114,6 +119,13 @@ int job_order_parse(struct order *order, bool *server_sends, const json_t *json,
     const char *name;
     int sends, mark;
     json_int_t limit_ns, rtt_ns;
+    if (json_unpack((json_t *)json, "{s:s, s:I}", "test", &name, "time_limit_ns", &limit_ns) == 0 &&
+        strcmp(name, ORDER_ECHOES) == 0 && limit_ns > 0) {
+        *order = (struct order){
+            .echoes = true, .model.target = TARGET_DEFAULTS, .time_limit_ns = limit_ns};
+        *server_sends = false;
+        return 0;
+    }
     if (json_unpack((json_t *)json,
                     "{s:s, s:b, s:i, s:I, s:F, s:I, s:i, s:i, s:i, s:F, s:F, s:F, s:F, s:F}",
                     "test", &name, "server_sends", &sends, "mark", &mark, "time_limit_ns",

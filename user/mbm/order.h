@@ -9,7 +9,11 @@
 #define ORDER_PATH "/mbm"
 #define ORDER_MAX_BYTES 1024
 
+/* The name of the order that asks only for echoes. Of its fields, only the time limit counts. */
+#define ORDER_ECHOES "l4s"
+
 struct order {
+    bool echoes;
     struct model model;
     enum mbm_test test;
     enum ecn_mark mark;

@@ -11,6 +11,7 @@
 /* From `seq` on, the structure is the words of the wire, in their order. */
 _Static_assert(sizeof(struct packet) - offsetof(struct packet, seq) == sizeof(uint32_t[WORDS]),
                "layout");
+_Static_assert(sizeof(struct sightings) == sizeof(struct feedback), "layout");
 
 static void copy_swapped(uint8_t *to, const uint8_t *from)
 {
@@ -37,6 +38,10 @@ bool packet_read(struct packet *packet, const uint8_t *bytes, size_t size,
         return false;
     packet->type = bytes[3];
     copy_swapped((uint8_t *)packet + offsetof(struct packet, seq), bytes + WORDS_AT);
+    if (packet->type == PACKET_PING)
+        return packet->seq != PACKET_NONE && packet->round <= ECN_ECT1;
+    if (packet->type == PACKET_ECHO)
+        return packet->sightings.mark < ECN_MARKS && packet->seq < packet->sightings.passed;
     const struct feedback *totals = &packet->feedback;
     return totals->decided <= totals->passed &&
            (uint64_t)totals->lost + totals->ce <= totals->decided &&

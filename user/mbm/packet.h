@@ -1,4 +1,4 @@
-/* The UDP packets of an RFC 8337 test. docs/mbm.md gives the layout. */
+/* The UDP packets of an RFC 8337 test, and of --l4s. docs/mbm.md gives the layout. */
 #ifndef NQ_MBM_PACKET_H
 #define NQ_MBM_PACKET_H
 
@@ -18,6 +18,8 @@ enum packet_type {
     PACKET_FLUSH, /* `seq` packets have been sent: account for them all */
     PACKET_ACK,
     PACKET_BYE,
+    PACKET_PING, /* of --l4s: asks for an echo with the ECN field in `round` */
+    PACKET_ECHO,
     PACKET_TYPES,
 };
 
@@ -32,13 +34,26 @@ struct feedback {
     uint32_t marks[ECN_MARKS];
 };
 
+#define SIGHTINGS_HISTORY 320
+
+/* Which pings reached the server. Each echo has the recent ones, so it is known which way lost. */
+struct sightings {
+    uint32_t mark;   /* with which the ping answered arrived */
+    uint32_t passed; /* one more than the highest number that has arrived */
+    /* Of the last numbers before `passed`, each at its remainder. */
+    uint32_t bits[SIGHTINGS_HISTORY / 32];
+};
+
 struct packet {
     enum packet_type type;
     uint32_t seq;        /* in an ACK, of the packet answered, or PACKET_NONE */
     uint32_t round;      /* the number of the first packet of the sender's current round */
     uint32_t held_us;    /* how long the answer took to leave the receiver */
     uint32_t arrived_us; /* of the packet answered, on the receiver's clock */
-    struct feedback feedback;
+    union {
+        struct feedback feedback;
+        struct sightings sightings; /* in an ECHO */
+    };
 };
 
 void packet_write(uint8_t out[PACKET_BYTES], const struct packet *packet,

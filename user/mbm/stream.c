@@ -5,6 +5,7 @@
 #include <string.h>
 #include <sys/prctl.h>
 
+#include "mbm/echo.h"
 #include "mbm/receiver.h"
 #include "net/clock.h"
 
@@ -15,6 +16,8 @@
 #define SENDS_A_TURN 256
 /* Nothing answers a bye, and a receiver that hears none waits for seconds. */
 #define BYES 3
+/* Pings cross a full queue, and may be lost for as long as the load that they go beside. */
+#define ECHO_PATIENCE_NS (10 * NS_PER_S)
 
 struct probes {
     uint32_t sent, answered;
@@ -223,4 +226,28 @@ int stream_reflect(struct channel *channel, const struct order *order, atomic_ui
     }
     free(receiver);
     return 0;
+}
+
+void stream_echo(struct channel *channel, const struct order *order)
+{
+    struct echoer echoer = {0};
+    int64_t heard_ns = clock_now_ns(), end_ns = heard_ns + order->time_limit_ns;
+    while (!channel->cancelled && clock_now_ns() < MIN(end_ns, heard_ns + ECHO_PATIENCE_NS)) {
+        struct arrival arrival;
+        struct packet echo;
+        if (!channel_receive(channel, &arrival)) {
+            channel_forget_errors(channel);
+            channel_wait(channel, end_ns);
+            continue;
+        }
+        heard_ns = clock_now_ns();
+        if (arrival.packet.type == PACKET_BYE)
+            return;
+        if (arrival.packet.type == PACKET_HELLO && echoer_may_send(&echoer, heard_ns))
+            channel_send_marked(
+                channel, &(struct packet){PACKET_WELCOME, .feedback.first_defect = PACKET_NONE},
+                ECN_NOT_ECT);
+        if (echoer_answer(&echoer, &arrival.packet, arrival.mark, arrival.at_ns, heard_ns, &echo))
+            channel_send_marked(channel, &echo, arrival.packet.round);
+    }
 }

@@ -16,4 +16,7 @@ int stream_send(struct channel *channel, const struct order *order, struct findi
 int stream_reflect(struct channel *channel, const struct order *order, atomic_uint *received,
                    struct error *err);
 
+/* Answers the pings of --l4s until the client says goodbye, falls silent or overstays. */
+void stream_echo(struct channel *channel, const struct order *order);
+
 #endif

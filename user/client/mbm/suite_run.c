@@ -1,15 +1,13 @@
 #include "client/mbm/suite.h"
 
-#include <errno.h>
 #include <math.h>
-#include <openssl/crypto.h>
 #include <string.h>
 
 #include "base/json.h"
-#include "base/text.h"
 #include "base/value.h"
 #include "client/fetch.h"
 #include "client/locate.h"
+#include "client/mbm/grant.h"
 #include "client/mbm/passive.h"
 #include "mbm/job.h"
 #include "net/clock.h"
@@ -54,33 +52,16 @@ static int begin(struct runner *runner, const struct order *order, struct error 
     json_t *request = job_order_json(order, runner->suite->direction == DIRECTION_DOWN);
     char *body = json_dumps(request, JSON_COMPACT);
     json_t *reply = body ? ask(runner, body, err) : (error_no_memory(err), NULL);
-    size_t length = 0;
     json_decref(request);
     free(body);
     if (!reply)
         return -1;
     memset(job, 0, sizeof(*job));
-    double port = number_at(reply, "port"), allowed_ns = number_at(reply, "time_limit_ns");
-    OPENSSL_hexstr2buf_ex(job->channel.secret, PACKET_SECRET_BYTES, &length,
-                          text_at(reply, "secret"), '\0');
-    json_decref(reply);
-    if (!(port >= 1 && port <= UINT16_MAX) || length != PACKET_SECRET_BYTES)
-        return error_set(err, ERROR_PROTOCOL, "%s answered without a port and a secret",
-                         runner->url.authority);
     job->order = *order;
-    if (allowed_ns > 0 && allowed_ns < (double)order->time_limit_ns)
-        job->order.time_limit_ns = (int64_t)allowed_ns;
     job->sends = runner->suite->direction == DIRECTION_UP;
-    job->peer = address_with_port(&runner->session.address, (uint16_t)port);
-    if (channel_open(&job->channel, job->peer.any.sa_family, &runner->session.socket,
-                     order->model.target.mtu, err))
-        return -1;
-    if (connect(job->channel.fd, &job->peer.any, address_size(&job->peer)) == 0)
-        return job_start(job, err);
-    error_set(err, ERROR_CONNECT, "cannot reach %s over UDP: %s", address_format(&job->peer).text,
-              strerror(errno));
-    channel_close(&job->channel);
-    return -1;
+    int status = grant_take(reply, &runner->session, &job->order, &job->channel, &job->peer, err);
+    json_decref(reply);
+    return status ?: job_start(job, err);
 }
 
 static void pause_briefly(struct runner *runner)
@@ -164,8 +145,12 @@ static json_t *run_test(struct runner *runner, enum mbm_test test, struct error 
     const struct suite *suite = runner->suite;
     struct test_plan plan = model_plan(&suite->model, test);
     double needed_s = fmax(MODEL_PATIENCE * fmax(plan.least_s, plan.scan_s), LEAST_TIME_LIMIT_S);
-    struct order order = {suite->model, test, suite->mark,
-                          suite->time_limit_ns ?: (int64_t)(fmin(needed_s, 1e6) * 1e9), 0};
+    struct order order = {
+        .model = suite->model,
+        .test = test,
+        .mark = suite->mark,
+        .time_limit_ns = suite->time_limit_ns ?: (int64_t)(fmin(needed_s, 1e6) * 1e9),
+    };
     if (suite->on_progress)
         suite->on_progress(suite->context, test, 0);
     if (test == TEST_PASSIVE)
@@ -173,10 +158,7 @@ static json_t *run_test(struct runner *runner, enum mbm_test test, struct error 
                    ? stopped(&runner->job.finding, err)
                    : finding_json(&runner->job.finding);
 
-    struct url via;
-    if (!runner->control.conn &&
-        (url_parse_host(&via, address_format(&runner->session.address).text, err) ||
-         dial(&runner->control, &runner->session, &runner->url, &via, err)))
+    if (!runner->control.conn && grant_dial(&runner->control, &runner->session, &runner->url, err))
         return NULL;
     if (begin(runner, &order, err))
         return NULL;
@@ -192,8 +174,6 @@ static void run_all(struct runner *runner, const json_t *tests, struct error *er
     struct path_record path;
     if (locate_prepare(&runner->session, err) || locate_server(&runner->session, &path, err))
         return;
-    runner->url = runner->session.config.urls[CONFIG_SMALL];
-    TEXT_COPY(runner->url.path, ORDER_PATH);
     for (size_t i = 0; i < runner->suite->test_count && !err->kind; i++) {
         json_t *finding = run_test(runner, runner->suite->tests[i], err);
         if (finding)

@@ -1,6 +1,211 @@
 #include "diagnose/path/l4s.h"
 
+#include <math.h>
+
+#include "base/stats.h"
+
+/* Of two clocks against each other, in ms a second: 200 ppm. */
+#define MOST_DRIFT 0.2
+/* How far from a line the least delays may lie: this, or this share of what drift could add. */
+#define STRAIGHT_MS 0.5
+#define STRAIGHT_SHARE 0.1
+/* For a late packet, or the news of it, beyond the longest round trip seen. */
+#define GRACE_NS (500 * NS_PER_MS)
+#define BOTH_STREAMS (-1)
+
+struct survey {
+    const struct l4s_record *record;
+    struct window window;
+    double drift;   /* what the way up gains and the way down loses, in ms a second */
+    double *values; /* room for one a ping */
+};
+
 void l4s_record_free(struct l4s_record *record)
 {
+    VEC_FREE(&record->pings);
     *record = (struct l4s_record){0};
+}
+
+enum ecn_mark l4s_mark_of(size_t seq, enum direction direction)
+{
+    return (seq ^ seq >> (direction == DIRECTION_UP ? 1 : 2)) & 1 ? ECN_ECT1 : ECN_NOT_ECT;
+}
+
+static struct window idle_time(const struct l4s_record *record)
+{
+    return (struct window){0, record->load_ns};
+}
+
+static bool came_back_in(const struct l4s_ping *ping, struct window window)
+{
+    return ping->fate == L4S_ECHOED && ping->back_ns > window.start_ns &&
+           ping->back_ns <= window.end_ns;
+}
+
+static double loaded_s(const struct l4s_record *record, int64_t at_ns)
+{
+    return ns_to_s(at_ns - record->load_ns);
+}
+
+/* The quickest packet of either stream, or NULL. */
+static const struct l4s_ping *quickest(const struct l4s_record *record, struct window window,
+                                       enum direction direction)
+{
+    const struct l4s_ping *best = NULL;
+    VEC_FOR_EACH (ping, &record->pings)
+        if (came_back_in(ping, window) && (!best || ping->ms[direction] < best->ms[direction]))
+            best = ping;
+    return best;
+}
+
+/*
+ * The slope of a direction's least delay, in ms a second. Drift is a line from the idle path
+ * through the middle of the phase to its end. A standing queue is a step, and gives NaN.
+ */
+static double floor_slope(const struct survey *survey, enum direction direction)
+{
+    const struct l4s_record *record = survey->record;
+    int64_t from_ns = record->load_ns, span_ns = survey->window.end_ns - from_ns;
+    struct window middle = {from_ns + span_ns / 4, from_ns + span_ns / 2},
+                  end = {from_ns + span_ns * 3 / 4, from_ns + span_ns};
+    const struct l4s_ping *first = quickest(record, idle_time(record), direction),
+                          *second = quickest(record, middle, direction),
+                          *last = quickest(record, end, direction);
+    if (!first || !second || !last)
+        return NAN;
+    double slope =
+        (last->ms[direction] - first->ms[direction]) / ns_to_s(last->back_ns - first->back_ns);
+    double off_ms = second->ms[direction] - first->ms[direction] -
+                    slope * ns_to_s(second->back_ns - first->back_ns);
+    double allowed_ms = fmax(STRAIGHT_MS, STRAIGHT_SHARE * MOST_DRIFT * ns_to_s(span_ns));
+    return fabs(off_ms) <= allowed_ms && fabs(slope) <= 2 * MOST_DRIFT ? slope : NAN;
+}
+
+/* Where both ways give a line, one may be a queue that grew. Neither can fall but by drift. */
+static double find_drift(const struct survey *survey)
+{
+    double up = floor_slope(survey, DIRECTION_UP), down = -floor_slope(survey, DIRECTION_DOWN);
+    if (isnan(up) || isnan(down))
+        return isnan(up) ? down : up;
+    return CLAMP(0, fmin(up, down), fmax(up, down));
+}
+
+/* Leaves a stream's delays, sorted, in `values`, and its marks in `shares`. Returns the count. */
+static size_t collect(const struct survey *survey, struct window window, enum direction direction,
+                      int stream, double shares[ECN_MARKS])
+{
+    const struct l4s_record *record = survey->record;
+    double drift = direction == DIRECTION_UP ? survey->drift : -survey->drift;
+    size_t count = 0, marks[ECN_MARKS] = {0};
+    for (size_t seq = 0; seq < record->pings.len; seq++) {
+        const struct l4s_ping *ping = &record->pings.items[seq];
+        if (!came_back_in(ping, window) ||
+            (stream != BOTH_STREAMS && (int)l4s_mark_of(seq, direction) != stream))
+            continue;
+        survey->values[count++] = ping->ms[direction] - drift * loaded_s(record, ping->sent_ns);
+        marks[ping->marks[direction]]++;
+    }
+    stats_sort(survey->values, count);
+    for (int mark = 0; mark < ECN_MARKS; mark++)
+        shares[mark] = count ? (double)marks[mark] / (double)count : NAN;
+    return count;
+}
+
+/* The window, moved back so far that what was sent in it and has not been heard of is lost. */
+static struct window settled_time(const struct survey *survey)
+{
+    const struct l4s_record *record = survey->record;
+    int64_t longest_ns = 0;
+    VEC_FOR_EACH (ping, &record->pings)
+        if (came_back_in(ping, survey->window))
+            longest_ns = MAX(longest_ns, ping->back_ns - ping->sent_ns);
+    int64_t back_ns = longest_ns + GRACE_NS;
+    return (struct window){MAX(survey->window.start_ns - back_ns, record->load_ns),
+                           MIN(survey->window.end_ns, record->heard_ns) - back_ns};
+}
+
+static void count_losses(const struct survey *survey, enum direction direction, struct l4s_way *way)
+{
+    const struct l4s_record *record = survey->record;
+    struct window settled = settled_time(survey);
+    enum l4s_fate loss = direction == DIRECTION_UP ? L4S_MISSED : L4S_REACHED;
+    size_t lost[L4S_STREAMS] = {0};
+    for (size_t seq = 0; seq < record->pings.len; seq++) {
+        const struct l4s_ping *ping = &record->pings.items[seq];
+        if (ping->sent_ns <= settled.start_ns || ping->sent_ns > settled.end_ns ||
+            ping->fate < loss)
+            continue;
+        way->streams[l4s_mark_of(seq, direction)].sent++;
+        lost[l4s_mark_of(seq, direction)] += ping->fate == loss;
+    }
+    for (int s = 0; s < L4S_STREAMS; s++) {
+        size_t sent = way->streams[s].sent;
+        way->streams[s].loss_ratio =
+            sent >= L4S_LEAST_PACKETS ? (double)lost[s] / (double)sent : NAN;
+    }
+}
+
+static double quartile_range(const double *sorted, size_t count)
+{
+    return stats_percentile(sorted, count, 75) - stats_percentile(sorted, count, 25);
+}
+
+/*
+ * The streams have one idle delay, so that its error is no difference between them. But a router
+ * may choose a route by the ECN field, and then their delays do not overlap.
+ */
+static void measure_idle(const struct survey *survey, enum direction direction, struct l4s_way *way)
+{
+    const double *values = survey->values;
+    double shares[ECN_MARKS], highest_low = -INFINITY, lowest_high = INFINITY;
+    for (int s = 0; s < L4S_STREAMS; s++) {
+        size_t count = collect(survey, idle_time(survey->record), direction, s, shares);
+        way->streams[s].idle_ms = stats_percentile(values, count, 50);
+        way->streams[s].idle_ce_ratio = shares[ECN_CE];
+        way->jitter_ms = fmax(way->jitter_ms, quartile_range(values, count));
+        highest_low = fmax(highest_low, stats_percentile(values, count, 0));
+        lowest_high = fmin(lowest_high, stats_percentile(values, count, 100));
+    }
+    if (highest_low > lowest_high)
+        return;
+    size_t count = collect(survey, idle_time(survey->record), direction, BOTH_STREAMS, shares);
+    for (int s = 0; s < L4S_STREAMS; s++)
+        way->streams[s].idle_ms = stats_percentile(values, count, 50);
+}
+
+static void measure_loaded(const struct survey *survey, enum direction direction,
+                           enum ecn_mark mark, struct l4s_stream *stream)
+{
+    const double *values = survey->values;
+    size_t count = collect(survey, survey->window, direction, mark, stream->shares);
+    stream->wait_ms = stream->error_ms = NAN;
+    if (count < L4S_LEAST_PACKETS) {
+        for (int m = 0; m < ECN_MARKS; m++)
+            stream->shares[m] = NAN;
+    } else if (!isnan(stream->idle_ms)) {
+        stream->wait_ms = fmax(stats_inlier_mean(values, count) - stream->idle_ms, 0);
+        /* From the quartiles, which a pause of either machine does not move. */
+        stream->error_ms = quartile_range(values, count) / 1.35 / sqrt((double)count);
+    }
+}
+
+bool l4s_measure(const struct l4s_record *record, struct window window, struct l4s_figures *figures)
+{
+    struct survey survey = {record, window, 0, calloc(record->pings.len + 1, sizeof(double))};
+    if (!survey.values)
+        return false;
+    double drift = find_drift(&survey);
+    survey.drift = isnan(drift) ? 0 : drift;
+    *figures = (struct l4s_figures){0};
+    for (int d = 0; d < DIRECTIONS; d++) {
+        struct l4s_way *way = &figures->ways[d];
+        way->drift_ms = isnan(drift) ? MOST_DRIFT * loaded_s(record, window.end_ns) : 0;
+        measure_idle(&survey, d, way);
+        figures->idle_ms += way->streams[ECN_NOT_ECT].idle_ms;
+        for (int s = 0; s < L4S_STREAMS; s++)
+            measure_loaded(&survey, d, s, &way->streams[s]);
+        count_losses(&survey, d, way);
+    }
+    free(survey.values);
+    return true;
 }

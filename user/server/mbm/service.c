@@ -8,13 +8,16 @@
 #include "base/json.h"
 #include "base/units.h"
 #include "base/value.h"
+#include "mbm/echo.h"
 #include "mbm/job.h"
 
 static int admit(const struct service_limits *limits, struct order *order, struct error *err)
 {
     const struct target *target = &order->model.target;
-    double wire_bps = 8.0 * target->mtu * order->model.window / ns_to_s(target->rtt_ns);
-    double least_s = model_plan(&order->model, order->test).least_s;
+    double wire_bps = order->echoes
+                          ? ECHO_MOST_PER_S * ECHO_WIRE_BITS
+                          : 8.0 * target->mtu * order->model.window / ns_to_s(target->rtt_ns);
+    double least_s = order->echoes ? 0 : model_plan(&order->model, order->test).least_s;
     if (wire_bps > limits->rate_bps)
         return error_set(err, ERROR_USAGE,
                          "the test needs %s, and this server allows %s (--mbm-max-rate)",

@@ -1,0 +1,108 @@
+#include "diagnose/path/l4s_load.h"
+
+#include <math.h>
+
+#include "base/stats.h"
+#include "diagnose/evidence/evidence.h"
+
+/* The smoothed round trip holds the peer's delayed ACKs, which a traced probe's does not. */
+#define DELAYED_ACK_MS 40.0
+/* Shares of the other direction's queue that may pass for this one's. */
+#define SHARED_DOUBT 0.25
+#define BYPASSED_DOUBT 0.1
+
+struct values {
+    VEC(double) ms;
+};
+
+static void keep(struct values *values, double ms)
+{
+    if (!isnan(ms))
+        (void)VEC_PUSH(&values->ms, ms);
+}
+
+/* Which a few waits for a lost packet do not move. Frees the values. */
+static double take_median(struct values *values)
+{
+    stats_sort(values->ms.items, values->ms.len);
+    double ms = values->ms.len < L4S_LEAST_PACKETS
+                    ? NAN
+                    : stats_percentile(values->ms.items, values->ms.len, 50);
+    VEC_FREE(&values->ms);
+    return ms;
+}
+
+/* What queues added to the round trip of one direction's load connections, by their probes. */
+static double traced_ms(const struct phase_record *phase, enum direction direction)
+{
+    enum lane lane = self_lane(direction);
+    struct values values = {0};
+    VEC_FOR_EACH (probe, &phase->probes) {
+        const double *stages_ms = probe->stages_ms[VIEW_MAIN];
+        if (probe->lane == lane && probe_counts(probe, phase->result.window) &&
+            probe->attributed[VIEW_MAIN])
+            keep(&values, stages_ms[STAGE_NETWORK] + fmax(stages_ms[STAGE_QDISC], 0));
+    }
+    return take_median(&values) - phase->diagnosis.idle_ms[lane];
+}
+
+static double smoothed_ms(const struct phase_record *phase, enum direction direction)
+{
+    struct window window = phase->result.window;
+    struct values values = {0};
+    VEC_FOR_EACH (socket, &phase->sockets) {
+        VEC_FOR_EACH (sample, &socket->samples)
+            if (socket->facts.direction == direction && sample->at_ns > window.start_ns &&
+                sample->at_ns <= window.end_ns)
+                keep(&values, sample->srtt_ms);
+    }
+    return take_median(&values);
+}
+
+/* How much longer a new TCP connection waited than the Not-ECT stream, if that is clearly so. */
+static double tcp_excess_ms(const struct phase_record *phase, const struct l4s_figures *figures)
+{
+    struct values values = {0};
+    VEC_FOR_EACH (probe, &phase->probes)
+        if (probe->lane == LANE_FOREIGN && probe_counts(probe, phase->result.window))
+            keep(&values, probe->tcp_ms);
+    double udp_ms = figures->ways[DIRECTION_DOWN].streams[ECN_NOT_ECT].wait_ms +
+                    figures->ways[DIRECTION_UP].streams[ECN_NOT_ECT].wait_ms;
+    double excess_ms = take_median(&values) - figures->idle_ms - udp_ms;
+    return excess_ms > L4S_LEAST_QUEUE_MS + SHARED_DOUBT * udp_ms ? excess_ms : 0;
+}
+
+/*
+ * A connection's round trip holds its data's queue and its ACKs'. ACKs are a thin flow, so they
+ * wait as the Not-ECT stream does; except where UDP is favoured, and only TCP can divide its queue.
+ */
+struct l4s_load l4s_load_of(const struct phase_record *phase, const struct l4s_figures *figures,
+                            enum direction direction)
+{
+    enum direction back = direction == DIRECTION_UP ? DIRECTION_DOWN : DIRECTION_UP;
+    const struct l4s_way *acks = &figures->ways[back];
+    const double *divided_ms = phase->diagnosis.queue_ms;
+    double goodput_bps = phase->result.goodput_bps[direction];
+    struct l4s_load load = {
+        .loaded = direction_has(phase->algorithm.direction, direction),
+        .both_ways = phase->algorithm.direction == DIRECTION_BOTH,
+        .queue_ms = traced_ms(phase, direction),
+        .packet_ms = goodput_bps > 0 ? PACKET_BITS * 1e3 / goodput_bps : 0,
+    };
+    if (isnan(load.queue_ms)) {
+        load.queue_ms = smoothed_ms(phase, direction) - figures->idle_ms;
+        load.doubt_ms = DELAYED_ACK_MS;
+    }
+    double excess_ms = tcp_excess_ms(phase, figures);
+    if (excess_ms > 0 && load.both_ways) {
+        bool divided = 2 * (divided_ms[direction] + divided_ms[back]) >= excess_ms;
+        load.queue_ms = divided ? divided_ms[direction] : NAN;
+        load.doubt_ms = SHARED_DOUBT * divided_ms[back];
+        return load;
+    }
+    load.queue_ms -= acks->streams[ECN_NOT_ECT].wait_ms;
+    load.doubt_ms += fmax(SHARED_DOUBT * acks->streams[ECN_NOT_ECT].wait_ms,
+                          BYPASSED_DOUBT * traced_ms(phase, back)) +
+                     acks->drift_ms;
+    return load;
+}
