@@ -15,7 +15,7 @@ WAYS = ("down", "up")
 HOSTS = {"ip": NAME, "ip6": NAME_V6}
 # A fixed number of flows fills the queue soonest.
 FILLING = ("--inp", 8, "--mnp", 8)
-SHORT = ("--duration", 2.5, "--id", 0.4, *FILLING)
+SHORT = ("--duration", 1.5, "--id", 0.25, "--ptc", 15, *FILLING)
 MOMENT = ("--duration", 0.5, "--id", 0.25, "--direction", "down")
 # What a second queue takes, in u32's words for IPv4 and IPv6. L4S's takes ECT(1) and CE (RFC 9331).
 # One for UDP is what the streams get from flow queueing, which only the guests have.
@@ -78,10 +78,11 @@ def test_each_direction_is_told_on_its_own(lab, ip, down, up):
     build(lab, "down", down, ip)
     build(lab, "up", up, ip)
 
-    l4s = measure(lab, *SHORT, ip=ip)["phases"][0]["l4s"]
+    # Loaded together for so short a time, one direction can leave the other's queue empty.
+    phases = measure(lab, "--sequential", *SHORT, ip=ip)["phases"]
 
-    check_kind(l4s["down"], "down", down)
-    check_kind(l4s["up"], "up", up)
+    check_kind(phases[0]["l4s"]["down"], "down", down)
+    check_kind(phases[1]["l4s"]["up"], "up", up)
 
 
 @pytest.mark.sanitize
@@ -226,3 +227,19 @@ def test_a_shaper_of_this_machines_ingress_is_on_the_way_down(lab):
     check_kind(down, "down", "shared_queue")
     assert down["ect1_ms"] == pytest.approx(backlog_ms(watch, result, phase), rel=0.1)
     assert up["kind"] == "no_queue"
+
+
+@pytest.mark.accuracy
+@pytest.mark.statistical
+def test_the_streams_take_little_of_a_slow_link(lab, record_property):
+    distant(lab)
+    lab.shape(1_000_000, queue_ms=300)
+    lab.router.nft("forward", 'iifname down meta l4proto udp counter comment "pings"')
+
+    (phase,) = measure(lab, "--direction", "up", "--duration", 12, "--mnp", 2)["phases"]
+
+    # Some 20 of them came before the load.
+    share = (lab.router.nft_counts()["pings"] - 20) * 126 * 8 / 12 / 1e6
+    record_property("figure", f"--l4s takes {share:.1%} of 1 Mb/s")
+    assert share < 0.025
+    check_kind(phase["l4s"]["up"], "up", "shared_queue")

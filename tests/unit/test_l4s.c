@@ -324,6 +324,12 @@ TEST(untraced_a_delayed_ack_is_not_flow_queueing)
     assert_kind("up", "flow_queueing");
 }
 
+TEST(beside_a_deep_queue_only_tcps_own_division_shows_that_there_is_none)
+{
+    run_on((struct path){.legs = {fifo}, .untraced = true});
+    assert_null_at("up.kind");
+}
+
 TEST(acks_that_wait_where_udp_does_not_are_not_the_other_ways_queue)
 {
     struct path path = {.legs = {{{0, 0}, .load_ms = 0}, {{0, 0}, .load_ms = 100}},
@@ -380,6 +386,7 @@ RUN_TESTS(cmocka_unit_test(each_kind_is_told_beside_each_other_kind),
           cmocka_unit_test(a_longer_route_for_ect1_is_no_queue_of_its_own),
           cmocka_unit_test(the_packet_being_sent_on_a_slow_link_is_no_shared_queue),
           cmocka_unit_test(untraced_a_delayed_ack_is_not_flow_queueing),
+          cmocka_unit_test(beside_a_deep_queue_only_tcps_own_division_shows_that_there_is_none),
           cmocka_unit_test(acks_that_wait_where_udp_does_not_are_not_the_other_ways_queue),
           cmocka_unit_test(the_server_answers_a_ping_once_and_within_its_rate),
           cmocka_unit_test(an_echo_of_no_ping_is_ignored))

@@ -1,9 +1,7 @@
 """--l4s through real flow queueing and AQM."""
 
-import pytest
-
 RATE_BPS = 4_000_000
-LOAD = ("--l4s", "--inp", 2, "--mnp", 2, "--id", "0.4", "--duration", "2")
+LOAD = ("--l4s", "--inp", 2, "--mnp", 2, "--id", "0.4", "--duration", "2", "--ptc", 15)
 
 
 def test_fq_codel_is_told_from_codel_with_one_queue(lab):
@@ -14,8 +12,9 @@ def test_fq_codel_is_told_from_codel_with_one_queue(lab):
                         "ce_threshold_selector 0x1/0x3", at=["up"])
     lab.serve("--mbm")
 
-    down, up = map(lab.measure(*LOAD)["phases"][0]["l4s"].get, ("down", "up"))
+    phases = lab.measure(*LOAD, "--sequential")["phases"]
 
+    down, up = (phase["l4s"][phase["direction"]] for phase in phases)
     assert (down["kind"], down["ce_ratio"]) == ("flow_queueing", 0), down["summary"]
     assert up["kind"] == "shared_queue", up["summary"]
-    assert up["kept_ratio"] == pytest.approx(1) and up["ce_ratio"] > 0.5
+    assert up["kept_ratio"] == 1 and up["ce_ratio"] > 0.5

@@ -10,6 +10,7 @@
 /* Shares of the other direction's queue that may pass for this one's. */
 #define SHARED_DOUBT 0.25
 #define BYPASSED_DOUBT 0.1
+#define DIVIDED_DOUBT 0.1
 
 struct values {
     VEC(double) ms;
@@ -83,26 +84,26 @@ struct l4s_load l4s_load_of(const struct phase_record *phase, const struct l4s_f
     const struct l4s_way *acks = &figures->ways[back];
     const double *divided_ms = phase->diagnosis.queue_ms;
     double goodput_bps = phase->result.goodput_bps[direction];
+    double acks_ms = acks->streams[ECN_NOT_ECT].wait_ms,
+           probed_ms = traced_ms(phase, direction) - acks_ms,
+           sockets_ms = smoothed_ms(phase, direction) - figures->idle_ms - acks_ms,
+           excess_ms = tcp_excess_ms(phase, figures);
     struct l4s_load load = {
         .loaded = direction_has(phase->algorithm.direction, direction),
         .both_ways = phase->algorithm.direction == DIRECTION_BOTH,
-        .queue_ms = traced_ms(phase, direction),
         .packet_ms = goodput_bps > 0 ? PACKET_BITS * 1e3 / goodput_bps : 0,
     };
-    if (isnan(load.queue_ms)) {
-        load.queue_ms = smoothed_ms(phase, direction) - figures->idle_ms;
-        load.doubt_ms = DELAYED_ACK_MS;
-    }
-    double excess_ms = tcp_excess_ms(phase, figures);
     if (excess_ms > 0 && load.both_ways) {
         bool divided = 2 * (divided_ms[direction] + divided_ms[back]) >= excess_ms;
-        load.queue_ms = divided ? divided_ms[direction] : NAN;
-        load.doubt_ms = SHARED_DOUBT * divided_ms[back];
+        load.most_ms = load.queue_ms = divided ? divided_ms[direction] : NAN;
+        load.least_ms = load.queue_ms - DIVIDED_DOUBT * divided_ms[back];
         return load;
     }
-    load.queue_ms -= acks->streams[ECN_NOT_ECT].wait_ms;
-    load.doubt_ms += fmax(SHARED_DOUBT * acks->streams[ECN_NOT_ECT].wait_ms,
-                          BYPASSED_DOUBT * traced_ms(phase, back)) +
-                     acks->drift_ms;
+    load.queue_ms = isnan(probed_ms) ? sockets_ms : probed_ms;
+    load.least_ms = load.queue_ms - (isnan(probed_ms) ? DELAYED_ACK_MS : 0) - acks->drift_ms -
+                    fmax(SHARED_DOUBT * acks_ms, BYPASSED_DOUBT * traced_ms(phase, back));
+    double undivided_ms = load.queue_ms + SHARED_DOUBT * acks_ms;
+    load.most_ms = fmax(fmax(probed_ms, sockets_ms),
+                        isnan(divided_ms[direction]) ? undivided_ms : divided_ms[direction]);
     return load;
 }

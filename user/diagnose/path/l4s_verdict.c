@@ -59,13 +59,14 @@ static enum l4s_kind judge_queue(const struct l4s_way *way, const struct l4s_loa
 
     /* Whatever its queue, a packet waits for the one being sent, and for one that a shaper holds.
      */
-    double least_ms = fmax(L4S_LEAST_QUEUE_MS, 2 * load->packet_ms) + way->jitter_ms;
-    double load_ms = load->loaded ? load->queue_ms : 0, sure_ms = load_ms - load->doubt_ms;
-    if (sure_ms >= least_ms && wait_ms < QUICK_SHARE * sure_ms)
+    double short_ms = fmax(L4S_LEAST_QUEUE_MS, 2 * load->packet_ms) + way->jitter_ms;
+    if (load->loaded && load->least_ms >= short_ms && wait_ms < QUICK_SHARE * load->least_ms)
         return L4S_FLOW_QUEUEING;
-    if (wait_ms - way->drift_ms >= least_ms)
-        return wait_ms < QUICK_SHARE * load_ms ? L4S_UNCLEAR : L4S_SHARED_QUEUE;
-    return load_ms < least_ms && wait_ms < least_ms ? L4S_NO_QUEUE : L4S_UNCLEAR;
+    if (wait_ms - way->drift_ms >= short_ms)
+        return load->loaded && wait_ms < QUICK_SHARE * load->queue_ms ? L4S_UNCLEAR
+                                                                      : L4S_SHARED_QUEUE;
+    return wait_ms < short_ms && (!load->loaded || load->most_ms < short_ms) ? L4S_NO_QUEUE
+                                                                             : L4S_UNCLEAR;
 }
 
 static void say_queue(struct l4s_verdict *verdict, const struct l4s_way *way,
@@ -84,8 +85,8 @@ static void say_queue(struct l4s_verdict *verdict, const struct l4s_way *way,
             units_ms(load->queue_ms).text);
         break;
     case L4S_NO_QUEUE:
-        SAY(verdict, "there was no %s to tell whether ECT(1) has its own",
-            load->loaded ? "queue by which" : "load, and so no queue by which");
+        SAY(verdict, "there was %s to tell whether ECT(1) has its own",
+            load->loaded ? "too little queue" : "no load, and so no queue by which");
         break;
     default:
         if (overwrites_not_ect(way))

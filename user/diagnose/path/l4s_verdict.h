@@ -23,9 +23,9 @@ extern const char *const l4s_kind_names[L4S_KINDS];
 struct l4s_load {
     bool loaded;
     bool both_ways;
-    double queue_ms;  /* that it met in this direction; NaN if not told */
-    double doubt_ms;  /* how much of that may be something else */
-    double packet_ms; /* to send a full packet at its rate */
+    double queue_ms;          /* that it met in this direction; NaN if not told */
+    double least_ms, most_ms; /* that it may have been */
+    double packet_ms;         /* to send a full packet at its rate */
 };
 
 struct l4s_verdict {
