@@ -42,8 +42,7 @@ static int explain_refusal(const struct fetch *fetch, const char *server, struct
 {
     int status = fetch->response.status;
     if (status == 400 && strstr(fetch->body, "lacks a field"))
-        return error_set(err, ERROR_HTTP, "%s runs an nqtrace that is too old for it: upgrade that",
-                         server);
+        return error_set(err, ERROR_HTTP, "%s runs an older nqtrace: upgrade the server", server);
     if ((status == 400 || status == 503) && strstr(fetch->body, "--mbm-max"))
         return error_set(err, ERROR_HTTP, "%s refused it: %.*s", server,
                          (int)strcspn(fetch->body, "\n"), fetch->body);
