@@ -18,6 +18,20 @@ KERNELS = Path(os.environ.get("NQTRACE_KERNELS", BUILD / "vm"))
 VERSIONS = os.environ.get("NQTRACE_GUESTS", "6.1 6.12").split()
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "guests(name, ...): only these guests run it")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Deselect, since a skip is a failure in CI."""
+    def lacks_its_guest(item):
+        marker = item.get_closest_marker("guests")
+        return marker and item.callspec.params["guest"] not in marker.args
+
+    config.hook.pytest_deselected(items=list(filter(lacks_its_guest, items)))
+    items[:] = [item for item in items if not lacks_its_guest(item)]
+
+
 def cannot_run(why):
     if os.environ.get("CI") == "true":
         pytest.fail(f"a skip is a failure in CI: {why}", pytrace=False)

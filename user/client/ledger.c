@@ -6,6 +6,8 @@
 #include "base/text.h"
 #include "diagnose/backlog.h"
 
+#define MOST_WAITS_LEFT 2
+
 /* Socket timestamps followed it, but the driver gave none. */
 static bool is_unstamped(const struct timeline *timeline)
 {
@@ -36,6 +38,62 @@ static bool has_witnesses(const struct ledger *ledger, const struct unsettled *e
     return ledger->handshakes.len - after >= ATTRIBUTION_WITNESSES;
 }
 
+static bool has_ingress(const struct route *route)
+{
+    for (int i = 0; i < route->count; i++)
+        if (route->devices[i].role == ROLE_INGRESS)
+            return true;
+    return false;
+}
+
+/* A filter may redirect only other traffic. Then less has passed than the test has received. */
+static bool carries_the_load(const struct ledger *ledger, const struct backlog *reading)
+{
+    const struct rpm_phase *phase = &ledger->record->algorithm;
+    double received_bytes = 0;
+    int64_t start_ns = phase->start_ns;
+    VEC_FOR_EACH (interval, &phase->intervals) {
+        if (interval->end_ns <= reading->at_ns)
+            received_bytes += fmax(interval->goodput_bps[DIRECTION_DOWN], 0) / 8 *
+                              ns_to_s(interval->end_ns - start_ns);
+        start_ns = interval->end_ns;
+    }
+    return 2 * (double)reading->ingress.sent_bytes >= received_bytes;
+}
+
+/* Of the request's ACK. Only a download's waits in a queue that lets light flows pass. */
+static double ingress_wait_ms(const struct ledger *ledger, enum lane lane,
+                              const struct timeline *timeline)
+{
+    if (!ledger->sampler || !timeline->acked_ns || !has_ingress(&ledger->run->path.route))
+        return NAN;
+    size_t count;
+    struct backlog *readings =
+        sampler_between(ledger->sampler, timeline->transmitted_ns, timeline->acked_ns, &count);
+    double ms = backlog_ingress_wait_ms(readings, count, timeline->acked_ns);
+    if (!isnan(ms) && !((lane == LANE_SELF_DOWN || readings[count - 1].ingress.in_order) &&
+                        carries_the_load(ledger, &readings[count - 1])))
+        ms = 0;
+    free(readings);
+    return ms;
+}
+
+/*
+ * A flow queue's backlog gives only the mean of the downloads' waits. What one probe did not wait
+ * is left for the next, or cutting each to its own time would make the mean a tenth too low.
+ */
+static double move_ingress(struct ledger *ledger, struct probe *probe, enum view view,
+                           const struct timeline *timeline)
+{
+    bool download = probe->lane == LANE_SELF_DOWN;
+    double mean_ms = ingress_wait_ms(ledger, probe->lane, timeline),
+           due_ms = mean_ms + (download ? ledger->ingress_left_ms[view] : 0),
+           ms = attribution_move_ingress(probe->stages_ms[view], due_ms, ledger->run->idle_min_ms);
+    if (download && !isnan(ms))
+        ledger->ingress_left_ms[view] = fmin(due_ms - ms, MOST_WAITS_LEFT * mean_ms);
+    return ms;
+}
+
 static void attribute(struct ledger *ledger, struct probe *probe, enum view view,
                       struct timeline timeline)
 {
@@ -50,7 +108,9 @@ static void attribute(struct ledger *ledger, struct probe *probe, enum view view
         probe->stages_ms[view]);
     if (empty)
         probe->stages_ms[view][STAGE_QDISC] = NAN; /* known to be short, but not measured */
+    double ingress_ms = move_ingress(ledger, probe, view, &timeline);
     if (view == VIEW_MAIN && probe->attributed[view]) {
+        probe->ingress_ms = ingress_ms;
         ledger->record->unstamped += unstamped;
         ledger->record->unstamped_empty += empty;
     }
@@ -83,6 +143,8 @@ void ledger_add_handshake(struct ledger *ledger, struct handshake handshake)
 void ledger_settle(struct ledger *ledger, int64_t ended_before_ns)
 {
     size_t kept = 0;
+    if (ledger->sampler && has_ingress(&ledger->run->path.route))
+        sampler_set_gap(ledger->sampler, BACKLOG_GAP_NS);
     for (size_t i = 0; i < ledger->unsettled.len; i++) {
         const struct unsettled *entry = &ledger->unsettled.items[i];
         struct probe *probe = &ledger->record->probes.items[entry->index];

@@ -1,7 +1,7 @@
 /*
  * Enters ended probes in the phase's record. A probe's stages wait for the handshakes that were
  * sent just after its request, because they bound its network time. Without the driver's
- * timestamp they also wait for readings of the qdiscs.
+ * timestamp they also wait for readings of the qdiscs. Those give the wait in an ingress queue too.
  */
 #ifndef NQ_CLIENT_LEDGER_H
 #define NQ_CLIENT_LEDGER_H
@@ -23,6 +23,7 @@ struct ledger {
     struct sampler *sampler;          /* or NULL */
     VEC(struct handshake) handshakes; /* by sent_ns */
     VEC(struct unsettled) unsettled;
+    double ingress_left_ms[VIEW_COUNT];
 };
 
 void ledger_enter(struct ledger *ledger, const struct probe_report *report);

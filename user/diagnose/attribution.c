@@ -164,3 +164,13 @@ bool attribution_split(const struct timeline *timeline, int64_t ceiling_ns,
         stages_ms[STAGE_RECEIVE_BUFFER] = ns_to_ms(t.read_ns - t.in_order_ns);
     return true;
 }
+
+double attribution_move_ingress(double stages_ms[STAGE_COUNT], double wait_ms, double idle_ms)
+{
+    if (isnan(wait_ms + stages_ms[STAGE_NETWORK] + stages_ms[STAGE_QDISC]))
+        return NAN;
+    double ms = fmax(fmin(wait_ms, stages_ms[STAGE_NETWORK] - fmax(idle_ms, 0)), 0);
+    stages_ms[STAGE_NETWORK] -= ms;
+    stages_ms[STAGE_QDISC] += ms;
+    return ms;
+}

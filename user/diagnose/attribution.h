@@ -67,4 +67,10 @@ bool attribution_is_complete(const struct timeline *timeline);
 bool attribution_split(const struct timeline *timeline, int64_t ceiling_ns,
                        double stages_ms[STAGE_COUNT]);
 
+/*
+ * Moves an ACK's wait in this machine's ingress queue from `network` to `qdisc`, but leaves the
+ * network its idle round trip. Returns what it moved; NaN if the wait or either stage is unknown.
+ */
+double attribution_move_ingress(double stages_ms[STAGE_COUNT], double wait_ms, double idle_ms);
+
 #endif

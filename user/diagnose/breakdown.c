@@ -22,7 +22,7 @@ struct breakdown breakdown_of(const struct probe *probes, size_t count, struct w
                               enum lane lane)
 {
     struct breakdown out = {0};
-    size_t shown[STAGE_COUNT] = {0}, lossless = 0;
+    size_t shown[STAGE_COUNT] = {0}, lossless = 0, with_ingress = 0;
     for (const struct probe *probe = probes; count && probe < probes + count; probe++) {
         if (!belongs(probe, window, lane))
             continue;
@@ -32,6 +32,10 @@ struct breakdown breakdown_of(const struct probe *probes, size_t count, struct w
         out.attributed++;
         lossless += !probe->lossy;
         out.total_ms += probe->http_ms;
+        if (!isnan(probe->ingress_ms + probe->stages_ms[VIEW_MAIN][STAGE_QDISC])) {
+            out.ingress_ms += fmin(probe->ingress_ms, probe->stages_ms[VIEW_MAIN][STAGE_QDISC]);
+            with_ingress++;
+        }
         for (int stage = 0; stage < STAGE_COUNT; stage++) {
             if (isnan(probe->stages_ms[VIEW_MAIN][stage]))
                 continue;
@@ -46,6 +50,9 @@ struct breakdown breakdown_of(const struct probe *probes, size_t count, struct w
             shown[stage] && 2 * shown[stage] >= lossless && 4 * shown[stage] >= out.attributed;
         out.stages_ms[stage] = enough ? out.stages_ms[stage] / (double)shown[stage] : NAN;
     }
+    out.ingress_ms = with_ingress && !isnan(out.stages_ms[STAGE_QDISC])
+                         ? out.ingress_ms / (double)shown[STAGE_QDISC]
+                         : NAN;
     /* Without the server's share, what a lossy probe left unexplained could be either. */
     if (isnan(out.stages_ms[STAGE_SERVER]))
         return out;

@@ -9,6 +9,7 @@ struct breakdown {
     double total_ms; /* mean HTTP time of the attributed probes */
     /* Over the attributed probes that show the stage; NaN when fewer than half of them do. */
     double stages_ms[STAGE_COUNT];
+    double ingress_ms; /* the part of the qdisc stage on the way in; NaN if no probe has one */
     /*
      * What probes that met loss took beyond their visible stages, averaged over all attributed: as
      * much as the loss can explain, and the rest.

@@ -78,6 +78,13 @@ struct queue queue_busiest(const struct route *route, const struct qdiscs *all, 
     return queue;
 }
 
+struct queue queue_past_netem(struct queue queue)
+{
+    while (queue.qdisc && !queue.qdisc->leaf)
+        queue.qdisc = busiest_child(queue);
+    return queue;
+}
+
 bool queue_is_fifo(struct queue queue)
 {
     return is_fifo(queue.qdisc);

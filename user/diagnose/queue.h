@@ -21,6 +21,9 @@ struct queue_text {
  */
 struct queue queue_busiest(const struct route *route, const struct qdiscs *all, bool ingress);
 
+/* For a netem with a child, the leaf under it that held the most. Otherwise the same. */
+struct queue queue_past_netem(struct queue queue);
+
 const struct device *queue_device(struct queue queue);
 bool queue_held_packets(struct queue queue);
 bool queue_is_fifo(struct queue queue);

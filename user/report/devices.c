@@ -59,12 +59,26 @@ static json_t *qdisc_object(struct queue queue)
                      "rate_bps", value_whole(qdisc->rate_bps > 0 ? qdisc->rate_bps : NAN));
 }
 
+static json_t *with_ingress_waits(json_t *object, const struct phase_record *phase)
+{
+    for (int lane = 0; lane < LANE_COUNT; lane++) {
+        json_t *means = json_object_get(json_object_get(object, "breakdown"), lane_names[lane]);
+        if (json_is_object(means) &&
+            json_object_set_new(means, "ingress_ms", value_real(phase->lanes[lane].ingress_ms))) {
+            json_decref(object);
+            return NULL;
+        }
+    }
+    return object;
+}
+
 json_t *devices_with_queues(json_t *object, const struct route *route,
                             const struct phase_record *phase)
 {
     json_t *list = phase->qdiscs.now_ns ? json_array() : json_null();
     VEC_FOR_EACH (qdisc, &phase->qdiscs.list)
         list = value_append(list, qdisc_object((struct queue){route, &phase->qdiscs, qdisc}));
+    object = with_ingress_waits(object, phase);
     object = value_with(object, "qdisc", value_text(phase->qdisc));
     object = value_with(object, "qdisc_leaf", value_text(phase->qdisc_leaf));
     object = value_with(object, "qdisc_device", value_text(phase->qdisc_device));

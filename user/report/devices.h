@@ -7,7 +7,7 @@
 
 json_t *devices_of_route(const struct route *route);
 
-/* Adds them to a phase's object, as value_with does. */
+/* Adds them to a phase's object, which has its breakdown, as value_with does. */
 json_t *devices_with_queues(json_t *object, const struct route *route,
                             const struct phase_record *phase);
 

@@ -73,11 +73,19 @@ struct qdiscs {
     struct backlog_summary wireless; /* the queue that a Wi-Fi driver has in place of a qdisc */
 };
 
+/* One reading of the leaves of the device in which what we receive has waited most. */
+struct ingress_reading {
+    int device;                      /* its position in the route, or NO_POSITION */
+    uint64_t held_bytes, sent_bytes; /* sent since the first reading */
+    bool in_order;                   /* all of it passes one queue, first in, first out */
+};
+
 /* One reading of every qdisc in the network namespace, on the route or not, and of `wireless`. */
 struct backlog {
     int64_t at_ns;
     uint64_t packets;
     uint32_t drops; /* it only tells whether there were more */
+    struct ingress_reading ingress;
 };
 
 static inline void backlog_note(struct backlog_summary *summary, uint32_t bytes)

@@ -1,8 +1,10 @@
 #include "diagnose/evidence/gather.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "base/stats.h"
+#include "diagnose/evidence/ingress.h"
 #include "diagnose/evidence/losses.h"
 #include "diagnose/evidence/queues.h"
 
@@ -27,27 +29,29 @@ static void weigh_lanes(struct evidence *evidence)
 /*
  * Under heavy loss a few probes wait for a lost ACK or for one of many resends, which shows as
  * network. A queue delays all alike, so there it is the median of the probes that loss spared,
- * which are the quickest. The rest is loss.
+ * which are the quickest. The rest is loss. The queue includes the one on this machine's ingress,
+ * as the timing of the way down does.
  */
 static void find_lane_queue(struct evidence *evidence, enum lane lane)
 {
     const struct phase_record *phase = evidence->phase;
     const struct breakdown *means = &phase->lanes[lane];
     VEC(double) values = {0};
-    double mean_ms = means->stages_ms[STAGE_NETWORK] - evidence->idle_ms[lane];
+    double ingress_ms = fmax(means->ingress_ms, 0),
+           mean_ms = means->stages_ms[STAGE_NETWORK] + ingress_ms - evidence->idle_ms[lane];
     bool lossy = fmax(losses_most_ratio(evidence, DIRECTION_DOWN),
                       losses_most_ratio(evidence, DIRECTION_UP)) >= LOSS_HEAVY;
     VEC_FOR_EACH (probe, &phase->probes) {
         if (!lossy || probe->lane != lane || !probe_counts(probe, phase->result.window))
             continue;
-        double ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] -
+        double ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] + fmax(probe->ingress_ms, 0) -
                     baseline_for(&evidence->idle, phase, probe);
         if (!isnan(ms) && !VEC_PUSH(&values, ms))
             break;
     }
     stats_sort(values.items, values.len);
     double spared = 1 - fmax(evidence->ways[DIRECTION_DOWN].loss_ratio, 0);
-    double median_ms = fmax(stats_percentile(values.items, values.len, 50 * spared), 0);
+    double median_ms = fmax(stats_percentile(values.items, values.len, 50 * spared), ingress_ms);
     evidence->lane_queue_ms[lane] = values.len && median_ms < mean_ms ? median_ms : mean_ms;
     evidence->lane_recovery_ms[lane] = fmax(means->stages_ms[STAGE_LOSS_RECOVERY], 0) +
                                        means->unseen_loss_ms +
@@ -60,10 +64,11 @@ static void add_lane(struct evidence *evidence, enum lane lane)
 {
     const struct breakdown *means = &evidence->phase->lanes[lane];
     const double *parts_ms = evidence->parts.ms[lane];
-    double weight = evidence->weights[lane];
+    double weight = evidence->weights[lane],
+           network_ms = evidence->lane_queue_ms[lane] - fmax(means->ingress_ms, 0);
     evidence->added_ms += weight * (means->total_ms - evidence->idle_ms[lane]);
     for (int stage = 0; stage < STAGE_COUNT; stage++) {
-        double ms = stage == STAGE_NETWORK         ? evidence->lane_queue_ms[lane]
+        double ms = stage == STAGE_NETWORK         ? network_ms
                     : stage == STAGE_LOSS_RECOVERY ? evidence->lane_recovery_ms[lane]
                                                    : means->stages_ms[stage];
         evidence->stages_ms[stage] += isnan(ms) ? 0 : weight * ms;
@@ -106,6 +111,22 @@ static void count_unanswered_backlog(struct evidence *evidence)
     evidence->parts_ms[PART_OUR_BACKLOG] += more_ms;
     evidence->stages_ms[STAGE_SEND_BUFFER] += more_ms;
     evidence->added_ms += more_ms;
+}
+
+/*
+ * The way down is timed on a download. So a flow queue on this machine's ingress is counted for
+ * every lane, or a queue on the way up would be taken for the rest of that time.
+ */
+static void measure_queues(struct evidence *evidence)
+{
+    double lane_queue_ms[LANE_COUNT];
+    memcpy(lane_queue_ms, evidence->lane_queue_ms, sizeof(lane_queue_ms));
+    for (int lane = 0; ingress_lets_light_flows_pass(evidence) && lane < LANE_COUNT; lane++)
+        evidence->lane_queue_ms[lane] +=
+            ingress_load_ms(evidence) - fmax(evidence->phase->lanes[lane].ingress_ms, 0);
+    queues_measure(evidence);
+    memcpy(evidence->lane_queue_ms, lane_queue_ms, sizeof(lane_queue_ms));
+    ingress_correct_ways(evidence);
 }
 
 /* Between one handshake and the next, as RFC 3550 has it for packets. */
@@ -160,7 +181,7 @@ struct evidence evidence_gather(const struct run_record *run, const struct phase
     assume_our_parts(&evidence);
     count_unanswered_backlog(&evidence);
 
-    queues_measure(&evidence);
+    measure_queues(&evidence);
     losses_classify(&evidence);
     evidence.jitter_ms = loaded_jitter_ms(&evidence);
     return evidence;

@@ -4,11 +4,40 @@
 
 #include "diagnose/queue.h"
 
+bool ingress_is_staged(const struct evidence *evidence)
+{
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        if (evidence->weights[lane] > 0 && !isnan(evidence->phase->lanes[lane].ingress_ms))
+            return true;
+    return false;
+}
+
+double ingress_stage_ms(const struct evidence *evidence)
+{
+    double ms = 0;
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        ms += evidence->weights[lane] * fmax(evidence->phase->lanes[lane].ingress_ms, 0);
+    return ms;
+}
+
+bool ingress_lets_light_flows_pass(const struct evidence *evidence)
+{
+    const struct breakdown *lanes = evidence->phase->lanes;
+    return lanes[LANE_SELF_DOWN].ingress_ms > 4 * fmax(lanes[LANE_FOREIGN].ingress_ms, 0);
+}
+
+double ingress_load_ms(const struct evidence *evidence)
+{
+    return ingress_lets_light_flows_pass(evidence)
+               ? evidence->phase->lanes[LANE_SELF_DOWN].ingress_ms
+               : ingress_stage_ms(evidence);
+}
+
 /*
  * The qdisc's mean is over the whole phase, so it is held against the whole phase's. netem's delay
  * is there without load too. New connections pass a flow queue, so what they wait for is elsewhere.
  */
-double ingress_wait_ms(const struct evidence *evidence)
+static double unstaged_wait_ms(const struct evidence *evidence)
 {
     struct queue queue = queue_busiest(&evidence->run->path.route, &evidence->phase->qdiscs, true);
     double wait_ms = queue_wait_ms(queue), down_ms = evidence->ways[DIRECTION_DOWN].queue_ms;
@@ -19,4 +48,23 @@ double ingress_wait_ms(const struct evidence *evidence)
     bool all_of_it = 2 * wait_ms > fmin(down_ms, evidence->whole_flow.transit_ms) &&
                      (queue_is_fifo(queue) || evidence->flow_queueing);
     return all_of_it ? down_ms : fmin(wait_ms, down_ms);
+}
+
+double ingress_wait_ms(const struct evidence *evidence)
+{
+    if (!ingress_is_staged(evidence))
+        return unstaged_wait_ms(evidence);
+    double ms = fmin(ingress_load_ms(evidence), fmax(evidence->queue_ms, 0));
+    return ms > HARMLESS_MS ? ms : 0;
+}
+
+void ingress_correct_ways(struct evidence *evidence)
+{
+    struct way *down = &evidence->ways[DIRECTION_DOWN], *up = &evidence->ways[DIRECTION_UP];
+    if (!ingress_is_staged(evidence) || isnan(down->queue_ms))
+        return;
+    double missed_ms = fmax(down->ingress_ms - down->queue_ms, 0);
+    down->queue_ms += missed_ms;
+    /* With flow queueing the way up is an upload's whole round trip. */
+    up->queue_ms -= fmin(evidence->flow_queueing ? down->ingress_ms : missed_ms, up->queue_ms);
 }

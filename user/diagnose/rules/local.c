@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "diagnose/evidence/ingress.h"
 #include "diagnose/queue.h"
 
 /* An AQM aims at a few milliseconds, and is at fault only when it fails as a router's would. */
@@ -27,7 +28,7 @@ void rule_local_qdisc(const struct evidence *evidence, struct causes *causes)
 {
     const struct route *route = &evidence->run->path.route;
     struct queue queue = queue_busiest(route, &evidence->phase->qdiscs, false);
-    double wait_ms = evidence->stages_ms[STAGE_QDISC],
+    double wait_ms = fmax(evidence->stages_ms[STAGE_QDISC] - ingress_stage_ms(evidence), 0),
            ms = wait_ms + own_drops_ms(evidence, DIRECTION_UP);
     if ((queue_is_managed(queue) ? wait_ms : ms) <= least_wait_ms(evidence, queue, DIRECTION_UP))
         return;
@@ -49,20 +50,51 @@ void rule_local_qdisc(const struct evidence *evidence, struct causes *causes)
                       "send them another way. Find the backlog with `tc -s qdisc` during a test.");
 }
 
-void rule_local_ingress_qdisc(const struct evidence *evidence, struct causes *causes)
+/* A flow queue cannot hold less than a packet or two of each download. */
+static double least_ingress_ms(const struct evidence *evidence, struct queue queue)
 {
-    struct queue queue = queue_busiest(&evidence->run->path.route, &evidence->phase->qdiscs, true);
-    double wait_ms = evidence->ways[DIRECTION_DOWN].ingress_ms;
-    if (wait_ms <= least_wait_ms(evidence, queue, DIRECTION_DOWN))
-        return;
+    double goodput_bps = evidence->phase->result.goodput_bps[DIRECTION_DOWN],
+           ms = least_wait_ms(evidence, queue, DIRECTION_DOWN);
+    if (!ingress_lets_light_flows_pass(evidence) || !queue_is_managed(queue) || !(goodput_bps > 0))
+        return ms;
+    return fmax(ms, SHORT_QUEUE_MS + 2e3 * evidence->connections * PACKET_BITS / goodput_bps);
+}
+
+static struct cause *add_staged_ingress(const struct evidence *evidence, struct causes *causes)
+{
+    struct cause *cause =
+        causes_add(causes, CAUSE_LOCAL_INGRESS_QDISC, STAGE_QDISC, DIRECTION_DOWN,
+                   ingress_stage_ms(evidence) + own_drops_ms(evidence, DIRECTION_DOWN));
+    CITE(cause, "By its backlog, what this machine receives waits %s before TCP gets it.",
+         units_ms(ingress_load_ms(evidence)).text);
+    return cause;
+}
+
+static struct cause *add_unstaged_ingress(const struct evidence *evidence, struct causes *causes,
+                                          struct queue queue)
+{
     /* With flow queueing, only the probes on a download wait in it. */
-    double ms = fmin(wait_ms * (evidence->flow_queueing ? evidence->weights[LANE_SELF_DOWN] : 1),
+    double ms = fmin(evidence->ways[DIRECTION_DOWN].ingress_ms *
+                         (evidence->flow_queueing ? evidence->weights[LANE_SELF_DOWN] : 1),
                      evidence->stages_ms[STAGE_NETWORK]);
     struct cause *cause = causes_add(causes, CAUSE_LOCAL_INGRESS_QDISC, STAGE_NETWORK,
                                      DIRECTION_DOWN, ms + own_drops_ms(evidence, DIRECTION_DOWN));
     CITE(cause,
          "By its backlog, what this machine receives waits about %s, which shows as network.",
          units_ms(queue_wait_ms(queue)).text);
+    return cause;
+}
+
+void rule_local_ingress_qdisc(const struct evidence *evidence, struct causes *causes)
+{
+    struct queue queue =
+        queue_past_netem(queue_busiest(&evidence->run->path.route, &evidence->phase->qdiscs, true));
+    bool staged = ingress_is_staged(evidence);
+    double wait_ms = staged ? ingress_load_ms(evidence) : evidence->ways[DIRECTION_DOWN].ingress_ms;
+    if (!queue.qdisc || wait_ms <= least_ingress_ms(evidence, queue))
+        return;
+    struct cause *cause = staged ? add_staged_ingress(evidence, causes)
+                                 : add_unstaged_ingress(evidence, causes, queue);
     cite_drops(cause, queue);
     queue_advise(queue, cause->advice, sizeof(cause->advice));
 }

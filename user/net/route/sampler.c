@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "net/clock.h"
+#include "net/route/ingress.h"
 #include "net/route/qdiscs.h"
 #include "net/route/wifi.h"
 
@@ -50,6 +51,7 @@ static bool has_qdisc(const struct qdiscs *qdiscs, int at)
 static bool take_reading(struct sampler *sampler, struct backlog *reading)
 {
     bool whole = qdiscs_refresh(sampler->netlink, sampler->route, &sampler->qdiscs, reading);
+    reading->ingress = ingress_read(sampler->route, &sampler->qdiscs);
     for (int at = 0; at < sampler->route->count; at++) {
         const struct device *device = &sampler->route->devices[at];
         struct qdisc_counts counts;
@@ -148,6 +150,25 @@ size_t sampler_around(struct sampler *sampler, int64_t at_ns, size_t each_side,
     }
     pthread_mutex_unlock(&sampler->lock);
     return count;
+}
+
+struct backlog *sampler_between(struct sampler *sampler, int64_t from_ns, int64_t to_ns,
+                                size_t *count)
+{
+    pthread_mutex_lock(&sampler->lock);
+    const struct backlog *all = sampler->readings.items;
+    size_t end = sampler->readings.len;
+    while (end > 1 && all[end - 2].at_ns >= to_ns)
+        end--;
+    size_t first = end ? end - 1 : 0;
+    while (first && all[first].at_ns > from_ns)
+        first--;
+    struct backlog *copy = end ? malloc((end - first) * sizeof(*copy)) : NULL;
+    *count = copy ? end - first : 0;
+    if (copy)
+        memcpy(copy, all + first, *count * sizeof(*copy));
+    pthread_mutex_unlock(&sampler->lock);
+    return copy;
 }
 
 struct qdiscs sampler_stop(struct sampler *sampler)

@@ -19,6 +19,13 @@ void sampler_set_gap(struct sampler *sampler, int64_t gap_ns);
 size_t sampler_around(struct sampler *sampler, int64_t at_ns, size_t each_side,
                       struct backlog *readings);
 
+/*
+ * Copies the readings from the last before `from_ns` to the first after `to_ns`, as far as there
+ * are any. The caller frees them.
+ */
+struct backlog *sampler_between(struct sampler *sampler, int64_t from_ns, int64_t to_ns,
+                                size_t *count);
+
 /* Takes a last reading, and hands over the qdiscs. With no sampler there are none. */
 struct qdiscs sampler_stop(struct sampler *sampler);
 
