@@ -52,3 +52,14 @@ def test_it_follows_the_ecn_setting_and_the_routes_qdisc(lab):
         assert checks["ECN"]["ok"]
         assert checks["route"]["found"] == "eth0, with qdisc tbf"
         assert f"dev eth0 parent {shaper}1 fq_codel" in checks["route"]["fix"]
+
+
+def test_it_offers_accurate_ecn_only_if_the_kernel_takes_the_setting(lab):
+    setting = "/proc/sys/net/ipv4/tcp_ecn"
+    before = lab.client.run("cat", setting).stdout
+    offered = doctor(lab)[1].get("Accurate ECN")
+    assert lab.client.run("cat", setting).stdout == before
+
+    taken = lab.client.run("sh", "-c", f"echo 3 >{setting}; cat {setting}").stdout.strip() == "3"
+
+    assert bool(offered and "tcp_ecn=3" in offered["fix"]) == taken

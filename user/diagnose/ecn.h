@@ -32,14 +32,22 @@ struct ecn_stats {
     bool accurate_counted;
     /* AccECN: payload bytes by the mark they arrived with, at the peer and here. */
     uint64_t delivered_bytes[ECN_MARKS], received_bytes[ECN_MARKS];
+    uint64_t delivered_due, received_due; /* the bytes that those would sum to, unbleached */
+    bool delivered_counted;               /* the peer sent its byte counters */
+    bool delivered_wrapped, received_wrapped;
+    uint64_t ce_received; /* wire packets, by AccECN's count */
 };
 
 void ecn_add(struct ecn_stats *sum, const struct ecn_stats *part);
+
+/* Whether CE came on the way down, by either count. */
+bool ecn_is_marked_down(const struct ecn_stats *stats);
 
 enum ecn_finding {
     ECN_NOT_REQUESTED,
     ECN_REFUSED,
     ECN_BLEACHED,
+    ECN_BLEACHED_UP,
     ECN_MARKING_DOWN,
     ECN_MARKING_UP,
     ECN_L4S_SEEN,

@@ -93,6 +93,38 @@ struct tcp_info socket_info(int fd)
     return info;
 }
 
+/*
+ * As Linux 7.0 has it, since the headers may be older. 6.18 and 6.19 lay out the last word
+ * otherwise, but cannot negotiate Accurate ECN, and so leave it zero.
+ */
+struct accurate_tcp_info {
+    uint8_t older[248];
+    uint32_t received_ce, delivered_bytes[3], received_bytes[3];
+    uint32_t mode : 2, option_seen : 2, failures : 4;
+};
+
+enum {
+    MODE_ACCURATE = 2,
+    OPTION_COUNTER_SEEN = 2,
+    FAILED_ACE = 1 << 0 | 1 << 1, /* in sending, and in receiving */
+};
+
+bool socket_accurate_ecn(int fd, struct socket_accurate_ecn *out)
+{
+    struct accurate_tcp_info info = {0};
+    socklen_t size = sizeof(info);
+    if (getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) || info.mode != MODE_ACCURATE)
+        return false;
+    *out = (struct socket_accurate_ecn){
+        .received_ce = info.received_ce,
+        .peer_counts_bytes = info.option_seen == OPTION_COUNTER_SEEN,
+        .stopped_marking = info.failures & FAILED_ACE,
+    };
+    memcpy(out->delivered_bytes, info.delivered_bytes, sizeof(out->delivered_bytes));
+    memcpy(out->received_bytes, info.received_bytes, sizeof(out->received_bytes));
+    return true;
+}
+
 uint64_t socket_unacked(int fd)
 {
     int bytes = 0;

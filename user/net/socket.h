@@ -35,6 +35,17 @@ void socket_get_cc(int fd, char cc[SOCKET_CC_SIZE]);
 /* Fields that this kernel lacks are zero. */
 struct tcp_info socket_info(int fd);
 
+/* Accurate ECN's part of TCP_INFO (RFC 9768). Bytes are by ECN field less one, and wrap. */
+struct socket_accurate_ecn {
+    uint32_t received_ce; /* segments */
+    uint32_t delivered_bytes[3], received_bytes[3];
+    bool peer_counts_bytes; /* its option came, with counters */
+    bool stopped_marking;   /* the handshake's marks were mangled, so we send Not-ECT */
+};
+
+/* False unless the connection has negotiated it. */
+bool socket_accurate_ecn(int fd, struct socket_accurate_ecn *out);
+
 /* Bytes written that the peer has not acknowledged, unsent ones included. */
 uint64_t socket_unacked(int fd);
 

@@ -84,21 +84,44 @@ static bool check_timestamps(struct checkup *checkup, const struct route *route)
     return false;
 }
 
-static void check_tcp(struct checkup *checkup)
+/* 6.18 and 6.19 have its other settings, but refuse a tcp_ecn above 2. */
+static bool has_accurate_ecn(long long ecn)
 {
-    char in_use[32], available[96], allowed[64];
+    struct utsname system;
+    uname(&system);
+    return ecn > 2 || (strverscmp(system.release, "7.0") >= 0 &&
+                       access("/proc/sys/net/ipv4/tcp_ecn_option", F_OK) == 0);
+}
+
+static void check_ecn(struct checkup *checkup)
+{
     long long ecn = file_read_number("/proc/sys/net/ipv4/tcp_ecn", -1);
     struct checkup_item *item = checkup_add(checkup, "ECN");
     FOUND(item, "net.ipv4.tcp_ecn=%lld: %s by new connections", ecn,
           trace_ecn_is_requested() ? "requested" : "not requested");
     if (!trace_ecn_is_requested())
         FIX(item, "To see whether the path marks congestion: `sudo sysctl net.ipv4.tcp_ecn=1`.");
+    if (!has_accurate_ecn(ecn))
+        return;
 
+    item = checkup_add(checkup, "Accurate ECN");
+    FOUND(item, "%s",
+          ecn == 3  ? "requested by new connections, and granted to clients"
+          : ecn > 3 ? "granted to clients, but not requested by new connections"
+                    : "in this kernel, but off");
+    if (ecn != 3)
+        FIX(item, "To count each mark, and to see bleaching on the way up: `sudo sysctl "
+                  "net.ipv4.tcp_ecn=3`, here and on the server.");
+}
+
+static void check_congestion_control(struct checkup *checkup)
+{
+    char in_use[32], available[96], allowed[64];
     file_read_line("/proc/sys/net/ipv4/tcp_congestion_control", in_use, sizeof(in_use));
     file_read_line("/proc/sys/net/ipv4/tcp_available_congestion_control", available,
                    sizeof(available));
     file_read_line("/proc/sys/net/ipv4/tcp_allowed_congestion_control", allowed, sizeof(allowed));
-    item = checkup_add(checkup, "congestion control");
+    struct checkup_item *item = checkup_add(checkup, "congestion control");
     FOUND(item, "%s by default; loaded: %s; without root: %s", in_use, available, allowed);
     if (!strstr(available, "prague"))
         FIX(item, "Only for L4S over TCP: --cc prague needs a kernel with TCP Prague, which is not "
@@ -132,7 +155,8 @@ void checkup_run(struct checkup *checkup, const union address *destination,
     checkup->source = trace_mode_names[ebpf         ? TRACE_EBPF
                                        : timestamps ? TRACE_TIMESTAMPS
                                                     : TRACE_OFF];
-    check_tcp(checkup);
+    check_ecn(checkup);
+    check_congestion_control(checkup);
     if (route.count)
         checkup_route(checkup, &route);
     else
