@@ -17,7 +17,8 @@ WATCH = """while :; do
 done >/tmp/backlog &
 cut -d' ' -f1 /proc/uptime >/tmp/start"""
 
-outside_ci = pytest.mark.guests("unstable")
+# Not in CI: fifty readings of a short queue leave the reference itself several percent off.
+pytestmark = pytest.mark.guests("unstable")
 
 
 def shape_ingress(lab, *qdiscs):
@@ -35,11 +36,15 @@ def measure(lab, kind, *args):
     phase = traced_phase(lab.measure(*LOAD, *args, before=WATCH, after="kill $!"))
     start_s = float(lab.guest.run("cat /tmp/start").stdout)
     readings = map(json.loads, lab.guest.run("cat /tmp/backlog").stdout.splitlines())
-    held = [qdisc["backlog"] for at_s, qdiscs in readings
+    seen = [(at_s, qdisc) for at_s, qdiscs in readings
             if phase["window"]["start_s"] < at_s - start_s <= phase["window"]["end_s"]
             for qdisc in qdiscs if qdisc["kind"] == kind]
-    held_ms = 8000 * mean(held) / RATE_BPS
-    print(f"tc: {held_ms:.1f} ms; ours: {phase['breakdown']['self_down']['ingress_ms']:.1f} ms")
+    # Not the shaper's rate: cake's `ingress` spends a part of that on what it drops.
+    (first_s, first), (last_s, last) = seen[0], seen[-1]
+    sent_bps = 8 * (last["bytes"] - first["bytes"]) / (last_s - first_s)
+    held_ms = 8000 * mean(qdisc["backlog"] for _, qdisc in seen) / sent_bps
+    print(f"tc: {held_ms:.1f} ms at {sent_bps:.0f} b/s; ours:",
+          phase["breakdown"]["self_down"]["ingress_ms"])
     return phase, held_ms
 
 
@@ -49,9 +54,8 @@ def causes(phase):
 
 @pytest.mark.parametrize("qdiscs, findings", [
     ((f"cake bandwidth {RATE_BPS} ingress",), set()),
-    pytest.param((SHAPER, "fq_codel"), set(), marks=outside_ci),
-    pytest.param((SHAPER, f"{UNMANAGED} limit 80"), {("local_ingress_qdisc", "down")},
-                 marks=outside_ci),
+    ((SHAPER, "fq_codel"), set()),
+    ((SHAPER, f"{UNMANAGED} limit 80"), {("local_ingress_qdisc", "down")}),
 ], ids=["cake", "fq_codel", "deep flow queue"])
 def test_only_downloads_wait_in_a_flow_queue(lab, qdiscs, findings):
     lab.netem(f"delay {BASE_MS / 2}ms")
@@ -64,7 +68,6 @@ def test_only_downloads_wait_in_a_flow_queue(lab, qdiscs, findings):
     assert causes(phase) == findings
 
 
-@outside_ci
 def test_a_flow_queue_here_does_not_turn_the_routers_queue_round(lab):
     lab.netem(f"delay {BASE_MS / 2}ms")
     lab.shape(RATE_BPS // 2, "bfifo limit 40000", at=["up"])
@@ -76,7 +79,6 @@ def test_a_flow_queue_here_does_not_turn_the_routers_queue_round(lab):
     assert causes(phase) == {("local_ingress_qdisc", "down"), ("bufferbloat", "up")}
 
 
-@outside_ci
 def test_netems_delay_is_no_queue_but_the_shaper_under_it_has_one(lab):
     shape_ingress(lab, "netem delay 150ms", SHAPER, "bfifo limit 60000")
 
