@@ -221,17 +221,6 @@ static __always_inline void follow_leader(struct tracer_slot *slot)
         transit_follow(&slot->transit, &leader->transit);
 }
 
-static __always_inline void note_accurate_ecn(struct tracer_slot *slot, const struct tcp_sock *tp)
-{
-    const struct tcp_sock___accecn *accurate = (const void *)tp;
-    if (!bpf_core_field_exists(accurate->received_ecn_bytes) ||
-        !(tp->ecn_flags & TCP_ECN_MODE_ACCECN))
-        return;
-    slot->ecn_accurate = 1;
-    BPF_CORE_READ_INTO(&slot->delivered_ecn_bytes, accurate, delivered_ecn_bytes);
-    BPF_CORE_READ_INTO(&slot->received_ecn_bytes, accurate, received_ecn_bytes);
-}
-
 SEC("tp_btf/net_dev_queue")
 int BPF_PROG(on_net_dev_queue, struct sk_buff *skb)
 {
@@ -290,7 +279,6 @@ int BPF_PROG(on_tcp_probe, struct sock *sk, struct sk_buff *skb)
         return 0;
     __u32 seq = SEGMENT_RECEIVED(skb, seq), end_seq = SEGMENT_RECEIVED(skb, end_seq);
     segment_count(skb, end_seq - seq, slot->received);
-    note_accurate_ecn(slot, tp);
     __u32 in_order = (__u32)tp->bytes_received;
     __u32 end = end_seq - tp->rcv_nxt + in_order;
     if (tracer_before(slot->gaps.sent_end, end))

@@ -117,7 +117,7 @@ struct tracer_slot {
     __u32 arrivals; /* entries ever logged */
     __u64 bucket_ns;
     __u64 syn_ns; /* when the driver got the last SYN */
-    __u32 ecn_requested, ecn_accurate;
+    __u32 ecn_requested, pad;
     __u32 top_ports, lowest_ports; /* as the SYN had them, which is after any NAT */
     __u32 devices[TRACER_DEVICES];
     __u32 passing_on; /* a bit for each of them that hands our packets to another */
@@ -125,7 +125,6 @@ struct tracer_slot {
     __u64 given_skb; /* the last packet that a driver got, at that depth */
     char lowest_name[TRACER_NAME_SIZE], lowest_kind[TRACER_NAME_SIZE]; /* of the last one found */
     __u64 sent[4], received[4]; /* wire packets by the IP header's ECN field */
-    __u32 delivered_ecn_bytes[3], received_ecn_bytes[3]; /* AccECN, by ECN field - 1 */
     __u32 dequeues, backlog_bytes;
     __u32 unreadable; /* packets that left with no TCP header of ours to be found */
     __u32 forwarded;  /* another namespace receives our packets, and sends them on */
@@ -141,7 +140,7 @@ struct tracer_slot {
 _Static_assert(sizeof(struct tracer_ticket) == 16, "layout");
 _Static_assert(sizeof(struct tracer_watch) == 64, "layout");
 _Static_assert(sizeof(struct tracer_arrival) == 16, "layout");
-_Static_assert(sizeof(struct tracer_slot) == 1032 + 64 * TRACER_WATCHES, "layout");
+_Static_assert(sizeof(struct tracer_slot) == 1008 + 64 * TRACER_WATCHES, "layout");
 
 /* True when offset or sequence number `a` comes before `b`, across the wrap at 4 GiB. */
 static inline int tracer_before(__u32 a, __u32 b)

@@ -69,13 +69,6 @@ struct tcp_sock {
     __u32 snd_una;
     __u64 bytes_received;
     __u64 bytes_acked;
-    __u8 ecn_flags;
-};
-
-/* Linux 6.18 and later. */
-struct tcp_sock___accecn {
-    __u32 delivered_ecn_bytes[3];
-    __u32 received_ecn_bytes[3];
 };
 
 struct rtnl_link_ops {
@@ -131,6 +124,5 @@ struct Qdisc {
 #pragma clang attribute pop
 
 #define TCQ_F_CPUSTATS 0x20
-#define TCP_ECN_MODE_ACCECN 0x10
 
 #endif

@@ -170,8 +170,8 @@ def test_each_direction_has_its_own_link(lab):
 
 @pytest.mark.statistical
 @pytest.mark.parametrize("version, direction, down_bps, up_bps",
-                         [(4, "both", 50e6, 10e6), (6, "both", 20e6, 20e6), (4, "both", 200e6, 20e6),
-                          (6, "down", 100e6, 10e6), (4, "up", 16e6, 1e6)])
+                         [(4, "both", 50e6, 10e6), (6, "both", 20e6, 20e6),
+                          (4, "both", 200e6, 20e6), (6, "down", 100e6, 10e6), (4, "up", 16e6, 1e6)])
 def test_the_links_rate_is_the_shapers(lab, record_property, version, direction, down_bps, up_bps):
     rates = {"down": down_bps, "up": up_bps}
     lab.delay(30)

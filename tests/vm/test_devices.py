@@ -164,9 +164,18 @@ def test_over_wifi_with_no_privilege_a_routers_queue_is_the_networks(wifi):
     assert result["path"]["wireless"]
     assert phase["unstamped"]["queues_empty"] >= 0.85 * phase["unstamped"]["probes"] >= 50
     assert phase["verdict"]["stage"] == "network"
-    assert "radio is wireless" in phase["verdict"]["advice"]
+    assert phase["bottleneck"]["after_ttl"] == 1 and not phase["bottleneck"]["radio"]
     queue_ms = phase["breakdown"]["foreign"]["network_queueing_ms"]
     assert 0.7 * 74 < queue_ms < 74, "cubic keeps the FIFO between 70% and full"
+
+
+def test_over_wifi_a_queue_before_the_first_hop_is_the_radio_link(wifi):
+    wifi.run("router", f"tc qdisc add dev radio root tbf rate {RATE_BPS} burst 3028 limit 50000")
+
+    (phase,) = wifi.measure("--direction", "down", "--duration", 3, "--inp", 4)["phases"]
+
+    assert "on the radio link between this machine and 192.0.2.1" in phase["verdict"]["summary"]
+    assert phase["bottleneck"]["radio"] and "`tc" not in phase["verdict"]["advice"]
 
 
 def test_a_wait_in_the_wifi_drivers_own_queue_is_not_charged_to_the_network(wifi):

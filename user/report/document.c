@@ -5,6 +5,7 @@
 
 #include "report/devices.h"
 #include "report/findings.h"
+#include "report/hops.h"
 #include "report/l4s.h"
 
 static json_t *instant(const struct run_record *run, int64_t at_ns)
@@ -105,8 +106,12 @@ static json_t *ecn(const struct ecn_stats *stats)
     json_t *accurate =
         !stats->accurate_counted
             ? json_null()
-            : json_pack("{s:o, s:o}", "delivered_bytes", marks(stats->delivered_bytes, true, false),
-                        "received_bytes", marks(stats->received_bytes, true, false));
+            : json_pack("{s:o, s:o, s:I}", "delivered_bytes",
+                        marks(stats->delivered_bytes,
+                              stats->delivered_counted && !stats->delivered_wrapped, false),
+                        "received_bytes",
+                        marks(stats->received_bytes, !stats->received_wrapped, false),
+                        "ce_received", (json_int_t)stats->ce_received);
     return json_pack("{s:s, s:b, s:o, s:o, s:I, s:o}", "negotiated", ecn_mode_names[stats->mode],
                      "requested", stats->requested, "sent",
                      marks(stats->sent, stats->sent_counted, true), "received",
@@ -241,7 +246,7 @@ static json_t *phase_object(const struct run_record *run, const struct phase_rec
     object = value_with(object, "breakdown", breakdowns(phase));
     object = value_with(object, "ecn",
                         phase->sockets.len ? ecn_with_findings(&phase->ecn) : json_null());
-    object = l4s_enter(object, phase);
+    object = l4s_enter(hops_enter(object, run, phase), phase);
     object = devices_with_queues(object, &run->path.route, phase);
     object = value_with(object, "cpu",
                         json_pack("{s:o, s:o}", "used_s", value_real(phase->cpu_s),

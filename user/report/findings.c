@@ -113,11 +113,6 @@ json_t *findings_enter(json_t *result, const struct run_record *run)
     result = value_with(result, "conditions", conditions);
     bool whole = result && json_object_set_new(json_object_get(result, "idle"), "jitter_ms",
                                                value_real(run->idle_jitter_ms)) == 0;
-    for (size_t i = 0; whole && i < run->phase_count; i++) { /* MOVE */
-        json_t *object = json_array_get(json_object_get(result, "phases"), i);
-        if (!json_object_get(object, "hops"))
-            hops_enter(object, run, &run->phases[i]);
-    }
     for (size_t i = 0; whole && i < run->phase_count; i++)
         whole = enter_phase(json_array_get(json_object_get(result, "phases"), i), &run->phases[i]);
     if (whole)

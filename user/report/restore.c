@@ -148,6 +148,7 @@ static bool restore_phase(const json_t *object, struct run_record *run)
     phase->connections_wanted = (int)count_at(object, "connections.wanted");
     phase->ecn.ce_echoed = count_at(object, "ecn.ce_echoed");
     phase->ecn.received[ECN_CE] = count_at(object, "ecn.received.ce");
+    phase->ecn.ce_received = count_at(object, "ecn.accurate.ce_received");
     record_sum_up(run, phase);
     return true;
 }

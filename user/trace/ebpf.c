@@ -438,14 +438,9 @@ static void ebpf_facts(const void *part, struct socket_facts *facts)
         ecn->requested = slot->ecn_requested;
     ecn->sent_counted = slot->given_skb || (socket->ebpf->sight & SEES_TRANSMITTED);
     ecn->received_counted = !socket->ebpf->programs.absent[HOOK_RECEIVE];
-    ecn->accurate_counted = slot->ecn_accurate;
-    if (slot->ecn_accurate)
-        ecn->mode = ECN_MODE_ACCURATE;
     for (int mark = 0; mark < ECN_MARKS; mark++) {
         ecn->sent[mark] = slot->sent[mark];
         ecn->received[mark] = slot->received[mark];
-        ecn->delivered_bytes[mark] = mark ? slot->delivered_ecn_bytes[mark - 1] : 0;
-        ecn->received_bytes[mark] = mark ? slot->received_ecn_bytes[mark - 1] : 0;
     }
 }
 

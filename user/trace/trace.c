@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "net/clock.h"
 #include "net/file.h"
+#include "trace/accurate_ecn.h"
 #include "trace/source.h"
 
 const char *const trace_mode_names[] = {"auto", "ebpf", "timestamps", "off", NULL};
@@ -86,7 +87,7 @@ void tracer_review(struct tracer *tracer, struct trace_record *record)
 
 bool trace_ecn_is_requested(void)
 {
-    /* 3 and 4 ask for Accurate ECN and for classic ECN, from Linux 6.18. */
+    /* 3 and 4 ask for Accurate ECN and for classic ECN, from Linux 7.0. */
     long long ecn = file_read_number("/proc/sys/net/ipv4/tcp_ecn", 0);
     return ecn == 1 || ecn == 3 || ecn == 4;
 }
@@ -257,5 +258,6 @@ struct socket_facts trace_facts(const struct trace_socket *socket)
     socket_get_cc(socket->fd, facts.cc);
     FOR_EACH_PART (socket, facts, view)
         socket->sources[view]->facts(socket->parts[view], &facts);
+    accurate_ecn_read(socket->fd, &info, &facts.ecn);
     return facts;
 }

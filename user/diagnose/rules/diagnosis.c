@@ -1,5 +1,6 @@
 #include "diagnose/rules/diagnosis.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "diagnose/evidence/gather.h"
@@ -39,6 +40,12 @@ static void diagnose_phase(struct run_record *run, struct phase_record *phase,
         diagnosis->queue_ms[d] = evidence.ways[d].queue_ms - evidence.ways[d].ingress_ms;
     }
     diagnosis->verdict = verdict_reach(&evidence, &diagnosis->causes);
+    for (size_t i = 0; i < diagnosis->causes.count; i++) {
+        const struct cause *cause = &diagnosis->causes.items[i];
+        for (int d = 0; d < DIRECTIONS; d++)
+            if (cause->radio && direction_has(cause->direction, d))
+                diagnosis->shape_bps[d] = NAN;
+    }
     rule_long_round_trip(run, phase, idle);
     rule_crowded_uplink(run, &evidence);
 }

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "diagnose/evidence/ingress.h"
 #include "diagnose/evidence/queues.h"
 #include "diagnose/rules/cure.h"
 #include "diagnose/rules/place.h"
@@ -34,7 +35,7 @@ static void advise_medium(const struct evidence *evidence, struct cause *cause)
 static bool is_marked(const struct ecn_stats *ecn, int direction)
 {
     return (direction == DIRECTION_DOWN || ecn->ce_echoed) &&
-           (direction == DIRECTION_UP || ecn->received[ECN_CE]);
+           (direction == DIRECTION_UP || ecn_is_marked_down(ecn));
 }
 
 static void advise_queue(const struct evidence *evidence, struct cause *cause)
@@ -61,6 +62,8 @@ static void add_queue(const struct evidence *evidence, struct causes *causes, in
     double all_ms = direction == NO_DIRECTION
                         ? evidence->queue_ms
                         : ways[DIRECTION_DOWN].queue_ms + ways[DIRECTION_UP].queue_ms;
+    if (ingress_is_staged(evidence))
+        all_ms -= ways[DIRECTION_DOWN].ingress_ms;
     double ms = evidence->stages_ms[STAGE_NETWORK] * queue_ms / all_ms, held_ms = 0;
     for (int d = 0; d < DIRECTIONS; d++)
         if ((direction == NO_DIRECTION || direction_has(direction, d)) &&

@@ -212,6 +212,10 @@ static void print_ecn(struct page *page, const json_t *ecn)
     print_marks(page, "Received", value_at(ecn, "received"), "packets");
     print_marks(page, "AccECN, up", value_at(ecn, "accurate.delivered_bytes"), "bytes");
     print_marks(page, "AccECN, down", value_at(ecn, "accurate.received_bytes"), "bytes");
+    if (value_at(ecn, "accurate.ce_received")) {
+        page_label(page, "CE received");
+        page_paragraph(page, INK_PLAIN, "on %.0f packets", number_at(ecn, "accurate.ce_received"));
+    }
     if (strcmp(text_at(ecn, "negotiated"), "none") != 0) {
         page_label(page, "CE echoed");
         page_paragraph(page, INK_PLAIN, "for %.0f of our packets%s", number_at(ecn, "ce_echoed"),
