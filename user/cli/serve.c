@@ -72,7 +72,8 @@ static const struct option_spec limit_specs[] = {
 };
 
 static const struct option_spec mbm_specs[] = {
-    {"mbm", 0, OPTION_FLAG, AT(mbm), NULL, .help = "run UDP tests for `nqtrace mbm run` (off)"},
+    {"mbm", 0, OPTION_FLAG, AT(mbm), NULL,
+     .help = "run UDP tests for `nqtrace mbm run` and `run --l4s` (off)"},
     {"mbm-max-rate", 0, OPTION_RATE, AT(mbm_limits.rate_bps), "R", .help = "of one test (100Mbit)",
      .least = 1e3, .most = 1e12},
     {"mbm-max-time", 0, OPTION_TIME, AT(mbm_limits.time_ns), "T", .help = "of one test (120s)",
