@@ -91,6 +91,14 @@ TEST(one_answer_is_too_few_to_clear_a_hop)
     assert_stretch(scene_first(&scene), 1, 2);
 }
 
+TEST(a_handshake_that_lost_its_syn_is_no_measure_of_the_queue)
+{
+    UPLOAD(scene, 0, 100, 100, 100, 100);
+    FOR_EACH_IN_LANE (probe, &scene, LANE_FOREIGN)
+        probe->tcp_ms += probe->start_ns % NS_PER_S == 1 ? 1000 : 0;
+    assert_stretch(scene_first(&scene), 1, 2);
+}
+
 TEST(a_delay_that_comes_and_goes_is_on_another_route)
 {
     UPLOAD(scene, 0, 100, 100, 0, 100);
@@ -213,6 +221,7 @@ RUN_TESTS(cmocka_unit_test(the_first_hop_from_which_the_delay_persists_is_named)
           cmocka_unit_test(a_slow_hop_beside_the_queue_widens_the_answer),
           cmocka_unit_test(silence_widens_the_answer),
           cmocka_unit_test(one_answer_is_too_few_to_clear_a_hop),
+          cmocka_unit_test(a_handshake_that_lost_its_syn_is_no_measure_of_the_queue),
           cmocka_unit_test(a_delay_that_comes_and_goes_is_on_another_route),
           cmocka_unit_test(answers_that_pass_the_queue_place_nothing),
           cmocka_unit_test(this_machines_own_queue_is_not_the_first_links),

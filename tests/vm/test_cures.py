@@ -27,9 +27,10 @@ def test_the_printed_cake_command_cures_bufferbloat(lab, record_property, direct
 
     lab.run("router", command.replace(device, direction))
 
-    (after,) = lab.measure("--direction", direction, *LOAD)["phases"]
-    queue, goodput = (after[key][direction] / before[key][direction]
-                      for key in ("queueing_ms", "goodput_bps"))
+    # A shaper behind the link cannot stop slow start from filling the FIFO for the first 2 s.
+    (after,) = lab.measure("--direction", direction, *LOAD, "--duration", 7, "--id", 1)["phases"]
+    queue = sum(after["queueing_ms"].values()) / sum(before["queueing_ms"].values())
+    goodput = after["goodput_bps"][direction] / before["goodput_bps"][direction]
     record_property("figure", f"{command}: {queue:.0%} of the queue, {goodput:.0%} of the goodput")
     assert before["bottleneck"]["ttl"] == (3 if direction == "up" else 2)
     assert queue <= 0.2 and goodput >= 0.85

@@ -40,7 +40,8 @@ static double handshake_near(const struct climb_witness *witness, int64_t at_ns)
     for (size_t i = 0; i < witness->probe_count; i++) {
         const struct probe *probe = &witness->probes[i];
         double apart_ns = fabs((double)(probe->start_ns - at_ns));
-        if (probe->lane == LANE_FOREIGN && !isnan(probe->tcp_ms) && apart_ns < least_ns) {
+        if (probe->lane == LANE_FOREIGN && probe->tcp_ms < witness->resent_ms &&
+            apart_ns < least_ns) {
             least_ns = apart_ns;
             ms = probe->tcp_ms;
         }

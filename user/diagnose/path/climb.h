@@ -20,8 +20,9 @@ struct climb_witness {
     const struct probe *probes;
     size_t probe_count;
     struct window window;
-    double idle_ms;  /* the least handshake */
-    double local_ms; /* the wait in this machine's own queues, which every answer has in it */
+    double idle_ms;   /* the least handshake */
+    double resent_ms; /* one that took longer lost its SYN, and says nothing of the queue */
+    double local_ms;  /* the wait in this machine's own queues, which every answer has in it */
 };
 
 struct climb climb_of(const struct hops *hops, const struct climb_witness *witness);

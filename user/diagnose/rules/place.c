@@ -15,6 +15,7 @@ struct climb place_climb(const struct evidence *evidence)
         .probe_count = phase->probes.len,
         .window = phase->result.window,
         .idle_ms = evidence->run->idle_min_ms,
+        .resent_ms = fmax(phase->result.score.metrics[METRIC_TCP_F].median_ms, 0) + SYN_RESENT_MS,
         .local_ms = fmax(phase->lanes[LANE_FOREIGN].stages_ms[STAGE_QDISC], 0),
     };
     return climb_of(&phase->hops, &witness);
