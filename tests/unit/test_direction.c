@@ -206,6 +206,56 @@ TEST(what_only_a_downloads_probes_wait_for_is_no_queue_up)
     assert_same(scene_diagnose(&scene)->queue_ms[DIRECTION_UP], 4);
 }
 
+/* New connections meet `shared_ms`, each load its own queue too, and the way down is timed. */
+static void script_flow_queues(double shared_ms, double own_down_ms, double own_up_ms,
+                               double timed_down_ms)
+{
+    scene_start(&scene, DIRECTION_BOTH);
+    scene_delay(&scene, LANE_FOREIGN, STAGE_NETWORK, shared_ms);
+    scene_delay(&scene, LANE_SELF_DOWN, STAGE_NETWORK, shared_ms + own_down_ms);
+    scene_delay(&scene, LANE_SELF_UP, STAGE_NETWORK, shared_ms + own_up_ms);
+    scene.reading.transit_ms = scene.reading.lag_ms[DIRECTION_DOWN] = timed_down_ms;
+    scene.reading.lag_ms[DIRECTION_UP] = NAN;
+    scene.reading.lagged = !isnan(timed_down_ms);
+}
+
+TEST(a_flow_queue_is_given_whole_to_its_direction)
+{
+    static const struct {
+        double shared_ms, own_down_ms, own_up_ms, timed_down_ms, down_ms, up_ms;
+    } paths[] = {
+        {0, 20, 0, 20, 20, 0},     {0, 20, 0, NAN, 20, 0},     {0, 12, 24, 12, 12, 24},
+        {100, 20, 0, 20, 20, 100}, {100, 0, 20, 100, 100, 20}, {40, 200, 0, 200, 200, 40},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(paths); i++) {
+        script_flow_queues(paths[i].shared_ms, paths[i].own_down_ms, paths[i].own_up_ms,
+                           paths[i].timed_down_ms);
+        true_ms[DIRECTION_DOWN] = paths[i].down_ms;
+        true_ms[DIRECTION_UP] = paths[i].up_ms;
+        assert_told(0.01);
+    }
+}
+
+TEST(a_flow_queue_one_way_and_a_fifo_the_other_have_a_cure_each)
+{
+    script_flow_queues(100, 0, 90, 100);
+    const struct causes *causes = &scene_diagnose(&scene)->causes;
+    assert_int_equal(causes->count, 2);
+    for (size_t i = 0; i < causes->count; i++)
+        assert_contains(causes->items[i].advice, causes->items[i].direction == DIRECTION_UP
+                                                     ? "lets new connections pass"
+                                                     : "Turn on fq_codel or cake");
+}
+
+TEST(a_few_late_probes_are_no_flow_queue)
+{
+    script_flow_queues(0, 0, 0, 0);
+    int turn = 0;
+    FOR_EACH_IN_LANE (probe, &scene, LANE_SELF_UP)
+        probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] += turn++ % 3 ? 0 : 40;
+    assert_true(scene_diagnose(&scene)->queue_ms[DIRECTION_UP] < 5);
+}
+
 static const double ticks_us[] = {1000, 4000, 10000, 1};
 
 /* The tick chosen after 5 s in which the way down was `down`, on a 30 ms path. 0 for none. */
@@ -257,5 +307,8 @@ RUN_TESTS(cmocka_unit_test(a_clock_200_ppm_off_leaves_each_queue_within_5_ms),
           cmocka_unit_test(the_servers_clock_needs_its_idle_readings_and_one_route),
           cmocka_unit_test(each_missing_clock_has_its_reason),
           cmocka_unit_test(what_only_a_downloads_probes_wait_for_is_no_queue_up),
+          cmocka_unit_test(a_flow_queue_is_given_whole_to_its_direction),
+          cmocka_unit_test(a_flow_queue_one_way_and_a_fifo_the_other_have_a_cure_each),
+          cmocka_unit_test(a_few_late_probes_are_no_flow_queue),
           cmocka_unit_test(the_tick_is_found_whatever_the_queue),
           cmocka_unit_test(a_servers_clock_is_a_bounded_number_near_its_first_reading))

@@ -13,6 +13,7 @@ struct way {
     bool loaded;
     double queue_ms; /* what the load waits in, this machine's ingress included; NaN if not told */
     double ingress_ms; /* the part of it that is in this machine */
+    double own_ms;     /* the part that other flows pass, where that is most of it */
     double short_ms;   /* the longest queue that is no fault at this rate */
     double loss_ratio, queue_at_loss_ms;
     enum loss_kind loss;
@@ -51,6 +52,16 @@ struct evidence {
 static inline enum lane self_lane(enum direction direction)
 {
     return direction == DIRECTION_UP ? LANE_SELF_UP : LANE_SELF_DOWN;
+}
+
+/* Whether the load in `direction`, or in both for any other value, has a flow queue. */
+static inline bool has_flow_queue(const struct evidence *evidence, int direction)
+{
+    bool down = evidence->ways[DIRECTION_DOWN].own_ms > 0,
+         up = evidence->ways[DIRECTION_UP].own_ms > 0;
+    if (!down && !up)
+        return evidence->flow_queueing;
+    return direction == DIRECTION_DOWN ? down : direction == DIRECTION_UP ? up : down && up;
 }
 
 #endif

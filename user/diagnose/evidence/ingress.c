@@ -65,6 +65,7 @@ void ingress_correct_ways(struct evidence *evidence)
         return;
     double missed_ms = fmax(down->ingress_ms - down->queue_ms, 0);
     down->queue_ms += missed_ms;
-    /* With flow queueing the way up is an upload's whole round trip. */
-    up->queue_ms -= fmin(evidence->flow_queueing ? down->ingress_ms : missed_ms, up->queue_ms);
+    /* Divided by lanes alone, the way up is an upload's whole round trip. */
+    bool by_lanes = evidence->flow_queueing && !(down->own_ms + up->own_ms > 0);
+    up->queue_ms -= fmin(by_lanes ? down->ingress_ms : missed_ms, up->queue_ms);
 }

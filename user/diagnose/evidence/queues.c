@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "diagnose/evidence/flow_queues.h"
 #include "diagnose/evidence/ingress.h"
 #include "diagnose/path/transit.h"
 #include "diagnose/queue.h"
@@ -57,11 +58,15 @@ static const char *divide_queue(struct evidence *evidence)
     down->queue_ms = up->queue_ms = NAN;
     if (isnan(all_ms))
         return "no probe's time in the network was measured";
+    if (evidence->idle.busy)
+        return evidence->flow_queueing
+                   ? divide_by_lanes(evidence)
+                   : "a queue stood before the test, so neither direction was ever timed empty";
+    struct transit transit = transit_of(evidence->run, evidence->phase, &evidence->idle, all_ms);
+    if (flow_queues_divide(evidence, transit))
+        return NULL;
     if (evidence->flow_queueing)
         return divide_by_lanes(evidence);
-    if (evidence->idle.busy)
-        return "a queue stood before the test, so neither direction was ever timed empty";
-    struct transit transit = transit_of(evidence->run, evidence->phase, &evidence->idle, all_ms);
     if (transit.reason && down->loaded && up->loaded)
         return transit.reason;
     up->queue_ms = !transit.reason ? rest_ms(evidence, transit) : up->loaded ? all_ms : 0;
@@ -76,14 +81,14 @@ static double short_ms(const struct evidence *evidence, enum direction direction
     VEC_FOR_EACH (interval, &evidence->phase->algorithm.intervals)
         best_bps = fmax(best_bps, interval->goodput_bps[direction]);
     double packets_ms = best_bps > 0 ? 2 * PACKET_BITS * 1e3 / best_bps : 0;
-    return evidence->flow_queueing ? SHORT_QUEUE_MS + evidence->connections * packets_ms
-                                   : fmax(SHORT_QUEUE_MS, packets_ms);
+    return has_flow_queue(evidence, direction) ? SHORT_QUEUE_MS + evidence->connections * packets_ms
+                                               : fmax(SHORT_QUEUE_MS, packets_ms);
 }
 
 bool queues_is_deep(const struct evidence *evidence, enum direction direction)
 {
     const struct way *ways = evidence->ways;
-    double doubt_ms = direction == DIRECTION_UP && !evidence->flow_queueing
+    double doubt_ms = direction == DIRECTION_UP && !has_flow_queue(evidence, direction)
                           ? QUEUE_DOUBT * ways[DIRECTION_DOWN].queue_ms
                           : 0;
     if (!isnan(ways[direction].queue_ms))

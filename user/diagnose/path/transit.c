@@ -197,6 +197,7 @@ struct transit transit_of(const struct run_record *run, const struct phase_recor
                   clock = stamps;
     clock.origin_ns = run->phases[0].algorithm.start_ns; /* the idle probes came just before */
     struct transit transit = by_timestamps(phase, idle, all_ms, &stamps);
+    transit.of_load = true;
     if (transit.reason) {
         struct transit second = by_servers_clock(run, phase, idle, all_ms, &clock);
         if (second.reason || !isnan(second.down_ms))

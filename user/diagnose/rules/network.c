@@ -43,7 +43,7 @@ static void advise_queue(const struct evidence *evidence, struct cause *cause)
     if (is_marked(&evidence->phase->ecn, cause->direction))
         ADVISE(cause, "The bottleneck marks congestion (ECN), but only once its queue is long: "
                       "lower the target of its AQM.");
-    else if (evidence->flow_queueing)
+    else if (has_flow_queue(evidence, cause->direction))
         ADVISE(cause, "The bottleneck lets new connections pass, but a busy one waits in a deep "
                       "queue (bufferbloat). Give it an AQM, as fq_codel and cake have, or lower "
                       "the target of the one that it has.");
@@ -97,7 +97,8 @@ void rule_bufferbloat(const struct evidence *evidence, struct causes *causes)
     if (isnan(down_ms)) {
         if (down)
             add_queue(evidence, causes, NO_DIRECTION, evidence->queue_ms - ingress_ms);
-    } else if (down && up && 2 * fmin(down_ms, up_ms) > fmax(down_ms, up_ms)) {
+    } else if (down && up && 2 * fmin(down_ms, up_ms) > fmax(down_ms, up_ms) &&
+               has_flow_queue(evidence, DIRECTION_DOWN) == has_flow_queue(evidence, DIRECTION_UP)) {
         add_queue(evidence, causes, DIRECTION_BOTH, down_ms + up_ms);
     } else {
         if (down)

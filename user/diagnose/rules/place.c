@@ -21,12 +21,12 @@ struct climb place_climb(const struct evidence *evidence)
     return climb_of(&phase->hops, &witness);
 }
 
-static const char *obstacle(const struct evidence *evidence)
+static const char *obstacle(const struct evidence *evidence, int direction)
 {
     const struct run_record *run = evidence->run;
     if (!evidence->phase->hops.count)
         return "There are no hops to go by.";
-    if (evidence->flow_queueing)
+    if (has_flow_queue(evidence, direction))
         return "The bottleneck lets thin flows pass, and so the packets that time the hops.";
     if (record_has(run, CONDITION_PROXY_ON_PATH))
         return "TCP ends at a proxy, which the packets that time the hops may not meet.";
@@ -55,8 +55,9 @@ static struct place place_of(const struct evidence *evidence, const struct climb
                              int direction, double *share)
 {
     const struct way *ways = evidence->ways;
-    double down_ms = ways[DIRECTION_DOWN].queue_ms - ways[DIRECTION_DOWN].ingress_ms,
-           up_ms = ways[DIRECTION_UP].queue_ms;
+    double down_ms = ways[DIRECTION_DOWN].queue_ms - ways[DIRECTION_DOWN].ingress_ms -
+                     ways[DIRECTION_DOWN].own_ms,
+           up_ms = ways[DIRECTION_UP].queue_ms - ways[DIRECTION_UP].own_ms;
     bool whole = direction == NO_DIRECTION || direction == DIRECTION_BOTH;
     double larger = whole ? 1 : fmax(down_ms, up_ms) / (down_ms + up_ms);
     const double shares[2] = {larger, 1 - larger};
@@ -84,7 +85,7 @@ static bool place_pair(const struct evidence *evidence, const struct climb *clim
 void place_queue(const struct evidence *evidence, struct cause *cause)
 {
     struct climb climb = place_climb(evidence);
-    cause->unplaced = obstacle(evidence) ?: climb.doubt;
+    cause->unplaced = obstacle(evidence, cause->direction) ?: climb.doubt;
     if (cause->unplaced || place_pair(evidence, &climb, cause))
         return;
     double share;
