@@ -47,6 +47,12 @@ double stats_percentile(const double *sorted, size_t count, double percent)
     return sorted[below] + (sorted[above] - sorted[below]) * (rank - (double)below);
 }
 
+double stats_median(double *values, size_t count)
+{
+    stats_sort(values, count);
+    return stats_percentile(values, count, 50);
+}
+
 /* Tukey's outer fence. */
 double stats_inlier_mean(const double *sorted, size_t count)
 {

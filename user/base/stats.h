@@ -17,6 +17,9 @@ double stats_trimmed_mean(const double *sorted, size_t count, double keep_percen
 /* Interpolates linearly between the two nearest ranks. */
 double stats_percentile(const double *sorted, size_t count, double percent);
 
+/* Sorts `values` to find it. */
+double stats_median(double *values, size_t count);
+
 /*
  * The mean without the values far above the upper quartile, such as a pause of the machine makes.
  */

@@ -91,6 +91,12 @@ uint32_t count_at(const json_t *root, const char *path)
     return (uint32_t)fmin(fmax(number_at(root, path), 0), INT32_MAX);
 }
 
+double time_at(const json_t *root, const char *path)
+{
+    double number = number_at(root, path);
+    return number >= 0 && number <= VALUE_LONGEST_S ? number : NAN;
+}
+
 int choice_at(const json_t *root, const char *path, const char *const *names, int otherwise)
 {
     for (int i = 0; names[i]; i++)

@@ -28,6 +28,12 @@ const char *text_at(const json_t *root, const char *path);
 /* A number held to 0..INT32_MAX; 0 for null. */
 uint32_t count_at(const json_t *root, const char *path);
 
+/* A year: whatever a file holds, sums of instants stay far from overflow. */
+#define VALUE_LONGEST_S 3.2e7
+
+/* Seconds or milliseconds; NaN unless within 0..VALUE_LONGEST_S. */
+double time_at(const json_t *root, const char *path);
+
 /* The index of a text in the NULL-terminated `names`, or `otherwise`. */
 int choice_at(const json_t *root, const char *path, const char *const *names, int otherwise);
 

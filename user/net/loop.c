@@ -79,7 +79,7 @@ static struct event *watch(struct loop *loop, int fd, event_callback_fn callback
     return NULL;
 }
 
-static void unwatch(struct event *event)
+void loop_unwatch(struct event *event)
 {
     if (!event)
         return;
@@ -129,9 +129,9 @@ void loop_destroy(struct loop *loop)
         return;
     empty_mailbox(loop, false);
     linger_close_all(&loop->lingering);
-    unwatch(loop->mail);
-    unwatch(loop->signals);
-    unwatch(loop->ticker);
+    loop_unwatch(loop->mail);
+    loop_unwatch(loop->signals);
+    loop_unwatch(loop->ticker);
     if (loop->base)
         event_base_free(loop->base);
     pthread_mutex_destroy(&loop->lock);

@@ -95,6 +95,9 @@ int loop_check_signal(const struct loop *loop, struct error *err);
 void timer_set(struct event *timer, int64_t delay_ns);
 void timer_free(struct event *timer); /* takes NULL */
 
+/* Frees an event, and closes its descriptor. Takes NULL. */
+void loop_unwatch(struct event *event);
+
 /* The cores that this process may run on. */
 int loop_cores(void);
 

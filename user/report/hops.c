@@ -2,9 +2,6 @@
 
 #include <math.h>
 
-/* A year, which keeps whatever a file holds far from overflow. */
-#define LONGEST_S 3.2e7
-
 static json_t *hop_object(const struct run_record *run, const struct hop *hop, int ttl)
 {
     json_t *samples = json_array();
@@ -100,12 +97,6 @@ bool hops_enter_findings(json_t *object, const struct phase_record *phase)
                                             "bottleneck_reason", value_text(reason))) == 0;
 }
 
-static double bounded_at(const json_t *object, const char *path)
-{
-    double number = number_at(object, path);
-    return number >= 0 && number <= LONGEST_S ? number : NAN;
-}
-
 static struct hop hop_of(const json_t *object, int64_t start_ns)
 {
     const json_t *sample;
@@ -115,9 +106,9 @@ static struct hop hop_of(const json_t *object, int64_t start_ns)
     if (!*hop.address)
         return hop;
     hop.target = json_is_true(value_at(object, "target"));
-    hop.idle_ms = bounded_at(object, "idle_ms");
+    hop.idle_ms = time_at(object, "idle_ms");
     FOR_EACH_ITEM (sample, value_at(object, "samples")) {
-        double at_s = bounded_at(sample, "t_s"), ms = bounded_at(sample, "ms");
+        double at_s = time_at(sample, "t_s"), ms = time_at(sample, "ms");
         if (!isnan(at_s + ms))
             hop_add_sample(&hop, (struct hop_sample){start_ns + llround(at_s * 1e9), ms});
     }
@@ -127,7 +118,6 @@ static struct hop hop_of(const json_t *object, int64_t start_ns)
 void hops_restore(const json_t *result, struct run_record *run)
 {
     const json_t *object;
-    run->path.ip_version = (int)count_at(result, "path.ip_version");
     for (size_t i = 0; i < run->phase_count; i++) {
         struct hops *hops = &run->phases[i].hops;
         FOR_EACH_ITEM (object, value_at(json_array_get(value_at(result, "phases"), i), "hops")) {

@@ -5,7 +5,6 @@
 #include "diagnose/rules/diagnosis.h"
 #include "diagnose/rules/rate.h"
 #include "report/findings.h"
-#include "report/hops.h"
 #include "report/kind.h"
 #include "report/restore.h"
 
@@ -43,7 +42,6 @@ static int rediagnose_result(json_t *result, struct error *err)
     struct run_record run;
     int status = restore_run(result, &run, err);
     if (status == 0) {
-        hops_restore(result, &run);
         diagnosis_make(&run);
         json_t *done = findings_enter(
             value_with(json_incref(result), "warnings", warnings_of(result, &run)), &run);

@@ -4,15 +4,14 @@
 #include <string.h>
 
 #include "report/devices.h"
+#include "report/hops.h"
 
 /* Instants count from here, since 0 means "did not happen". */
 #define START_NS NS_PER_S
-/* A year: whatever a file holds, sums of instants stay far from overflow. */
-#define LONGEST_S 3.2e7
 
 static int64_t span_at(const json_t *object, const char *path)
 {
-    return (int64_t)llround(fmin(fmax(number_at(object, path), 0), LONGEST_S) * 1e9);
+    return (int64_t)llround(fmin(fmax(number_at(object, path), 0), VALUE_LONGEST_S) * 1e9);
 }
 
 static int64_t instant_at(const json_t *object, const char *path)
@@ -20,16 +19,10 @@ static int64_t instant_at(const json_t *object, const char *path)
     return value_at(object, path) ? START_NS + span_at(object, path) : 0;
 }
 
-static double ms_at(const json_t *object, const char *path)
-{
-    double ms = number_at(object, path);
-    return ms >= 0 && ms <= LONGEST_S ? ms : NAN;
-}
-
 static double lag_at(const json_t *object, const char *path)
 {
     double ms = number_at(object, path);
-    return fabs(ms) <= LONGEST_S ? ms : NAN;
+    return fabs(ms) <= VALUE_LONGEST_S ? ms : NAN;
 }
 
 static struct probe probe_of(const json_t *object)
@@ -40,18 +33,18 @@ static struct probe probe_of(const json_t *object)
                    count_at(object, "socket"), instant_at(object, "start_s"));
     probe.outcome = choice_at(object, "outcome", probe_outcome_names, PROBE_SKIPPED);
     probe.end_ns = instant_at(object, "end_s");
-    probe.tcp_ms = ms_at(object, "tcp_ms");
-    probe.tls_ms = ms_at(object, "tls_ms");
-    probe.http_ms = ms_at(object, "http_ms");
+    probe.tcp_ms = time_at(object, "tcp_ms");
+    probe.tls_ms = time_at(object, "tls_ms");
+    probe.http_ms = time_at(object, "http_ms");
     probe.attributed[VIEW_MAIN] = value_at(object, "stages_ms") && !isnan(probe.http_ms);
     for (int stage = 0; stage < STAGE_COUNT; stage++)
         probe.stages_ms[VIEW_MAIN][stage] =
-            ms_at(value_at(object, "stages_ms"), stage_info[stage].key);
-    probe.ingress_ms = ms_at(object, "ingress_ms");
+            time_at(value_at(object, "stages_ms"), stage_info[stage].key);
+    probe.ingress_ms = time_at(object, "ingress_ms");
     for (int d = 0; d < DIRECTIONS; d++)
         probe.lag_ms[d] = lag_at(object, flow_lag_keys[d]);
     probe.lossy = value_at(object, "most_loss_ms");
-    probe.most_loss_ms = fmax(ms_at(object, "most_loss_ms"), 0);
+    probe.most_loss_ms = fmax(time_at(object, "most_loss_ms"), 0);
     probe.overtaken = json_is_true(value_at(object, "overtaken"));
     probe.ahead[DIRECTION_UP] =
         (struct ahead){number_at(object, "ahead_bytes"), number_at(object, "allowed_bytes")};
@@ -78,7 +71,7 @@ static struct socket_record socket_of(const json_t *object)
     return (struct socket_record){
         .facts = {.id = count_at(object, "id"),
                   .direction = choice_at(object, "direction", direction_names, DIRECTION_DOWN),
-                  .min_rtt_ms = ms_at(object, "min_rtt_ms"),
+                  .min_rtt_ms = time_at(object, "min_rtt_ms"),
                   .data_packets_sent = count_at(object, "data_packets_sent"),
                   .retransmits = retransmits,
                   .duplicates = MIN(count_at(object, "duplicates"), retransmits),
@@ -91,7 +84,7 @@ static struct flow_reading reading_of(const json_t *object)
 {
     struct flow_reading reading = {.at_ns = instant_at(object, "t_s"),
                                    .excess_bytes = number_at(object, "excess_unsent_bytes"),
-                                   .transit_ms = ms_at(object, "down_transit_ms")};
+                                   .transit_ms = time_at(object, "down_transit_ms")};
     for (int count = 0; count < FLOW_COUNTS; count++)
         reading.counts[count] = number_at(object, flow_count_keys[count]);
     for (int d = 0; d < DIRECTIONS; d++)
@@ -161,16 +154,16 @@ static bool restore_idle(const json_t *idle, struct run_record *run)
         struct probe probe = probe_make(LANE_FOREIGN, 0, START_NS);
         probe.outcome = PROBE_OK;
         probe.end_ns = START_NS;
-        probe.tcp_ms = ms_at(item, "");
-        probe.tls_ms = ms_at(json_array_get(value_at(idle, "tls_samples_ms"), item_index), "");
-        probe.http_ms = ms_at(json_array_get(value_at(idle, "http_samples_ms"), item_index), "");
+        probe.tcp_ms = time_at(item, "");
+        probe.tls_ms = time_at(json_array_get(value_at(idle, "tls_samples_ms"), item_index), "");
+        probe.http_ms = time_at(json_array_get(value_at(idle, "http_samples_ms"), item_index), "");
         probe.lag_ms[DIRECTION_DOWN] =
             lag_at(json_array_get(value_at(idle, "down_lag_samples_ms"), item_index), "");
         if (!VEC_PUSH(&run->idle_probes, probe))
             return false;
     }
     record_conclude_idle(run);
-    run->idle_http_ms = ms_at(idle, "http_ms");
+    run->idle_http_ms = time_at(idle, "http_ms");
     return true;
 }
 
@@ -202,10 +195,12 @@ int restore_run(const json_t *result, struct run_record *run, struct error *err)
         run->calm.lost[d] = count_at(value_at(calm, "lost"), direction_names[d]);
     }
     run->calm.round_trips = count_at(calm, "round_trips");
-    run->calm.round_trip_ms = ms_at(calm, "round_trip_ms");
-    run->calm.transit_ms = ms_at(calm, "down_transit_ms");
+    run->calm.round_trip_ms = time_at(calm, "round_trip_ms");
+    run->calm.transit_ms = time_at(calm, "down_transit_ms");
     bool whole = restore_idle(value_at(result, "idle"), run);
     FOR_EACH_ITEM (phase, value_at(result, "phases"))
         whole = whole && restore_phase(phase, run);
+    run->path.ip_version = (int)count_at(result, "path.ip_version");
+    hops_restore(result, run);
     return whole ? 0 : error_no_memory(err);
 }

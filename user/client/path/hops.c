@@ -301,22 +301,13 @@ void hop_timer_end_load(struct hop_timer *timer, struct hops *hops)
     hops->reason = "Neither a router nor the target answered: a firewall may drop UDP or ICMP.";
 }
 
-static void close_event(struct event *event)
-{
-    if (!event)
-        return;
-    int fd = event_get_fd(event);
-    event_free(event);
-    close(fd);
-}
-
 void hop_timer_close(struct hop_timer *timer)
 {
     if (!timer)
         return;
     for (int i = 0; i < HOPS_MOST; i++)
-        close_event(timer->distances[i].event);
-    close_event(timer->quotes);
+        loop_unwatch(timer->distances[i].event);
+    loop_unwatch(timer->quotes);
     timer_free(timer->tick);
     free(timer);
 }

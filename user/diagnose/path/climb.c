@@ -19,8 +19,7 @@
 
 static double median(double *values, size_t count)
 {
-    stats_sort(values, count);
-    return count >= LEAST_SAMPLES ? stats_percentile(values, count, 50) : NAN;
+    return count >= LEAST_SAMPLES ? stats_median(values, count) : NAN;
 }
 
 /* The samples that count, the last first. */

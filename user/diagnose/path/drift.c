@@ -25,12 +25,6 @@ struct line {
     double start_ms, ms_per_s; /* NaN if the edge is not straight */
 };
 
-static double median(double *values, size_t count)
-{
-    stats_sort(values, count);
-    return stats_percentile(values, count, 50);
-}
-
 static double straight_ms(double jitter_ms)
 {
     return fmax(STRAIGHT_MS, jitter_ms / 4);
@@ -66,13 +60,13 @@ static struct line line_through(const struct edge *edge, double within_ms)
         for (int j = 0; j < i; j++)
             if (edge->age_s[i] > edge->age_s[j])
                 slopes[pairs++] = (edge->ms[i] - edge->ms[j]) / (edge->age_s[i] - edge->age_s[j]);
-    double ms_per_s = median(slopes, pairs);
+    double ms_per_s = stats_median(slopes, pairs);
     if (!(fabs(ms_per_s) <= DRIFT_MOST_MS_PER_S))
         return (struct line){NAN, NAN};
     for (int i = 0; i < STRETCHES; i++)
         if (!isnan(edge->ms[i]))
             starts_ms[points++] = edge->ms[i] - ms_per_s * edge->age_s[i];
-    double start_ms = median(starts_ms, points);
+    double start_ms = stats_median(starts_ms, points);
     for (size_t i = 0; i < points; i++)
         on_line += fabs(starts_ms[i] - start_ms) <= within_ms;
     return on_line >= LEAST_ON_LINE ? (struct line){start_ms, ms_per_s} : (struct line){NAN, NAN};
