@@ -23,7 +23,9 @@ static struct waits waits_of(const struct evidence *evidence, enum lane lane)
 {
     struct waits waits = {0};
     VEC_FOR_EACH (probe, &evidence->phase->probes) {
-        if (probe->lane != lane || !probe_counts(probe, evidence->phase->result.window))
+        /* Where loss was only suspected, the stage is cut to a handshake's time. */
+        if (probe->lane != lane || probe->lossy ||
+            !probe_counts(probe, evidence->phase->result.window))
             continue;
         struct wait wait = {ns_to_ms(probe->end_ns) - probe->http_ms,
                             probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] -
@@ -94,6 +96,12 @@ bool flow_queues_divide(struct evidence *evidence, struct transit transit)
     for (int d = 0; d < DIRECTIONS; d++) {
         evidence->ways[d].own_ms = own_ms[d] > shared_ms[d] ? own_ms[d] : 0;
         evidence->ways[d].queue_ms = shared_ms[d] + evidence->ways[d].own_ms;
+    }
+    /* The download's packets are many more than its probes, and include no ACK that waited. */
+    struct way *down = &evidence->ways[DIRECTION_DOWN];
+    if (down->own_ms > 0 && !transit.reason && transit.of_load && transit.down_ms > down_ms) {
+        down->queue_ms = transit.down_ms;
+        down->own_ms = transit.down_ms - down_ms;
     }
     return true;
 }
