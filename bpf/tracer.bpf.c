@@ -104,6 +104,26 @@ static __always_inline bool is_our_header(struct tracer_slot *slot, const struct
 }
 
 /*
+ * An accepted socket's SYN is long gone. But as TCP passes new data down, under the socket's lock,
+ * that begins at snd_nxt.
+ */
+static __always_inline void adopt_header(struct tracer_slot *slot, const struct sk_buff *skb,
+                                         const struct sock *sk)
+{
+    const struct tcp_sock *tp = (const struct tcp_sock *)sk;
+    struct segment segment;
+    if (!segment_read(skb, skb->transport_header, &segment) ||
+        segment.seq != BPF_CORE_READ(tp, snd_nxt))
+        return;
+    slot->lowest_ports = segment.ports;
+    if (slot->send_base_known)
+        return;
+    slot->top_ports = segment.ports;
+    slot->send_base = BPF_CORE_READ(tp, snd_una) - (__u32)BPF_CORE_READ(tp, bytes_acked);
+    slot->send_base_known = 1;
+}
+
+/*
  * Reads an outgoing segment, with its sequence numbers as stream offsets. Under a tunnel the
  * packet still has our socket, and our header is the inner one, unless it has been encrypted.
  */
@@ -180,6 +200,18 @@ __noinline int note_transmitted(struct tracer_slot *slot, __u32 seq, __u32 end, 
     return 0;
 }
 
+/* With no SYN to learn from, a response can be the first to show that a device only passes it on.
+ */
+__noinline int forget_transmitted(struct tracer_slot *slot)
+{
+    struct tracer_watch *watch;
+    if (!slot)
+        return 0;
+    FOR_EACH_WATCH (watch, slot)
+        watch->transmitted_ns = 0;
+    return 0;
+}
+
 __noinline int note_acked(struct tracer_slot *slot, __u32 acked_before, __u32 ack, __u64 now_ns)
 {
     struct tracer_watch *watch;
@@ -213,6 +245,16 @@ static __always_inline void log_arrival(struct tracer_slot *slot,
     slot->arrivals++;
 }
 
+/* A server does not know that a request is coming, so it logs all data. */
+static __always_inline void log_served_arrival(struct tracer_slot *slot,
+                                               const struct tracer_ticket *ticket, __u32 in_order,
+                                               __u32 end)
+{
+    if (!slot->arrivals || tracer_before(slot->highest, end))
+        slot->highest = end;
+    log_arrival(slot, ticket, in_order, clock_now_ns());
+}
+
 static __always_inline void follow_leader(struct tracer_slot *slot)
 {
     __u32 index = slot->transit.follower.leader - 1; /* out of range if there is none */
@@ -229,7 +271,12 @@ int BPF_PROG(on_net_dev_queue, struct sk_buff *skb)
     struct tracer_slot *slot = slot_of_outgoing(skb, sk);
     if (!slot || (slot->head == slot->tail && !is_connecting(sk)))
         return 0;
+    __u32 passing_on = slot->passing_on;
     device_receive(slot, skb, device_enter(slot, skb, sk));
+    if (slot->served)
+        adopt_header(slot, skb, sk);
+    if (slot->served && slot->passing_on != passing_on)
+        forget_transmitted(slot);
     if (!read_outgoing(slot, skb, sk, &segment) || segment.seq == segment.end)
         return 0;
     /* Some verifiers refuse bpf_skc_to_tcp_sock on a packet's socket. */
@@ -247,12 +294,12 @@ int BPF_PROG(on_net_dev_start_xmit, const struct sk_buff *skb)
     struct segment segment;
     struct sock *sk = skb->sk;
     struct tracer_slot *slot = slot_of_outgoing(skb, sk);
-    if (!slot)
+    if (!slot || (slot->served && slot->head == slot->tail))
         return 0;
     __u32 depth = device_enter(slot, skb, sk);
     if (is_connecting(sk))
         device_receive(slot, skb, depth); /* in case the other hook is missing */
-    if (depth == 0)
+    if (depth == 0 && !slot->served)
         segment_count(skb, 0, slot->sent);
     if (!device_give(slot, skb, depth))
         return 0;
@@ -262,7 +309,7 @@ int BPF_PROG(on_net_dev_start_xmit, const struct sk_buff *skb)
         slot->syn_ns = clock_now_ns();
     else if (segment.seq != segment.end)
         note_transmitted(slot, segment.seq, segment.end,
-                         holes_are_new_bytes(slot, segment.seq, segment.end));
+                         !slot->served && holes_are_new_bytes(slot, segment.seq, segment.end));
     return 0;
 }
 
@@ -274,13 +321,17 @@ int BPF_PROG(on_tcp_probe, struct sock *sk, struct sk_buff *skb)
     struct tracer_slot *slot = slot_of(ticket);
     if (!slot || !ticket)
         return 0;
-    const struct tcp_sock *tp = bpf_skc_to_tcp_sock(sk);
+    __u32 seq = SEGMENT_RECEIVED(skb, seq), end_seq = SEGMENT_RECEIVED(skb, end_seq);
+    const struct tcp_sock *tp = slot->served && seq == end_seq ? 0 : bpf_skc_to_tcp_sock(sk);
     if (!tp)
         return 0;
-    __u32 seq = SEGMENT_RECEIVED(skb, seq), end_seq = SEGMENT_RECEIVED(skb, end_seq);
-    segment_count(skb, end_seq - seq, slot->received);
     __u32 in_order = (__u32)tp->bytes_received;
     __u32 end = end_seq - tp->rcv_nxt + in_order;
+    if (slot->served) {
+        log_served_arrival(slot, ticket, in_order, end);
+        return 0;
+    }
+    segment_count(skb, end_seq - seq, slot->received);
     if (tracer_before(slot->gaps.sent_end, end))
         slot->gaps.sent_end = end;
     bool behind_gap =

@@ -4,6 +4,7 @@
  * Each traced socket has a slot in an array that both sides map. User space announces where
  * each request ends; the hooks note when that byte passes, and log when data arrives. By the
  * time a response has been read, all that concerns it is in the slot, so no event is sent up.
+ * A server does the same for its responses, and finds its requests in the log.
  * Offsets count from the first byte after the SYN, modulo 2^32. Times are the process's
  * CLOCK_MONOTONIC.
  */
@@ -110,6 +111,7 @@ struct tracer_transit {
 struct tracer_slot {
     /* Written by user space: watches[tail..head) are live. */
     __u32 head, tail;
+    __u32 served, pad; /* it was accepted, and needs only the watches' departures and the log */
 
     /* Written by the hooks. */
     __u32 send_base, send_base_known; /* the sequence number of offset 0 */
@@ -117,7 +119,7 @@ struct tracer_slot {
     __u32 arrivals; /* entries ever logged */
     __u64 bucket_ns;
     __u64 syn_ns; /* when the driver got the last SYN */
-    __u32 ecn_requested, pad;
+    __u32 ecn_requested, more_pad;
     __u32 top_ports, lowest_ports; /* as the SYN had them, which is after any NAT */
     __u32 devices[TRACER_DEVICES];
     __u32 passing_on; /* a bit for each of them that hands our packets to another */
@@ -140,7 +142,7 @@ struct tracer_slot {
 _Static_assert(sizeof(struct tracer_ticket) == 16, "layout");
 _Static_assert(sizeof(struct tracer_watch) == 64, "layout");
 _Static_assert(sizeof(struct tracer_arrival) == 16, "layout");
-_Static_assert(sizeof(struct tracer_slot) == 1008 + 64 * TRACER_WATCHES, "layout");
+_Static_assert(sizeof(struct tracer_slot) == 1016 + 64 * TRACER_WATCHES, "layout");
 
 /* True when offset or sequence number `a` comes before `b`, across the wrap at 4 GiB. */
 static inline int tracer_before(__u32 a, __u32 b)

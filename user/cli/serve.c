@@ -5,6 +5,7 @@
 #include "cli/command.h"
 #include "server/listener.h"
 #include "server/server.h"
+#include "trace/trace.h"
 
 #define AT(field) offsetof(struct server_options, field)
 
@@ -34,6 +35,13 @@ static const struct option_spec serve_specs[] = {
      .help = "TCP_NOTSENT_LOWAT of downloads; auto, the default, keeps 5 ms of data unsent"},
     {"cc", 0, OPTION_TEXT, AT(cc), "NAME",
      .help = "congestion control of downloads, such as cubic or bbr"},
+    {"allow-tuning", 0, OPTION_FLAG, AT(allow_tuning), NULL,
+     .help =
+         "let a client choose those two for its own downloads, as `sweep --direction down` does"},
+    {"trace", 0, OPTION_CHOICE, AT(trace), "SOURCE",
+     .help = "how to follow the probes of a client that asks: auto (the best allowed; the "
+             "default), ebpf, timestamps or off",
+     .choices = trace_mode_names},
     {"threads", 0, OPTION_INT, AT(threads), "N",
      .help = "threads that serve connections (one a core)", .least = 1, .most = SERVER_MAX_THREADS},
     {"public-name", 0, OPTION_TEXT, AT(public_name), "[https://]HOST[:PORT]",
@@ -59,6 +67,9 @@ static const struct option_spec limit_specs[] = {
      .help = "connections from one IPv4 address or IPv6 /64 (1024)", .least = 1, .most = 1e6},
     {"max-streams", 0, OPTION_INT, AT(max_streams), "N",
      .help = "requests at once on one connection (100)", .least = 1, .most = 1000},
+    {"max-tuning-memory", 0, OPTION_BYTES, AT(tuning_bytes), "N",
+     .help = "that the lowat values which clients choose may hold unsent, together (256M)",
+     .least = 1, .most = 1e15},
     {"handshake-timeout", 0, OPTION_TIME, AT(handshake_ns), "T",
      .help = "to finish TLS and begin HTTP/2 (20s)", .least = 0.1, .most = 3600},
     {"idle-timeout", 0, OPTION_TIME, AT(idle_ns), "T",
@@ -121,7 +132,8 @@ const struct command serve_command = {
     .operands = "",
     .description =
         "Serves the responsiveness test over HTTP/2: /.well-known/nq, /config, /small, /large "
-        "and /upload. It needs no privilege and no set-up.",
+        "and /upload. To a client that asks it tells its own side of each probe. It needs no "
+        "privilege and no set-up.",
     .groups = (const struct option_group[]){{"Server", serve_specs, 0},
                                             {"Limits", limit_specs, 0},
                                             {"RFC 8337", mbm_specs, 0},

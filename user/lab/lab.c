@@ -118,6 +118,7 @@ static void serve(int namespace, const struct scenario *scenario, int report_fd)
     options.lowat.mode = scenario->server_lowat_off ? LOWAT_OFF : LOWAT_AUTO;
     options.threads = 1;
     options.mbm = true; /* for --l4s */
+    options.allow_tuning = true;
     options.on_ready = on_server_ready;
     options.context = &report_fd;
     if (namespace_enter(namespace, &err) || server_run(&options, &err) < 0)

@@ -28,7 +28,7 @@ struct wire {
 
     uint64_t produced; /* offset after the last byte put */
     uint64_t handed;   /* offset after the last byte that the kernel took */
-    uint64_t mark;     /* an offset that ends a request, or 0 */
+    uint64_t mark;     /* the last offset that ended a probe's request or response, or 0 */
     uint8_t *backlog;  /* produced - handed bytes that the kernel would not take yet */
 
     struct wire_read last_read;

@@ -1,5 +1,6 @@
 #include "rpm/lowat.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -82,4 +83,11 @@ void lowat_update(struct lowat_tuner *tuner, int64_t now_ns, uint64_t acked_byte
 double lowat_allowance(const struct lowat_tuner *tuner)
 {
     return tuner->bytes_per_s * UNSENT_TARGET_S + 2.0 * tuner->segment_bytes;
+}
+
+double lowat_excess_share(double unsent_bytes, double allowed_bytes)
+{
+    return unsent_bytes > allowed_bytes          ? 1 - allowed_bytes / unsent_bytes
+           : isnan(unsent_bytes + allowed_bytes) ? NAN
+                                                 : 0;
 }

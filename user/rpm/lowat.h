@@ -42,4 +42,8 @@ void lowat_update(struct lowat_tuner *tuner, int64_t now_ns, uint64_t acked_byte
 /* The most that `auto` leaves unsent at the tuner's rate, whatever its setting. */
 double lowat_allowance(const struct lowat_tuner *tuner);
 
+/* The share of `unsent_bytes` beyond `allowed_bytes`. Data leaves evenly, so a wait divides alike.
+ */
+double lowat_excess_share(double unsent_bytes, double allowed_bytes);
+
 #endif

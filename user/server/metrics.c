@@ -37,6 +37,7 @@ static const struct {
     [COUNT_LARGE] = {.labels = "{route=\"large\"}"},
     [COUNT_UPLOAD] = {.labels = "{route=\"upload\"}"},
     [COUNT_MBM] = {.labels = "{route=\"mbm\"}"},
+    [COUNT_TRACE] = {.labels = "{route=\"trace\"}"},
     [COUNT_UNAUTHORIZED] = {.labels = "{route=\"unauthorized\"}"},
     [COUNT_BAD_REQUESTS] = {.labels = "{route=\"invalid\"}"},
     [COUNT_SENT_BYTES] = {"sent_bytes_total", "TCP payload sent.", ""},

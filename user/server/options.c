@@ -10,5 +10,6 @@ const struct server_options server_default_options = {
     .idle_ns = 30 * NS_PER_S,
     .lifetime_ns = 1800 * NS_PER_S,
     .drain_ns = 10 * NS_PER_S,
+    .tuning_bytes = 256 << 20,
     .mbm_limits = {.rate_bps = 100e6, .time_ns = 120 * NS_PER_S, .tests = 4},
 };

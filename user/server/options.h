@@ -22,6 +22,9 @@ struct server_options {
     const char *token_path;
     union address metrics; /* or none */
     bool log_connections, announce;
+    int trace; /* enum trace_mode */
+    bool allow_tuning;
+    uint64_t tuning_bytes;
     bool mbm;
     struct service_limits mbm_limits;
 

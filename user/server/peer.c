@@ -5,7 +5,6 @@
 #include "base/text.h"
 #include "net/clock.h"
 #include "net/socket.h"
-#include "server/routes.h"
 
 /* Until then a connection with a request open is busy: TCP may only be waiting to resend. */
 #define STALL_NS (5 * NS_PER_S)
@@ -50,7 +49,7 @@ static void cut_off(struct peer *peer, const char *why)
 
 static void set_idle_from(struct peer *peer, int64_t from_ns)
 {
-    atomic_store_explicit(&peer->seat.idle_from_ns, peer->job ? SEAT_BUSY : from_ns,
+    atomic_store_explicit(&peer->seat.idle_from_ns, peer->visit.job ? SEAT_BUSY : from_ns,
                           memory_order_relaxed);
 }
 
@@ -96,10 +95,16 @@ static void on_timer(UNUSED int fd, UNUSED short what, void *context)
     }
 }
 
+static void on_wake(struct h2_conn *conn)
+{
+    follower_on_wake(&((struct peer *)conn->setup.owner)->visit.follower);
+}
+
 static void on_read(struct h2_conn *conn)
 {
     struct peer *peer = conn->setup.owner;
     struct error err;
+    follower_on_read(&peer->visit.follower);
     if (conn->state != H2_HANDSHAKING || hello_fits(&peer->hello, &conn->wire))
         return;
     error_set(&err, ERROR_TLS, "not a TLS hello of at most %d bytes", HELLO_MAX_BYTES);
@@ -122,7 +127,7 @@ static struct h2_stream *on_request(struct h2_conn *conn)
 {
     struct peer *peer = conn->setup.owner;
     peer->summary.requests++;
-    return routes_new_request(peer->thread->site, &peer->job);
+    return routes_new_request(peer->thread->site, &peer->visit);
 }
 
 static void count_traffic(struct peer *peer)
@@ -139,6 +144,9 @@ static void count_traffic(struct peer *peer)
 static void on_traffic(struct h2_conn *conn)
 {
     struct peer *peer = conn->setup.owner;
+    if (follower_report(&peer->visit.follower))
+        h2_flush(conn);
+    gauge_on_traffic(peer->visit.gauge);
     count_traffic(peer);
     if (conn->stream_count) {
         set_idle_from(peer, SEAT_BUSY);
@@ -153,7 +161,7 @@ static void on_close(struct h2_conn *conn, const struct error *err)
     struct peer *peer = conn->setup.owner;
     /* A client that stops its load says goodbye, and then resets the connection. */
     bool clean = !err || (conn->peer_left && err->kind == ERROR_CONNECT);
-    service_end(&peer->job);
+    routes_end_visit(peer->thread->site, &peer->visit);
     count_traffic(peer);
     peer->summary.lasted_ns = clock_now_ns() - conn->started_ns;
     peer->summary.handshake_cpu_ns = conn->wire.handshake_cpu_ns;
@@ -168,7 +176,8 @@ static void on_close(struct h2_conn *conn, const struct error *err)
 
 static void do_adopt(void *context, const void *body)
 {
-    static const struct h2_conn_ops ops = {.on_read = on_read,
+    static const struct h2_conn_ops ops = {.on_wake = on_wake,
+                                           .on_read = on_read,
                                            .on_ready = on_ready,
                                            .on_settings = on_settings,
                                            .on_traffic = on_traffic,
@@ -195,6 +204,7 @@ static void do_adopt(void *context, const void *body)
         report_end(peer);
         return;
     }
+    conn->wire.stamped = serving_prepare(thread->site->tracer, arrival->fd);
     peer->conn = conn;
     peer->timer = timer;
     int64_t round_trip_ns = NS_PER_US * socket_info(arrival->fd).tcpi_rtt;
@@ -220,7 +230,8 @@ static void do_evict(UNUSED void *context, const void *body)
 {
     const struct peer_note *note = body;
     struct peer *peer = note->peer;
-    bool busy = peer->conn && (peer->job || (peer->conn->stream_count && idle_ns(peer) < STALL_NS));
+    bool busy =
+        peer->conn && (peer->visit.job || (peer->conn->stream_count && idle_ns(peer) < STALL_NS));
     if (busy && !peer->last_call_ns)
         ask_to_go(peer);
     else if (!busy && peer->conn)

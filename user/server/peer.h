@@ -5,7 +5,7 @@
 #include "http/h2/h2.h"
 #include "server/gate.h"
 #include "server/hello.h"
-#include "server/site.h"
+#include "server/routes.h"
 
 /* What a connection did. */
 struct peer_summary {
@@ -24,7 +24,7 @@ struct peer {
 
     struct h2_conn *conn; /* NULL once it has closed */
     struct event *timer;
-    struct job *job;            /* the RFC 8337 test that this connection controls, or NULL */
+    struct visit visit;
     int64_t last_call_ns;       /* when it is cut off, having been asked to go; or 0 */
     int64_t transit_ns;         /* a few round trips: what was sent may still be on its way */
     uint64_t finished_requests; /* as of the last time that none was open */

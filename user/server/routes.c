@@ -8,6 +8,7 @@
 #include "net/clock.h"
 #include "rpm/config.h"
 #include "rpm/peer_clock.h"
+#include "rpm/served.h"
 
 /* A pebibyte: a day at 100 Gb/s, and still exact in a client that counts in doubles. */
 #define LARGE_BYTES (UINT64_C(1) << 50)
@@ -22,7 +23,7 @@ enum method {
 
 struct request;
 
-struct route {
+struct endpoint {
     const char *path;
     bool takes_get, takes_post;
     enum counter counter;
@@ -32,13 +33,18 @@ struct route {
 struct request {
     struct h2_stream stream;
     struct site *site;
-    struct job **job; /* its connection's */
+    struct visit *visit;
     enum method method;
-    const struct route *route;
+    const struct endpoint *route;
     char authority[URL_AUTHORITY_SIZE + 32];
     char *document; /* a body: the order received, and then the answer made */
-    bool authorized, counted, answered, wants_clock;
+    uint64_t end;   /* its offset in the TCP stream */
+    struct followed followed;
+    struct tuning tuning;
+    bool authorized, counted, answered, wants_clock, wants_trace, bad_tuning, gauges;
 };
+
+static const struct h2_stream_ops followed_ops;
 
 static struct request *request_of(struct h2_stream *stream)
 {
@@ -51,14 +57,18 @@ static void respond(struct request *request, const char *status, const char *typ
 {
     char length_text[24];
     snprintf(length_text, sizeof(length_text), "%" PRIu64, length);
-    nghttp2_nv headers[4] = {h2_header(":status", status), h2_header("content-type", type),
+    struct tuning_text granted = tuning_format(&request->tuning);
+    size_t count = 3;
+    nghttp2_nv headers[5] = {h2_header(":status", status), h2_header("content-type", type),
                              h2_header("content-length", length_text)};
     if (extra)
-        headers[3] = *extra;
+        headers[count++] = *extra;
+    if (*granted.text && *status == '2')
+        headers[count++] = h2_header(TUNING_HEADER, granted.text);
     request->answered = true;
     request->stream.body = body;
     request->stream.body_left = request->method == METHOD_HEAD ? 0 : length;
-    h2_respond(&request->stream, headers, extra ? 4 : 3);
+    h2_respond(&request->stream, headers, count);
 }
 
 static void refuse(struct request *request, const char *status, const char *why,
@@ -116,10 +126,10 @@ static void answer_mbm(struct request *request)
     }
     char *order = request->document;
     if (request->method != METHOD_POST)
-        request->document = service_status(*request->job);
+        request->document = service_status(request->visit->job);
     else
         request->document =
-            service_begin(&site->mbm, request->job, request->stream.conn->wire.fd, order,
+            service_begin(&site->mbm, &request->visit->job, request->stream.conn->wire.fd, order,
                           MIN(request->stream.body_received, ORDER_MAX_BYTES), &err);
     free(order);
     if (err.kind)
@@ -131,9 +141,22 @@ static void answer_mbm(struct request *request)
                           err.kind ? "text/plain" : "application/json");
 }
 
+static bool follow(struct request *request, enum followed_load load)
+{
+    return request->wants_trace && request->method != METHOD_HEAD &&
+           follower_start(&request->visit->follower, request->site->tracer, request->stream.conn,
+                          load);
+}
+
 static void answer_small(struct request *request)
 {
     char now_us[24] = "";
+    if (follow(request, FOLLOWED_PROBE) &&
+        follower_take(&request->visit->follower, &request->followed, &request->stream,
+                      request->end)) {
+        request->stream.ops = &followed_ops;
+        request->stream.stays_open = true;
+    }
     if (request->wants_clock)
         snprintf(now_us, sizeof(now_us), "%" PRId64,
                  clock_now_ns() / NS_PER_US + request->site->clock_offset_us);
@@ -153,15 +176,37 @@ static void answer_upload(struct request *request)
     respond(request, "200", OCTET_STREAM, NULL, 0, NULL);
 }
 
-static const struct route *find_route(const char *path)
+static void answer_trace(struct request *request)
 {
-    static const struct route routes[] = {
+    if (!request->site->tracer) {
+        refuse(request, "404", "this server runs without tracing\n", NULL);
+    } else if (request->method == METHOD_HEAD) {
+        respond(request, "200", "text/plain", "", 0, NULL);
+    } else if (request->visit->gauge) {
+        refuse(request, "409", "this connection is already being told of\n", NULL);
+    } else if (!(request->visit->gauge = gauge_start(&request->stream))) {
+        refuse(request, "503", "out of memory\n", NULL);
+    } else {
+        char end[32];
+        snprintf(end, sizeof(end), "end=%" PRIu64, request->end);
+        const nghttp2_nv headers[] = {
+            h2_header(":status", "200"), h2_header("content-type", "text/plain"),
+            h2_header("cache-control", "no-store"), h2_header(SERVED_HEADER, end)};
+        request->gauges = request->answered = true;
+        h2_respond(&request->stream, headers, ARRAY_LEN(headers));
+    }
+}
+
+static const struct endpoint *find_route(const char *path)
+{
+    static const struct endpoint routes[] = {
         {"/small", true, false, COUNT_SMALL, answer_small},
         {"/large", true, false, COUNT_LARGE, answer_large},
         {"/upload", false, true, COUNT_UPLOAD, answer_upload},
         {URL_WELL_KNOWN, true, false, COUNT_CONFIG, answer_config},
         {"/config", true, false, COUNT_CONFIG, answer_config},
         {ORDER_PATH, true, true, COUNT_MBM, answer_mbm},
+        {SERVED_PATH, true, false, COUNT_TRACE, answer_trace},
     };
     size_t length = strcspn(path, "?");
     for (size_t i = 0; i < ARRAY_LEN(routes); i++)
@@ -192,12 +237,35 @@ static void on_header(struct h2_stream *stream, const char *name, const char *va
         request->authorized = site_accepts(request->site, value);
     else if (strcmp(name, PEER_CLOCK_HEADER) == 0)
         request->wants_clock = true;
+    else if (strcmp(name, SERVED_HEADER) == 0)
+        request->wants_trace = true;
+    else if (strcmp(name, TUNING_HEADER) == 0 && !request->counted)
+        request->bad_tuning |= !tuning_parse(&request->tuning, value);
+}
+
+/* False if it has refused the request. */
+static bool tune(struct request *request)
+{
+    struct error err;
+    const char *status = "400";
+    if (request->bad_tuning)
+        error_set(&err, ERROR_HTTP, TUNING_HEADER " takes lowat=auto, off or BYTES, and cc=NAME");
+    else if (!tuning_is_wanted(&request->tuning))
+        return true;
+    else
+        status = allowance_grant(&request->site->allowance, &request->visit->tuning_bytes,
+                                 request->stream.conn, &request->tuning, &err);
+    if (!status)
+        return true;
+    nghttp2_nv why = h2_header(TUNING_REFUSAL_HEADER, err.message);
+    refuse(request, status, "the tuning is refused: see " TUNING_REFUSAL_HEADER "\n", &why);
+    return false;
 }
 
 static void on_headers_end(struct h2_stream *stream)
 {
     struct request *request = request_of(stream);
-    const struct route *route = request->route;
+    const struct endpoint *route = request->route;
     enum counter counter = COUNT_BAD_REQUESTS;
     if (request->counted) /* these are trailers */
         return;
@@ -216,8 +284,11 @@ static void on_headers_end(struct h2_stream *stream)
                                               : route->takes_post ? "GET, HEAD, POST"
                                                                   : "GET, HEAD");
         refuse(request, "405", "method not allowed\n", &allow);
-    } else {
+    } else if (tune(request)) {
         counter = route->counter;
+        /* Before the probes that will come amid this load. */
+        if (counter == COUNT_LARGE || counter == COUNT_UPLOAD)
+            follow(request, counter == COUNT_LARGE ? FOLLOWED_DOWNLOAD : FOLLOWED_UPLOAD);
     }
     metrics_add(&request->site->metrics, counter, 1);
 }
@@ -236,21 +307,35 @@ static void on_data(struct h2_stream *stream, const uint8_t *data, size_t length
         refuse(request, "503", "out of memory\n", NULL);
 }
 
-static void on_end(struct h2_stream *stream, UNUSED uint64_t offset)
+static void on_end(struct h2_stream *stream, uint64_t offset)
 {
     struct request *request = request_of(stream);
+    request->end = offset;
     if (!request->answered)
         request->route->answer(request);
+}
+
+static void on_marked(struct h2_stream *stream, uint64_t offset)
+{
+    struct request *request = request_of(stream);
+    follower_on_marked(&request->visit->follower, &request->followed, offset);
 }
 
 static void on_close(struct h2_stream *stream, UNUSED uint32_t code)
 {
     struct request *request = request_of(stream);
+    follower_drop(&request->visit->follower, &request->followed);
+    if (request->gauges) {
+        gauge_free(request->visit->gauge);
+        request->visit->gauge = NULL;
+    }
     free(request->document);
     free(request);
 }
 
-struct h2_stream *routes_new_request(struct site *site, struct job **job)
+static const struct h2_stream_ops followed_ops = {.on_marked = on_marked, .on_close = on_close};
+
+struct h2_stream *routes_new_request(struct site *site, struct visit *visit)
 {
     static const struct h2_stream_ops ops = {.on_header = on_header,
                                              .on_headers_end = on_headers_end,
@@ -262,7 +347,14 @@ struct h2_stream *routes_new_request(struct site *site, struct job **job)
         return NULL;
     request->stream.ops = &ops;
     request->site = site;
-    request->job = job;
+    request->visit = visit;
     request->authorized = !site->options->token_path;
     return &request->stream;
+}
+
+void routes_end_visit(struct site *site, struct visit *visit)
+{
+    service_end(&visit->job);
+    follower_stop(&visit->follower);
+    allowance_give_back(&site->allowance, visit->tuning_bytes);
 }

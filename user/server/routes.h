@@ -2,13 +2,22 @@
 #ifndef NQ_SERVER_ROUTES_H
 #define NQ_SERVER_ROUTES_H
 
-#include "http/h2/h2.h"
+#include "server/follower.h"
+#include "server/gauge.h"
 #include "server/site.h"
 
-/*
- * The stream of a request that has begun to arrive. It frees itself. NULL without memory.
- * `job` is where its connection keeps the RFC 8337 test that it controls.
- */
-struct h2_stream *routes_new_request(struct site *site, struct job **job);
+/* What the requests of one connection share. It starts zeroed. */
+struct visit {
+    struct job *job; /* the RFC 8337 test that it controls, or NULL */
+    struct follower follower;
+    struct gauge *gauge;   /* or NULL */
+    uint64_t tuning_bytes; /* of the site's allowance */
+};
+
+/* The stream of a request that has begun to arrive. It frees itself. NULL without memory. */
+struct h2_stream *routes_new_request(struct site *site, struct visit *visit);
+
+/* Call from the connection's on_close. */
+void routes_end_visit(struct site *site, struct visit *visit);
 
 #endif

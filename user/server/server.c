@@ -14,8 +14,8 @@
 #include "server/listener.h"
 #include "server/peer.h"
 
-/* Standard streams, listeners, scrapes, certificate files, and three or four for each loop. */
-#define SPARE_DESCRIPTORS(threads) (48 + 4 * (threads))
+/* Standard streams, listeners, scrapes, certificate files, the tracer, and a few for each loop. */
+#define SPARE_DESCRIPTORS(threads) (64 + 5 * (threads))
 
 struct server {
     struct site site;
@@ -213,6 +213,22 @@ static int open_listeners(struct server *server, struct error *err)
     return 0;
 }
 
+static int open_tracer(struct site *site, struct error *err)
+{
+    struct error note = {0}, failure = {0};
+    site->tracer = serving_open(site->options->trace, &note, &failure);
+    if (failure.kind) {
+        *err = failure;
+        return -1;
+    }
+    if (site->tracer)
+        site_log(site, "tracing with %s for clients that ask",
+                 serving_has_ebpf(site->tracer) ? "eBPF" : "socket timestamps");
+    else if (note.kind)
+        site_log(site, "not tracing: %s", note.message);
+    return 0;
+}
+
 static int start(struct server *server, const struct server_options *options, struct error *err)
 {
     if (site_init(&server->site, options, err) || !(server->loop = loop_create(LOOP_COARSE, err)))
@@ -222,7 +238,7 @@ static int start(struct server *server, const struct server_options *options, st
     server->gate =
         (struct gate){.most = options->max_connections, .most_a_client = options->max_per_client};
     if (loop_catch_signals(server->loop, err) ||
-        (!options->no_tls && load_certificate(server, err)))
+        (!options->no_tls && load_certificate(server, err)) || open_tracer(&server->site, err))
         return -1;
     size_t threads = (size_t)(options->threads ?: MIN(loop_cores(), SERVER_MAX_THREADS));
     uint64_t descriptors = socket_raise_limit();
@@ -249,6 +265,7 @@ static void stop(struct server *server)
         peer_thread_stop(&server->threads[i]);
     if (server->loop)
         loop_deliver(server->loop);
+    serving_close(server->site.tracer);
     SSL_CTX_free(server->tls);
     loop_destroy(server->loop);
 }

@@ -86,6 +86,12 @@ int site_init(struct site *site, const struct server_options *options, struct er
         return error_set(err, ERROR_USAGE, "--cert and --key go together");
     if (options->cert_path && options->no_tls)
         return error_set(err, ERROR_USAGE, "--no-tls has no use for --cert");
+    if (options->allow_tuning && options->trace == TRACE_OFF)
+        return error_set(err, ERROR_USAGE,
+                         "--allow-tuning needs tracing, by which a client sees what it tuned: "
+                         "leave out --trace off");
+    if (options->allow_tuning)
+        allowance_open(&site->allowance, options->tuning_bytes);
     if (options->public_name && parse_public_name(site, options->public_name, err))
         return error_wrap(err, "--public-name");
     if (options->test_endpoint && url_parse_host(&site->test_endpoint, options->test_endpoint, err))

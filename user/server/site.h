@@ -3,8 +3,10 @@
 #define NQ_SERVER_SITE_H
 
 #include "base/url.h"
+#include "server/allowance.h"
 #include "server/metrics.h"
 #include "server/options.h"
+#include "trace/serving.h"
 
 #define SITE_DIGEST_BYTES 32
 
@@ -17,6 +19,8 @@ struct site {
     int64_t clock_offset_us;
     struct metrics metrics;
     struct service mbm;
+    struct serving *tracer; /* or NULL */
+    struct allowance allowance;
 };
 
 /* Checks the options that name things, and reads the token. */

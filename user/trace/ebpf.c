@@ -162,9 +162,8 @@ static void ebpf_detach(void *part)
     pthread_mutex_unlock(&ebpf->lock);
 }
 
-static void *ebpf_attach(void *state, int fd, bool download)
+static void *give_slot(struct ebpf *ebpf, int fd, bool download, bool served)
 {
-    struct ebpf *ebpf = state;
     pthread_mutex_lock(&ebpf->lock);
     struct ebpf_socket *socket = STAILQ_FIRST(&ebpf->pools[download]);
     if (socket)
@@ -174,12 +173,23 @@ static void *ebpf_attach(void *state, int fd, bool download)
         *socket = (struct ebpf_socket){
             .ebpf = ebpf, .ticket = socket->ticket, .slot = socket->slot, .fd = fd};
         memset(socket->slot, 0, offsetof(struct tracer_slot, watches));
+        socket->slot->served = served;
         if (bpf_map_update_elem(ebpf->programs.tickets_fd, &fd, &socket->ticket, BPF_ANY) == 0)
             return socket;
         ebpf_detach(socket);
     }
     ebpf->lost++;
     return NULL;
+}
+
+static void *ebpf_attach(void *state, int fd, bool download)
+{
+    return give_slot(state, fd, download, false);
+}
+
+void *ebpf_adopt(void *state, int fd, bool bulk)
+{
+    return give_slot(state, fd, bulk, true);
 }
 
 static bool ebpf_connected(void *part)
@@ -266,13 +276,39 @@ static void note_trial(struct ebpf *ebpf, struct obstacle obstacle)
         ebpf->trial.obstacle = obstacle;
 }
 
+/* The head, if there is no such watch. */
+static uint32_t find_watch(const struct tracer_slot *slot, uint64_t end)
+{
+    uint32_t at = slot->tail;
+    while (at != slot->head && slot->watches[at % TRACER_WATCHES].end != (uint32_t)end)
+        at++;
+    return at;
+}
+
+static int64_t ebpf_arrival_ns(void *part, uint64_t end)
+{
+    struct timeline timeline = {0};
+    find_arrival(part, (uint32_t)end, &timeline);
+    return timeline.in_order_ns;
+}
+
+static struct departure ebpf_departure(const void *part, uint64_t end)
+{
+    const struct tracer_slot *slot = ((const struct ebpf_socket *)part)->slot;
+    uint32_t at = find_watch(slot, end);
+    const struct tracer_watch *watch = &slot->watches[at % TRACER_WATCHES];
+    if (at == slot->head)
+        return (struct departure){0};
+    return (struct departure){.queued_ns = (int64_t)watch->queued_ns,
+                              .transmitted_ns =
+                                  obstacle_hides_driver(slot) ? 0 : (int64_t)watch->transmitted_ns};
+}
+
 static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct timeline *timeline)
 {
     struct ebpf_socket *socket = part;
     struct tracer_slot *slot = socket->slot;
-    uint32_t at = slot->tail;
-    while (at != slot->head && slot->watches[at % TRACER_WATCHES].end != (uint32_t)end)
-        at++;
+    uint32_t at = find_watch(slot, end);
     if (at == slot->head)
         return;
     if (timeline) {
@@ -457,4 +493,6 @@ const struct trace_source ebpf_source = {
     .time_arrivals = ebpf_time_arrivals,
     .path = ebpf_path,
     .facts = ebpf_facts,
+    .arrival_ns = ebpf_arrival_ns,
+    .departure = ebpf_departure,
 };

@@ -22,6 +22,11 @@ static bool stands_on_another(const char *kind)
     return false;
 }
 
+bool obstacle_hides_driver(const struct tracer_slot *slot)
+{
+    return stands_on_another(slot->lowest_kind);
+}
+
 struct obstacle obstacle_find(const struct tracer_slot *slot, const struct timeline *timeline)
 {
     struct obstacle obstacle = {.hides = BELOW_THE_TOP};

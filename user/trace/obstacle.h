@@ -13,4 +13,7 @@ struct obstacle {
 /* For the only probe of the socket that has `slot`. */
 struct obstacle obstacle_find(const struct tracer_slot *slot, const struct timeline *timeline);
 
+/* Whether the socket's packets were last seen in a device that cannot be the last. */
+bool obstacle_hides_driver(const struct tracer_slot *slot);
+
 #endif

@@ -8,6 +8,11 @@
 #include "net/wire.h"
 #include "trace/options.h"
 
+/* When a response's last byte left TCP, reached the driver, and was acknowledged; or 0. */
+struct departure {
+    int64_t queued_ns, transmitted_ns, acked_ns;
+};
+
 /* `socket` is what attach returned. All but attach, detach, watch and finish may be NULL. */
 struct trace_source {
     void (*close)(void *state);
@@ -24,6 +29,10 @@ struct trace_source {
     void (*time_arrivals)(void *socket);
     void (*path)(void *socket, const struct tcp_info *info, struct path_news *news);
     void (*facts)(const void *socket, struct socket_facts *facts);
+
+    /* For a server: see serving.h. The request that ends at `end` was in the last read. */
+    int64_t (*arrival_ns)(void *socket, uint64_t end);
+    struct departure (*departure)(const void *socket, uint64_t end);
 };
 
 extern const struct trace_source ebpf_source, timestamps_source;
@@ -31,6 +40,9 @@ extern const struct trace_source ebpf_source, timestamps_source;
 /* The state for ebpf_source. `gaps` gets the figures that missing hooks cost, if any. */
 void *ebpf_open(const struct trace_options *options, char *gaps, size_t gaps_size,
                 struct error *err);
+
+/* As attach, for a socket that was accepted. `bulk` data will arrive on it. */
+void *ebpf_adopt(void *state, int fd, bool bulk);
 
 /* Whether the kernel has the hooks that show at least what socket timestamps do. */
 bool ebpf_sees_all(const void *state);
@@ -46,5 +58,8 @@ void ebpf_stop(void *state);
 
 /* timestamps_source has no state. This checks that the kernel supports it. */
 int timestamps_check(struct error *err);
+
+/* As attach, for a socket that was accepted and has had stamps_enable. */
+void *timestamps_adopt(int fd);
 
 #endif

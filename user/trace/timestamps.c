@@ -28,8 +28,10 @@ struct stamped_socket {
     int fd;
     VEC(struct watch) watches;
     struct wire_read read;
-    int64_t empty_ns; /* nothing of that read was readable yet; 0 if unknown */
+    int64_t empty_ns;         /* nothing of that read was readable yet; 0 if unknown */
+    int64_t earlier_stamp_ns; /* of the read before */
     uint32_t segment_bytes, out_of_order;
+    bool served;
     bool after_hole; /* that read's data waited for a lost segment */
 };
 
@@ -50,6 +52,14 @@ static void *stamps_attach(UNUSED void *state, int fd, UNUSED bool download)
     struct stamped_socket *socket = calloc(1, sizeof(*socket));
     if (socket)
         socket->fd = fd;
+    return socket;
+}
+
+void *timestamps_adopt(int fd)
+{
+    struct stamped_socket *socket = stamps_attach(NULL, fd, false);
+    if (socket)
+        socket->served = true;
     return socket;
 }
 
@@ -88,8 +98,9 @@ static void stamps_read(void *part, const struct wire_read *read)
     int64_t last_read_ns = socket->read.at_ns;
     bool after_silence = read->at_ns - last_read_ns >= TRACER_STALL_NS;
     socket->empty_ns = emptied ? MAX(socket->read.at_ns, read->served_ns) : 0;
+    socket->earlier_stamp_ns = socket->read.stamp_ns;
     socket->read = *read;
-    if (!socket->watches.len)
+    if (!socket->watches.len || socket->served)
         return;
     struct tcp_info info = socket_info(socket->fd);
     /* Behind a second hole, data is here long before it is readable, with no new disorder. */
@@ -112,8 +123,8 @@ static void stamps_read(void *part, const struct wire_read *read)
 static void stamps_watch(void *part, uint64_t end)
 {
     struct stamped_socket *socket = part;
-    struct tcp_info info = socket_info(socket->fd);
-    if (!socket->watches.len)
+    struct tcp_info info = socket->served ? (struct tcp_info){0} : socket_info(socket->fd);
+    if (!socket->watches.len && !socket->served)
         socket->out_of_order = info.tcpi_rcv_ooopack;
     /* Without memory the request goes unattributed. */
     (void)VEC_PUSH(&socket->watches, ((struct watch){.end = end,
@@ -135,16 +146,53 @@ static bool arrival_is_known(const struct stamped_socket *socket, uint64_t respo
             read->stamp_ns - earliest_ns < ARRIVAL_DOUBT_NS);
 }
 
+/*
+ * A request that is not the last of its read is dated by its place in it, since an upload comes in
+ * evenly. After a hole, bytes are stamped long before they can be read.
+ */
+static int64_t stamps_arrival_ns(void *part, uint64_t end)
+{
+    struct stamped_socket *socket = part;
+    const struct wire_read *read = &socket->read;
+    uint32_t out_of_order = socket_info(socket->fd).tcpi_rcv_ooopack;
+    bool after_hole = out_of_order != socket->out_of_order ||
+                      (read->from && socket->empty_ns - read->stamp_ns > ARRIVAL_DOUBT_NS);
+    socket->out_of_order = out_of_order;
+    if (!read->stamp_ns)
+        return 0;
+    if (after_hole)
+        return read->at_ns - socket->empty_ns < ARRIVAL_DOUBT_NS
+                   ? MAX(read->stamp_ns, socket->empty_ns)
+                   : 0;
+    int64_t span_ns = read->stamp_ns - MAX(socket->empty_ns, socket->earlier_stamp_ns);
+    if (!socket->earlier_stamp_ns || span_ns <= 0)
+        return read->stamp_ns;
+    return read->stamp_ns -
+           (int64_t)((double)span_ns * (double)(read->to - end) / (double)(read->to - read->from));
+}
+
+static struct watch *find_watch(const struct stamped_socket *socket, uint64_t end)
+{
+    VEC_FOR_EACH (watch, &socket->watches)
+        if (watch->end == end)
+            return watch;
+    return NULL;
+}
+
+static struct departure stamps_departure(const void *part, uint64_t end)
+{
+    const struct watch *watch = find_watch(part, end);
+    return watch ? (struct departure){watch->queued_ns, watch->transmitted_ns, watch->acked_ns}
+                 : (struct departure){0};
+}
+
 static void stamps_finish(void *part, uint64_t end, uint64_t response_end,
                           struct timeline *timeline)
 {
     struct stamped_socket *socket = part;
-    size_t at = 0;
-    while (at < socket->watches.len && socket->watches.items[at].end != end)
-        at++;
-    if (at == socket->watches.len)
+    struct watch *watch = find_watch(socket, end);
+    if (!watch)
         return;
-    struct watch *watch = &socket->watches.items[at];
     if (timeline) {
         /* TCP_INFO takes the socket's lock, so the ACK that came with the response is stamped. */
         bool resent = socket_info(socket->fd).tcpi_total_retrans != watch->retransmits;
@@ -177,4 +225,6 @@ const struct trace_source timestamps_source = {
     .read = stamps_read,
     .watch = stamps_watch,
     .finish = stamps_finish,
+    .arrival_ns = stamps_arrival_ns,
+    .departure = stamps_departure,
 };

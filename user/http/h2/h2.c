@@ -143,7 +143,7 @@ static void watch_writes(struct h2_conn *conn, bool wanted)
 static void settle(struct h2_conn *conn)
 {
     if (conn->state == H2_OPEN)
-        h2_output_flush(conn);
+        h2_flush(conn);
     if (conn->wire.failure)
         h2_abort(conn, ERROR_CONNECT, "%s", strerror(conn->wire.failure));
     /* A peer that broke the protocol is not waited for, as it may never read. */
@@ -310,7 +310,8 @@ static void read_last_words(struct h2_conn *conn)
 static bool really_writable(const struct h2_conn *conn)
 {
     struct pollfd ask = {.fd = conn->wire.fd, .events = POLLOUT};
-    return !conn->wire.stamped || (poll(&ask, 1, 0) > 0 && (ask.revents & POLLOUT));
+    return !conn->wire.stamped || !conn->wire.mark ||
+           (poll(&ask, 1, 0) > 0 && (ask.revents & POLLOUT));
 }
 
 static void on_event(UNUSED int fd, short what, void *context)
@@ -327,7 +328,7 @@ static void on_event(UNUSED int fd, short what, void *context)
     else if (conn->state == H2_OPEN && really_writable(conn))
         h2_output_allow_batch(conn);
     if (conn->state == H2_OPEN && conn->setup.ops->on_traffic) {
-        h2_output_flush(conn);
+        h2_flush(conn);
         conn->setup.ops->on_traffic(conn);
     }
     if (conn->state == H2_OPEN && conn->wire.failure && h2_serves(conn))

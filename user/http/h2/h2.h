@@ -29,7 +29,10 @@ struct h2_stream_ops {
     void (*on_data)(struct h2_stream *stream, const uint8_t *data, size_t length);
     /* The peer's side ended. Its last byte needed the stream up to `offset`. */
     void (*on_end)(struct h2_stream *stream, uint64_t offset);
-    /* Asks for the request's headers to be marked; they end at `offset`, and go out next. */
+    /*
+     * Asks for a mark on the last byte of a request's headers, or of a response's short body. That
+     * ends at `offset`, and goes out next.
+     */
     void (*on_marked)(struct h2_stream *stream, uint64_t offset);
     /* Exactly once, and last: the owner may free the stream. */
     void (*on_close)(struct h2_stream *stream, uint32_t code);
@@ -40,11 +43,12 @@ struct h2_stream {
     const struct h2_stream_ops *ops;
     const char *body;   /* a short body to send; NULL for filler */
     uint64_t body_left; /* 0 for no body */
+    bool stays_open;    /* after a response's short body, for h2_send_more or h2_trail */
 
     struct h2_conn *conn;
     int32_t id;
     uint64_t body_sent, body_received;
-    int64_t handed_ns; /* when the marked headers were offered to the kernel */
+    int64_t handed_ns; /* when the marked byte was offered to the kernel */
     bool headers_too_large;
 
     size_t header_bytes;
@@ -141,6 +145,13 @@ void h2_goaway(struct h2_conn *conn); /* closes once the open streams have ended
 void h2_cancel(struct h2_stream *stream, uint32_t code);
 void h2_ping(struct h2_conn *conn);
 void h2_respond(struct h2_stream *stream, const nghttp2_nv *headers, size_t count);
+void h2_trail(struct h2_stream *stream, const nghttp2_nv *trailers, size_t count);
+
+/* Adds a short body, unless the last is not yet sent. The text must last until `body_left` is 0. */
+void h2_send_more(struct h2_stream *stream, const char *text);
+
+/* For bulk data from now on. */
+void h2_set_lowat(struct h2_conn *conn, struct lowat lowat);
 
 /* False if the connection takes no more requests; the stream then gets no call at all. */
 bool h2_request(struct h2_conn *conn, struct h2_stream *stream, const nghttp2_nv *headers,
@@ -149,6 +160,9 @@ bool h2_request(struct h2_conn *conn, struct h2_stream *stream, const nghttp2_nv
 /* Keeps `conn` from being freed, and its output from being flushed, until h2_release. */
 void h2_hold(struct h2_conn *conn);
 void h2_release(struct h2_conn *conn);
+
+/* Within a hold, but not from a stream's operation: sends now what the release would. */
+void h2_flush(struct h2_conn *conn);
 
 /* How many streams the peer lets us have open. */
 uint32_t h2_stream_limit(const struct h2_conn *conn);

@@ -64,10 +64,6 @@ static int on_data(UNUSED nghttp2_session *session, UNUSED uint8_t flags, int32_
 {
     struct h2_conn *conn = context;
     struct h2_stream *stream = stream_of(conn, id);
-    /* A record is of no use until all of it is there; clear text is, byte by byte. */
-    if (!conn->wire.ssl)
-        conn->data_offset =
-            conn->wire.consumed - (size_t)(conn->fed + conn->fed_length - (data + length));
     if (!stream)
         return 0;
     stream->body_received += length;
@@ -195,6 +191,9 @@ static void feed(struct h2_conn *conn)
             framing_take(&conn->frames, FRAME_HEADER_BYTES, conn->fed + at, conn->fed_length - at);
         if (piece.kind == FRAMING_HEAD && !admit_frame(conn))
             return;
+        /* A record is of no use until all of it is there; clear text is, byte by byte. */
+        conn->data_offset =
+            conn->wire.consumed - (conn->wire.ssl ? 0 : conn->fed_length - at - piece.length);
         ssize_t used = nghttp2_session_mem_recv(conn->session, conn->fed + at, piece.length);
         if (used == NGHTTP2_ERR_FLOODED || used == TOO_MANY_CONTINUATIONS)
             h2_rebuke(conn);
@@ -223,7 +222,6 @@ void h2_input_decode(struct h2_conn *conn)
         if (conn->wire.ssl &&
             !h2_charge(conn, conn->fed_length ? PRICE_OF_RECORD : PRICE_OF_KEY_UPDATE))
             return;
-        conn->data_offset = conn->wire.ssl ? conn->wire.consumed : conn->wire.last_read.from + 1;
         feed(conn);
     }
 }

@@ -45,7 +45,6 @@ void h2_output_callbacks(nghttp2_session_callbacks *callbacks);
 
 /* Lets the next flush make one batch of bulk data. */
 void h2_output_allow_batch(struct h2_conn *conn);
-void h2_output_flush(struct h2_conn *conn);
 
 /* Closes a connection whose peer lets answers pile up. False once closing. */
 bool h2_output_check_queue(struct h2_conn *conn);

@@ -73,7 +73,8 @@ static ssize_t read_body(UNUSED nghttp2_session *session, UNUSED int32_t id, uin
     stream->body_sent += (uint64_t)length;
     stream->body_left -= (uint64_t)length;
     if (stream->body_left == 0)
-        *flags |= NGHTTP2_DATA_FLAG_EOF;
+        *flags |=
+            NGHTTP2_DATA_FLAG_EOF | (stream->stays_open ? NGHTTP2_DATA_FLAG_NO_END_STREAM : 0);
     return length;
 }
 
@@ -92,6 +93,13 @@ static int send_filler(UNUSED nghttp2_session *session, UNUSED nghttp2_frame *fr
     return 0;
 }
 
+static bool is_to_be_marked(const struct h2_stream *stream, const nghttp2_frame *frame)
+{
+    return stream && stream->ops->on_marked &&
+           (h2_serves(stream->conn) ? frame->hd.type == NGHTTP2_DATA && !stream->body_left
+                                    : frame->hd.type == NGHTTP2_HEADERS);
+}
+
 static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, void *context)
 {
     struct h2_conn *conn = context;
@@ -103,7 +111,7 @@ static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, v
     if (frame->hd.type == NGHTTP2_GOAWAY && frame->goaway.error_code && !conn->error.kind)
         error_set(&conn->error, ERROR_PROTOCOL, "the other end broke the HTTP/2 protocol (%s)",
                   nghttp2_http2_strerror(frame->goaway.error_code));
-    if (stream && frame->hd.type == NGHTTP2_HEADERS && stream->ops->on_marked) {
+    if (is_to_be_marked(stream, frame)) {
         seal_staged(conn);
         stream->ops->on_marked(stream, conn->wire.produced);
         stream->handed_ns = stream->handed_ns ?: clock_now_ns();
@@ -191,7 +199,7 @@ static void check_unread(struct h2_conn *conn)
         conn->unread_from = conn->wire.produced - unsent;
 }
 
-void h2_output_flush(struct h2_conn *conn)
+void h2_flush(struct h2_conn *conn)
 {
     int status = send_in_turn(conn);
     seal_staged(conn);
@@ -245,11 +253,41 @@ void h2_respond(struct h2_stream *stream, const nghttp2_nv *headers, size_t coun
 {
     struct h2_conn *conn = stream->conn;
     nghttp2_data_provider body = {.source.ptr = stream, .read_callback = read_body};
+    if (wire_backlogged(&conn->wire))
+        stream->handed_ns = clock_now_ns();
     h2_hold(conn);
     if (nghttp2_submit_response(conn->session, stream->id, headers, count,
                                 stream->body_left ? &body : NULL))
         h2_abort(conn, ERROR_SYSTEM, "out of memory");
     h2_release(conn);
+}
+
+void h2_trail(struct h2_stream *stream, const nghttp2_nv *trailers, size_t count)
+{
+    struct h2_conn *conn = stream->conn;
+    h2_hold(conn);
+    if (nghttp2_submit_trailer(conn->session, stream->id, trailers, count))
+        h2_abort(conn, ERROR_SYSTEM, "out of memory");
+    h2_release(conn);
+}
+
+void h2_send_more(struct h2_stream *stream, const char *text)
+{
+    struct h2_conn *conn = stream->conn;
+    nghttp2_data_provider body = {.source.ptr = stream, .read_callback = read_body};
+    if (stream->body_left || nghttp2_submit_data(conn->session, 0, stream->id, &body))
+        return;
+    stream->body = text;
+    stream->body_sent = 0;
+    stream->body_left = strlen(text);
+    h2_hold(conn);
+    h2_release(conn);
+}
+
+void h2_set_lowat(struct h2_conn *conn, struct lowat lowat)
+{
+    conn->tuner.setting = lowat;
+    conn->tuner.due_ns = 0;
 }
 
 void h2_cancel(struct h2_stream *stream, uint32_t code)

@@ -1,0 +1,152 @@
+#include "server/follower.h"
+
+#include <math.h>
+
+#include "rpm/served.h"
+
+bool follower_start(struct follower *follower, struct serving *serving, struct h2_conn *conn,
+                    enum followed_load load)
+{
+    if (!follower->socket && conn->wire.stamped) {
+        follower->socket = serving_adopt(serving, &conn->wire, load == FOLLOWED_UPLOAD);
+        follower->conn = conn;
+        TAILQ_INIT(&follower->sent);
+    }
+    if (!follower->socket)
+        return false;
+    if (load != FOLLOWED_PROBE && !follower->ticking && !serving_uses_ebpf(follower->socket)) {
+        follower->ticking = true;
+        loop_tick(conn->setup.loop, true);
+    }
+    return true;
+}
+
+void follower_stop(struct follower *follower)
+{
+    if (follower->ticking)
+        loop_tick(follower->conn->setup.loop, false);
+    serving_release(follower->socket);
+    *follower = (struct follower){0};
+}
+
+bool follower_take(struct follower *follower, struct followed *followed, struct h2_stream *stream,
+                   uint64_t offset)
+{
+    if (follower->count == TRACE_MAX_REQUESTS)
+        return false;
+    follower->count++;
+    *followed = (struct followed){.stream = stream,
+                                  .request_end = offset,
+                                  .arrived_ns = serving_arrival_ns(follower->socket, offset),
+                                  .read_ns = stream->conn->wire.last_read.at_ns};
+    return true;
+}
+
+static struct sending_time sending_time_of(const struct tcp_info *info)
+{
+    return (struct sending_time){info->tcpi_busy_time, info->tcpi_rwnd_limited};
+}
+
+void follower_on_marked(struct follower *follower, struct followed *followed, uint64_t offset)
+{
+    const struct h2_conn *conn = follower->conn;
+    struct tcp_info info = socket_info(conn->wire.fd);
+    followed->response_end = offset;
+    followed->backlog_share =
+        lowat_excess_share((double)(offset - conn->wire.handed + info.tcpi_notsent_bytes),
+                           lowat_allowance(&conn->tuner));
+    followed->earlier = follower->handed;
+    followed->handed = follower->handed = sending_time_of(&info);
+    follower->acked_bytes = info.tcpi_bytes_acked;
+    TAILQ_INSERT_TAIL(&follower->sent, followed, link);
+    serving_watch(follower->socket, offset);
+}
+
+void follower_drop(struct follower *follower, struct followed *followed)
+{
+    if (!followed->stream)
+        return;
+    if (followed->response_end) {
+        TAILQ_REMOVE(&follower->sent, followed, link);
+        serving_forget(follower->socket, followed->response_end);
+    }
+    followed->stream = NULL;
+    follower->count--;
+}
+
+void follower_on_wake(struct follower *follower)
+{
+    if (follower->socket)
+        serving_wake(follower->socket);
+}
+
+void follower_on_read(struct follower *follower)
+{
+    if (follower->socket)
+        serving_read(follower->socket, &follower->conn->wire.last_read);
+}
+
+/* Socket timestamps come from another clock, so an instant can seem a moment early. */
+static double span_ms(int64_t from_ns, int64_t to_ns)
+{
+    return from_ns && to_ns ? ns_to_ms(MAX(to_ns - from_ns, 0)) : NAN;
+}
+
+/* The kernel counts in jiffies. A wait within one is judged by the time since the last response. */
+static double window_share(const struct followed *followed, struct sending_time now)
+{
+    struct sending_time then =
+        now.busy_us > followed->handed.busy_us ? followed->handed : followed->earlier;
+    return fmin((double)(now.window_limited_us - then.window_limited_us) /
+                    (double)MAX(now.busy_us - then.busy_us, 1),
+                1);
+}
+
+static struct served measure(const struct follower *follower, const struct followed *followed,
+                             struct departure departure)
+{
+    struct tcp_info info = socket_info(follower->conn->wire.fd);
+    int64_t handed_ns = followed->stream->handed_ns;
+    double unsent_ms = span_ms(handed_ns, departure.queued_ns),
+           held_ms = unsent_ms * (1 - followed->backlog_share),
+           shut = window_share(followed, sending_time_of(&info));
+    return (struct served){
+        .ms = {[SERVED_READ] = span_ms(followed->arrived_ns, followed->read_ns),
+               [SERVED_THINK] = span_ms(followed->read_ns, handed_ns),
+               [SERVED_BACKLOG] = unsent_ms - held_ms,
+               [SERVED_CONGESTION_WINDOW] = held_ms * (1 - shut),
+               [SERVED_PEER_WINDOW] = held_ms * shut,
+               [SERVED_QDISC] = span_ms(departure.queued_ns, departure.transmitted_ns)},
+        .request_end = (double)followed->request_end,
+        .least_rtt_ms = info.tcpi_min_rtt == UINT32_MAX ? NAN : info.tcpi_min_rtt / 1e3,
+        .ebpf = serving_uses_ebpf(follower->socket),
+    };
+}
+
+static void report(struct follower *follower, struct followed *followed, struct departure departure)
+{
+    struct h2_stream *stream = followed->stream;
+    struct served served = measure(follower, followed, departure);
+    struct served_text timing = served_format_timing(&served),
+                       identity = served_format_identity(&served);
+    nghttp2_nv trailers[] = {h2_header(SERVED_TIMING_HEADER, timing.text),
+                             h2_header(SERVED_HEADER, identity.text)};
+    for (size_t i = 0; i < ARRAY_LEN(trailers); i++)
+        trailers[i].flags = NGHTTP2_NV_FLAG_NO_INDEX; /* no value comes twice */
+    follower_drop(follower, followed);
+    h2_trail(stream, trailers, ARRAY_LEN(trailers));
+}
+
+/* Not every driver tells when it has a packet, and a full receive buffer has no room for stamps. */
+bool follower_report(struct follower *follower)
+{
+    size_t count = follower->count;
+    for (struct followed *first; (first = TAILQ_FIRST(&follower->sent));) {
+        struct departure departure = serving_departure(follower->socket, first->response_end);
+        if (!departure.transmitted_ns && !departure.acked_ns &&
+            follower->acked_bytes < first->response_end)
+            break;
+        report(follower, first, departure);
+    }
+    return follower->count < count;
+}

@@ -1,0 +1,63 @@
+/* Follows the probes of one connection through this machine, and reports each in its trailers. */
+#ifndef NQ_SERVER_FOLLOWER_H
+#define NQ_SERVER_FOLLOWER_H
+
+#include "http/h2/h2.h"
+#include "trace/serving.h"
+
+/* For how long the socket had had data to send, and for how much of that the client's window shut.
+ */
+struct sending_time {
+    uint64_t busy_us, window_limited_us;
+};
+
+/* Embedded, zeroed, in a request. */
+struct followed {
+    struct h2_stream *stream; /* NULL unless it is being followed */
+    uint64_t request_end, response_end;
+    int64_t arrived_ns, read_ns;
+    double backlog_share;
+    struct sending_time handed, earlier; /* as of this response, and of the one before */
+    TAILQ_ENTRY(followed) link;
+};
+
+/* Embedded, zeroed, in a connection's owner. It does nothing until a request asks. */
+struct follower {
+    struct serving_socket *socket;
+    struct h2_conn *conn;
+    TAILQ_HEAD(followed_list, followed) sent; /* in the order of sending */
+    size_t count;                             /* those, and the ones not yet sent */
+    struct sending_time handed;
+    uint64_t acked_bytes;
+    bool ticking;
+};
+
+enum followed_load {
+    FOLLOWED_PROBE,
+    FOLLOWED_DOWNLOAD,
+    FOLLOWED_UPLOAD
+};
+
+/* For a request that asks, while it is being decoded. False if the connection cannot be traced. */
+bool follower_start(struct follower *follower, struct serving *serving, struct h2_conn *conn,
+                    enum followed_load load);
+
+/* Call from the connection's on_close. */
+void follower_stop(struct follower *follower);
+
+/* For a request that has just ended at `offset`. False if too many are being followed. */
+bool follower_take(struct follower *follower, struct followed *followed, struct h2_stream *stream,
+                   uint64_t offset);
+
+/* Call from the stream's on_marked and on_close. */
+void follower_on_marked(struct follower *follower, struct followed *followed, uint64_t offset);
+void follower_drop(struct follower *follower, struct followed *followed);
+
+/* Call from the connection's operations of the same names. */
+void follower_on_wake(struct follower *follower);
+void follower_on_read(struct follower *follower);
+
+/* Call from on_traffic. Adds trailers to the responses that have left; true if there were any. */
+bool follower_report(struct follower *follower);
+
+#endif
