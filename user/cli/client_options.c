@@ -5,6 +5,19 @@
 #define AT(field) offsetof(struct client_options, field)
 #define DAY_S 86400
 
+static int parse_server_lowat(void *field, const char *text, struct error *err)
+{
+    static const struct option_spec spec = {.type = OPTION_LOWAT};
+    struct tuning *tuning = field;
+    tuning->has_lowat = true;
+    return option_parse_value(&spec, &tuning->lowat, text, err);
+}
+
+static int parse_server_cc(void *field, const char *text, struct error *err)
+{
+    return tuning_set_cc(field, text, err);
+}
+
 const struct option_spec test_specs[] = {
     {"direction", 0, OPTION_CHOICE, AT(settings.direction), "WHICH",
      .help = "both (at once; the default), down, up, or sequential (down, then up)",
@@ -21,6 +34,12 @@ const struct option_spec test_specs[] = {
      .help = "TCP_NOTSENT_LOWAT of uploads; auto, the default, keeps 5 ms of data unsent"},
     {"cc", 0, OPTION_TEXT, AT(settings.cc), "NAME",
      .help = "congestion control of uploads, such as cubic or bbr"},
+    {"server-lowat", 0, OPTION_CUSTOM, AT(settings.tuning), "auto|off|BYTES",
+     .help = "TCP_NOTSENT_LOWAT of downloads; the server needs --allow-tuning",
+     .parse = parse_server_lowat},
+    {"server-cc", 0, OPTION_CUSTOM, AT(settings.tuning), "NAME",
+     .help = "congestion control of downloads; the server needs --allow-tuning",
+     .parse = parse_server_cc},
     {"dscp", 0, OPTION_INT, AT(settings.dscp), "N", .help = "DSCP of the packets sent (0)",
      .least = 0, .most = 63},
     {"threads", 0, OPTION_INT, AT(threads), "N",
@@ -44,6 +63,9 @@ const struct option_spec trace_specs[] = {
     {"trace", 0, OPTION_CHOICE, AT(trace.mode), "SOURCE",
      .help = "auto (the best allowed; the default), ebpf, timestamps or off",
      .choices = trace_mode_names},
+    {"server-trace", 0, OPTION_CHOICE, AT(server_trace), "on|off",
+     .help = "ask an nqtrace server for its side of each probe and download (on)",
+     .choices = switch_names},
     {"cross-check", 0, OPTION_FLAG, AT(trace.cross_check), NULL,
      .help = "follow each probe with eBPF and with socket timestamps; the JSON has both"},
     {"skip-hooks", 0, OPTION_TEXT, AT(trace.skip_hooks), "NAME,...",
@@ -117,5 +139,11 @@ int client_options_check(const struct client_options *options, struct error *err
     if (options->trace.cross_check && options->trace.mode > TRACE_EBPF)
         return error_set(err, ERROR_USAGE, "--cross-check needs eBPF, which --trace %s rules out",
                          trace_mode_names[options->trace.mode]);
+    if (tuning_is_wanted(&options->settings.tuning) && !options->server_trace)
+        return error_set(err, ERROR_USAGE,
+                         "tuning the server needs its reports, which --server-trace off rules out");
+    if (tuning_is_wanted(&options->settings.tuning) && options->settings.direction == DIRECTION_UP)
+        return error_set(err, ERROR_USAGE,
+                         "--server-lowat and --server-cc tune downloads, and this test has none");
     return 0;
 }

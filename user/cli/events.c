@@ -6,6 +6,7 @@
 
 #include "net/loop.h"
 #include "report/document.h"
+#include "report/server_side.h"
 
 struct events {
     struct observer observer;
@@ -69,13 +70,25 @@ static void on_probe(void *events, const struct run_record *run, const struct pr
     emit(events, "probe", run, document_probe(run, probe));
 }
 
+static json_t *of_socket(json_t *sample, const struct socket_record *socket)
+{
+    sample = value_with(sample, "socket", json_integer(socket->facts.id));
+    return value_with(sample, "direction", json_string(direction_names[socket->facts.direction]));
+}
+
 static void on_sample(void *events, const struct run_record *run,
                       const struct socket_record *socket)
 {
-    json_t *sample = document_sample(run, &socket->samples.items[socket->samples.len - 1]);
-    sample = value_with(sample, "socket", json_integer(socket->facts.id));
-    emit(events, "sample", run,
-         value_with(sample, "direction", json_string(direction_names[socket->facts.direction])));
+    const struct socket_sample *last = &socket->samples.items[socket->samples.len - 1];
+    emit(events, "sample", run, of_socket(document_sample(run, last), socket));
+}
+
+static void on_server_sample(void *events, const struct run_record *run,
+                             const struct socket_record *socket)
+{
+    const struct server_sample *last =
+        &socket->server_samples.items[socket->server_samples.len - 1];
+    emit(events, "server_sample", run, of_socket(server_side_sample(run, last), socket));
 }
 
 struct events *events_start(struct error *err)
@@ -88,6 +101,7 @@ struct events *events_start(struct error *err)
     events->observer = (struct observer){.on_interval = on_interval,
                                          .on_probe = on_probe,
                                          .on_sample = on_sample,
+                                         .on_server_sample = on_server_sample,
                                          .context = events};
     events->writer = loop_create(LOOP_COARSE, err);
     if (events->writer && loop_start(events->writer, "nqtrace-events", err) == 0)

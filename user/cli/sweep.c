@@ -39,13 +39,24 @@ static int options_for(const struct sweep_request *request, size_t row,
                        struct client_options *options, struct error *err)
 {
     static const struct option_spec lowat = {.type = OPTION_LOWAT};
+    struct run_settings *settings = &options->settings;
+    const char *cc = request->ccs.count ? request->ccs.items[row / request->lowats.count] : NULL;
     *options = request->client;
-    options->settings.cc =
-        request->ccs.count ? request->ccs.items[row / request->lowats.count] : NULL;
-    if (option_parse_value(&lowat, &options->settings.lowat,
+    settings->tuning.has_lowat = settings->direction == DIRECTION_DOWN;
+    if (!settings->tuning.has_lowat)
+        settings->cc = cc;
+    else if (cc && tuning_set_cc(&settings->tuning, cc, err))
+        return error_wrap(err, "--cc");
+    if (option_parse_value(&lowat,
+                           settings->tuning.has_lowat ? &settings->tuning.lowat : &settings->lowat,
                            request->lowats.items[row % request->lowats.count], err))
         return error_wrap(err, "--lowat");
     return 0;
+}
+
+static struct unit_text lowat_of(const struct run_settings *settings)
+{
+    return lowat_format(settings->tuning.has_lowat ? settings->tuning.lowat : settings->lowat);
 }
 
 static size_t row_count(const struct sweep_request *request)
@@ -65,12 +76,25 @@ static json_t *plan(const struct sweep_request *request, struct error *err)
             return NULL;
         }
         rows = value_append(rows, json_pack("{s:s, s:s?, s:[]}", "lowat",
-                                            lowat_format(options.settings.lowat).text, "cc",
-                                            options.settings.cc, "runs"));
+                                            lowat_of(&options.settings).text, "cc",
+                                            *options.settings.tuning.cc ? options.settings.tuning.cc
+                                                                        : options.settings.cc,
+                                            "runs"));
     }
     if (!rows)
         error_no_memory(err);
     return rows;
+}
+
+/* Only the server knows which congestion controls it has. */
+static void ask_server(const struct sweep_request *request, struct loop *loop,
+                       struct error *outcome)
+{
+    for (size_t row = 0; row < row_count(request) && !outcome->kind; row += request->lowats.count) {
+        struct client_options options;
+        options_for(request, row, &options, outcome);
+        client_try(&options, loop, outcome);
+    }
 }
 
 /*
@@ -87,7 +111,7 @@ static void measure(const struct sweep_request *request, struct demo_names demo,
         size_t row = turn % row_count(request);
         options_for(request, row, &options, outcome);
         snprintf(prefix, sizeof(prefix), "%zu/%zu lowat %.12s: ", turn + 1, total,
-                 lowat_format(options.settings.lowat).text);
+                 lowat_of(&options.settings).text);
         if (json_array_append_new(json_object_get(json_array_get(rows, row), "runs"),
                                   run_in_series(&options, demo, loop, prefix, outcome)))
             error_no_memory(outcome);
@@ -104,12 +128,16 @@ static int sweep(const struct sweep_request *request, struct demo_names demo)
         json_decref(rows);
         return command_fail(&outcome);
     }
+    if (request->client.settings.direction == DIRECTION_DOWN)
+        ask_server(request, loop, &outcome);
     measure(request, demo, loop, rows, &outcome);
     if (outcome.kind == ERROR_USAGE)
         json_decref(rows);
     else
-        delivery = output_deliver(&request->output, sweep_make(rows, request->client.connect.target,
-                                                               demo, request->repeat, &outcome));
+        delivery =
+            output_deliver(&request->output, sweep_make(rows, request->client.connect.target, demo,
+                                                        request->client.settings.direction,
+                                                        request->repeat, &outcome));
     return command_finish(loop, &outcome) ?: delivery;
 }
 
@@ -118,8 +146,9 @@ static int sweep_demo(struct sweep_request *request)
     int path = MAX(request->path, 0), scenario = MAX(request->scenario, 0);
     struct error err;
     struct lab lab;
+    int direction = request->client.settings.direction;
     lab_suit_client(&request->client, &scenarios[scenario]);
-    request->client.settings.direction = DIRECTION_UP;
+    request->client.settings.direction = direction;
     int status =
         lab_open(&lab, &lab_paths[path], &scenarios[scenario], &err)
             ? command_fail(&err)
@@ -130,10 +159,15 @@ static int sweep_demo(struct sweep_request *request)
 
 static int check(const struct sweep_request *request, bool demo, struct error *err)
 {
-    if (request->client.settings.direction != DIRECTION_UP)
-        return error_set(
-            err, ERROR_USAGE,
-            "sweep tests the upload only: a download is governed by the server's own --lowat");
+    const struct run_settings *settings = &request->client.settings;
+    if (settings->direction != DIRECTION_UP && settings->direction != DIRECTION_DOWN)
+        return error_set(err, ERROR_USAGE, "sweep tests one --direction: up (the default) or down");
+    if (tuning_is_wanted(&settings->tuning))
+        return error_set(err, ERROR_USAGE,
+                         "sweep tunes the server with --direction down, --lowat and --cc");
+    if (settings->direction == DIRECTION_DOWN && !request->client.server_trace)
+        return error_set(err, ERROR_USAGE,
+                         "--direction down needs the reports that --server-trace off rules out");
     if ((request->path >= 0 || request->scenario >= 0) && !demo)
         return error_set(err, ERROR_USAGE, "--%s needs the target `demo`",
                          request->scenario >= 0 ? "scenario" : "path");
@@ -162,13 +196,13 @@ static int sweep_main(char **argv)
 
 const struct command sweep_command = {
     .name = "sweep",
-    .summary = "find the best TCP_NOTSENT_LOWAT for uploads",
+    .summary = "find the best TCP_NOTSENT_LOWAT for uploads or downloads",
     .operands = "TARGET",
     .description =
         "Repeats the upload test for each lowat value and congestion control, and recommends the "
-        "one "
-        "with the least delay that keeps 95% of the best goodput. TARGET is as for run, or `demo`. "
-        "A download is governed by the server's own --lowat. -o takes .json, .html and .csv.",
+        "one with the least delay that keeps 95% of the best goodput. With --direction down it "
+        "does so for the server, which must run with --allow-tuning. TARGET is as for run, or "
+        "`demo`. -o takes .json, .html and .csv.",
     .groups =
         (const struct option_group[]){
             {"Sweep", sweep_specs, 0},

@@ -1,9 +1,13 @@
 #include "client/exchange.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "client/request.h"
 #include "net/clock.h"
+
+/* A report waits behind the load as its response did, and it may be lost once. */
+#define REPORT_GRACE_NS NS_PER_S
 
 struct exchange {
     struct response response;
@@ -11,9 +15,9 @@ struct exchange {
     struct event *deadline;
     struct probe_report report;
     exchange_done *done; /* NULL once called */
+    exchange_done *tell; /* the same, while the server's report is awaited */
     int64_t submitted_ns;
-    uint64_t request_end;                /* 0 until it is watched */
-    uint64_t busy_us, window_limited_us; /* the socket's, by then */
+    uint64_t busy_us, window_limited_us; /* the socket's, when the request was watched */
     double servers_allowance;
 };
 
@@ -30,30 +34,55 @@ static void conclude(struct exchange *exchange, enum probe_outcome outcome)
     evtimer_del(exchange->deadline);
     probe->outcome = outcome;
     if (outcome == PROBE_UNFINISHED || exchange->report.error.kind == ERROR_TIMEOUT)
-        probe->overtaken = response_overtaken(&exchange->response, exchange->request_end,
+        probe->overtaken = response_overtaken(&exchange->response, exchange->response.request_end,
                                               clock_now_ns() - exchange->submitted_ns);
-    if (outcome != PROBE_OK && exchange->request_end)
-        trace_finish(exchange->link->trace, exchange->request_end, 0, NULL);
+    if (outcome != PROBE_OK && exchange->response.request_end)
+        trace_finish(exchange->link->trace, exchange->response.request_end, 0, NULL);
     if (outcome == PROBE_FAILED)
         probe->end_ns = clock_now_ns();
+    if (exchange->report.awaited) {
+        exchange->tell = done;
+        timer_set(exchange->deadline,
+                  REPORT_GRACE_NS + 2 * (probe->end_ns - exchange->submitted_ns));
+    }
     done(exchange->link, &exchange->report);
 }
 
-/* For a failure already in the report. */
+static void tell_sequel(struct exchange *exchange)
+{
+    exchange_done *tell = exchange->tell;
+    struct probe_report *report = &exchange->report;
+    const struct served *served = &exchange->response.served;
+    if (!tell)
+        return;
+    exchange->tell = NULL;
+    evtimer_del(exchange->deadline);
+    report->awaited = false;
+    report->sequel = true;
+    report->misfit = served_is_told(served->ms) && !response_report_is_ours(&exchange->response);
+    if (served_is_told(served->ms) && !report->misfit)
+        memcpy(report->probe.served_ms, served->ms, sizeof(served->ms));
+    tell(exchange->link, report);
+}
+
+/* For a failure already in the report, or a report of the server's that does not come. */
 static void give_up(struct exchange *exchange)
 {
     struct h2_conn *conn = exchange->response.stream.conn;
     h2_hold(conn);
     h2_cancel(&exchange->response.stream, NGHTTP2_CANCEL);
-    conclude(exchange, PROBE_FAILED);
+    if (exchange->done)
+        conclude(exchange, PROBE_FAILED);
+    tell_sequel(exchange);
     h2_release(conn);
 }
 
 static void on_deadline(UNUSED int fd, UNUSED short what, void *context)
 {
     struct exchange *exchange = context;
-    error_set(&exchange->report.error, ERROR_TIMEOUT, "no complete answer in %g s",
-              ns_to_s(exchange->link->patience_ns));
+    if (exchange->done)
+        error_set(&exchange->report.error, ERROR_TIMEOUT, "no complete answer in %g s",
+                  ns_to_s(exchange->link->patience_ns));
     give_up(exchange);
 }
 
@@ -76,7 +105,7 @@ static void on_marked(struct h2_stream *stream, uint64_t offset)
         return;
     if (exchange->report.probe.lane != LANE_FOREIGN)
         note_ahead(exchange, offset);
-    exchange->request_end = offset;
+    exchange->response.request_end = offset;
     trace_watch(exchange->link->trace, offset);
 }
 
@@ -86,16 +115,6 @@ static void on_headers_end(struct h2_stream *stream)
     if (exchange->done && response_is_final(&exchange->response) &&
         response_check(&exchange->response, &exchange->report.error))
         give_up(exchange);
-}
-
-static void on_data(struct h2_stream *stream, UNUSED const uint8_t *data, UNUSED size_t length)
-{
-    struct exchange *exchange = exchange_of(stream);
-    if (!exchange->done || stream->body_received <= EXCHANGE_MAX_BYTES)
-        return;
-    error_set(&exchange->report.error, ERROR_HTTP,
-              "the small object is larger than the limit of %d bytes", EXCHANGE_MAX_BYTES);
-    give_up(exchange);
 }
 
 static void note_waits(struct exchange *exchange)
@@ -123,12 +142,11 @@ static void note_lags(struct exchange *exchange)
                         timeline->in_order_ns ?: timeline->read_ns, exchange->report.probe.lag_ms);
 }
 
-static void on_end(struct h2_stream *stream, uint64_t offset)
+/* The response's last byte needed the stream up to `offset`. */
+static void stop_clock(struct exchange *exchange, uint64_t offset)
 {
-    struct exchange *exchange = exchange_of(stream);
+    const struct h2_stream *stream = &exchange->response.stream;
     struct probe_report *report = &exchange->report;
-    if (!exchange->done)
-        return;
     report->probe.end_ns = clock_now_ns();
     report->probe.http_ms = ns_to_ms(report->probe.end_ns - exchange->submitted_ns);
     for (int view = 0; view < VIEW_COUNT; view++)
@@ -138,12 +156,35 @@ static void on_end(struct h2_stream *stream, uint64_t offset)
             .read_ns = stream->conn->wire.last_read.at_ns,
             .parsed_ns = report->probe.end_ns,
         };
-    trace_finish(exchange->link->trace, exchange->request_end, offset, report->timelines);
+    trace_finish(exchange->link->trace, exchange->response.request_end, offset, report->timelines);
     if (report->probe.lane != LANE_FOREIGN)
         note_waits(exchange);
     else
         note_lags(exchange);
     conclude(exchange, PROBE_OK);
+}
+
+static void on_data(struct h2_stream *stream, UNUSED const uint8_t *data, UNUSED size_t length)
+{
+    struct exchange *exchange = exchange_of(stream);
+    if (!exchange->done)
+        return;
+    if (stream->body_received > EXCHANGE_MAX_BYTES) {
+        error_set(&exchange->report.error, ERROR_HTTP,
+                  "the small object is larger than the limit of %d bytes", EXCHANGE_MAX_BYTES);
+        give_up(exchange);
+    } else if (response_awaits_report(&exchange->response)) {
+        exchange->report.awaited = true;
+        stop_clock(exchange, stream->conn->data_offset);
+    }
+}
+
+static void on_end(struct h2_stream *stream, uint64_t offset)
+{
+    struct exchange *exchange = exchange_of(stream);
+    if (exchange->done)
+        stop_clock(exchange, offset);
+    tell_sequel(exchange);
 }
 
 static void exchange_free(struct exchange *exchange)
@@ -165,7 +206,15 @@ static void on_close(struct h2_stream *stream, uint32_t code)
         response_explain_close(&exchange->response, code, &exchange->report.error);
         conclude(exchange, PROBE_FAILED);
     }
+    tell_sequel(exchange);
     exchange_free(exchange);
+}
+
+/* A stream that awaits its report must never be what keeps a later probe from being sent. */
+static bool may_ask(const struct link *link)
+{
+    return link->session->asks_server &&
+           2 * link->conn->stream_count < MIN(h2_stream_limit(link->conn), TRACE_MAX_REQUESTS);
 }
 
 bool exchange_has_room(const struct link *link, size_t waiting)
@@ -189,6 +238,7 @@ void exchange_start(struct link *link, const struct probe_report *report, exchan
             .response.stream.ops = &ops, .link = link, .report = *report, .done = done};
         exchange->response.wants_clock =
             report->probe.lane == LANE_FOREIGN && link->session->clock.first_us;
+        exchange->response.wants_trace = may_ask(link);
         exchange->deadline = evtimer_new(link->conn->setup.loop->base, on_deadline, exchange);
     }
     if (exchange && exchange->deadline) {

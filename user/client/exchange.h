@@ -12,6 +12,9 @@ struct probe_report {
     struct probe probe;
     struct timeline timelines[VIEW_COUNT];
     struct error error; /* of a probe that failed */
+    bool awaited;       /* a sequel will follow */
+    bool sequel;        /* the same once more, with what the server told of it, if anything */
+    bool misfit;        /* what it told was of another connection */
 };
 
 typedef void exchange_done(struct link *link, const struct probe_report *report);
@@ -20,8 +23,9 @@ typedef void exchange_done(struct link *link, const struct probe_report *report)
 bool exchange_has_room(const struct link *link, size_t waiting);
 
 /*
- * Sends the request, and calls `done` exactly once with `report` completed: possibly before it
- * returns. A probe whose connection was closed on purpose stays PROBE_UNFINISHED.
+ * Sends the request, and calls `done` with `report` completed: possibly before it returns. It does
+ * so once more if that report is `awaited`. A probe whose connection was closed on purpose stays
+ * PROBE_UNFINISHED.
  */
 void exchange_start(struct link *link, const struct probe_report *report, exchange_done *done);
 

@@ -4,6 +4,10 @@
 
 #include "base/text.h"
 #include "net/clock.h"
+#include "net/socket.h"
+
+/* A report is sent just behind its response, but it may be lost once. */
+#define REPORT_GRACE_NS NS_PER_S
 
 static struct fetch *fetch_of(struct h2_stream *stream)
 {
@@ -23,6 +27,7 @@ static void on_data(struct h2_stream *stream, const uint8_t *data, size_t length
     if (length <= FETCH_MAX_BYTES - fetch->size) {
         memcpy(fetch->body + fetch->size, data, length);
         fetch->size += length;
+        fetch->answered = response_awaits_report(&fetch->response);
         return;
     }
     if (response_check(&fetch->response, &fetch->error) == 0)
@@ -34,13 +39,19 @@ static void on_data(struct h2_stream *stream, const uint8_t *data, size_t length
 static void on_end(struct h2_stream *stream, UNUSED uint64_t offset)
 {
     fetch_of(stream)->complete = true;
+    fetch_of(stream)->least_rtt_ms = socket_info(stream->conn->wire.fd).tcpi_min_rtt / 1e3;
+}
+
+static void on_marked(struct h2_stream *stream, uint64_t offset)
+{
+    fetch_of(stream)->response.request_end = offset;
 }
 
 static void on_close(struct h2_stream *stream, uint32_t code)
 {
     struct fetch *fetch = fetch_of(stream);
-    fetch->closed = true;
-    if (!fetch->complete && !fetch->error.kind)
+    fetch->closed = fetch->answered = true;
+    if (!fetch->complete && !response_awaits_report(&fetch->response) && !fetch->error.kind)
         response_explain_close(&fetch->response, code, &fetch->error);
 }
 
@@ -49,15 +60,28 @@ int fetch_on(struct fetch *fetch, struct dialled *dialled, const struct session 
 {
     static const struct h2_stream_ops ops = {
         .on_header = on_header, .on_data = on_data, .on_end = on_end, .on_close = on_close};
-    int64_t timeout_ns = session->options->connect.timeout_ns;
+    static const struct h2_stream_ops marked_ops = {.on_header = on_header,
+                                                    .on_data = on_data,
+                                                    .on_end = on_end,
+                                                    .on_marked = on_marked,
+                                                    .on_close = on_close};
+    int64_t timeout_ns = session->options->connect.timeout_ns, start_ns = clock_now_ns();
     memset(fetch, 0, sizeof(*fetch));
     fetch->response.wants_clock = url == &session->config.urls[CONFIG_SMALL];
+    fetch->response.wants_trace = fetch->response.wants_clock && session->asks_server;
+    if (fetch->response.wants_trace)
+        response_ask_tuning(&fetch->response, session);
     fetch->response.stream =
-        (struct h2_stream){.ops = &ops, .body = body, .body_left = body ? strlen(body) : 0};
+        (struct h2_stream){.ops = fetch->response.wants_trace ? &marked_ops : &ops,
+                           .body = body,
+                           .body_left = body ? strlen(body) : 0};
     if (!dialled->conn || !request_send(session, dialled->conn, &fetch->response, url, url->path))
         error_set(&fetch->error, ERROR_CONNECT, "the server closed the connection");
-    else if (!loop_run_until(session->loop, &fetch->closed, clock_now_ns() + timeout_ns))
+    else if (!loop_run_until(session->loop, &fetch->answered, start_ns + timeout_ns))
         error_set(&fetch->error, ERROR_TIMEOUT, "no complete answer in %g s", ns_to_s(timeout_ns));
+    else if (!loop_run_until(session->loop, &fetch->closed,
+                             clock_now_ns() + REPORT_GRACE_NS + 2 * (clock_now_ns() - start_ns)))
+        h2_cancel(&fetch->response.stream, NGHTTP2_CANCEL);
     if (!fetch->error.kind)
         return 0;
     dial_close(dialled);

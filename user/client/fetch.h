@@ -13,13 +13,15 @@ struct fetch {
     char body[FETCH_MAX_BYTES + 1];
     size_t size;
     bool complete, closed;
+    bool answered;       /* it has closed, or only the server's report is still to come */
+    double least_rtt_ms; /* of the connection, by the end of a response that may have one */
     struct error error;
 };
 
 /*
  * GETs `url`, or POSTs `body` to it. It succeeds on any complete response: see response_check.
  * After a failure the connection is closed. With the config's small URL it asks for the server's
- * clock.
+ * clock, and for its report and its tuning if the session does.
  */
 int fetch_on(struct fetch *fetch, struct dialled *dialled, const struct session *session,
              const struct url *url, const char *body, struct error *err);

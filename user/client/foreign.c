@@ -33,7 +33,8 @@ static void on_done(struct link *link, const struct probe_report *report)
 {
     struct foreign_set *set = probe_of(link->conn)->set;
     set->on_report(set->context, report);
-    h2_close(link->conn);
+    if (!report->awaited)
+        h2_close(link->conn);
 }
 
 static void on_ready(struct h2_conn *conn)

@@ -12,7 +12,7 @@ struct foreign_probe;
 struct foreign_set {
     struct session *session;
     int64_t patience_ns;
-    void (*on_report)(void *context, const struct probe_report *report); /* once a probe */
+    void (*on_report)(void *context, const struct probe_report *report); /* see exchange_start */
     void (*on_handshake)(void *context, struct handshake handshake);     /* may be NULL */
     void *context;
 

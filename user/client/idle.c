@@ -16,7 +16,7 @@ struct wait {
 
 static void on_report(void *context, const struct probe_report *report)
 {
-    *(struct wait *)context = (struct wait){*report, true};
+    *(struct wait *)context = (struct wait){*report, !report->awaited};
 }
 
 static struct probe_report probe_once(struct session *session)

@@ -28,6 +28,8 @@ static size_t read_backlogs(const struct ledger *ledger, const struct timeline *
 static bool has_witnesses(const struct ledger *ledger, const struct unsettled *entry)
 {
     struct backlog readings[2 * BACKLOG_WITNESSES];
+    if (entry->awaited)
+        return false;
     for (int view = 0; view < VIEW_COUNT; view++) {
         size_t count = read_backlogs(ledger, &entry->timelines[view], readings);
         if (count && count < ARRAY_LEN(readings))
@@ -108,18 +110,45 @@ static void attribute(struct ledger *ledger, struct probe *probe, enum view view
         probe->stages_ms[view]);
     if (empty)
         probe->stages_ms[view][STAGE_QDISC] = NAN; /* known to be short, but not measured */
-    double ingress_ms = move_ingress(ledger, probe, view, &timeline);
-    if (view == VIEW_MAIN && probe->attributed[view]) {
+    if (view == VIEW_MAIN && !joining_fits(probe)) {
+        memcpy(probe->served_ms, served_nothing().ms, sizeof(probe->served_ms));
+        ledger->record->discarded_reports++;
+    }
+    if (!probe->attributed[view])
+        return;
+    joining_restore_network(probe, view, &timeline);
+    double ingress_ms = move_ingress(ledger, probe, view, &timeline),
+           server_queue_ms =
+               joining_move_waits(&ledger->joinings[view][probe->lane], probe, view, ledger->run);
+    if (view == VIEW_MAIN) {
+        probe->server_queue_ms = server_queue_ms;
         probe->ingress_ms = ingress_ms;
         ledger->record->unstamped += unstamped;
         ledger->record->unstamped_empty += empty;
     }
 }
 
+/* One that comes after its probe was settled is too late. */
+static void enter_sequel(struct ledger *ledger, const struct probe_report *report)
+{
+    struct probe *probe = &ledger->record->probes.items[report->index];
+    ledger->record->discarded_reports += report->misfit;
+    VEC_FOR_EACH (entry, &ledger->unsettled) {
+        if (entry->index != report->index)
+            continue;
+        entry->awaited = false;
+        memcpy(probe->served_ms, report->probe.served_ms, sizeof(probe->served_ms));
+    }
+}
+
 void ledger_enter(struct ledger *ledger, const struct probe_report *report)
 {
     struct probe *probe = &ledger->record->probes.items[report->index];
-    struct unsettled entry = {.index = report->index};
+    struct unsettled entry = {.index = report->index, .awaited = report->awaited};
+    if (report->sequel) {
+        enter_sequel(ledger, report);
+        return;
+    }
     *probe = report->probe;
     memcpy(entry.timelines, report->timelines, sizeof(entry.timelines));
     if (probe->outcome == PROBE_FAILED && !*ledger->record->first_failure)

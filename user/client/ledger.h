@@ -2,17 +2,20 @@
  * Enters ended probes in the phase's record. A probe's stages wait for the handshakes that were
  * sent just after its request, because they bound its network time. Without the driver's
  * timestamp they also wait for readings of the qdiscs. Those give the wait in an ingress queue too.
+ * And they wait for the server's report, if one is on its way.
  */
 #ifndef NQ_CLIENT_LEDGER_H
 #define NQ_CLIENT_LEDGER_H
 
 #include "client/exchange.h"
+#include "diagnose/joining.h"
 #include "diagnose/observer.h"
 #include "net/route/sampler.h"
 
 struct unsettled {
     size_t index;
     struct timeline timelines[VIEW_COUNT];
+    bool awaited;
 };
 
 /* Its owner fills in the first four fields, and leaves the rest zero. */
@@ -24,6 +27,7 @@ struct ledger {
     VEC(struct handshake) handshakes; /* by sent_ns */
     VEC(struct unsettled) unsettled;
     double ingress_left_ms[VIEW_COUNT];
+    struct joining joinings[VIEW_COUNT][LANE_COUNT];
 };
 
 void ledger_enter(struct ledger *ledger, const struct probe_report *report);

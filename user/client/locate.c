@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "base/text.h"
+#include "client/far_end.h"
 #include "client/fetch.h"
 #include "discover/discover.h"
 #include "net/clock.h"
@@ -135,7 +136,7 @@ static void describe(struct path_record *path, const struct session *session,
 }
 
 static int reach_test_server(struct session *session, struct fetch *fetch, struct path_record *path,
-                             struct error *err)
+                             struct server_trace_record *server_trace, struct error *err)
 {
     const struct url *small = &session->config.urls[CONFIG_SMALL];
     struct url via = via_for(session, small);
@@ -154,6 +155,8 @@ static int reach_test_server(struct session *session, struct fetch *fetch, struc
     }
     if (status == 0 && response_check(&fetch->response, err))
         status = error_wrap(err, "%s", url_format(small).text);
+    if (status == 0 && session->asks_server)
+        status = far_end_meet(session, &fetch->response, fetch->least_rtt_ms, server_trace, err);
     if (status == 0) {
         describe(path, session, &dialled);
         session->clock = (struct peer_clock){fetch->response.clock_us, clock_now_ns()};
@@ -162,14 +165,15 @@ static int reach_test_server(struct session *session, struct fetch *fetch, struc
     return status;
 }
 
-int locate_server(struct session *session, struct path_record *path, struct error *err)
+int locate_server(struct session *session, struct path_record *path,
+                  struct server_trace_record *server_trace, struct error *err)
 {
     struct fetch *fetch = malloc(sizeof(*fetch));
     if (!fetch)
         return error_no_memory(err);
     int status = *session->config.urls[CONFIG_SMALL].host ? 0 : fetch_config(session, fetch, err);
     if (status == 0)
-        status = reach_test_server(session, fetch, path, err);
+        status = reach_test_server(session, fetch, path, server_trace, err);
     free(fetch);
     return status;
 }

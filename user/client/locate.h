@@ -12,8 +12,12 @@ int locate_check_target(const char *target, struct error *err);
 /* Reads a local config file, or looks up a name that DNS-SD advertises. */
 int locate_prepare(struct session *session, struct error *err);
 
-/* Fetches the config unless it is local, and tries the small URL. Sets the session's address. */
-int locate_server(struct session *session, struct path_record *path, struct error *err);
+/*
+ * Fetches the config unless it is local, and tries the small URL. Sets the session's address, and
+ * `server_trace` if the session asks for one.
+ */
+int locate_server(struct session *session, struct path_record *path,
+                  struct server_trace_record *server_trace, struct error *err);
 
 /* Where to connect for one of the config's URLs. */
 union address locate_address(const struct session *session, const struct url *url);

@@ -32,8 +32,9 @@ struct client_options {
     struct connect_options connect;
     struct run_settings settings;
     struct trace_options trace;
-    int threads; /* for the load; 0 to suit the cores */
-    int hops;    /* 1 to time the routers on the way */
+    int threads;      /* for the load; 0 to suit the cores */
+    int hops;         /* 1 to time the routers on the way */
+    int server_trace; /* 1 to ask the server for its side */
     bool l4s;
 };
 

@@ -216,6 +216,8 @@ static void on_sample(void *context, const void *body)
     struct socket_record *socket = pool_socket(&phase->pool, sample->id);
     if (socket && VEC_PUSH(&socket->samples, sample->sample))
         OBSERVE(phase->plan->observer, on_sample, phase->run, socket);
+    if (socket && sample->server.at_ns && VEC_PUSH(&socket->server_samples, sample->server))
+        OBSERVE(phase->plan->observer, on_server_sample, phase->run, socket);
 }
 
 static void on_spent(void *context, UNUSED const void *body)

@@ -7,10 +7,25 @@
 #include "net/socket.h"
 #include "rpm/starvation.h"
 
+static bool is_granted(const struct tuning *wanted, const char *value)
+{
+    struct tuning granted;
+    return tuning_parse(&granted, value) &&
+           strcmp(tuning_format(&granted).text, tuning_format(wanted).text) == 0;
+}
+
+void response_ask_tuning(struct response *response, const struct session *session)
+{
+    const struct tuning *tuning = &session->options->settings.tuning;
+    response->tuning = tuning_is_wanted(tuning) ? tuning : NULL;
+}
+
 void response_on_header(struct h2_stream *stream, const char *name, const char *value)
 {
     struct response *response = CONTAINER_OF(stream, struct response, stream);
-    if (strcmp(name, ":status") == 0)
+    if (response_awaits_report(response))
+        served_parse(&response->served, name, value);
+    else if (strcmp(name, ":status") == 0)
         response->status = (int)strtol(value, NULL, 10);
     else if (strcmp(name, "content-length") == 0)
         response->length = strtoull(value, NULL, 10);
@@ -20,6 +35,10 @@ void response_on_header(struct h2_stream *stream, const char *name, const char *
         TEXT_COPY(response->retry_after, value);
     else if (response->wants_clock && strcmp(name, PEER_CLOCK_HEADER) == 0)
         response->clock_us = peer_clock_parse(value);
+    else if (response->tuning && strcmp(name, TUNING_HEADER) == 0)
+        response->tuned = is_granted(response->tuning, value);
+    else if (response->tuning && strcmp(name, TUNING_REFUSAL_HEADER) == 0)
+        TEXT_COPY(response->refusal, value);
 }
 
 static const char *status_meaning(int status)
@@ -51,6 +70,9 @@ int response_check(const struct response *response, struct error *err)
     if (response->stream.headers_too_large)
         return error_set(err, ERROR_HTTP, "answered with headers past the limit of %d bytes",
                          H2_MAX_HEADER_BYTES);
+    if (response->status / 100 != 2 && *response->refusal)
+        return error_set(err, ERROR_HTTP, "answered %d to the tuning of its downloads: %s",
+                         response->status, response->refusal);
     if (response->status / 100 != 2)
         return error_set(err, ERROR_HTTP, "answered %d (%s%s%s)", response->status,
                          status_meaning(response->status),
@@ -59,6 +81,10 @@ int response_check(const struct response *response, struct error *err)
         return error_set(err, ERROR_HTTP,
                          "answered with a compressed body (%s), though identity was asked for",
                          response->encoding);
+    if (response->tuning && !response->tuned)
+        return error_set(err, ERROR_HTTP,
+                         "answered without tuning its downloads, which needs a server that runs "
+                         "`nqtrace serve --allow-tuning`");
     return 0;
 }
 
@@ -104,7 +130,8 @@ bool request_send(const struct session *session, struct h2_conn *conn, struct re
     size_t extra = session_sends_headers_to(session, url) ? options->header_count : 0, count = 0;
     uint64_t body_bytes = response->stream.body_left;
     char length[24];
-    nghttp2_nv headers[10 + CLIENT_MAX_HEADERS];
+    struct tuning_text tuning = tuning_format(&session->options->settings.tuning);
+    nghttp2_nv headers[12 + CLIENT_MAX_HEADERS];
 
     headers[count++] = h2_header(":method", body_bytes ? "POST" : "GET");
     headers[count++] = h2_header(":scheme", url->tls ? "https" : "http");
@@ -124,9 +151,14 @@ bool request_send(const struct session *session, struct h2_conn *conn, struct re
         headers[count++] = h2_header("priority", "i");
     if (response->wants_clock)
         headers[count++] = h2_header(PEER_CLOCK_HEADER, "?1");
+    if (response->wants_trace)
+        headers[count++] = h2_header(SERVED_HEADER, "?1");
+    if (response->tuning)
+        headers[count++] = h2_header(TUNING_HEADER, tuning.text);
     for (size_t i = 0; i < extra; i++)
         headers[count++] = h2_header(options->headers[i].name, options->headers[i].value);
     response->length = RESPONSE_UNKNOWN_LENGTH;
+    response->served = served_nothing();
     response->read_before = conn->wire.last_read.to;
     return h2_request(conn, &response->stream, headers, count);
 }

@@ -11,10 +11,16 @@
  */
 struct response {
     struct h2_stream stream;
-    bool incremental;     /* ask that it take turns with other responses (RFC 9218) */
-    uint64_t read_before; /* what the connection had read when the request was made */
-    bool wants_clock;     /* ask for the server's: see rpm/peer_clock.h */
-    int64_t clock_us;     /* what it read; 0 if it was not given */
+    bool incremental;            /* ask that it take turns with other responses (RFC 9218) */
+    uint64_t read_before;        /* what the connection had read when the request was made */
+    bool wants_clock;            /* ask for the server's: see rpm/peer_clock.h */
+    int64_t clock_us;            /* what it read; 0 if it was not given */
+    bool wants_trace;            /* ask that the server follow it: see rpm/served.h */
+    struct served served;        /* what it told in the trailers */
+    uint64_t request_end;        /* for its owner to note, from on_marked */
+    const struct tuning *tuning; /* to ask for, or NULL */
+    bool tuned;                  /* it was granted */
+    char refusal[200];
     int status;
     uint64_t length;
     char encoding[24], retry_after[40];
@@ -27,6 +33,22 @@ static inline bool response_is_final(const struct response *response)
 {
     return response->status >= 200 || response->stream.headers_too_large;
 }
+
+/* Whether the body has come in full, so that only the server's report may still follow. */
+static inline bool response_awaits_report(const struct response *response)
+{
+    return response->wants_trace && response->length &&
+           response->stream.body_received == response->length;
+}
+
+/* A proxy that passes the report on has sent the server other bytes than ours. */
+static inline bool response_report_is_ours(const struct response *response)
+{
+    return response->served.request_end == (double)response->request_end;
+}
+
+/* Has it ask for the user's choice of the server's lowat and congestion control, if any. */
+void response_ask_tuning(struct response *response, const struct session *session);
 
 /* Fails unless the response is a plain success. The message starts with "answered". */
 int response_check(const struct response *response, struct error *err);

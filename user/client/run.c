@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "client/calm.h"
+#include "client/far_end.h"
 #include "client/foreign.h"
 #include "client/header.h"
 #include "client/idle.h"
@@ -18,6 +19,7 @@ const struct client_options client_default_options = {
     .settings = {.params = RPM_DEFAULT_PARAMS,
                  .direction = DIRECTION_BOTH,
                  .time_limit_ns = 20 * NS_PER_S},
+    .server_trace = 1,
 };
 
 static struct tracer *open_tracer(struct trace_options options, struct run_record *run)
@@ -35,7 +37,8 @@ static int set_up(struct session *session, struct hop_timer **hops, const struct
     if (locate_prepare(session, &run->error))
         return -1;
     OBSERVE(observer, on_step, "connecting");
-    int status = locate_server(session, &run->path, &run->error);
+    far_end_prepare(session, &run->server_trace);
+    int status = locate_server(session, &run->path, &run->server_trace, &run->error);
     const struct url *small = &session->config.urls[CONFIG_SMALL];
     if (session->options->connect.header_count && *small->host &&
         !session_sends_headers_to(session, small))
@@ -93,6 +96,7 @@ void client_run(const struct client_options *options, struct loop *loop,
         .start_ns = clock_now_ns(),
         .settings = options->settings,
         .trace = {.source = "off", .reason = "the test did not start"},
+        .server_trace.reason = "the test did not start",
     };
     record_conclude_idle(run);
     TEXT_COPY(run->target, options->connect.target);
@@ -118,4 +122,17 @@ void client_run(const struct client_options *options, struct loop *loop,
     session_close(&session);
     tracer_close(tracer);
     malloc_trim(0); /* the result is built next, and cannot use what the load threads freed */
+}
+
+void client_try(const struct client_options *options, struct loop *loop, struct error *err)
+{
+    struct session session;
+    struct path_record path = {0};
+    struct server_trace_record server_trace = {0};
+    if (session_open(&session, options, loop, NULL, err) == 0 &&
+        locate_prepare(&session, err) == 0) {
+        far_end_prepare(&session, &server_trace);
+        locate_server(&session, &path, &server_trace, err);
+    }
+    session_close(&session);
 }

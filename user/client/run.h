@@ -15,4 +15,7 @@ extern const struct client_options client_default_options;
 void client_run(const struct client_options *options, struct loop *loop,
                 const struct observer *observer, struct run_record *run);
 
+/* Goes as far as a test's first request. Sets `err` if a test would fail by then. */
+void client_try(const struct client_options *options, struct loop *loop, struct error *err);
+
 #endif

@@ -23,6 +23,7 @@ struct session {
     union address address;   /* of the test server; foreign probes need no lookup */
     struct peer_clock clock; /* the test server's, if it is nqtrace */
 
+    bool asks_server; /* for its side of each probe: see rpm/served.h */
     atomic_uint_least64_t traffic_bytes;
 };
 

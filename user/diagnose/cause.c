@@ -13,8 +13,12 @@ const struct cause_info cause_info[CAUSE_KINDS] = {
     [CAUSE_LOCAL_CPU] = {"local_cpu", OWNER_CLIENT, "on this machine, waiting for a CPU"},
     [CAUSE_SERVER_SEND_BUFFER] = {"server_send_buffer", OWNER_SERVER,
                                   "in the server, in its TCP send buffer"},
+    [CAUSE_SERVER_QDISC] = {"server_qdisc", OWNER_SERVER,
+                            "in the server, in its interface's queue (qdisc)"},
     [CAUSE_SERVER_SLOW] = {"server_slow", OWNER_SERVER, "in the server, before it answers"},
     [CAUSE_PEER_WINDOW] = {"peer_window", OWNER_SERVER, "a wait for the server to take the upload"},
+    [CAUSE_OWN_WINDOW] = {"peer_window", OWNER_CLIENT,
+                          "a wait for this machine to take the download"},
 };
 
 const char *const condition_codes[CONDITION_COUNT] = {

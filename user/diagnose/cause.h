@@ -5,7 +5,6 @@
 #include "base/text.h"
 #include "diagnose/path/hops.h"
 
-/* No `server_qdisc`: from the client it cannot be told from bufferbloat on the way down. */
 /* A wait that is too short to blame on anyone. */
 #define HARMLESS_MS 5.0
 
@@ -18,8 +17,10 @@ enum cause_kind {
     CAUSE_LOCAL_SEND_BUFFER,
     CAUSE_LOCAL_CPU,
     CAUSE_SERVER_SEND_BUFFER,
+    CAUSE_SERVER_QDISC, /* only from its reports: else it is bufferbloat on the way down */
     CAUSE_SERVER_SLOW,
     CAUSE_PEER_WINDOW,
+    CAUSE_OWN_WINDOW, /* a download's `peer_window`, where the peer is this machine */
     CAUSE_KINDS,
 };
 

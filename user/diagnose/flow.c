@@ -12,6 +12,8 @@ const char *const flow_count_keys[FLOW_COUNTS] = {
     "sent_bytes",
     "sent_acks",
     "delivered_packets",
+    "server_sent_packets",
+    "server_resent_packets",
     "missing_bytes",
     "gaps",
     "gap_transit_ms",
@@ -45,14 +47,19 @@ struct flow_reading flow_during(const struct flow *flow, struct window window)
     for (int count = 0; count < FLOW_COUNTS; count++)
         stretch.counts[count] = !last || isnan(last->counts[count])
                                     ? NAN
-                                    : fmax(last->counts[count] - before->counts[count], 0);
+                                    : fmax(last->counts[count] - fmax(before->counts[count], 0), 0);
     return stretch;
 }
 
 double flow_loss_ratio(const struct flow_reading *stretch, enum direction direction)
 {
-    bool up = direction == DIRECTION_UP;
-    double lost = stretch->counts[up ? FLOW_RESENT : FLOW_MISSING_BYTES],
-           all = stretch->counts[up ? FLOW_SENT : FLOW_RECEIVED_BYTES];
+    const double *counts = stretch->counts;
+    bool up = direction == DIRECTION_UP, seen = !isnan(counts[FLOW_MISSING_BYTES]);
+    double lost = counts[up     ? FLOW_RESENT
+                         : seen ? FLOW_MISSING_BYTES
+                                : FLOW_SERVER_RESENT],
+           all = counts[up     ? FLOW_SENT
+                        : seen ? FLOW_RECEIVED_BYTES
+                               : FLOW_SERVER_SENT];
     return all > 0 && !isnan(lost) ? fmin(lost / all, 1) : NAN;
 }

@@ -15,6 +15,9 @@ enum flow_count {
     FLOW_SENT_BYTES, /* resends among them */
     FLOW_SENT_ACKS,  /* packets without data */
     FLOW_DELIVERED,  /* data packets that the peer has, behind a gap or not */
+    /* The server's own counts for the downloads, like the first two. NaN if it tells none. */
+    FLOW_SERVER_SENT,
+    FLOW_SERVER_RESENT,
     /* The rest are NaN without eBPF. */
     FLOW_MISSING_BYTES, /* that did not arrive when first sent */
     /*

@@ -11,6 +11,8 @@ struct observer {
     void (*on_probe)(void *context, const struct run_record *run, const struct probe *probe);
     void (*on_sample)(void *context, const struct run_record *run,
                       const struct socket_record *socket);
+    void (*on_server_sample)(void *context, const struct run_record *run,
+                             const struct socket_record *socket);
     void *context;
 };
 

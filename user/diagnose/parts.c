@@ -4,10 +4,15 @@
 
 #include "base/stats.h"
 #include "base/vec.h"
+#include "rpm/lowat.h"
 
 /* A response depends on a few packets, and on the window that the handshake's losses left. */
 #define PACKETS_A_RESPONSE 5
 #define LEAST_TRIMMED_SHARE 0.05
+/* Of a lane's probes. Behind a deep backlog the phase ends before many reports have come. */
+#define LEAST_TOLD_SHARE 0.25
+
+_Static_assert(PART_QDISC - PART_READ == (int)SERVED_QDISC, "the server tells them in this order");
 
 const struct part_info part_info[PART_COUNT] = {
     [PART_OUR_BACKLOG] = {STAGE_SEND_BUFFER, "backlog", "backlog", OWNER_CLIENT},
@@ -28,22 +33,18 @@ struct lane_probes {
     enum lane lane;
 };
 
-/* NaN for a probe that is not among them, or does not show the stage. */
+static bool is_among(const struct lane_probes *probes, const struct probe *probe)
+{
+    return probe->lane == probes->lane && probe_counts(probe, probes->window) &&
+           probe->attributed[VIEW_MAIN];
+}
+
+/* NaN for a probe that is not among them, or does not show the stage. Not the server's qdisc. */
 static double stage_ms(const struct lane_probes *probes, size_t index, enum stage stage)
 {
     const struct probe *probe = &probes->all[index];
-    return probe->lane == probes->lane && probe_counts(probe, probes->window) &&
-                   probe->attributed[VIEW_MAIN]
-               ? probe->stages_ms[VIEW_MAIN][stage]
-               : NAN;
-}
-
-/* Data leaves at about an even rate, so a wait divides as the bytes ahead do. */
-static double excess_share(double bytes, double allowed_bytes)
-{
-    return bytes > allowed_bytes          ? 1 - allowed_bytes / bytes
-           : isnan(bytes + allowed_bytes) ? NAN
-                                          : 0;
+    double ms = is_among(probes, probe) ? probe->stages_ms[VIEW_MAIN][stage] : NAN;
+    return stage == STAGE_SERVER ? ms - fmin(fmax(probe->server_queue_ms, 0), ms) : ms;
 }
 
 static void split_send_buffer(const struct lane_probes *probes, double mean_ms, double *parts_ms)
@@ -53,7 +54,7 @@ static void split_send_buffer(const struct lane_probes *probes, double mean_ms, 
         const struct probe *probe = &probes->all[i];
         const struct ahead *ahead = &probe->ahead[DIRECTION_UP];
         double ms = stage_ms(probes, i, STAGE_SEND_BUFFER),
-               excess = excess_share(ahead->bytes, ahead->allowed_bytes);
+               excess = lowat_excess_share(ahead->bytes, ahead->allowed_bytes);
         if (isnan(ms))
             continue;
         all_ms += ms;
@@ -100,7 +101,7 @@ static double servers_backlog_share(const struct lane_probes *probes, double thi
             continue;
         all_ms += sending_ms;
         backlog_ms +=
-            sending_ms * excess_share(ahead->bytes * sending_ms / ms, ahead->allowed_bytes);
+            sending_ms * lowat_excess_share(ahead->bytes * sending_ms / ms, ahead->allowed_bytes);
     }
     return all_ms > 0 ? backlog_ms / all_ms : 0;
 }
@@ -121,6 +122,59 @@ static void split_server(const struct lane_probes *probes, double mean_ms, doubl
     parts_ms[PART_CONGESTION_WINDOW] = left_ms < 0 ? 0 : left_ms;
 }
 
+/* The means of what the server told, as parts. False if it told of too few probes. */
+static bool read_reports(const struct lane_probes *probes, double told_ms[PART_COUNT])
+{
+    double all = 0, counts[PART_COUNT] = {0};
+    for (size_t i = 0; i < probes->count; i++) {
+        const struct probe *probe = &probes->all[i];
+        all += is_among(probes, probe);
+        for (int part = PART_READ; part < PART_COUNT && is_among(probes, probe); part++) {
+            double ms =
+                part == PART_QDISC ? probe->server_queue_ms : probe->served_ms[part - PART_READ];
+            counts[part] += !isnan(ms);
+            told_ms[part] += isnan(ms) ? 0 : ms;
+        }
+    }
+    for (int part = PART_READ; part < PART_COUNT; part++)
+        told_ms[part] = counts[part] >= LEAST_TOLD_SHARE * all ? told_ms[part] / counts[part] : NAN;
+    return !isnan(told_ms[PART_THINK]);
+}
+
+/* Takes up to `ms` from the parts `from` to `to`, in proportion. Returns what they did not have. */
+static double take(double *parts_ms, int from, int to, double ms)
+{
+    double all_ms = 0;
+    for (int part = from; part <= to; part++)
+        all_ms += fmax(parts_ms[part], 0);
+    for (int part = from; part <= to && all_ms > 0; part++)
+        parts_ms[part] *= fmax(1 - ms / all_ms, 0);
+    return fmax(ms - all_ms, 0);
+}
+
+/*
+ * Replaces the client's estimates by what the server told, so that the parts still add up to the
+ * stage. Its wait for a resend is our `loss_recovery`. What it did not see, such as a response that
+ * was lost, stays where the estimate is the larger.
+ */
+static void join_reports(const double told_ms[PART_COUNT], double mean_ms, double *parts_ms)
+{
+    double over_ms[PART_COUNT], all_over_ms = 0, untold_ms = mean_ms;
+    for (int part = PART_READ; part < PART_COUNT; part++) {
+        over_ms[part] = fmax(parts_ms[part] - fmax(told_ms[part], 0), 0);
+        all_over_ms += over_ms[part];
+        untold_ms -= fmax(told_ms[part], 0);
+    }
+    for (int part = PART_READ; part < PART_COUNT; part++) {
+        parts_ms[part] = told_ms[part];
+        if (untold_ms > 0 && over_ms[part] > 0)
+            parts_ms[part] = fmax(told_ms[part], 0) + untold_ms * over_ms[part] / all_over_ms;
+    }
+    if (untold_ms < 0)
+        take(parts_ms, PART_READ, PART_QDISC,
+             take(parts_ms, PART_BACKLOG, PART_PEER_WINDOW, -untold_ms));
+}
+
 struct parts parts_of(const struct probe *probes, size_t count, struct window window,
                       const struct breakdown lanes[LANE_COUNT], double down_loss_ratio)
 {
@@ -134,7 +188,14 @@ struct parts parts_of(const struct probe *probes, size_t count, struct window wi
         for (int part = 0; part < PART_COUNT; part++)
             parts.ms[lane][part] = NAN;
         split_send_buffer(&these, means_ms[STAGE_SEND_BUFFER], parts.ms[lane]);
-        split_server(&these, means_ms[STAGE_SERVER], think_ms, down_loss_ratio, parts.ms[lane]);
+        double told_ms[PART_COUNT] = {0}, server_ms = means_ms[STAGE_SERVER];
+        parts.told[lane] = read_reports(&these, told_ms);
+        double queue_ms = fmin(fmax(told_ms[PART_QDISC], 0), server_ms);
+        split_server(&these, server_ms - queue_ms, think_ms, down_loss_ratio, parts.ms[lane]);
+        if (parts.told[lane])
+            join_reports(told_ms, server_ms, parts.ms[lane]);
+        else if (!isnan(told_ms[PART_QDISC] + server_ms))
+            parts.ms[lane][PART_QDISC] = queue_ms;
     }
     return parts;
 }

@@ -14,7 +14,7 @@ enum part {
     PART_THINK,
     PART_BACKLOG,
     PART_CONGESTION_WINDOW,
-    PART_PEER_WINDOW, /* this and the next cannot be seen from the client */
+    PART_PEER_WINDOW, /* this and the next are known only from the server's reports */
     PART_QDISC,
     PART_COUNT,
 };
@@ -29,6 +29,7 @@ extern const struct part_info part_info[PART_COUNT];
 
 struct parts {
     double ms[LANE_COUNT][PART_COUNT]; /* means, like a breakdown's stages; NaN if not seen */
+    bool told[LANE_COUNT];             /* the server's are from its reports */
 };
 
 /* `down_loss_ratio` bounds how many responses were lost, which looks like think time. */

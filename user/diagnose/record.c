@@ -13,8 +13,10 @@ void record_free(struct run_record *run)
 {
     for (size_t i = 0; i < run->phase_count; i++) {
         struct phase_record *phase = &run->phases[i];
-        for (size_t s = 0; s < phase->sockets.len; s++)
-            VEC_FREE(&phase->sockets.items[s].samples);
+        VEC_FOR_EACH (socket, &phase->sockets) {
+            VEC_FREE(&socket->samples);
+            VEC_FREE(&socket->server_samples);
+        }
         VEC_FREE(&phase->sockets);
         VEC_FREE(&phase->probes);
         VEC_FREE(&phase->flow.readings);
@@ -70,9 +72,12 @@ void record_conclude_idle(struct run_record *run)
     run->idle_latency_ms = idle.metrics[METRIC_TCP_F].median_ms;
     run->idle_tls_ms = idle.metrics[METRIC_TLS_F].median_ms;
     run->idle_http_ms = idle.metrics[METRIC_HTTP_F].median_ms;
-    run->idle_min_ms = NAN;
-    for (size_t i = 0; i < run->idle_probes.len; i++)
-        run->idle_min_ms = fmin(run->idle_min_ms, run->idle_probes.items[i].tcp_ms);
+    run->idle_min_ms = run->server_trace.idle_qdisc_ms = NAN;
+    VEC_FOR_EACH (probe, &run->idle_probes) {
+        run->idle_min_ms = fmin(run->idle_min_ms, probe->tcp_ms);
+        run->server_trace.idle_qdisc_ms =
+            fmin(run->server_trace.idle_qdisc_ms, probe->served_ms[SERVED_QDISC]);
+    }
 }
 
 /* A score counts only for the time in which the link was loaded. */
@@ -213,6 +218,11 @@ static void warn(struct run_record *run, const struct phase_record *phase)
                     "%zu of %zu probes never finished. They are the slowest, so the path is "
                     "worse than its score.",
                     result->overdue, due);
+    if (10 * phase->discarded_reports > phase->probes.len)
+        record_warn(run,
+                    "%zu of the server's reports do not fit the probes that they came with, and "
+                    "were discarded. --server-trace off does without the rest too.",
+                    phase->discarded_reports);
     if (result->widened && !isnan(result->score.rpm))
         record_warn(run, "Too few probes finished in the last intervals, so the figures cover the "
                          "whole phase. A longer --id gives a slow link more time.");

@@ -10,8 +10,8 @@
 #include "diagnose/path/l4s.h"
 #include "rpm/config.h"
 #include "rpm/devices.h"
-#include "rpm/lowat.h"
 #include "rpm/margin.h"
+#include "rpm/tuning.h"
 
 #define RECORD_NAME_SIZE 16
 #define RECORD_MAX_WARNINGS 24
@@ -40,9 +40,16 @@ struct socket_facts {
     struct ecn_stats ecn;
 };
 
+/* The sending side of a download, as the server told it. */
+struct server_sample {
+    int64_t at_ns;
+    struct served_socket told;
+};
+
 struct socket_record {
     struct socket_facts facts;
     VEC(struct socket_sample) samples;
+    VEC(struct server_sample) server_samples;
 };
 
 /* What diagnose/rules/ makes of a phase. */
@@ -75,6 +82,7 @@ struct phase_record {
     struct l4s_record l4s;
     /* Traced probes with no timestamp from the driver, and those that found the queues empty. */
     size_t unstamped, unstamped_empty;
+    size_t discarded_reports; /* of the server's, which could not be of their probe */
 
     /* From record_conclude. */
     struct rpm_result result;
@@ -96,6 +104,7 @@ struct run_settings {
     struct lowat lowat;
     const char *cc;
     int dscp;
+    struct tuning tuning; /* of the server's side of the downloads */
 };
 
 struct path_record {
@@ -112,6 +121,12 @@ struct trace_record {
     bool checked; /* VIEW_CHECK was recorded */
 };
 
+struct server_trace_record {
+    const char *source;   /* NULL if the server tells nothing */
+    const char *reason;   /* why not */
+    double idle_qdisc_ms; /* what a response waits there without load, as in netem */
+};
+
 /* What the demo emulated. Both are NULL on a real path. */
 struct demo_names {
     const char *path, *scenario;
@@ -126,6 +141,7 @@ struct run_record {
     struct error error;
     uint64_t traffic_bytes; /* TCP payload, both ways */
     struct trace_record trace;
+    struct server_trace_record server_trace;
     struct path_record path;
     VEC(struct probe) idle_probes;
     double idle_latency_ms, idle_tls_ms, idle_http_ms, idle_min_ms, idle_jitter_ms;

@@ -49,8 +49,8 @@ static json_t *differences(json_t *const results[2])
                                             value_text(demo_path(results[0])), "b",
                                             value_text(demo_path(results[1]))));
     if (!value_at(results[0], "parameters.cc") && !value_at(results[1], "parameters.cc"))
-        list =
-            with_difference(list, "default cc", document_cc(results[0]), document_cc(results[1]));
+        list = with_difference(list, "default cc", document_cc(results[0], END_CLIENT),
+                               document_cc(results[1], END_CLIENT));
     return list;
 }
 

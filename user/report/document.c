@@ -7,6 +7,7 @@
 #include "report/findings.h"
 #include "report/hops.h"
 #include "report/l4s.h"
+#include "report/server_side.h"
 
 static json_t *instant(const struct run_record *run, int64_t at_ns)
 {
@@ -64,7 +65,7 @@ json_t *document_probe(const struct run_record *run, const struct probe *probe)
     object = value_with(object, "lane", json_string(lane_names[probe->lane]));
     if (probe->attributed[VIEW_CHECK])
         object = value_with(object, "timestamps_stages_ms", stages(probe->stages_ms[VIEW_CHECK]));
-    return with_evidence(object, probe);
+    return with_evidence(server_side_enter_probe(object, probe), probe);
 }
 
 json_t *document_interval(const struct run_record *run, const struct rpm_phase *phase, size_t index)
@@ -137,18 +138,17 @@ static json_t *sockets(const struct run_record *run, const struct phase_record *
         json_t *samples = json_array();
         for (size_t s = 0; s < socket->samples.len; s++)
             samples = value_append(samples, document_sample(run, &socket->samples.items[s]));
-        list = value_append(
-            list,
-            json_pack(
-                "{s:I, s:s, s:o, s:o, s:o, s:I, s:I, s:I, s:I, s:o, s:o, s:o, s:o, s:o}", "id",
-                (json_int_t)facts->id, "direction", direction_names[facts->direction], "cc",
-                value_text(facts->cc), "qdisc", value_text(facts->qdisc), "min_rtt_ms",
-                value_real(facts->min_rtt_ms), "payload_bytes", (json_int_t)facts->payload_bytes,
-                "data_packets_sent", (json_int_t)facts->data_packets_sent, "retransmits",
-                (json_int_t)facts->retransmits, "duplicates", (json_int_t)facts->duplicates,
-                "acked_bytes", value_whole(facts->acked_bytes), "received_bytes",
-                value_whole(facts->received_bytes), "awaited_bytes",
-                value_whole(facts->awaited_bytes), "ecn", ecn(&facts->ecn), "samples", samples));
+        json_t *object = json_pack(
+            "{s:I, s:s, s:o, s:o, s:o, s:I, s:I, s:I, s:I, s:o, s:o, s:o, s:o, s:o}", "id",
+            (json_int_t)facts->id, "direction", direction_names[facts->direction], "cc",
+            value_text(facts->cc), "qdisc", value_text(facts->qdisc), "min_rtt_ms",
+            value_real(facts->min_rtt_ms), "payload_bytes", (json_int_t)facts->payload_bytes,
+            "data_packets_sent", (json_int_t)facts->data_packets_sent, "retransmits",
+            (json_int_t)facts->retransmits, "duplicates", (json_int_t)facts->duplicates,
+            "acked_bytes", value_whole(facts->acked_bytes), "received_bytes",
+            value_whole(facts->received_bytes), "awaited_bytes", value_whole(facts->awaited_bytes),
+            "ecn", ecn(&facts->ecn), "samples", samples);
+        list = value_append(list, server_side_enter_socket(object, run, socket));
     }
     return list;
 }
@@ -257,7 +257,8 @@ static json_t *phase_object(const struct run_record *run, const struct phase_rec
 json_t *document_parameters(const struct run_settings *settings)
 {
     const struct rpm_params *params = &settings->params;
-    return json_pack(
+    const struct tuning *tuning = &settings->tuning;
+    json_t *object = json_pack(
         "{s:i, s:o, s:o, s:o, s:i, s:i, s:i, s:o, s:o, s:s, s:o, s:o, s:o, s:s, s:s?, s:i}", "mad",
         params->mad, "id", value_plain(ns_to_s(params->id_ns)), "tmp", value_plain(params->tmp),
         "sdt", value_plain(params->sdt), "inp", params->inp, "inc", params->inc, "mnp", params->mnp,
@@ -267,6 +268,9 @@ json_t *document_parameters(const struct run_settings *settings)
         value_plain(settings->duration_ns ? ns_to_s(settings->duration_ns) : NAN), "max_bytes",
         value_whole(settings->max_bytes ? (double)settings->max_bytes : NAN), "lowat",
         lowat_format(settings->lowat).text, "cc", settings->cc, "dscp", settings->dscp);
+    object = value_with(object, "server_lowat",
+                        value_text(tuning->has_lowat ? lowat_format(tuning->lowat).text : ""));
+    return value_with(object, "server_cc", value_text(tuning->cc));
 }
 
 static json_t *path(const struct path_record *record)
@@ -325,7 +329,7 @@ json_t *document_make(const struct run_record *run)
         "lost_events", (json_int_t)run->trace.lost_events, "path", path(&run->path), "idle",
         idle(run), "after_load", after_load(&run->calm), "traffic_bytes",
         (json_int_t)run->traffic_bytes, "warnings", warnings, "phases", phases);
-    return findings_enter(result, run);
+    return findings_enter(server_side_enter_run(result, run), run);
 }
 
 const char *document_direction_label(const json_t *phase)
@@ -336,14 +340,20 @@ const char *document_direction_label(const json_t *phase)
                                           : "Download and upload";
 }
 
-double document_sample_mean(const json_t *phase, const char *direction, const char *key)
+const json_t *document_socket_end(const json_t *socket, enum socket_end end)
+{
+    return end == END_SERVER ? value_at(socket, "server") : socket;
+}
+
+double document_sample_mean(const json_t *phase, const char *direction, enum socket_end end,
+                            const char *key)
 {
     const json_t *socket, *sample;
     double start_s = number_at(phase, "window.start_s"), sum = 0, count = 0;
     FOR_EACH_ITEM (socket, value_at(phase, "sockets")) {
         if (strcmp(text_at(socket, "direction"), direction) != 0)
             continue;
-        FOR_EACH_ITEM (sample, value_at(socket, "samples")) {
+        FOR_EACH_ITEM (sample, value_at(document_socket_end(socket, end), "samples")) {
             if (number_at(sample, "t_s") <= start_s || isnan(number_at(sample, key)))
                 continue;
             sum += number_at(sample, key);
@@ -353,10 +363,23 @@ double document_sample_mean(const json_t *phase, const char *direction, const ch
     return count > 0 ? sum / count : NAN;
 }
 
-const json_t *document_cc(const json_t *result)
+double document_socket_total(const json_t *phase, const char *direction, enum socket_end end,
+                             const char *key)
+{
+    const json_t *socket;
+    double total = NAN;
+    FOR_EACH_ITEM (socket, value_at(phase, "sockets")) {
+        double count = number_at(document_socket_end(socket, end), key);
+        if (strcmp(text_at(socket, "direction"), direction) == 0 && !isnan(count))
+            total = fmax(total, 0) + count;
+    }
+    return total;
+}
+
+const json_t *document_cc(const json_t *result, enum socket_end end)
 {
     const json_t *phase = json_array_get(value_at(result, "phases"), 0);
-    return value_at(json_array_get(value_at(phase, "sockets"), 0), "cc");
+    return value_at(document_socket_end(json_array_get(value_at(phase, "sockets"), 0), end), "cc");
 }
 
 const json_t *document_phase(const json_t *result, const char *direction)

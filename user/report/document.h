@@ -18,8 +18,21 @@ json_t *document_interval(const struct run_record *run, const struct rpm_phase *
                           size_t index);
 json_t *document_sample(const struct run_record *run, const struct socket_sample *sample);
 
+enum socket_end {
+    END_CLIENT,
+    END_SERVER
+};
+
+/* That end's `cc`, counts and `samples`. NULL if the server told nothing of it. */
+const json_t *document_socket_end(const json_t *socket, enum socket_end end);
+
 /* The mean of a socket sample's field since the window began, over one direction's sockets. */
-double document_sample_mean(const json_t *phase, const char *direction, const char *key);
+double document_sample_mean(const json_t *phase, const char *direction, enum socket_end end,
+                            const char *key);
+
+/* The sum of a count over one direction's sockets. NaN if none has it. */
+double document_socket_total(const json_t *phase, const char *direction, enum socket_end end,
+                             const char *key);
 
 /* The phase of that direction, or NULL. */
 const json_t *document_phase(const json_t *result, const char *direction);
@@ -28,6 +41,6 @@ const json_t *document_phase(const json_t *result, const char *direction);
 const char *document_direction_label(const json_t *phase);
 
 /* The congestion control that the load used, asked for or not; NULL if there was no load. */
-const json_t *document_cc(const json_t *result);
+const json_t *document_cc(const json_t *result, enum socket_end end);
 
 #endif

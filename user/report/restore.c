@@ -5,6 +5,7 @@
 
 #include "report/devices.h"
 #include "report/hops.h"
+#include "report/server_side.h"
 
 /* Instants count from here, since 0 means "did not happen". */
 #define START_NS NS_PER_S
@@ -51,6 +52,7 @@ static struct probe probe_of(const json_t *object)
     probe.ahead[DIRECTION_DOWN] = (struct ahead){number_at(object, "server_ahead_bytes"),
                                                  number_at(object, "server_allowed_bytes")};
     probe.window_share = number_at(object, "peer_window_ratio");
+    server_side_restore_probe(object, &probe);
     return probe;
 }
 

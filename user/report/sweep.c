@@ -22,19 +22,47 @@ enum figure {
 const char *const sweep_figures[] = {"rpm",          "self_rpm",  "goodput_bps", "send_buffer_ms",
                                      "unsent_bytes", "cpu_ratio", NULL};
 
-/* NaN for a run that did not finish. */
+static bool is_of_downloads(const json_t *run)
+{
+    return strcmp(text_at(run, "parameters.direction"), "down") == 0;
+}
+
+static enum socket_end sender_of(const json_t *run)
+{
+    return is_of_downloads(run) ? END_SERVER : END_CLIENT;
+}
+
+static double send_buffer_ms(const json_t *phase, bool down)
+{
+    const json_t *parts = value_at(phase, "breakdown.self_down.parts_ms.server");
+    return down ? number_at(parts, "backlog") + number_at(parts, "congestion_window") +
+                      fmax(number_at(parts, "peer_window"), 0)
+                : number_at(phase, "breakdown.self_up.stages_ms.send_buffer");
+}
+
+/* The sender's. NaN for a run that did not finish, and for the server's CPU. */
 static double figure_of(const json_t *run, enum figure figure)
 {
-    static const char *const paths[] = {"rpm", "self_rpm", "goodput_bps.up",
-                                        "breakdown.self_up.stages_ms.send_buffer"};
+    const char *direction = text_at(run, "parameters.direction");
     const json_t *phase =
         value_at(run, "error") ? NULL : json_array_get(value_at(run, "phases"), 0);
-    if (figure == CPU)
-        return number_at(phase, "cpu.used_s") /
-               (number_at(phase, "window.end_s") - number_at(phase, "start_s"));
-    if (figure == UNSENT || figure == LOWAT_IN_FORCE)
-        return document_sample_mean(phase, "up", figure == UNSENT ? "unsent_bytes" : "lowat_bytes");
-    return number_at(phase, paths[figure]);
+    switch (figure) {
+    case GOODPUT:
+        return number_at(value_at(phase, "goodput_bps"), direction);
+    case SEND_BUFFER:
+        return send_buffer_ms(phase, is_of_downloads(run));
+    case UNSENT:
+        return document_sample_mean(phase, direction, sender_of(run), "unsent_bytes");
+    case LOWAT_IN_FORCE:
+        return document_sample_mean(phase, direction, sender_of(run), "lowat_bytes");
+    case CPU:
+        return is_of_downloads(run)
+                   ? NAN
+                   : number_at(phase, "cpu.used_s") /
+                         (number_at(phase, "window.end_s") - number_at(phase, "start_s"));
+    default:
+        return number_at(phase, sweep_figures[figure]);
+    }
 }
 
 struct summary {
@@ -60,7 +88,8 @@ static struct summary summarise(const json_t *row, enum figure figure)
 
 static json_t *row_with_figures(const json_t *row)
 {
-    const char *used_cc = text_at(document_cc(json_array_get(value_at(row, "runs"), 0)), "");
+    const json_t *first = json_array_get(value_at(row, "runs"), 0);
+    const char *used_cc = text_at(document_cc(first, sender_of(first)), "");
     json_t *spreads = json_object();
     json_t *out = json_pack("{s:s, s:o}", "lowat", text_at(row, "lowat"), "cc",
                             value_text(*used_cc ? used_cc : text_at(row, "cc")));
@@ -88,13 +117,20 @@ static bool is_quicker(const json_t *row, const json_t *than)
     return number_at(row, "self_rpm") > number_at(than, "self_rpm");
 }
 
+/* What auto came to is known only from the sender. */
+static bool has_a_number(const json_t *row)
+{
+    return strcmp(text_at(row, "lowat"), "auto") != 0 ||
+           !isnan(summarise(row, LOWAT_IN_FORCE).median);
+}
+
 /* The quickest row that keeps `least_bps`, among those of `cc`. */
 static const json_t *best_of(const json_t *rows, const char *cc, double least_bps)
 {
     const json_t *row, *best = NULL;
     FOR_EACH_ITEM (row, rows)
         if (strcmp(text_at(row, "cc"), cc) == 0 && number_at(row, "goodput_bps") >= least_bps &&
-            value_at(row, "self_rpm") && (!best || is_quicker(row, best)))
+            value_at(row, "self_rpm") && has_a_number(row) && (!best || is_quicker(row, best)))
             best = row;
     return best;
 }
@@ -199,12 +235,15 @@ static json_t *with_note(json_t *notes, const json_t *note)
     return value_append(notes, json_copy((json_t *)note));
 }
 
-static json_t *notes_of(const json_t *rows)
+static json_t *notes_of(const json_t *rows, enum direction direction)
 {
     const json_t *row, *run, *warning;
     json_t *notes = json_pack("[s, s]",
-                              "This sets only what this machine sends. A download is governed by "
-                              "the server's own lowat (`nqtrace serve --lowat`).",
+                              direction == DIRECTION_DOWN
+                                  ? "These are the server's settings: make them there. `nqtrace "
+                                    "serve` takes the value as --lowat."
+                                  : "This sets only what this machine sends. A download is "
+                                    "governed by the server's own lowat: see --direction down.",
                               "The sysctl applies to every connection. A value that suits this "
                               "path can cost CPU and goodput on a faster one.");
     FOR_EACH_ITEM (row, rows)
@@ -214,8 +253,8 @@ static json_t *notes_of(const json_t *rows)
     return notes;
 }
 
-json_t *sweep_make(json_t *rows, const char *target, struct demo_names demo, int repeat,
-                   const struct error *outcome)
+json_t *sweep_make(json_t *rows, const char *target, struct demo_names demo,
+                   enum direction direction, int repeat, const struct error *outcome)
 {
     const json_t *row;
     json_t *full = json_array();
@@ -224,11 +263,12 @@ json_t *sweep_make(json_t *rows, const char *target, struct demo_names demo, int
     json_decref(rows);
     /* Half a sweep could recommend the best of the bad values. */
     json_t *best = outcome->kind ? json_null() : recommend(full),
-           *notes = with_ties(notes_of(full), full, json_is_object(best) ? best : NULL);
+           *notes = with_ties(notes_of(full, direction), full, json_is_object(best) ? best : NULL);
     json_t *value = value_text(text_at(best, "lowat"));
-    return json_pack("{s:i, s:s, s:o, s:s?, s:s?, s:s, s:o, s:i, s:o, s:o, s:o, s:o}", "schema",
-                     DOCUMENT_SCHEMA, "nqtrace", NQTRACE_VERSION, "target", value_text(target),
-                     "scenario", demo.scenario, "demo_path", demo.path, "status",
-                     value_status(outcome), "error", value_error(outcome), "repeat", repeat, "rows",
-                     full, "recommended", value, "recommendation", best, "notes", notes);
+    return json_pack("{s:i, s:s, s:o, s:s?, s:s?, s:s, s:o, s:s, s:i, s:o, s:o, s:o, s:o}",
+                     "schema", DOCUMENT_SCHEMA, "nqtrace", NQTRACE_VERSION, "target",
+                     value_text(target), "scenario", demo.scenario, "demo_path", demo.path,
+                     "status", value_status(outcome), "error", value_error(outcome), "direction",
+                     direction_names[direction], "repeat", repeat, "rows", full, "recommended",
+                     value, "recommendation", best, "notes", notes);
 }

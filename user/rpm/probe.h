@@ -2,6 +2,7 @@
 #ifndef NQ_RPM_PROBE_H
 #define NQ_RPM_PROBE_H
 
+#include "rpm/served.h"
 #include "rpm/stage.h"
 
 enum direction {
@@ -61,6 +62,8 @@ struct probe {
      */
     double lag_ms[DIRECTIONS];
     double stages_ms[VIEW_COUNT][STAGE_COUNT];
+    double served_ms[SERVED_PARTS]; /* as the server told them; NaN without a report */
+    double server_queue_ms;         /* what load added in its qdisc: taken out of `network` */
 };
 
 /* Probes count towards a window when they end after its start, and no later than its end. */

@@ -60,7 +60,7 @@ const char *allowance_grant(struct allowance *allowance, uint64_t *held_bytes, s
     /* A lower limit takes back nothing that is already in the buffer. */
     uint64_t more_bytes = MAX(needed_bytes(allowance, tuning), *held_bytes) - *held_bytes;
     if (!allowance->most_bytes) {
-        error_set(err, ERROR_HTTP, "this server runs without --allow-tuning");
+        error_set(err, ERROR_HTTP, "this server must be started with --allow-tuning");
         return "403";
     }
     if (*tuning->cc && !is_loaded(allowance, tuning->cc)) {

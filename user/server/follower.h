@@ -5,8 +5,7 @@
 #include "http/h2/h2.h"
 #include "trace/serving.h"
 
-/* For how long the socket had had data to send, and for how much of that the client's window shut.
- */
+/* How long the socket had had data to send, and how much of that the client's window was shut. */
 struct sending_time {
     uint64_t busy_us, window_limited_us;
 };
@@ -32,15 +31,9 @@ struct follower {
     bool ticking;
 };
 
-enum followed_load {
-    FOLLOWED_PROBE,
-    FOLLOWED_DOWNLOAD,
-    FOLLOWED_UPLOAD
-};
-
 /* For a request that asks, while it is being decoded. False if the connection cannot be traced. */
 bool follower_start(struct follower *follower, struct serving *serving, struct h2_conn *conn,
-                    enum followed_load load);
+                    enum serving_load load);
 
 /* Call from the connection's on_close. */
 void follower_stop(struct follower *follower);

@@ -141,7 +141,7 @@ static void answer_mbm(struct request *request)
                           err.kind ? "text/plain" : "application/json");
 }
 
-static bool follow(struct request *request, enum followed_load load)
+static bool follow(struct request *request, enum serving_load load)
 {
     return request->wants_trace && request->method != METHOD_HEAD &&
            follower_start(&request->visit->follower, request->site->tracer, request->stream.conn,
@@ -151,7 +151,7 @@ static bool follow(struct request *request, enum followed_load load)
 static void answer_small(struct request *request)
 {
     char now_us[24] = "";
-    if (follow(request, FOLLOWED_PROBE) &&
+    if (follow(request, SERVING_PROBE) &&
         follower_take(&request->visit->follower, &request->followed, &request->stream,
                       request->end)) {
         request->stream.ops = &followed_ops;
@@ -288,7 +288,7 @@ static void on_headers_end(struct h2_stream *stream)
         counter = route->counter;
         /* Before the probes that will come amid this load. */
         if (counter == COUNT_LARGE || counter == COUNT_UPLOAD)
-            follow(request, counter == COUNT_LARGE ? FOLLOWED_DOWNLOAD : FOLLOWED_UPLOAD);
+            follow(request, counter == COUNT_LARGE ? SERVING_DOWNLOAD : SERVING_UPLOAD);
     }
     metrics_add(&request->site->metrics, counter, 1);
 }

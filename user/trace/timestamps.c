@@ -31,7 +31,7 @@ struct stamped_socket {
     int64_t empty_ns;         /* nothing of that read was readable yet; 0 if unknown */
     int64_t earlier_stamp_ns; /* of the read before */
     uint32_t segment_bytes, out_of_order;
-    bool served;
+    bool served, loaded;
     bool after_hole; /* that read's data waited for a lost segment */
 };
 
@@ -55,11 +55,13 @@ static void *stamps_attach(UNUSED void *state, int fd, UNUSED bool download)
     return socket;
 }
 
-void *timestamps_adopt(int fd)
+void *timestamps_adopt(int fd, bool loaded)
 {
     struct stamped_socket *socket = stamps_attach(NULL, fd, false);
-    if (socket)
+    if (socket) {
         socket->served = true;
+        socket->loaded = loaded;
+    }
     return socket;
 }
 
@@ -147,8 +149,8 @@ static bool arrival_is_known(const struct stamped_socket *socket, uint64_t respo
 }
 
 /*
- * A request that is not the last of its read is dated by its place in it, since an upload comes in
- * evenly. After a hole, bytes are stamped long before they can be read.
+ * Amid load, a request that is not the last of its read is dated by its place in it, since data
+ * comes in evenly. After a hole, bytes are stamped long before they can be read.
  */
 static int64_t stamps_arrival_ns(void *part, uint64_t end)
 {
@@ -165,7 +167,7 @@ static int64_t stamps_arrival_ns(void *part, uint64_t end)
                    ? MAX(read->stamp_ns, socket->empty_ns)
                    : 0;
     int64_t span_ns = read->stamp_ns - MAX(socket->empty_ns, socket->earlier_stamp_ns);
-    if (!socket->earlier_stamp_ns || span_ns <= 0)
+    if (!socket->loaded || !socket->earlier_stamp_ns || span_ns <= 0)
         return read->stamp_ns;
     return read->stamp_ns -
            (int64_t)((double)span_ns * (double)(read->to - end) / (double)(read->to - read->from));

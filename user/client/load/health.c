@@ -69,6 +69,8 @@ struct flow_reading health_read_flow(const struct health *health, int64_t now_ns
         for (int d = 0; d < DIRECTIONS; d++)
             timing_add(&timings[d], tally->timings[d]);
     }
+    if (reading.counts[FLOW_SERVER_SENT] == 0)
+        reading.counts[FLOW_SERVER_SENT] = reading.counts[FLOW_SERVER_RESENT] = NAN;
     /* An upload's ACKs come the same way, but flow queueing would let them pass the download. */
     const struct timing *timing =
         &timings[timings[DIRECTION_DOWN].readings > 0 ? DIRECTION_DOWN : DIRECTION_UP];

@@ -136,6 +136,9 @@ static bool start(struct transfer_set *set)
     transfer->set = set;
     transfer->upload_bytes = set->direction == DIRECTION_UP ? set->sizes->upload_bytes : 0;
     transfer->response.incremental = set->direction == DIRECTION_DOWN;
+    transfer->response.wants_trace = link->session->asks_server; /* for the probes to come */
+    if (set->direction == DIRECTION_DOWN)
+        response_ask_tuning(&transfer->response, link->session);
     transfer->response.stream =
         (struct h2_stream){.ops = &ops, .body_left = transfer->upload_bytes};
     if (!request_send(link->session, link->conn, &transfer->response, link->url, link->url->path)) {

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "client/load/meter.h"
 #include "client/load/transfer.h"
 #include "net/clock.h"
 
@@ -13,6 +14,7 @@ struct load {
     struct worker *worker;
     uint32_t id;
     struct transfer_set transfers;
+    struct meter meter;
     uint32_t probes;
     bool ready, retiring, nudged;
     uint64_t tallied_bytes, window_limited_us;
@@ -69,6 +71,7 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
     struct tally *tally = &load->worker->tally;
     const struct h2_conn *conn = load->link.conn;
     struct path_news news = trace_path(load->link.trace, info);
+    const struct served_socket *told = &load->meter.last.told;
     const double counts[FLOW_COUNTS] = {
         [FLOW_SENT] = info->tcpi_data_segs_out,
         [FLOW_RESENT] = fmax((double)info->tcpi_total_retrans - info->tcpi_dsack_dups, 0),
@@ -80,6 +83,8 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
         [FLOW_SENT_ACKS] = info->tcpi_segs_out - info->tcpi_data_segs_out,
         [FLOW_DELIVERED] = info->tcpi_delivered,
         [FLOW_RECEIVED_DATA] = info->tcpi_data_segs_in,
+        [FLOW_SERVER_SENT] = isnan(told->sent + told->resent) ? 0 : told->sent,
+        [FLOW_SERVER_RESENT] = fmax(told->resent - fmax(told->duplicates, 0), 0),
         [FLOW_GAPS] = news.gaps,
         [FLOW_GAP_TRANSIT_MS] = news.gap_transit_ms,
         [FLOW_HOLES] = news.holes,
@@ -119,6 +124,8 @@ static void on_settings(struct h2_conn *conn)
     load->ready = true;
     load->moved_ns = clock_now_ns();
     link_established(&load->link);
+    if (load->transfers.direction == DIRECTION_DOWN)
+        meter_start(&load->meter, &load->link);
     TELL(load->worker, on_news,
          (&(struct load_news){
              .change = LOAD_READY, .id = load->id, .stream_limit = h2_stream_limit(conn)}));
@@ -228,6 +235,10 @@ static void on_probe_done(struct link *link, const struct probe_report *report)
 {
     struct load *load = CONTAINER_OF(link, struct load, link);
     struct probe_report full = *report;
+    if (report->sequel) {
+        TELL(load->worker, on_report, report);
+        return;
+    }
     full.probe.unloaded = report->probe.outcome == PROBE_OK && stands_still(load);
     TELL(load->worker, on_report, &full);
     keep_looking(load, false);
@@ -299,7 +310,10 @@ static void do_poll(void *context, const void *body)
         if (!((const struct order *)body)->samples)
             continue;
         tally_flow(load, &info);
-        struct load_sample sample = {load->id, trace_sample(load->link.trace)};
+        struct load_sample sample = {.id = load->id, .sample = trace_sample(load->link.trace)};
+        if (load->meter.fresh)
+            sample.server = load->meter.last;
+        load->meter.fresh = false;
         if (wire->lowat && wire->lowat != LOWAT_NO_LIMIT)
             sample.sample.lowat_bytes = wire->lowat;
         TELL(worker, on_sample, &sample);

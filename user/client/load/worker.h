@@ -30,6 +30,7 @@ struct load_news {
 struct load_sample {
     uint32_t id;
     struct socket_sample sample;
+    struct server_sample server; /* zero if it has told nothing new */
 };
 
 /* The lags of the sockets that carry one direction's load: see struct path_news. */

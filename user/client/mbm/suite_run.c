@@ -172,7 +172,7 @@ static json_t *run_test(struct runner *runner, enum mbm_test test, struct error 
 static void run_all(struct runner *runner, const json_t *tests, struct error *err)
 {
     struct path_record path;
-    if (locate_prepare(&runner->session, err) || locate_server(&runner->session, &path, err))
+    if (locate_prepare(&runner->session, err) || locate_server(&runner->session, &path, NULL, err))
         return;
     for (size_t i = 0; i < runner->suite->test_count && !err->kind; i++) {
         json_t *finding = run_test(runner, runner->suite->tests[i], err);

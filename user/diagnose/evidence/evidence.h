@@ -11,8 +11,9 @@
 /* One direction of the path. */
 struct way {
     bool loaded;
-    double queue_ms; /* what the load waits in, this machine's ingress included; NaN if not told */
+    double queue_ms;   /* what the load waits in, the next two included; NaN if not told */
     double ingress_ms; /* the part of it that is in this machine */
+    double server_ms;  /* the part that is in the server's qdisc */
     double own_ms;     /* the part that other flows pass, where that is most of it */
     double short_ms;   /* the longest queue that is no fault at this rate */
     double loss_ratio, queue_at_loss_ms;
@@ -48,6 +49,12 @@ struct evidence {
     struct flow_reading flow, whole_flow; /* of the window, and of the phase */
     int connections;                      /* in each direction */
 };
+
+/* The part of the queue that is in the two hosts, and so not the network's. */
+static inline double hosts_queue_ms(const struct way *way)
+{
+    return way->ingress_ms + way->server_ms;
+}
 
 static inline enum lane self_lane(enum direction direction)
 {

@@ -7,6 +7,7 @@
 #include "diagnose/evidence/ingress.h"
 #include "diagnose/evidence/losses.h"
 #include "diagnose/evidence/queues.h"
+#include "diagnose/evidence/server_queue.h"
 
 #define HARMLESS_SHARE_OF_IDLE 0.1
 
@@ -29,29 +30,29 @@ static void weigh_lanes(struct evidence *evidence)
 /*
  * Under heavy loss a few probes wait for a lost ACK or for one of many resends, which shows as
  * network. A queue delays all alike, so there it is the median of the probes that loss spared,
- * which are the quickest. The rest is loss. The queue includes the one on this machine's ingress,
- * as the timing of the way down does.
+ * which are the quickest. The rest is loss. The queue includes this machine's ingress and the
+ * server's qdisc, as the timing of the way down does.
  */
 static void find_lane_queue(struct evidence *evidence, enum lane lane)
 {
     const struct phase_record *phase = evidence->phase;
     const struct breakdown *means = &phase->lanes[lane];
     VEC(double) values = {0};
-    double ingress_ms = fmax(means->ingress_ms, 0),
-           mean_ms = means->stages_ms[STAGE_NETWORK] + ingress_ms - evidence->idle_ms[lane];
+    double hosts_ms = fmax(means->ingress_ms, 0) + server_queue_lane_ms(evidence, lane),
+           mean_ms = means->stages_ms[STAGE_NETWORK] + hosts_ms - evidence->idle_ms[lane];
     bool lossy = fmax(losses_most_ratio(evidence, DIRECTION_DOWN),
                       losses_most_ratio(evidence, DIRECTION_UP)) >= LOSS_HEAVY;
     VEC_FOR_EACH (probe, &phase->probes) {
         if (!lossy || probe->lane != lane || !probe_counts(probe, phase->result.window))
             continue;
-        double ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] + fmax(probe->ingress_ms, 0) -
-                    baseline_for(&evidence->idle, phase, probe);
+        double ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] + fmax(probe->ingress_ms, 0) +
+                    fmax(probe->server_queue_ms, 0) - baseline_for(&evidence->idle, phase, probe);
         if (!isnan(ms) && !VEC_PUSH(&values, ms))
             break;
     }
     stats_sort(values.items, values.len);
     double spared = 1 - fmax(evidence->ways[DIRECTION_DOWN].loss_ratio, 0);
-    double median_ms = fmax(stats_percentile(values.items, values.len, 50 * spared), ingress_ms);
+    double median_ms = fmax(stats_percentile(values.items, values.len, 50 * spared), hosts_ms);
     evidence->lane_queue_ms[lane] = values.len && median_ms < mean_ms ? median_ms : mean_ms;
     evidence->lane_recovery_ms[lane] = fmax(means->stages_ms[STAGE_LOSS_RECOVERY], 0) +
                                        means->unseen_loss_ms +
@@ -64,8 +65,9 @@ static void add_lane(struct evidence *evidence, enum lane lane)
 {
     const struct breakdown *means = &evidence->phase->lanes[lane];
     const double *parts_ms = evidence->parts.ms[lane];
-    double weight = evidence->weights[lane],
-           network_ms = evidence->lane_queue_ms[lane] - fmax(means->ingress_ms, 0);
+    double weight = evidence->weights[lane], network_ms = evidence->lane_queue_ms[lane] -
+                                                          fmax(means->ingress_ms, 0) -
+                                                          server_queue_lane_ms(evidence, lane);
     evidence->added_ms += weight * (means->total_ms - evidence->idle_ms[lane]);
     for (int stage = 0; stage < STAGE_COUNT; stage++) {
         double ms = stage == STAGE_NETWORK         ? network_ms
@@ -73,8 +75,11 @@ static void add_lane(struct evidence *evidence, enum lane lane)
                                                    : means->stages_ms[stage];
         evidence->stages_ms[stage] += isnan(ms) ? 0 : weight * ms;
     }
-    for (int part = 0; part < PART_COUNT; part++)
+    for (int part = 0; part < PART_COUNT; part++) {
         evidence->parts_ms[part] += weight * fmax(parts_ms[part], 0);
+        if (part >= PART_READ && isnan(means->stages_ms[STAGE_SERVER])) /* but the server told */
+            evidence->stages_ms[STAGE_SERVER] += weight * fmax(parts_ms[part], 0);
+    }
     evidence->stages_ms[STAGE_SERVER] += weight * means->unseen_server_ms;
     /* The server's time that loss hid divides like the time that was seen. */
     double sending_ms = parts_ms[PART_BACKLOG] + parts_ms[PART_CONGESTION_WINDOW];
@@ -114,7 +119,7 @@ static void count_unanswered_backlog(struct evidence *evidence)
 }
 
 /*
- * The way down is timed on a download. So a flow queue on this machine's ingress is counted for
+ * The way down is timed on a download. So a flow queue in either host is counted for
  * every lane, or a queue on the way up would be taken for the rest of that time.
  */
 static void measure_queues(struct evidence *evidence)
@@ -124,9 +129,12 @@ static void measure_queues(struct evidence *evidence)
     for (int lane = 0; ingress_lets_light_flows_pass(evidence) && lane < LANE_COUNT; lane++)
         evidence->lane_queue_ms[lane] +=
             ingress_load_ms(evidence) - fmax(evidence->phase->lanes[lane].ingress_ms, 0);
+    for (int lane = 0; server_queue_lets_light_flows_pass(evidence) && lane < LANE_COUNT; lane++)
+        evidence->lane_queue_ms[lane] +=
+            server_queue_load_ms(evidence) - server_queue_lane_ms(evidence, lane);
     queues_measure(evidence);
     memcpy(evidence->lane_queue_ms, lane_queue_ms, sizeof(lane_queue_ms));
-    ingress_correct_ways(evidence);
+    queues_correct_ways(evidence);
 }
 
 /* Between one handshake and the next, as RFC 3550 has it for packets. */

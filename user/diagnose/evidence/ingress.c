@@ -57,15 +57,3 @@ double ingress_wait_ms(const struct evidence *evidence)
     double ms = fmin(ingress_load_ms(evidence), fmax(evidence->queue_ms, 0));
     return ms > HARMLESS_MS ? ms : 0;
 }
-
-void ingress_correct_ways(struct evidence *evidence)
-{
-    struct way *down = &evidence->ways[DIRECTION_DOWN], *up = &evidence->ways[DIRECTION_UP];
-    if (!ingress_is_staged(evidence) || isnan(down->queue_ms))
-        return;
-    double missed_ms = fmax(down->ingress_ms - down->queue_ms, 0);
-    down->queue_ms += missed_ms;
-    /* Divided by lanes alone, the way up is an upload's whole round trip. */
-    bool by_lanes = evidence->flow_queueing && !(down->own_ms + up->own_ms > 0);
-    up->queue_ms -= fmin(by_lanes ? down->ingress_ms : missed_ms, up->queue_ms);
-}

@@ -19,7 +19,4 @@ double ingress_load_ms(const struct evidence *evidence);
 /* Once the queue has been divided between the ways. */
 double ingress_wait_ms(const struct evidence *evidence);
 
-/* Whatever the division made of it, this queue is on the way down. */
-void ingress_correct_ways(struct evidence *evidence);
-
 #endif

@@ -133,6 +133,8 @@ void losses_classify(struct evidence *evidence)
     for (int d = 0; d < DIRECTIONS; d++) {
         struct way *way = &evidence->ways[d];
         way->held_ms = recovery_ms[d] + evidence->parts_ms[windows[d]];
+        if (d == DIRECTION_DOWN && losses_most_ratio(evidence, d) > 0) /* holes shut our window */
+            way->held_ms += evidence->parts_ms[PART_PEER_WINDOW];
         double least_ms = (d == DIRECTION_UP ? 2 : 1) *
                           fmax(TICK_MS, LEAST_QUEUE_IN_JITTERS * evidence->idle.jitter_ms);
         way->queue_at_loss_ms = queue_at_loss_ms(evidence, d);
@@ -150,7 +152,7 @@ void losses_classify(struct evidence *evidence)
             .calm_lost = evidence->run->calm.lost[d],
             .loaded = way->loaded,
             .no_queue = way->queue_at_loss_ms < least_ms,
-            .deep_queue = queues_is_deep(evidence, d),
+            .deep_queue = queues_is_deep(evidence, d) || way->server_ms >= way->short_ms,
             .dropped_here = dropped_here(evidence, d),
             .outage = evidence->outage,
         });

@@ -4,6 +4,7 @@
 
 #include "diagnose/evidence/flow_queues.h"
 #include "diagnose/evidence/ingress.h"
+#include "diagnose/evidence/server_queue.h"
 #include "diagnose/path/transit.h"
 #include "diagnose/queue.h"
 
@@ -92,9 +93,9 @@ bool queues_is_deep(const struct evidence *evidence, enum direction direction)
                           ? QUEUE_DOUBT * ways[DIRECTION_DOWN].queue_ms
                           : 0;
     if (!isnan(ways[direction].queue_ms))
-        return ways[direction].queue_ms - ways[direction].ingress_ms - doubt_ms >=
+        return ways[direction].queue_ms - hosts_queue_ms(&ways[direction]) - doubt_ms >=
                ways[direction].short_ms;
-    return evidence->queue_ms - ways[DIRECTION_DOWN].ingress_ms >=
+    return evidence->queue_ms - hosts_queue_ms(&ways[DIRECTION_DOWN]) >=
            ways[DIRECTION_DOWN].loaded * ways[DIRECTION_DOWN].short_ms +
                ways[DIRECTION_UP].loaded * ways[DIRECTION_UP].short_ms;
 }
@@ -104,6 +105,21 @@ void queues_measure(struct evidence *evidence)
     measure_queue(evidence);
     evidence->queue_reason = divide_queue(evidence);
     evidence->ways[DIRECTION_DOWN].ingress_ms = ingress_wait_ms(evidence);
+    evidence->ways[DIRECTION_DOWN].server_ms =
+        fmin(server_queue_load_ms(evidence), fmax(evidence->queue_ms, 0));
     for (int d = 0; d < DIRECTIONS; d++)
         evidence->ways[d].short_ms = short_ms(evidence, d);
+}
+
+void queues_correct_ways(struct evidence *evidence)
+{
+    struct way *down = &evidence->ways[DIRECTION_DOWN], *up = &evidence->ways[DIRECTION_UP];
+    double hosts_ms = down->server_ms + (ingress_is_staged(evidence) ? down->ingress_ms : 0);
+    if (isnan(down->queue_ms))
+        return;
+    double missed_ms = fmax(hosts_queue_ms(down) - down->queue_ms, 0);
+    down->queue_ms += missed_ms;
+    /* Divided by lanes alone, the way up is an upload's whole round trip. */
+    bool by_lanes = evidence->flow_queueing && !(down->own_ms + up->own_ms > 0);
+    up->queue_ms -= fmin(by_lanes ? hosts_ms : missed_ms, up->queue_ms);
 }

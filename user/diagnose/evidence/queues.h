@@ -13,4 +13,7 @@ void queues_measure(struct evidence *evidence);
 /* The queue in the network that the load waits in, where its direction is known, or else both. */
 bool queues_is_deep(const struct evidence *evidence, enum direction direction);
 
+/* Whatever the division made of them, the two hosts' queues are on the way down. */
+void queues_correct_ways(struct evidence *evidence);
+
 #endif

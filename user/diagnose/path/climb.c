@@ -105,10 +105,10 @@ struct climb climb_of(const struct hops *hops, const struct climb_witness *witne
     for (size_t ttl = 1; ttl < ARRAY_LEN(climb.level_ms); ttl++)
         climb.loaded_ms[ttl] = climb.level_ms[ttl] = NAN;
     double handshakes_ms = take_medians(&climb, hops, witness);
-    double tcp_ms = handshakes_ms - witness->idle_ms - witness->local_ms, udp_ms = NAN;
+    double hosts_ms = witness->local_ms + witness->server_ms,
+           tcp_ms = handshakes_ms - witness->idle_ms - hosts_ms, udp_ms = NAN;
     if (hops_reach_target(hops))
-        udp_ms =
-            climb.loaded_ms[climb.target] - hops->list[hops->count - 1].idle_ms - witness->local_ms;
+        udp_ms = climb.loaded_ms[climb.target] - hops->list[hops->count - 1].idle_ms - hosts_ms;
     else
         climb.loaded_ms[climb.target] = handshakes_ms;
     if (isnan(tcp_ms)) {

@@ -23,6 +23,7 @@ struct climb_witness {
     double idle_ms;   /* the least handshake */
     double resent_ms; /* one that took longer lost its SYN, and says nothing of the queue */
     double local_ms;  /* the wait in this machine's own queues, which every answer has in it */
+    double server_ms; /* the wait in the server's qdisc, which only the target's have */
 };
 
 struct climb climb_of(const struct hops *hops, const struct climb_witness *witness);

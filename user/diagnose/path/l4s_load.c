@@ -42,7 +42,8 @@ static double traced_ms(const struct phase_record *phase, enum direction directi
         const double *stages_ms = probe->stages_ms[VIEW_MAIN];
         if (probe->lane == lane && probe_counts(probe, phase->result.window) &&
             probe->attributed[VIEW_MAIN])
-            keep(&values, stages_ms[STAGE_NETWORK] + fmax(stages_ms[STAGE_QDISC], 0));
+            keep(&values, stages_ms[STAGE_NETWORK] + fmax(stages_ms[STAGE_QDISC], 0) +
+                              fmax(probe->server_queue_ms, 0));
     }
     return take_median(&values) - phase->diagnosis.idle_ms[lane];
 }

@@ -143,7 +143,8 @@ static struct transit by_timestamps(const struct phase_record *phase, const stru
  */
 static bool was_prompt(const struct probe *probe, const struct baseline *idle)
 {
-    double network_ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] + fmax(probe->ingress_ms, 0),
+    double network_ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] + fmax(probe->ingress_ms, 0) +
+                        fmax(probe->server_queue_ms, 0),
            beyond_ms = probe->lag_ms[DIRECTION_DOWN] + probe->lag_ms[DIRECTION_UP] - network_ms;
     return probe->outcome == PROBE_OK && beyond_ms <= TOLERANCE_MS + fmax(idle->http_beyond_ms, 0);
 }

@@ -61,8 +61,8 @@ static bool was_full(const struct evidence *evidence, enum direction direction)
     const struct way *way = &evidence->ways[direction], *other = &evidence->ways[!direction];
     bool crowded = other->loaded && evidence->ways[DIRECTION_UP].loss_ratio > CROWDED_LOSS;
     return way->loaded && !crowded && queues_is_deep(evidence, direction) && !way->ingress_ms &&
-           2 * way->queue_ms >= other->queue_ms && !evidence->idle.busy && !evidence->outage &&
-           !record_is_cpu_bound(evidence->phase) &&
+           way->server_ms <= HARMLESS_MS && 2 * way->queue_ms >= other->queue_ms &&
+           !evidence->idle.busy && !evidence->outage && !record_is_cpu_bound(evidence->phase) &&
            !record_has(evidence->run, CONDITION_PROXY_ON_PATH) &&
            !record_has(evidence->run, CONDITION_MULTIPLE_PATHS);
 }

@@ -37,7 +37,7 @@ static void diagnose_phase(struct run_record *run, struct phase_record *phase,
         diagnosis->link_bps[d] = cure_link_bps(&evidence, d);
         diagnosis->shape_bps[d] = cure_shape_bps(&evidence, d);
         diagnosis->loss[d] = evidence.ways[d].loss;
-        diagnosis->queue_ms[d] = evidence.ways[d].queue_ms - evidence.ways[d].ingress_ms;
+        diagnosis->queue_ms[d] = evidence.ways[d].queue_ms - hosts_queue_ms(&evidence.ways[d]);
     }
     diagnosis->verdict = verdict_reach(&evidence, &diagnosis->causes);
     for (size_t i = 0; i < diagnosis->causes.count; i++) {

@@ -64,6 +64,7 @@ static void add_queue(const struct evidence *evidence, struct causes *causes, in
                         : ways[DIRECTION_DOWN].queue_ms + ways[DIRECTION_UP].queue_ms;
     if (ingress_is_staged(evidence))
         all_ms -= ways[DIRECTION_DOWN].ingress_ms;
+    all_ms -= ways[DIRECTION_DOWN].server_ms;
     double ms = evidence->stages_ms[STAGE_NETWORK] * queue_ms / all_ms, held_ms = 0;
     for (int d = 0; d < DIRECTIONS; d++)
         if ((direction == NO_DIRECTION || direction_has(direction, d)) &&
@@ -75,7 +76,7 @@ static void add_queue(const struct evidence *evidence, struct causes *causes, in
     place_queue(evidence, cause);
     if (direction == DIRECTION_BOTH)
         CITE(cause, "Packets queue for %s on the way down and %s on the way up",
-             units_ms(ways[DIRECTION_DOWN].queue_ms - ways[DIRECTION_DOWN].ingress_ms).text,
+             units_ms(ways[DIRECTION_DOWN].queue_ms - hosts_queue_ms(&ways[DIRECTION_DOWN])).text,
              units_ms(ways[DIRECTION_UP].queue_ms).text);
     else
         CITE(cause, "Packets queue for %s%s%s", evidence->idle.busy ? "at least " : "",
@@ -89,14 +90,14 @@ static void add_queue(const struct evidence *evidence, struct causes *causes, in
 
 void rule_bufferbloat(const struct evidence *evidence, struct causes *causes)
 {
-    double ingress_ms = evidence->ways[DIRECTION_DOWN].ingress_ms,
-           down_ms = evidence->ways[DIRECTION_DOWN].queue_ms - ingress_ms,
+    double hosts_ms = hosts_queue_ms(&evidence->ways[DIRECTION_DOWN]),
+           down_ms = evidence->ways[DIRECTION_DOWN].queue_ms - hosts_ms,
            up_ms = evidence->ways[DIRECTION_UP].queue_ms;
     bool down = queues_is_deep(evidence, DIRECTION_DOWN),
          up = queues_is_deep(evidence, DIRECTION_UP);
     if (isnan(down_ms)) {
         if (down)
-            add_queue(evidence, causes, NO_DIRECTION, evidence->queue_ms - ingress_ms);
+            add_queue(evidence, causes, NO_DIRECTION, evidence->queue_ms - hosts_ms);
     } else if (down && up && 2 * fmin(down_ms, up_ms) > fmax(down_ms, up_ms) &&
                has_flow_queue(evidence, DIRECTION_DOWN) == has_flow_queue(evidence, DIRECTION_UP)) {
         add_queue(evidence, causes, DIRECTION_BOTH, down_ms + up_ms);

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "diagnose/evidence/server_queue.h"
 #include "diagnose/queue.h"
 
 /* With less of the queue than this, a stretch holds only "most" of it. */
@@ -17,6 +18,7 @@ struct climb place_climb(const struct evidence *evidence)
         .idle_ms = evidence->run->idle_min_ms,
         .resent_ms = fmax(phase->result.score.metrics[METRIC_TCP_F].median_ms, 0) + SYN_RESENT_MS,
         .local_ms = fmax(phase->lanes[LANE_FOREIGN].stages_ms[STAGE_QDISC], 0),
+        .server_ms = server_queue_lane_ms(evidence, LANE_FOREIGN),
     };
     return climb_of(&phase->hops, &witness);
 }
@@ -55,7 +57,7 @@ static struct place place_of(const struct evidence *evidence, const struct climb
                              int direction, double *share)
 {
     const struct way *ways = evidence->ways;
-    double down_ms = ways[DIRECTION_DOWN].queue_ms - ways[DIRECTION_DOWN].ingress_ms -
+    double down_ms = ways[DIRECTION_DOWN].queue_ms - hosts_queue_ms(&ways[DIRECTION_DOWN]) -
                      ways[DIRECTION_DOWN].own_ms,
            up_ms = ways[DIRECTION_UP].queue_ms - ways[DIRECTION_UP].own_ms;
     bool whole = direction == NO_DIRECTION || direction == DIRECTION_BOTH;

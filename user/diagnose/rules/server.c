@@ -2,29 +2,36 @@
 
 #include <math.h>
 
-/* The share of the time in which a window must be shut to be what limits the upload. */
+#include "diagnose/evidence/queues.h"
+#include "diagnose/evidence/server_queue.h"
+
+/* The share of the time in which a window must be shut to be what limits the load. */
 #define LIMITING_SHARE 0.25
 
 /*
  * Loss leaves even lowat auto with too much for a moment. A full buffer is there for most probes.
  */
-static bool backlog_is_usual(const struct phase_record *phase)
+static bool backlog_is_usual(const struct evidence *evidence)
 {
-    int balance = 0;
+    const struct phase_record *phase = evidence->phase;
+    int seen = 0, told = 0;
     VEC_FOR_EACH (probe, &phase->probes) {
         const struct ahead *ahead = &probe->ahead[DIRECTION_DOWN];
-        if (probe->lane == LANE_SELF_DOWN && probe_counts(probe, phase->result.window) &&
-            !isnan(probe->stages_ms[VIEW_MAIN][STAGE_SERVER]))
-            balance += ahead->bytes > ahead->allowed_bytes ? 1 : -1;
+        if (probe->lane != LANE_SELF_DOWN || !probe_counts(probe, phase->result.window))
+            continue;
+        if (!isnan(probe->stages_ms[VIEW_MAIN][STAGE_SERVER]))
+            seen += ahead->bytes > ahead->allowed_bytes ? 1 : -1;
+        if (!isnan(probe->served_ms[SERVED_BACKLOG]))
+            told += probe->served_ms[SERVED_BACKLOG] > HARMLESS_MS ? 1 : -1;
     }
-    return balance > 0;
+    return seen > 0 || (evidence->parts.told[LANE_SELF_DOWN] && told > 0);
 }
 
 void rule_server_send_buffer(const struct evidence *evidence, struct causes *causes)
 {
     const double *lane_ms = evidence->parts.ms[LANE_SELF_DOWN];
     double ms = evidence->parts_ms[PART_BACKLOG];
-    if (ms <= evidence->harmless_ms || !backlog_is_usual(evidence->phase))
+    if (ms <= evidence->harmless_ms || !backlog_is_usual(evidence))
         return;
     struct cause *cause =
         causes_add(causes, CAUSE_SERVER_SEND_BUFFER, STAGE_SERVER, DIRECTION_DOWN, ms);
@@ -35,6 +42,40 @@ void rule_server_send_buffer(const struct evidence *evidence, struct causes *cau
     ADVISE(cause, "Responses wait behind the download in the server's send buffer. Set "
                   "TCP_NOTSENT_LOWAT on the server (sysctl net.ipv4.tcp_notsent_lowat, or "
                   "`nqtrace serve --lowat auto`).");
+}
+
+/* A flow queue cannot hold less than a packet or two of each download, and pacing adds to that. */
+static double least_queue_ms(const struct evidence *evidence)
+{
+    double goodput_bps = evidence->phase->result.goodput_bps[DIRECTION_DOWN];
+    if (!server_queue_lets_light_flows_pass(evidence))
+        return evidence->harmless_ms;
+    return SHORT_QUEUE_MS +
+           (goodput_bps > 0 ? 4e3 * evidence->connections * PACKET_BITS / goodput_bps : 0);
+}
+
+void rule_server_qdisc(const struct evidence *evidence, struct causes *causes)
+{
+    const struct way *down = &evidence->ways[DIRECTION_DOWN];
+    double wait_ms = server_queue_load_ms(evidence);
+    if (wait_ms <= least_queue_ms(evidence))
+        return;
+    bool holds_back = !queues_is_deep(evidence, DIRECTION_DOWN) &&
+                      (down->loss == LOSS_OVERFLOW || down->loss == LOSS_NONE);
+    struct cause *cause =
+        causes_add(causes, CAUSE_SERVER_QDISC, STAGE_SERVER, DIRECTION_DOWN,
+                   evidence->parts_ms[PART_QDISC] + (holds_back ? down->held_ms : 0));
+    CITE(cause, "By the server's own trace, a response waits %s between its TCP and its driver.",
+         units_ms(wait_ms).text);
+    if (holds_back && down->held_ms > evidence->harmless_ms)
+        CITE(cause, " TCP holds data back for that queue, which adds %s.",
+             units_ms(down->held_ms).text);
+    ADVISE(cause, "The queue is on the server's own interface, not in the network. Find the "
+                  "backlog there with `tc -s qdisc` during a test, and ");
+    ADVISE(cause, server_queue_lets_light_flows_pass(evidence)
+                      ? "give it an AQM, as fq_codel and cake have, or lower the target of the one "
+                        "that it has."
+                      : "put fq_codel or cake there; under a shaper, as its leaf.");
 }
 
 static double window_share(const struct phase_record *phase)
@@ -51,22 +92,27 @@ static double window_share(const struct phase_record *phase)
 
 void rule_server_slow(const struct evidence *evidence, struct causes *causes)
 {
-    double think_ms = evidence->parts_ms[PART_THINK],
-           read_ms =
-               window_share(evidence->phase) >= LIMITING_SHARE ? 0 : evidence->parts_ms[PART_READ];
+    const double *new_ms = evidence->parts.ms[LANE_FOREIGN];
+    /* A server that tells has a request on a new connection wait to be read too. */
+    double unread_ms = fmax(new_ms[PART_READ], 0),
+           think_ms =
+               evidence->parts_ms[PART_THINK] + fmin(unread_ms, evidence->parts_ms[PART_READ]),
+           read_ms = window_share(evidence->phase) >= LIMITING_SHARE
+                         ? 0
+                         : fmax(evidence->parts_ms[PART_READ] - unread_ms, 0);
     if (think_ms + read_ms <= evidence->harmless_ms)
         return;
     struct cause *cause =
         causes_add(causes, CAUSE_SERVER_SLOW, STAGE_SERVER, NO_DIRECTION, think_ms + read_ms);
     CITE(cause, "On a new connection the answer comes %s after the request has arrived",
-         units_ms(evidence->parts.ms[LANE_FOREIGN][PART_THINK]).text);
+         units_ms(unread_ms + new_ms[PART_THINK]).text);
     double idle_ms = evidence->run->idle_http_ms - evidence->run->idle_latency_ms;
     if (!isnan(idle_ms))
         CITE(cause, "; without load, %s", units_ms(fmax(idle_ms, 0)).text);
     CITE(cause, ".");
-    if (read_ms > think_ms) {
+    if (read_ms > think_ms && evidence->parts.ms[LANE_SELF_UP][PART_READ] > unread_ms) {
         CITE(cause, " On an upload it takes %s longer.",
-             units_ms(evidence->parts.ms[LANE_SELF_UP][PART_READ]).text);
+             units_ms(evidence->parts.ms[LANE_SELF_UP][PART_READ] - unread_ms).text);
         ADVISE(cause, "Requests wait behind the upload, which the server reads more slowly than "
                       "it arrives.");
     } else {
@@ -106,4 +152,28 @@ void rule_peer_window(const struct evidence *evidence, struct causes *causes)
                         "window shuts. Check its CPU, and any proxy or back end behind it."
                       : "The server's receive window is too small for this path. Raise the last "
                         "figure of sysctl net.ipv4.tcp_rmem there, and do not set SO_RCVBUF.");
+}
+
+/*
+ * Holes fill a receive buffer too, and so does a client that is short of CPU. And a window that is
+ * still growing with the load is no fault.
+ */
+void rule_own_window(const struct evidence *evidence, struct causes *causes)
+{
+    const struct way *down = &evidence->ways[DIRECTION_DOWN];
+    const double *lane_ms = evidence->parts.ms[LANE_SELF_DOWN];
+    double share =
+        lane_ms[PART_PEER_WINDOW] / (lane_ms[PART_PEER_WINDOW] + lane_ms[PART_CONGESTION_WINDOW]);
+    if (!(share >= 2 * LIMITING_SHARE) || !(evidence->queue_ms < HARMLESS_MS) || down->heavy_loss ||
+        evidence->idle.round_trip_ms <= 2 * HARMLESS_MS || record_is_cpu_bound(evidence->phase) ||
+        evidence->phase->result.goodput < CONFIDENCE_MEDIUM)
+        return;
+    struct cause *cause = causes_add(causes, CAUSE_OWN_WINDOW, STAGE_SERVER, DIRECTION_DOWN,
+                                     evidence->parts_ms[PART_PEER_WINDOW]);
+    CITE(cause,
+         "By the server's own trace, this machine's receive window holds the download back %s of "
+         "the time. A response waits %s for it.",
+         units_share(share).text, units_ms(lane_ms[PART_PEER_WINDOW]).text);
+    ADVISE(cause, "This machine's receive window is too small for this path. Raise the last figure "
+                  "of sysctl net.ipv4.tcp_rmem here.");
 }

@@ -25,8 +25,10 @@ static void find_causes(const struct evidence *evidence, struct causes *causes)
     if (record_has(evidence->run, CONDITION_PROXY_ON_PATH))
         return; /* the rest of the path would pass for the server */
     rule_server_send_buffer(evidence, causes);
+    rule_server_qdisc(evidence, causes);
     rule_server_slow(evidence, causes);
     rule_peer_window(evidence, causes);
+    rule_own_window(evidence, causes);
 }
 
 static bool is_own(const struct way *way)
@@ -62,8 +64,8 @@ static const char *doubt(const struct evidence *evidence)
         lanes[LANE_SELF_UP].attributed + lanes[LANE_SELF_DOWN].attributed < RPM_LEAST_PROBES)
         return "too few probes of one kind were traced to their end";
     double other_ms = evidence->added_ms - evidence->stages_ms[STAGE_NETWORK] -
-                      evidence->stages_ms[STAGE_QDISC] - evidence->ways[DIRECTION_DOWN].held_ms -
-                      evidence->ways[DIRECTION_UP].held_ms;
+                      evidence->stages_ms[STAGE_QDISC] - evidence->parts_ms[PART_QDISC] -
+                      evidence->ways[DIRECTION_DOWN].held_ms - evidence->ways[DIRECTION_UP].held_ms;
     if (other_ms > fmax(SHORT_QUEUE_MS, evidence->added_ms / 2))
         return "most of their delay is in the two hosts, and fits no one cause";
     if (evidence->outage)
@@ -100,7 +102,8 @@ static void mention_own_loss(const struct evidence *evidence, struct verdict *ve
 static void acquit(const struct evidence *evidence, struct verdict *verdict)
 {
     const struct way *ways = evidence->ways;
-    double queue_ms = fmin(evidence->stages_ms[STAGE_NETWORK] + evidence->stages_ms[STAGE_QDISC],
+    double queue_ms = fmin(evidence->stages_ms[STAGE_NETWORK] + evidence->stages_ms[STAGE_QDISC] +
+                               evidence->parts_ms[PART_QDISC],
                            verdict->added_ms),
            held_ms = fmin(ways[DIRECTION_DOWN].held_ms + ways[DIRECTION_UP].held_ms,
                           verdict->added_ms - queue_ms);

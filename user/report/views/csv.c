@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "report/sweep.h"
+#include "rpm/served.h"
 #include "rpm/stage.h"
 
 /* A spreadsheet runs a cell that starts like a formula, quoted or not, unless a ' comes first. */
@@ -43,6 +44,8 @@ int csv_result(const json_t *result, FILE *out)
         fprintf(out, ",%s", keys[i]);
     for (int stage = 0; stage < STAGE_COUNT; stage++)
         fprintf(out, ",%s_ms", stage_info[stage].key);
+    for (int part = 0; part < SERVED_PARTS; part++)
+        fprintf(out, ",server_%s_ms", served_part_keys[part]);
     fputs("\r\n", out);
     FOR_EACH_ITEM (phase, value_at(result, "phases")) {
         FOR_EACH_ITEM (probe, value_at(phase, "probes")) {
@@ -55,6 +58,8 @@ int csv_result(const json_t *result, FILE *out)
                 put_cell(out, value_at(probe, keys[i]));
             for (int stage = 0; stage < STAGE_COUNT; stage++)
                 put_cell(out, value_at(value_at(probe, "stages_ms"), stage_info[stage].key));
+            for (int part = 0; part < SERVED_PARTS; part++)
+                put_cell(out, value_at(value_at(probe, "server_parts_ms"), served_part_keys[part]));
             fputs("\r\n", out);
         }
     }

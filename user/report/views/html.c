@@ -25,6 +25,12 @@ static const char *const probe_columns[] = {
     "stages_ms.loss_recovery",
     "stages_ms.server",
     "stages_ms.receive_buffer",
+    "server_parts_ms.read",
+    "server_parts_ms.think",
+    "server_parts_ms.backlog",
+    "server_parts_ms.congestion_window",
+    "server_parts_ms.peer_window",
+    "server_parts_ms.qdisc",
     NULL,
 };
 
@@ -71,10 +77,17 @@ static json_t *with_each(const json_t *object, const char *key, json_t *change(c
     return value_with(copy, key, changed);
 }
 
+static json_t *slim_end(const json_t *end)
+{
+    return value_with(json_copy((json_t *)end), "samples",
+                      table(value_at(end, "samples"), sample_columns));
+}
+
 static json_t *slim_socket(const json_t *socket)
 {
-    return value_with(json_copy((json_t *)socket), "samples",
-                      table(value_at(socket, "samples"), sample_columns));
+    const json_t *server = value_at(socket, "server");
+    return value_with(slim_end(socket), "server",
+                      json_is_object(server) ? slim_end(server) : json_null());
 }
 
 static json_t *slim_hop(const json_t *hop)

@@ -64,6 +64,12 @@ static void info(struct family *family, const json_t *result)
            text_at(result, "trace.source"), "error", text_at(result, "error.kind"));
 }
 
+static void server_trace(struct family *family, const json_t *result)
+{
+    if (value_at(result, "server_trace.source"))
+        SAMPLE(family, 1, "source", text_at(result, "server_trace.source"));
+}
+
 static void warnings(struct family *family, const json_t *result)
 {
     SAMPLE(family, (double)json_array_size(value_at(result, "warnings")));
@@ -218,6 +224,38 @@ static void ingress(struct family *family, const json_t *phase)
                "lane", lane_names[lane]);
 }
 
+/* Of the end that sends the load. */
+static const enum socket_end senders[DIRECTIONS] = {END_SERVER, END_CLIENT};
+
+static void sender_mean(struct family *family, const json_t *phase, const char *key)
+{
+    for (int d = 0; d < DIRECTIONS; d++)
+        SAMPLE(family, document_sample_mean(phase, direction_names[d], senders[d], key),
+               "direction", direction_names[d]);
+}
+
+static void sender_cwnd(struct family *family, const json_t *phase)
+{
+    sender_mean(family, phase, "cwnd");
+}
+
+static void sender_unsent(struct family *family, const json_t *phase)
+{
+    sender_mean(family, phase, "unsent_bytes");
+}
+
+static void sender_lowat(struct family *family, const json_t *phase)
+{
+    sender_mean(family, phase, "lowat_bytes");
+}
+
+static void sender_resent(struct family *family, const json_t *phase)
+{
+    for (int d = 0; d < DIRECTIONS; d++)
+        SAMPLE(family, document_socket_total(phase, direction_names[d], senders[d], "retransmits"),
+               "direction", direction_names[d]);
+}
+
 /* Empty for null. */
 static struct unit_text ttl_label(const json_t *object, const char *key)
 {
@@ -345,6 +383,7 @@ int prometheus_result(const json_t *result, FILE *out)
         {"success", "1 if the test ran to its end.", success, false},
         {"start_timestamp_seconds", "When the test began.", started, false},
         {"info", "The version, the trace source and the kind of error.", info, false},
+        {"server_trace_info", "How the server traced its side.", server_trace, false},
         {"warnings", "Warnings in the result.", warnings, false},
         {"condition_info", "Why the figures may mislead.", conditions, false},
         {"idle_latency_seconds", "The round trip before the load.", idle, false},
@@ -362,6 +401,10 @@ int prometheus_result(const json_t *result, FILE *out)
         {"verdict_info", "Who owns most of the delay.", verdict, true},
         {"probes", "Probes in the scored window.", probes, true},
         {"ecn_packets", "Wire packets by ECN mark, as this machine saw them.", ecn, true},
+        {"sender_cwnd_packets", "A load socket's mean congestion window.", sender_cwnd, true},
+        {"sender_unsent_bytes", "What a load socket held unsent, on average.", sender_unsent, true},
+        {"sender_lowat_bytes", "A load socket's mean TCP_NOTSENT_LOWAT.", sender_lowat, true},
+        {"sender_resent_packets", "What the load sockets sent again.", sender_resent, true},
         {"queueing_seconds", "The network's queue.", queueing, true},
         {"ingress_seconds", "The qdisc stage's part in this machine's ifb shaper.", ingress, true},
         {"link_bytes_per_second", "The rate of the slowest link.", link_rate, true},

@@ -162,28 +162,48 @@ static void print_intervals(struct page *page, const json_t *phase)
     }
 }
 
-static void print_sockets_of(struct page *page, const json_t *phase, const char *direction)
+static void print_sockets_of(struct page *page, const json_t *phase, const char *direction,
+                             enum socket_end end)
 {
+    static const char *const keys[] = {"srtt_ms", "cwnd", "unsent_bytes", "lowat_bytes",
+                                       "qdisc_backlog_bytes"};
     const json_t *socket;
     const char *cc = "";
-    double count = 0, resent = 0;
+    double count = 0, means[ARRAY_LEN(keys)];
     FOR_EACH_ITEM (socket, value_at(phase, "sockets")) {
-        if (strcmp(text_at(socket, "direction"), direction) != 0)
+        const json_t *side = document_socket_end(socket, end);
+        if (!side || strcmp(text_at(socket, "direction"), direction) != 0)
             continue;
         count++;
-        resent += number_at(socket, "retransmits");
-        cc = text_at(socket, "cc");
+        cc = text_at(side, "cc");
     }
     if (count == 0)
         return;
-    page_put(page, INK_PLAIN, "%3.0f %-5s%-8s%10s%7s%11s%11s%11s%9.0f", count, direction, cc,
-             units_ms(document_sample_mean(phase, direction, "srtt_ms")).text,
-             page_number(document_sample_mean(phase, direction, "cwnd"), 0).text,
-             units_bytes(document_sample_mean(phase, direction, "unsent_bytes")).text,
-             units_bytes(document_sample_mean(phase, direction, "lowat_bytes")).text,
-             units_bytes(document_sample_mean(phase, direction, "qdisc_backlog_bytes")).text,
-             resent);
+    for (size_t i = 0; i < ARRAY_LEN(keys); i++)
+        means[i] = document_sample_mean(phase, direction, end, keys[i]);
+    page_put(page, INK_PLAIN, "%3.0f %-5s%-7s%-7s%9s%6s%11s%11s%11s%8s", count, direction,
+             end == END_SERVER ? "server" : "here", cc, units_ms(means[0]).text,
+             page_number(means[1], 0).text, units_bytes(means[2]).text, units_bytes(means[3]).text,
+             units_bytes(means[4]).text,
+             page_number(document_socket_total(phase, direction, end, "retransmits"), 0).text);
     page_end_line(page);
+}
+
+static void print_sockets(struct page *page, const json_t *phase)
+{
+    bool told = !isnan(document_socket_total(phase, "down", END_SERVER, "retransmits"));
+    double echoed = document_socket_total(phase, "down", END_SERVER, "ce_echoed");
+    page_heading(page, "%-23s%9s%6s%11s%11s%11s%8s", "Sockets (means)", "RTT", "cwnd", "unsent",
+                 "lowat", "in qdisc", "resent");
+    print_sockets_of(page, phase, "down", END_SERVER);
+    print_sockets_of(page, phase, "down", END_CLIENT);
+    print_sockets_of(page, phase, "up", END_CLIENT);
+    if (!told && strcmp(text_at(phase, "direction"), "up") != 0)
+        page_paragraph(page, INK_DIM,
+                       "This end of a download sends only requests. The server's is not known.");
+    if (echoed > 0)
+        page_paragraph(page, INK_PLAIN, "The server had CE echoed for %.0f of its packets.",
+                       echoed);
 }
 
 static void print_marks(struct page *page, const char *label, const json_t *marks, const char *unit)
@@ -235,10 +255,7 @@ void text_phase_details(struct page *page, const json_t *result, const json_t *p
     print_breakdown(page, result, phase);
     print_probes(page, phase);
     print_intervals(page, phase);
-    page_heading(page, "%-17s%10s%7s%11s%11s%11s%9s", "Sockets (means)", "RTT", "cwnd", "unsent",
-                 "lowat", "in qdisc", "resent");
-    for (int d = 0; d < DIRECTIONS; d++)
-        print_sockets_of(page, phase, direction_names[d]);
+    print_sockets(page, phase);
     print_ecn(page, value_at(phase, "ecn"));
 }
 
@@ -278,6 +295,18 @@ static void print_devices(struct page *page, const json_t *result)
     page_paragraph(page, INK_PLAIN, "%s", line);
 }
 
+static void print_server_trace(struct page *page, const json_t *trace)
+{
+    if (!trace)
+        return;
+    page_label(page, "Server trace");
+    if (value_at(trace, "source"))
+        page_paragraph(page, INK_PLAIN, "%s, %.0f reports discarded", text_at(trace, "source"),
+                       number_at(trace, "discarded"));
+    else
+        page_paragraph(page, INK_PLAIN, "none: %s", text_at(trace, "reason"));
+}
+
 void text_run_details(struct page *page, const json_t *result)
 {
     const json_t *path = value_at(result, "path"), *phase, *value;
@@ -312,6 +341,7 @@ void text_run_details(struct page *page, const json_t *result)
     page_label(page, "Trace");
     page_paragraph(page, INK_PLAIN, "%s, %.0f events lost", text_at(result, "trace.source"),
                    number_at(result, "trace.lost_events"));
+    print_server_trace(page, value_at(result, "server_trace"));
     page_label(page, "Parameters");
     page_paragraph(page, INK_PLAIN, "%s", parameters);
 }

@@ -13,6 +13,11 @@ static bool is_recommended(const json_t *sweep, const json_t *row)
            strcmp(text_at(row, "cc"), text_at(sweep, "recommendation.cc")) == 0;
 }
 
+static bool is_of_downloads(const json_t *sweep)
+{
+    return strcmp(text_at(sweep, "direction"), "down") == 0;
+}
+
 static void print_name(struct page *page, const json_t *sweep, const json_t *row)
 {
     bool best = is_recommended(sweep, row);
@@ -34,16 +39,17 @@ static void print_table(struct page *page, const json_t *sweep)
         {"cpu_ratio", "CPU", "% of a core", 100, 1},
     };
     const json_t *row;
+    size_t count = ARRAY_LEN(columns) - is_of_downloads(sweep); /* the server's CPU is not known */
     for (int line = 0; line < 2; line++) {
         page_put(page, INK_BOLD, "%-15s", line ? "" : "  lowat cc");
-        for (size_t i = 0; i < ARRAY_LEN(columns); i++)
+        for (size_t i = 0; i < count; i++)
             page_put(page, line ? INK_DIM : INK_BOLD, "%*s", i < 4 ? 13 : 12,
                      line ? columns[i].unit : columns[i].title);
         page_end_line(page);
     }
     FOR_EACH_ITEM (row, value_at(sweep, "rows")) {
         print_name(page, sweep, row);
-        for (size_t i = 0; i < ARRAY_LEN(columns); i++) {
+        for (size_t i = 0; i < count; i++) {
             const json_t *spread = value_at(value_at(row, "spread"), columns[i].key);
             double median = number_at(row, columns[i].key) * columns[i].scale;
             double half =
@@ -71,12 +77,13 @@ static void print_chart(struct page *page, const json_t *sweep)
         longest_ms = fmax(longest_ms, number_at(row, "send_buffer_ms"));
     if (longest_ms == 0)
         return;
-    page_heading(page, "A request's wait in the send buffer");
+    page_heading(page, is_of_downloads(sweep) ? "A response's wait in the server's send buffer"
+                                              : "A request's wait in the send buffer");
     FOR_EACH_ITEM (row, value_at(sweep, "rows")) {
         print_name(page, sweep, row);
         page_put(page, INK_PLAIN, "%10s", units_ms(number_at(row, "send_buffer_ms")).text);
-        page_bar(page, text_owner_ink(OWNER_CLIENT), number_at(row, "send_buffer_ms") / longest_ms,
-                 CHART_COLUMNS);
+        page_bar(page, text_owner_ink(is_of_downloads(sweep) ? OWNER_SERVER : OWNER_CLIENT),
+                 number_at(row, "send_buffer_ms") / longest_ms, CHART_COLUMNS);
         page_end_line(page);
     }
 }
@@ -92,7 +99,8 @@ void sweep_text(struct page *page, const json_t *sweep, UNUSED bool verbose)
     print_table(page, sweep);
     print_chart(page, sweep);
     if (best) {
-        page_heading(page, "Recommended: lowat %s with %s", text_at(best, "lowat"),
+        page_heading(page, "Recommended%s: lowat %s with %s",
+                     is_of_downloads(sweep) ? " for the server" : "", text_at(best, "lowat"),
                      text_at(best, "cc"));
         page_paragraph(page, INK_PLAIN,
                        "%s In the application, or for the whole machine:", text_at(best, "reason"));

@@ -32,7 +32,7 @@ const directionLabel = direction => DIRECTIONS.get(direction) ?? String(directio
 
 /* The objects of a list that html.c packed as a row of names and rows of values. */
 function unpack([names, ...rows]) {
-    const keys = names.map(name => name.split(".").pop());
+    const keys = names.map(name => name.replace("stages_ms.", ""));
     return rows.map(row => {
         const object = {};
         keys.forEach((key, i) => object[key] = row[i]);

@@ -2,7 +2,7 @@
 
 const MOST_STEPS = 600;
 
-/* `sent` charts leave out the download sockets, whose sender is the server. */
+/* `sent` charts draw each socket's sender: for a download the server, if it tells. */
 const SOCKET_CHARTS = [
     {title: "Smoothed RTT", format: FORMAT.ms, read: sample => sample.srtt_ms},
     {title: "Congestion window", note: "packets", sent: true, format: FORMAT.count,
@@ -63,22 +63,27 @@ function describeSockets(lines, format, atS, value) {
     const near = nearest(now, point => point.value - value), values = now.map(point => point.value);
     return near && [
         el("b", `At ${FORMAT.seconds(near.atS)}`),
-        tipLine(`socket ${near.socket.id}, ${near.socket.direction}, ${near.socket.cc ?? "unknown cc"}`,
+        tipLine(`socket ${near.socket.id}, ${near.socket.direction}${near.socket.atServer ? " (server)" : ""}, ` +
+                (near.socket.cc ?? "unknown cc"),
                 format(near.value), directionColour(near.socket.direction)),
         now.length > 1 && tipLine(`all ${now.length} sockets`,
                                   `${format(Math.min(...values))} to ${format(Math.max(...values))}`),
     ];
 }
 
+const senderOf = socket => socket.direction === "up" ? socket : socket.server &&
+    {...socket, atServer: true, cc: socket.server.cc, samples: unpack(socket.server.samples)};
+
 function socketChart(timeline, phase, sockets, {title, note, sent, ecn, format, read}) {
-    const own = sockets.filter(socket => !sent || socket.direction === "up");
+    const own = sent ? sockets.map(senderOf).filter(Boolean) : sockets;
+    const told = own.some(socket => socket.atServer);
     const lines = own.map(socket => ({
         socket,
         points: socket.samples.map(sample => ({atS: sample.t_s, value: read(sample, socket)}))
             .filter(({atS, value}) => known(atS) && known(value)),
     })).filter(({points}) => points.length);
     const top = largest(lines.flatMap(({points}) => points.map(point => point.value)));
-    if (sent && phase.direction === "down")
+    if (sent && !told && phase.direction === "down")
         return absentChart(title, `${NOT_MEASURED}: in a download only the server knows`);
     if (ecn && !top && phase.ecn?.negotiated === "none")
         return absentChart(title, "none: ECN was not negotiated");
@@ -86,7 +91,7 @@ function socketChart(timeline, phase, sockets, {title, note, sent, ecn, format, 
         return absentChart(title, lines.length ? "0 throughout" : NOT_MEASURED);
     return timeline.chart({
         title, format, top,
-        note: [note, sent && "only what this machine sends"].filter(Boolean).join("; "),
+        note: [note, sent && (told ? "a download's is the server's" : "only what this machine sends")].filter(Boolean).join("; "),
         rows: sharedRows(lines, timeline.rangeS),
         colours: lines.map(({socket}) => directionColour(socket.direction)),
         describe: (atS, value) => describeSockets(lines, format, atS, value),

@@ -2,6 +2,18 @@
 
 const probeParts = (probe, baseMs) => splitDelay(probe, probe.http_ms, baseMs);
 
+const SERVER_PARTS = [
+    ["read", "waiting to be read"], ["think", "think"], ["backlog", "backlog"],
+    ["congestion_window", "congestion window"], ["peer_window", "our window"], ["qdisc", "qdisc"],
+];
+
+function serverLines(probe) {
+    const told = SERVER_PARTS.map(([key, label]) => [label, probe[`server_parts_ms.${key}`]])
+        .filter(([, ms]) => known(ms));
+    return told.length > 0 &&
+        [el("b", "As the server traced it"), told.map(([label, ms]) => tipLine(label, FORMAT.ms(ms)))];
+}
+
 /* Where probes share a pixel, the slowest stands for them. */
 function visibleProbes(probes, graph) {
     const [fromS, toS] = graph.xAxisRange(), pixelS = (toS - fromS) / graph.getArea().w;
@@ -52,6 +64,7 @@ function probeChart(timeline, lane, probes, topMs, baseMs) {
             el("b", `Sent at ${FORMAT.seconds(probe.start_s)}`),
             known(probe.http_ms) ? stageLines(probeParts(probe, baseMs), probe.http_ms)
                                  : tipLine("no answer", probe.outcome),
+            serverLines(probe),
         ];
     };
     return timeline.chart({

@@ -28,6 +28,14 @@ function ingressNote(phase) {
         el("p.dim", `The qdisc stage includes this machine's ingress shaper (ifb): ${waits.join(", ")}.`);
 }
 
+function serverTable(result, phase) {
+    const lanes = LANES.filter(({key}) => phase.breakdown[key]?.parts_ms?.server);
+    return Boolean(result.server_trace?.source) && lanes.length > 0 && table(
+        ["in the server", ...SERVER_PARTS.map(([, label]) => label)],
+        lanes.map(({key, label}) => tableRow(
+            [label, ...SERVER_PARTS.map(([part]) => FORMAT.ms(phase.breakdown[key].parts_ms.server[part]))])));
+}
+
 function meanBars(result, phase) {
     const bars = LANES.filter(({key}) => phase.breakdown?.[key]).map(lane => {
         const means = phase.breakdown[lane.key];
@@ -42,6 +50,7 @@ function meanBars(result, phase) {
         bars.map(bar => stageBar({...bar, fullMs})),
         stageLegend(bars.flatMap(bar => bar.parts)),
         ingressNote(phase),
+        serverTable(result, phase),
         phase.verdict?.stage && el("p.dim", "The verdict averages these bars: " +
                                             "new connections count for half, busy ones for half."),
     ];
@@ -90,7 +99,7 @@ function settingText(value) {
 }
 
 function settings(result) {
-    const rows = ["parameters", "trace", "path"].flatMap(group => Object.entries(result[group] ?? {})
+    const rows = ["parameters", "trace", "server_trace", "path"].flatMap(group => Object.entries(result[group] ?? {})
         .filter(([, value]) => value !== null)
         .map(([key, value]) => tableRow([`${group}.${key}`, settingText(value)])));
     return el("details.words", el("summary", "How it was measured"),

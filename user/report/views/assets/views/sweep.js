@@ -9,6 +9,9 @@ const SWEEP_FIGURES = [
     {key: "cpu_ratio", title: "CPU", format: FORMAT.ratio, note: "of one core; less is better"},
 ];
 
+const isOfDownloads = sweep => sweep.direction === "down";
+/* The server's CPU is not known. */
+const sweepFigures = sweep => SWEEP_FIGURES.filter(({key}) => key !== "cpu_ratio" || !isOfDownloads(sweep));
 const settingName = row => [row.lowat, row.cc].filter(Boolean).join(" ");
 const isRecommended = ({recommendation: best}, row) => Boolean(best) && settingName(best) === settingName(row);
 
@@ -27,15 +30,15 @@ function recommendationCard(sweep) {
         el("div.kicker", "Recommended"),
         el("h1", `lowat ${best.lowat}`, best.cc && ` with ${best.cc}`),
         el("p", prose(best.reason)),
-        el("small", "In the application"), el("pre", best.setsockopt),
-        el("small", "Or for the whole machine"), el("pre", best.sysctl),
-    ), {"--accent": paint("client")});
+        el("small", `In the ${isOfDownloads(sweep) ? "server's " : ""}application`), el("pre", best.setsockopt),
+        el("small", `Or for the whole ${isOfDownloads(sweep) ? "server" : "machine"}`), el("pre", best.sysctl),
+    ), {"--accent": paint(isOfDownloads(sweep) ? "server" : "client")});
 }
 
 function sweepTable(sweep) {
-    return table(["lowat", ...SWEEP_FIGURES.map(({title}) => title)], list(sweep.rows).map(row => {
+    return table(["lowat", ...sweepFigures(sweep).map(({title}) => title)], list(sweep.rows).map(row => {
         const best = isRecommended(sweep, row);
-        const line = tableRow([[settingName(row), best && el("small", "recommended")], ...SWEEP_FIGURES.map(
+        const line = tableRow([[settingName(row), best && el("small", "recommended")], ...sweepFigures(sweep).map(
             column => [column.format(row[column.key]), el("small", spreadText(row, column))])]);
         line.classList.toggle("marked", best);
         return line;
@@ -64,10 +67,11 @@ VIEWS.set("rows", sweep => [
     masthead("sweep of TCP_NOTSENT_LOWAT", subject(sweep)),
     failure(sweep, true),
     recommendationCard(sweep),
-    el("h2", "The upload test at each setting"),
+    el("h2", isOfDownloads(sweep) ? "The download test at each of the server's settings"
+                                  : "The upload test at each setting"),
     el("p.dim", sweep.repeat > 1 ? `Medians of ${sweep.repeat} runs, and the range from least to most.`
                                  : "One run of each, so there is no spread: --repeat gives one."),
     sweepTable(sweep),
-    el("div.columns", SWEEP_FIGURES.map(column => sweepChart(sweep, column))),
+    el("div.columns", sweepFigures(sweep).map(column => sweepChart(sweep, column))),
     notices(sweep.notes),
 ]);

@@ -1,0 +1,84 @@
+#include "client/load/meter.h"
+
+#include <string.h>
+
+#include "net/clock.h"
+
+/* With fewer, the stream would be missed by the load or by the probes. */
+#define LEAST_STREAMS 8
+/* The two ends' clocks differ by far less. */
+#define CLOCK_SLACK 1.001
+
+static struct meter *meter_of(struct h2_stream *stream)
+{
+    return CONTAINER_OF(stream, struct meter, response.stream);
+}
+
+static void on_header(struct h2_stream *stream, const char *name, const char *value)
+{
+    served_parse(&meter_of(stream)->response.served, name, value);
+    response_on_header(stream, name, value);
+}
+
+static void on_headers_end(struct h2_stream *stream)
+{
+    const struct response *response = &meter_of(stream)->response;
+    if (response_is_final(response) &&
+        !(response->status == 200 && response_report_is_ours(response)))
+        h2_cancel(stream, NGHTTP2_CANCEL);
+}
+
+static void take_line(struct meter *meter)
+{
+    struct served_socket told;
+    const struct served_socket *last = &meter->last.told;
+    if (!served_parse_socket(&told, meter->line) ||
+        told.at_ms > CLOCK_SLACK * ns_to_ms(clock_now_ns() - meter->asked_ns) ||
+        told.at_ms < last->at_ms || told.sent < last->sent || told.resent < last->resent)
+        return;
+    meter->last =
+        (struct server_sample){meter->asked_ns + (int64_t)(told.at_ms * (double)NS_PER_MS), told};
+    meter->fresh = true;
+}
+
+static void on_data(struct h2_stream *stream, const uint8_t *data, size_t length)
+{
+    struct meter *meter = meter_of(stream);
+    if (meter->response.status != 200 || !response_report_is_ours(&meter->response))
+        return;
+    for (size_t i = 0; i < length; i++) {
+        bool fits = meter->length < sizeof(meter->line);
+        if (fits)
+            meter->line[meter->length++] = data[i] == '\n' ? '\0' : (char)data[i];
+        if (data[i] != '\n')
+            continue;
+        if (fits)
+            take_line(meter);
+        meter->length = 0;
+    }
+}
+
+static void on_marked(struct h2_stream *stream, uint64_t offset)
+{
+    meter_of(stream)->response.request_end = offset;
+}
+
+static void on_close(UNUSED struct h2_stream *stream, UNUSED uint32_t code)
+{
+}
+
+void meter_start(struct meter *meter, struct link *link)
+{
+    static const struct h2_stream_ops ops = {
+        .on_header = on_header,
+        .on_headers_end = on_headers_end,
+        .on_data = on_data,
+        .on_marked = on_marked,
+        .on_close = on_close,
+    };
+    if (!link->session->asks_server || h2_stream_limit(link->conn) < LEAST_STREAMS)
+        return;
+    meter->response.stream.ops = &ops;
+    meter->asked_ns = clock_now_ns();
+    request_send(link->session, link->conn, &meter->response, link->url, SERVED_PATH);
+}

@@ -1,0 +1,80 @@
+#include "diagnose/joining.h"
+
+#include <math.h>
+
+/* Arrivals are logged in buckets, and each figure is rounded. */
+#define FIT_SLACK_MS 0.5
+#define FIT_SLACK_SHARE 0.001
+/* A probe without a report is taken to have met the queue that another met this lately. */
+#define FRESH_NS (2 * NS_PER_S)
+#define MOST_WAITS_LEFT 2
+
+bool joining_fits(const struct probe *probe)
+{
+    double away_ms = probe->http_ms;
+    for (int stage = 0; stage < STAGE_COUNT; stage++)
+        if (stage_info[stage].owner == OWNER_CLIENT)
+            away_ms -= fmax(probe->stages_ms[VIEW_MAIN][stage], 0);
+    return served_total_ms(probe->served_ms) <= away_ms * (1 + FIT_SLACK_SHARE) + FIT_SLACK_MS;
+}
+
+/* The stage may be NaN, and then stays so. */
+static double move(double stages_ms[STAGE_COUNT], double ms, double idle_ms)
+{
+    ms = fmax(fmin(ms, stages_ms[STAGE_NETWORK] - fmax(idle_ms, 0)), 0);
+    stages_ms[STAGE_NETWORK] -= ms;
+    stages_ms[STAGE_SERVER] += ms;
+    return ms;
+}
+
+void joining_restore_network(struct probe *probe, enum view view, const struct timeline *timeline)
+{
+    double *stages_ms = probe->stages_ms[view];
+    double held_ms = served_total_ms(probe->served_ms) - fmax(probe->served_ms[SERVED_QDISC], 0),
+           untold_ms = stages_ms[STAGE_SERVER] - held_ms,
+           cut_ms =
+               ns_to_ms(timeline->acked_ns - timeline->transmitted_ns) - stages_ms[STAGE_NETWORK];
+    /* After a loss, the ACK's time is no round trip. */
+    if (isnan(probe->served_ms[SERVED_READ] + probe->served_ms[SERVED_BACKLOG] + untold_ms +
+              cut_ms) ||
+        timeline->retransmitted_ns || timeline->lossy || stages_ms[STAGE_LOSS_RECOVERY] > 0)
+        return;
+    double ms = fmax(fmin(untold_ms, cut_ms), 0);
+    stages_ms[STAGE_NETWORK] += ms;
+    stages_ms[STAGE_SERVER] -= ms;
+}
+
+/*
+ * The network stage is timed by the ACK, which met the qdisc at another moment than the response.
+ * So what one probe has no room for is left for the next, and the mean comes out right.
+ */
+static double move_queue(struct joining *joining, struct probe *probe, enum view view,
+                         const struct run_record *run)
+{
+    double told_ms = probe->served_ms[SERVED_QDISC];
+    if (!isnan(told_ms)) {
+        joining->told_ns = probe->end_ns;
+        joining->queue_ms = fmax(told_ms - fmax(run->server_trace.idle_qdisc_ms, 0), 0);
+    } else if (!joining->told_ns || llabs(probe->end_ns - joining->told_ns) > FRESH_NS) {
+        return NAN;
+    }
+    if (isnan(probe->stages_ms[view][STAGE_NETWORK]))
+        return joining->queue_ms;
+    double due_ms = joining->queue_ms + joining->left_ms,
+           ms = move(probe->stages_ms[view], due_ms, run->idle_min_ms);
+    joining->left_ms = fmin(due_ms - ms, MOST_WAITS_LEFT * joining->queue_ms);
+    return ms;
+}
+
+double joining_move_waits(struct joining *joining, struct probe *probe, enum view view,
+                          const struct run_record *run)
+{
+    double *stages_ms = probe->stages_ms[view];
+    double queue_ms = move_queue(joining, probe, view, run);
+    /* An ACK that left with the response hides the time until then, up to the ceiling. */
+    double hidden_ms = fmax(probe->served_ms[SERVED_READ], 0) + probe->served_ms[SERVED_THINK] +
+                       fmax(queue_ms, 0) - stages_ms[STAGE_SERVER];
+    if (hidden_ms > 0)
+        move(stages_ms, hidden_ms, run->idle_min_ms);
+    return queue_ms;
+}

@@ -1,0 +1,28 @@
+/* Corrects a probe's stages by what the server told of it. docs/attribution.md has the method. */
+#ifndef NQ_DIAGNOSE_JOINING_H
+#define NQ_DIAGNOSE_JOINING_H
+
+#include "diagnose/attribution.h"
+#include "diagnose/record.h"
+
+/* What one lane's probes pass on to the next. Starts zeroed. */
+struct joining {
+    int64_t told_ns; /* when the last probe with a report ended */
+    double queue_ms; /* its wait in the server's qdisc */
+    double left_ms;  /* of such waits, what is still to be moved */
+};
+
+/* False if the server tells of more time than the probe was away from this machine. */
+bool joining_fits(const struct probe *probe);
+
+/* Gives the network what its ceiling cut off, where the server did not hold the probe that long. */
+void joining_restore_network(struct probe *probe, enum view view, const struct timeline *timeline);
+
+/*
+ * Moves to `server` what it told of and the request's ACK waited for too, but leaves the network
+ * its idle round trip. Returns the part that was in its qdisc; NaN if that is unknown.
+ */
+double joining_move_waits(struct joining *joining, struct probe *probe, enum view view,
+                          const struct run_record *run);
+
+#endif
