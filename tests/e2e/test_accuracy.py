@@ -243,7 +243,7 @@ def lossy_run(lab, lost, load, rule, *args):
         "small_download_url": f"http://{NAME}:{PROBE_PORT}/small"}}))
     watch = tools.LossWatch(receiver, lost)
     phase, _ = measure(lab, "--direction", load, *ONE_FLOW, *LONGER, "--lowat", 2000,
-                       "--ptc", 100, *args, config)
+                       "--ptc", 100, "--server-trace", "off", *args, config)
     # A few long waits make the mean, so both means must be of the same probes. The load is
     # stream 1, and the probes follow it in order.
     waits, window = watch.stop(LOAD_PORT), phase["window"]

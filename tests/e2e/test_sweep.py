@@ -1,4 +1,4 @@
-"""`sweep`: the upload test over lowat values, and the value that it recommends."""
+"""`sweep`: a test over the sender's lowat values, and the value that it recommends."""
 
 import csv
 import json
@@ -71,6 +71,45 @@ def test_an_interrupted_sweep_keeps_its_runs_and_recommends_nothing(lab):
 @pytest.mark.sanitize
 @pytest.mark.parametrize("args, words", [
     (["--lowat", "16k,tiny"], "tiny"), (["--cc", "cubic,nonesuch"], "nonesuch"),
-    (["--direction", "down"], "server's own --lowat"), (["-o", "s.prom"], ".json, .csv, .html")])
+    (["--direction", "both"], "up (the default) or down"),
+    (["--server-lowat", "16k"], "--direction down, --lowat"),
+    (["--direction", "down", "--server-trace", "off"], "needs the reports"),
+    (["--direction", "down", "--cc", "a b"], "not the name of a congestion control"),
+    (["-o", "s.prom"], ".json, .csv, .html")])
 def test_a_bad_plan_is_refused_before_the_first_run(lab, args, words):
     assert words in nqtrace.error_line(nqtrace.call(lab, "sweep", *args, "demo", timeout_s=5), 2)
+
+
+@pytest.mark.timed
+def test_a_download_sweep_tunes_the_server_and_recommends_for_it(lab):
+    lab.delay(40)
+    lab.shape(queue_ms=20)
+    server = nqtrace.serve(lab, "--allow-tuning")
+    process = nqtrace.call(lab, "sweep", "--direction", "down", "--lowat", "off,16k", "--cc", "bbr",
+                           "--repeat", 1, "--duration", 3, "--id", 0.5, "--mnp", 1, "-o", "s.json",
+                           *server.target)
+    sweep = json.loads((lab.directory / "s.json").read_text())
+    unlimited, limited = sweep["rows"]
+
+    assert (sweep["direction"], sweep["recommended"]) == ("down", "16k")
+    assert [row["cc"] for row in sweep["rows"]] == ["bbr", "bbr"]
+    assert limited["unsent_bytes"] <= 16384 + 1448 < unlimited["unsent_bytes"] / 5
+    assert limited["send_buffer_ms"] < unlimited["send_buffer_ms"] / 3
+    assert limited["cpu_ratio"] is None, "the client's CPU says nothing of the server's"
+    for words in ("for the server: lowat 16k with bbr", "tcp_notsent_lowat=16384"):
+        assert words in process.stdout
+    assert nqtrace.call(lab, "report", "s.json").stdout == process.stdout
+
+
+@pytest.mark.sanitize
+@pytest.mark.parametrize("serve_args, ccs, words", [
+    ([], "cubic", "must be started with --allow-tuning"),
+    (["--allow-tuning"], "cubic,nonesuch", 'no congestion control "nonesuch"'),
+    (["--allow-tuning", "--trace", "off"], "cubic", "without `--trace off`")])
+def test_a_server_that_cannot_be_swept_says_so_before_the_first_run(lab, serve_args, ccs, words):
+    server = nqtrace.serve(lab, *serve_args)
+    process = nqtrace.call(lab, "sweep", "--json", "--direction", "down", "--cc", ccs,
+                           *server.target)
+
+    assert words in nqtrace.error_line(process, 1)
+    assert not any(row["runs"] for row in nqtrace.parse(process.stdout)["rows"])

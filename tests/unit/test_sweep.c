@@ -12,7 +12,8 @@ static json_t *row(const char *lowat, const char *cc, double mbps, double send_b
 
 static void assert_recommends(json_t *rows, const char *cc, const char *sysctl)
 {
-    json_t *sweep = sweep_make(rows, "nq.test", (struct demo_names){0}, 1, &(struct error){0});
+    json_t *sweep =
+        sweep_make(rows, "nq.test", (struct demo_names){0}, DIRECTION_UP, 1, &(struct error){0});
     assert_string_equal(text_at(sweep, "recommendation.cc"), cc);
     assert_string_equal(text_at(sweep, "recommendation.sysctl"), sysctl);
     json_decref(sweep);
@@ -33,6 +34,13 @@ TEST(between_congestion_controls_the_whole_delay_decides)
                       "bbr", "sysctl -w net.ipv4.tcp_notsent_lowat=16384");
 }
 
+TEST(auto_is_passed_over_when_the_sender_did_not_say_what_it_came_to)
+{
+    assert_recommends(
+        json_pack("[oo]", row("16k", "cubic", 100, 3, 900), row("auto", "cubic", 100, 2, 900)),
+        "cubic", "sysctl -w net.ipv4.tcp_notsent_lowat=16384");
+}
+
 static json_t *three_runs(const char *lowat, double send_buffer_ms, double self_rpm)
 {
     json_t *whole = row(lowat, "cubic", 100, send_buffer_ms, self_rpm);
@@ -46,9 +54,10 @@ static json_t *three_runs(const char *lowat, double send_buffer_ms, double self_
 
 TEST(a_value_that_differs_from_the_best_by_less_than_its_runs_do_is_called_noise)
 {
-    json_t *sweep = sweep_make(json_pack("[ooo]", three_runs("off", 200, 300),
-                                         three_runs("16k", 3, 1450), three_runs("auto", 2, 1500)),
-                               "nq.test", (struct demo_names){0}, 3, &(struct error){0});
+    json_t *sweep =
+        sweep_make(json_pack("[ooo]", three_runs("off", 200, 300), three_runs("16k", 3, 1450),
+                             three_runs("8k", 2, 1500)),
+                   "nq.test", (struct demo_names){0}, DIRECTION_UP, 3, &(struct error){0});
     const json_t *rows = value_at(sweep, "rows");
     assert_true(json_is_false(value_at(json_array_get(rows, 0), "within_noise")));
     assert_true(json_is_true(value_at(json_array_get(rows, 1), "within_noise")));
@@ -59,6 +68,7 @@ TEST(a_value_that_differs_from_the_best_by_less_than_its_runs_do_is_called_noise
 }
 
 RUN_TESTS(
+    cmocka_unit_test(auto_is_passed_over_when_the_sender_did_not_say_what_it_came_to),
     cmocka_unit_test(the_quickest_value_is_passed_over_when_it_costs_more_than_five_percent),
     cmocka_unit_test(between_congestion_controls_the_whole_delay_decides),
     cmocka_unit_test(a_value_that_differs_from_the_best_by_less_than_its_runs_do_is_called_noise))

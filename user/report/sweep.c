@@ -43,7 +43,7 @@ static double send_buffer_ms(const json_t *phase, bool down)
 /* The sender's. NaN for a run that did not finish, and for the server's CPU. */
 static double figure_of(const json_t *run, enum figure figure)
 {
-    const char *direction = text_at(run, "parameters.direction");
+    const char *direction = is_of_downloads(run) ? "down" : "up";
     const json_t *phase =
         value_at(run, "error") ? NULL : json_array_get(value_at(run, "phases"), 0);
     switch (figure) {

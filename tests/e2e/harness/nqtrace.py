@@ -52,14 +52,17 @@ def listening_port(process):
     return int(process.wait_for_stderr(r"listening on \S+:(\d+)\s")[1])
 
 
-def serve(lab, *args, tls=True, certificate=None, under=()):
-    """Start our server on the server host, `under` some command, and return a Server."""
+def serve(lab, *args, tls=True, certificate=None, under=(), **options):
+    """Start our server on the server host, `under` some command, and return a Server.
+
+    It takes the options of `Host.start`.
+    """
     if tls:
         certificate = certificate or certs.make(lab)
         args += ("--cert", certificate.cert, "--key", certificate.key)
     else:
         args += ("--no-tls",)
-    process = lab.server.start(*under, binary(lab), "serve", *args)
+    process = lab.server.start(*under, binary(lab), "serve", *args, **options)
     return Server(process, listening_port(process), certificate.cert if tls else None)
 
 

@@ -26,6 +26,8 @@ DEFAULTS = {
     "small_after": 0,        # good replies to /small before that applies
     "think_s": 0,            # before answering /small; its ACK is delayed meanwhile
     "small_behind": [],      # /small gets no answer on a connection that asked for one of these
+    "reports": None,         # trailers of /small, in turn and the last for ever; None for silence
+    "lines": "",             # the body of /trace. Both need clear text, and fill in {end}
     "large_bytes": None,     # None for endless
     "declare_length": True,
     "large_delay_s": 0,      # before a download is answered
@@ -60,6 +62,7 @@ class Connection(asyncio.Protocol):
             client_side=False, header_encoding="latin-1", validate_outbound_headers=False))
         self.uploads = {}
         self.paths = set()
+        self.unread, self.offset = b"", 0
         self.tasks = set()
         self.room = asyncio.Event()
         self.room.set()
@@ -97,6 +100,17 @@ class Connection(asyncio.Protocol):
                 self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 0)
 
     def data_received(self, data):
+        if not self.told["reports"]:
+            self.take(data)
+            return
+        self.unread += data  # a frame at a time, so that `offset` is where a request ends
+        while len(self.unread) >= (
+                size := 9 + int.from_bytes(self.unread[:3], "big") if self.offset else 24):
+            frame, self.unread = self.unread[:size], self.unread[size:]
+            self.offset += size
+            self.take(frame)
+
+    def take(self, data):
         arrived = time.time()
         for event in self.h2.receive_data(data):
             if isinstance(event, h2.events.RequestReceived):
@@ -136,6 +150,11 @@ class Connection(asyncio.Protocol):
         if canned and earlier >= canned.get("after", 0):
             self.spawn(self.reply(stream, canned.get("status", 200), canned.get("body", ""),
                                   canned.get("headers", {})))
+        elif path == "/small" and told["reports"] and "nqtrace-trace" in headers:
+            self.report(stream, told["reports"][min(earlier, len(told["reports"]) - 1)])
+        elif path == "/trace":
+            self.spawn(self.reply(stream, 200, told["lines"],
+                                  {"nqtrace-trace": f"end={self.offset}"}))
         elif path == "/small":
             self.spawn(self.small(stream, arrived,
                                   told["small"] if earlier >= told["small_after"] else "x"))
@@ -152,6 +171,13 @@ class Connection(asyncio.Protocol):
             self.spawn(self.reply(stream, 200, told["config"] or json.dumps({"version": 1, "urls": {
                 "large_download_url": f"{origin}/large", "small_download_url": f"{origin}/small",
                 "upload_url": f"{origin}/upload"}})))
+
+    def report(self, stream, trailers):
+        self.h2.send_headers(stream, [(":status", "200"), ("content-length", "1")])
+        self.h2.send_data(stream, b"x")
+        if trailers is not None:
+            self.h2.send_headers(stream, [(name, value.format(end=self.offset))
+                                          for name, value in trailers.items()], end_stream=True)
 
     def on_upload(self, stream, length):
         if self.told["window"] < 65535:  # h2 would sit on what it read before the window shrank
