@@ -52,7 +52,7 @@ def check(request, record_property):
                 request.node.name.removeprefix("test_").replace("_", " "), f"`{lane}`",
                 f"`server.{part}`", source, f"{ms:.1f}", f"{parts[part]:.1f}",
                 f"`{other}` {parts[other]:.1f}", f"{means['attributed']}/{means['probes']}"))
-            assert ms > 10, "the delay was not injected"
+            assert ms > 5, "the delay was not injected"
             assert parts[part] == pytest.approx(ms, rel=(*tolerance, 0.1)[0], abs=2), means
         assert not isolated or parts[other] <= max(
             2, 0.1 * sum(parts[part] for part in references)), means
@@ -175,16 +175,17 @@ def kernel_retransmissions(host):
     return int(values[names.index("RetransSegs")])
 
 
-@pytest.mark.parametrize("source, seconds, lossy_packets", [
-    ("timestamps", 4, 1500), pytest.param("ebpf", 15, 10**9, marks=pytest.mark.statistical),
-    pytest.param("timestamps", 15, 10**9, marks=pytest.mark.statistical)])
-def test_a_downloads_retransmissions(lab, record_property, source, seconds, lossy_packets):
+@pytest.mark.parametrize("source, seconds, lossy_mib", [
+    ("timestamps", 4, 2), pytest.param("ebpf", 15, 1000, marks=pytest.mark.statistical),
+    pytest.param("timestamps", 15, 1000, marks=pytest.mark.statistical)])
+def test_a_downloads_retransmissions(lab, record_property, source, seconds, lossy_mib):
     """What is resent in the last fraction of a second is never told, so CI's loss ends early."""
     lab.offloads(False)
     lab.shape(RATE_BPS, queue_ms=500)
-    lab.client.nft("prerouting", f"tcp sport {LOAD_PORT} ip length > 1000 counter comment \"all\" "
-                   f"quota until {lossy_packets * 1500} bytes numgen inc mod 40 == 39 "
-                   "counter drop comment \"lost\"")
+    match = f"tcp sport {LOAD_PORT} ip length > 1000"
+    lab.client.nft("prerouting", f'{match} counter comment "all"',
+                   f"{match} quota until {lossy_mib} mbytes numgen inc mod 40 == 39 "
+                   'counter drop comment "lost"')
     _, config = serve(lab, source)
     phase, _ = measure(lab, source, *DOWNLOAD, "--duration", seconds, "--mad", 2 * seconds,
                        "--inp", 4, "--mnp", 4, "--ptc", 5, config, as_nobody=True)

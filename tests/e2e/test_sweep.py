@@ -104,8 +104,7 @@ def test_a_download_sweep_tunes_the_server_and_recommends_for_it(lab):
 @pytest.mark.sanitize
 @pytest.mark.parametrize("serve_args, ccs, words", [
     ([], "cubic", "must be started with --allow-tuning"),
-    (["--allow-tuning"], "cubic,nonesuch", 'no congestion control "nonesuch"'),
-    (["--allow-tuning", "--trace", "off"], "cubic", "without `--trace off`")])
+    (["--allow-tuning"], "cubic,nonesuch", 'no congestion control "nonesuch"')])
 def test_a_server_that_cannot_be_swept_says_so_before_the_first_run(lab, serve_args, ccs, words):
     server = nqtrace.serve(lab, *serve_args)
     process = nqtrace.call(lab, "sweep", "--json", "--direction", "down", "--cc", ccs,

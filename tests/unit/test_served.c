@@ -81,6 +81,18 @@ TEST(think_time_that_a_delayed_ack_hid_in_the_network_is_the_servers)
     assert_same(probe.stages_ms[VIEW_MAIN][STAGE_SERVER], 8);
 }
 
+TEST(a_queue_that_moves_between_the_ack_and_the_response_takes_nothing_from_the_network)
+{
+    struct joining joining = {0};
+    struct probe grew = probe_told(100, 520, "think;dur=0,backlog;dur=500"),
+                 shrank = probe_told(120, 480, "think;dur=0,backlog;dur=500"), held = shrank;
+    move_waits(&joining, &grew, 0);
+    move_waits(&joining, &shrank, 0);
+    assert_same(shrank.stages_ms[VIEW_MAIN][STAGE_NETWORK], 120);
+    move_waits(&joining, &held, 0);
+    assert_same(held.stages_ms[VIEW_MAIN][STAGE_NETWORK], 100);
+}
+
 TEST(a_flow_queue_that_the_ceiling_cut_goes_back_to_the_network_unless_there_was_loss)
 {
     struct timeline timeline = {.transmitted_ns = 1, .acked_ns = 1 + 42 * NS_PER_MS};
@@ -173,6 +185,8 @@ TEST(a_server_that_is_slow_to_read_on_every_connection_is_not_behind_the_upload)
 }
 
 RUN_TESTS(
+    cmocka_unit_test(
+        a_queue_that_moves_between_the_ack_and_the_response_takes_nothing_from_the_network),
     cmocka_unit_test(server_timing_is_read_as_its_standard_has_it),
     cmocka_unit_test(a_report_must_fit_the_time_that_the_probe_was_away),
     cmocka_unit_test(the_qdisc_leaves_the_network_but_never_its_idle_round_trip),

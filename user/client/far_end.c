@@ -28,9 +28,6 @@ int far_end_meet(struct session *session, const struct response *response, doubl
     if (session->asks_server)
         record->source = response->served.ebpf ? "ebpf" : "timestamps";
     else if (response->tuning)
-        return error_set(err, ERROR_HTTP, "cannot tune the server's downloads: %s",
-                         served_is_told(response->served.ms)
-                             ? record->reason
-                             : "it must run without `--trace off`, and with no proxy before it");
+        return error_set(err, ERROR_HTTP, "cannot tune the server's downloads: %s", record->reason);
     return 0;
 }

@@ -27,11 +27,16 @@ static double move(double stages_ms[STAGE_COUNT], double ms, double idle_ms)
     return ms;
 }
 
+/* By the server's TCP and above. */
+static double held_ms(const struct probe *probe)
+{
+    return served_total_ms(probe->served_ms) - fmax(probe->served_ms[SERVED_QDISC], 0);
+}
+
 void joining_restore_network(struct probe *probe, enum view view, const struct timeline *timeline)
 {
     double *stages_ms = probe->stages_ms[view];
-    double held_ms = served_total_ms(probe->served_ms) - fmax(probe->served_ms[SERVED_QDISC], 0),
-           untold_ms = stages_ms[STAGE_SERVER] - held_ms,
+    double untold_ms = stages_ms[STAGE_SERVER] - held_ms(probe),
            cut_ms =
                ns_to_ms(timeline->acked_ns - timeline->transmitted_ns) - stages_ms[STAGE_NETWORK];
     /* After a loss, the ACK's time is no round trip. */
@@ -66,15 +71,29 @@ static double move_queue(struct joining *joining, struct probe *probe, enum view
     return ms;
 }
 
+/*
+ * An ACK that waits for the server's next packet hides that much of the server's time. But the two
+ * also differ because the network's queue moved between the ACK and the response, which goes both
+ * ways. So a stage that was longer than told is set against the next that is shorter.
+ */
+static void move_hidden(struct joining *joining, const struct probe *probe,
+                        double stages_ms[STAGE_COUNT], double idle_ms)
+{
+    double hidden_ms = held_ms(probe) + joining->queue_ms - stages_ms[STAGE_SERVER],
+           loss_ms = fmax(stages_ms[STAGE_LOSS_RECOVERY], 0);
+    if (!served_is_told(probe->served_ms) || isnan(hidden_ms + stages_ms[STAGE_NETWORK]))
+        return;
+    if (loss_ms > 0) /* the server counts its wait for a resend too */
+        hidden_ms = fmax(hidden_ms - loss_ms, 0);
+    move(stages_ms, hidden_ms - joining->untold_ms, idle_ms);
+    joining->untold_ms =
+        fmax(fmin(joining->untold_ms - hidden_ms, stages_ms[STAGE_NETWORK] - idle_ms), 0);
+}
+
 double joining_move_waits(struct joining *joining, struct probe *probe, enum view view,
                           const struct run_record *run)
 {
-    double *stages_ms = probe->stages_ms[view];
     double queue_ms = move_queue(joining, probe, view, run);
-    /* An ACK that left with the response hides the time until then, up to the ceiling. */
-    double hidden_ms = fmax(probe->served_ms[SERVED_READ], 0) + probe->served_ms[SERVED_THINK] +
-                       fmax(queue_ms, 0) - stages_ms[STAGE_SERVER];
-    if (hidden_ms > 0)
-        move(stages_ms, hidden_ms, run->idle_min_ms);
+    move_hidden(joining, probe, probe->stages_ms[view], run->idle_min_ms);
     return queue_ms;
 }

@@ -7,9 +7,10 @@
 
 /* What one lane's probes pass on to the next. Starts zeroed. */
 struct joining {
-    int64_t told_ns; /* when the last probe with a report ended */
-    double queue_ms; /* its wait in the server's qdisc */
-    double left_ms;  /* of such waits, what is still to be moved */
+    int64_t told_ns;  /* when the last probe with a report ended */
+    double queue_ms;  /* its wait in the server's qdisc */
+    double left_ms;   /* of such waits, what is still to be moved */
+    double untold_ms; /* by how much the stage has lately been longer than the server told */
 };
 
 /* False if the server tells of more time than the probe was away from this machine. */
