@@ -11,7 +11,7 @@ INSTALL ?= install
 
 MANUAL := $(wildcard docs/*.md docs/*.json docs/*.png)
 
-.PHONY: install uninstall deb check-arm64 test-service
+.PHONY: install uninstall deb check-arm64 test-service test-released
 
 # It builds only if a source has changed, so that a binary made with other CFLAGS is the one
 # installed, and sudo leaves no files of root's in the tree.
@@ -58,6 +58,18 @@ test-service:
 		$(HAND_BACK)
 	$(Q)$(MAKE) deb
 	$(Q)NQTRACE_RELEASE=$(RELEASE) $(PYTEST) tests/service -n 2 $(PYTEST_ARGS)
+
+# That release's client and server, each against today's.
+test-released:
+	$(Q)$(PACKAGES) install build run test
+	$(Q)$(MAKE) $(JOBS) all $(E2E_PROGRAMS) $(BUILD)/released/$(RELEASE); $(HAND_BACK)
+	$(Q)NQTRACE_RELEASED=$(abspath $(BUILD)/released/$(RELEASE)) $(PYTEST) -m released
+
+$(BUILD)/released/%:
+	$(Q)rm -rf $@.src && mkdir -p $@.src
+	$(Q)git archive $* | tar --extract --no-same-owner -C $@.src
+	$(Q)$(MAKE) -C $@.src BUILD=build
+	$(Q)mv $@.src/build/nqtrace $@ && rm -rf $@.src
 
 $(SERVICE)/system: tests/service/fetch-system.sh
 	$(call say,SYSTEM,$@) $< $@

@@ -13,7 +13,7 @@ IN_ASAN = BUILD=$(BUILD)/asan SANITIZE=asan
 IN_TSAN = BUILD=$(BUILD)/tsan SANITIZE=tsan
 MARK_asan := sanitize and $()
 MARK_tsan := threads and $()
-GATE = $(MARK_$(SANITIZE))not statistical and not extended
+GATE = $(MARK_$(SANITIZE))not statistical and not extended and not released
 PYTEST = NQTRACE=$(abspath $(BUILD)/nqtrace) $(PYTHON) -B -m pytest
 NONE_CHOSEN = [ $$? = 5 ] || failed=1
 

@@ -12,8 +12,8 @@ _nqtrace() {
     case $previous in
     --direction) words="both down up sequential" ;;
     --trace) words="auto ebpf timestamps off" ;;
-    --hops) words="on off" ;;
-    --lowat) words="auto off" ;;
+    --hops | --server-trace) words="on off" ;;
+    --lowat | --server-lowat) words="auto off" ;;
     --path) words="lan dsl cable lte satellite" ;;
     --scenario) words="router qdisc sendbuf server clean" ;;
     --format) words="text json csv prom html" ;;

@@ -42,7 +42,7 @@ def nanoseconds_a_run(client, work):
 
 def run():
     with rig.back_to_back() as lab:
-        server = nqtrace.serve(lab, under=rig.ON_SERVER_CORE)
+        server = nqtrace.serve(lab, "--trace", "off", under=rig.ON_SERVER_CORE)
         for direction in ("down", "up"):
             # Short pairs, in alternating order: the machine drifts by more than the cost.
             pairs = [{trace: rig.phase(lab, server, "--direction", direction, "--trace", trace,

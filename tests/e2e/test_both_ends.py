@@ -2,6 +2,7 @@
 
 import csv
 import re
+import sys
 
 import hpack
 import pytest
@@ -70,6 +71,12 @@ def test_a_server_without_tracing_answers_as_if_nobody_had_asked(lab, clients):
     result = nqtrace.run(lab, *DOWNLOAD, *server.target)
     assert "gives no reports" in result["server_trace"]["reason"]
     assert [socket["server"] for socket in result["phases"][0]["sockets"]][0] is None
+
+
+def test_a_server_under_a_filter_of_system_calls_does_not_try_ebpf(lab):
+    server = nqtrace.serve(lab, under=(sys.executable, tools.TOOLS / "no_bpf.py"))
+
+    assert "tracing with socket timestamps" in server.process.stderr
 
 
 def test_the_lines_are_of_the_connection_that_asks_and_of_no_other(lab, clients):

@@ -38,6 +38,9 @@ static const struct option_spec serve_specs[] = {
     {"allow-tuning", 0, OPTION_FLAG, AT(allow_tuning), NULL,
      .help =
          "let a client choose those two for its own downloads, as `sweep --direction down` does"},
+    {"max-tuning-memory", 0, OPTION_BYTES, AT(tuning_bytes), "N",
+     .help = "that the lowat values which clients choose may hold unsent, together (256M)",
+     .least = 1, .most = 1e15},
     {"trace", 0, OPTION_CHOICE, AT(trace), "SOURCE",
      .help = "how to follow the probes of a client that asks: auto (the best allowed; the "
              "default), ebpf, timestamps or off",
@@ -67,9 +70,6 @@ static const struct option_spec limit_specs[] = {
      .help = "connections from one IPv4 address or IPv6 /64 (1024)", .least = 1, .most = 1e6},
     {"max-streams", 0, OPTION_INT, AT(max_streams), "N",
      .help = "requests at once on one connection (100)", .least = 1, .most = 1000},
-    {"max-tuning-memory", 0, OPTION_BYTES, AT(tuning_bytes), "N",
-     .help = "that the lowat values which clients choose may hold unsent, together (256M)",
-     .least = 1, .most = 1e15},
     {"handshake-timeout", 0, OPTION_TIME, AT(handshake_ns), "T",
      .help = "to finish TLS and begin HTTP/2 (20s)", .least = 0.1, .most = 3600},
     {"idle-timeout", 0, OPTION_TIME, AT(idle_ns), "T",

@@ -179,6 +179,7 @@ void calm_measure(struct session *session, const struct observer *observer, stru
     /* A handshake that loses a packet is a second late. Its connection joins in when it can. */
     int64_t patience_ns = (int64_t)(4 * run->idle_latency_ms * NS_PER_MS) + NS_PER_S / 4;
     OBSERVE(observer, on_step, "looking for loss without load");
+    session->asks_server = false;                  /* each response is to be one packet */
     linger_silence_all(&session->loop->lingering); /* on a slow link their last data is a load */
     open_lines(&calm, session);
     loop_run_until(session->loop, &calm.opened, clock_now_ns() + patience_ns);

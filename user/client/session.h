@@ -1,4 +1,4 @@
-/* What the connections of one run share. Once the load starts, only `traffic_bytes` changes. */
+/* What the connections of one run share. During a phase, only `traffic_bytes` changes. */
 #ifndef NQ_CLIENT_SESSION_H
 #define NQ_CLIENT_SESSION_H
 

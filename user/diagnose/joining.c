@@ -83,11 +83,14 @@ static void move_hidden(struct joining *joining, const struct probe *probe,
            loss_ms = fmax(stages_ms[STAGE_LOSS_RECOVERY], 0);
     if (!served_is_told(probe->served_ms) || isnan(hidden_ms + stages_ms[STAGE_NETWORK]))
         return;
-    if (loss_ms > 0) /* the server counts its wait for a resend too */
+    /* The server counts its wait for a resend too. Neither that nor the network makes it think. */
+    double least_ms = hidden_ms - held_ms(probe) + fmax(probe->served_ms[SERVED_READ], 0) +
+                      probe->served_ms[SERVED_THINK];
+    if (loss_ms > 0)
         hidden_ms = fmax(hidden_ms - loss_ms, 0);
-    move(stages_ms, hidden_ms - joining->untold_ms, idle_ms);
+    double ms = move(stages_ms, fmax(hidden_ms - joining->untold_ms, least_ms), idle_ms);
     joining->untold_ms =
-        fmax(fmin(joining->untold_ms - hidden_ms, stages_ms[STAGE_NETWORK] - idle_ms), 0);
+        fmax(fmin(joining->untold_ms - hidden_ms + ms, stages_ms[STAGE_NETWORK] - idle_ms), 0);
 }
 
 double joining_move_waits(struct joining *joining, struct probe *probe, enum view view,

@@ -186,6 +186,19 @@ static int announce(struct server *server, struct error *err)
     return server->announcer ? 0 : error_wrap(err, "cannot announce the server");
 }
 
+static int open_tracer(struct site *site, struct error *err)
+{
+    struct error note = {0}, failure = {0};
+    site->tracer = serving_open(site->options->trace, &note, &failure);
+    if (failure.kind) {
+        *err = failure;
+        return -1;
+    }
+    if (note.kind && !site->tracer)
+        site_log(site, "not tracing: %s", note.message);
+    return 0;
+}
+
 static int open_listeners(struct server *server, struct error *err)
 {
     const struct server_options *options = server->site.options;
@@ -207,25 +220,12 @@ static int open_listeners(struct server *server, struct error *err)
         site_log(&server->site, "metrics at http://%s/metrics",
                  address_format(&server->site.metrics.listener.address).text);
     }
+    if (server->site.tracer)
+        site_log(&server->site, "tracing with %s for clients that ask",
+                 serving_has_ebpf(server->site.tracer) ? "eBPF" : "socket timestamps");
     for (size_t i = 0; i < count; i++)
         site_log(&server->site, "listening on %s",
                  address_format(&server->listeners[i].address).text);
-    return 0;
-}
-
-static int open_tracer(struct site *site, struct error *err)
-{
-    struct error note = {0}, failure = {0};
-    site->tracer = serving_open(site->options->trace, &note, &failure);
-    if (failure.kind) {
-        *err = failure;
-        return -1;
-    }
-    if (site->tracer)
-        site_log(site, "tracing with %s for clients that ask",
-                 serving_has_ebpf(site->tracer) ? "eBPF" : "socket timestamps");
-    else if (note.kind)
-        site_log(site, "not tracing: %s", note.message);
     return 0;
 }
 

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #include "net/stamps.h"
@@ -36,6 +37,12 @@ static void *open_ebpf(struct error *err)
     return NULL;
 }
 
+/* A filter of system calls, as in our own systemd unit, may kill a process for trying bpf(). */
+static bool may_try_ebpf(int mode)
+{
+    return mode == TRACE_EBPF || (mode == TRACE_AUTO && prctl(PR_GET_SECCOMP) <= 0);
+}
+
 struct serving *serving_open(int mode, struct error *note, struct error *err)
 {
     if (mode == TRACE_OFF || timestamps_check(mode == TRACE_AUTO ? note : err))
@@ -48,7 +55,7 @@ struct serving *serving_open(int mode, struct error *note, struct error *err)
     *serving = (struct serving){.asking_fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0)};
     if (serving->asking_fd < 0 || stamps_enable(serving->asking_fd))
         error_set(err, ERROR_SYSTEM, "cannot turn on socket timestamps: %s", strerror(errno));
-    else if (mode != TRACE_TIMESTAMPS)
+    else if (may_try_ebpf(mode))
         serving->ebpf = open_ebpf(mode == TRACE_AUTO ? note : err);
     if (!err->kind)
         return serving;
