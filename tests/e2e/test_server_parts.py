@@ -111,7 +111,7 @@ def test_a_backlog(lab, check, source):
     check(phase, "self_down", backlog=("`ss`", 8000 * unsent_bytes / payload_bps(RATE_BPS), 0.2))
     samples = [sample for sample in phase["sockets"][0]["server"]["samples"]
                if sample["t_s"] > phase["window"]["start_s"]]
-    assert mean(sample["unsent_bytes"] for sample in samples) == pytest.approx(unsent_bytes, rel=0.2)
+    assert mean(each["unsent_bytes"] for each in samples) == pytest.approx(unsent_bytes, rel=0.2)
     assert {(sample["cwnd"], sample["lowat_bytes"]) for sample in samples} == {(78, None)}
     assert phase["verdict"]["cause"] == "server_send_buffer"
 

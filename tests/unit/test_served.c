@@ -161,6 +161,9 @@ TEST(the_servers_flow_queue_may_hold_a_little_of_each_download)
 {
     set(20, "qdisc;dur=20", 0, "");
     assert_summary(scene, "Nothing is at fault");
+    set(25, "qdisc;dur=25", 8, "qdisc;dur=8");
+    scene.phase->result.goodput_bps[DIRECTION_DOWN] = 4e6; /* 3 ms a packet */
+    assert_cause(scene, CAUSE_NONE);
     set(150, "qdisc;dur=150", 0, "");
     assert_advice(scene, "give it an AQM");
     assert_same(scene_diagnose(&scene)->queue_ms[DIRECTION_DOWN], 0);

@@ -24,6 +24,8 @@ def server_parts(result, lane):
                          ids=["ebpf, under a bridge", "timestamps"])
 def test_a_fifo_on_the_server_is_the_servers_and_its_netem_is_distance(lab, source, stack):
     lab.run("server", stack)
+    # netem lets TCP queue without end, so the window has to stop it.
+    lab.run("client", "echo 4096 12000 12000 >/proc/sys/net/ipv4/tcp_rmem")
     lab.netem(f"delay {DELAY_MS / 2}ms", at=["up"])
     lab.shape(RATE_BPS, f"netem delay {DELAY_MS / 2}ms", at=["server"])
     lab.ping_ms(count=2)
@@ -44,5 +46,7 @@ def test_the_advice_for_the_servers_queue_cures_it(lab):
     lab.shape(RATE_BPS, "fq_codel", at=["server"])
     (phase,) = lab.measure(*DOWNLOAD)["phases"]
 
-    assert phase["breakdown"]["foreign"]["parts_ms"]["server"]["qdisc"] < 5
+    waits_ms = [phase["breakdown"][lane]["parts_ms"]["server"]["qdisc"]
+                for lane in ("foreign", "self_down")]
+    assert waits_ms[0] < waits_ms[1] / 2
     assert phase["findings"] == [] and phase["queueing_ms"]["down"] < 5

@@ -21,11 +21,12 @@ CAUSES = {
     "client lowat off": "local_send_buffer",
     "server lowat off": "server_send_buffer",
     "server thinks": "server_slow",
+    "server fifo": "server_qdisc",
 }
 # Faults that share a place cannot be on one path.
-PLACES = [{"deep queue down", "policer down", "client ingress fifo"},
+PLACES = [{"deep queue down", "policer down", "client ingress fifo", "server fifo"},
           {"deep queue up", "policer up", "client fifo"},
-          {"server lowat off", "server thinks"}]
+          {"server lowat off", "server thinks"}, {"server fifo", "server thinks"}]
 
 
 @dataclasses.dataclass
@@ -106,14 +107,16 @@ def build(lab, path):
     """Make the path. Return the arguments with which a client tests it."""
     faults = path.faults
     lab.delay(path.rtt_ms, jitter_ms=path.jitter_ms)
-    for way, local in (("down", "client ingress fifo"), ("up", "client fifo")):
+    for way, hosts in (("down", {"client ingress fifo", "server fifo"}), ("up", {"client fifo"})):
         if f"policer {way}" in faults or f"random loss {way}" in faults:
             _drop(lab, path, way)
-        if f"policer {way}" not in faults and local not in faults:
+        if f"policer {way}" not in faults and hosts.isdisjoint(faults):
             deep = f"deep queue {way}" in faults
             lab.shape(path.rate_bps(way), path.deep_ms if deep else path.short_ms, at=[way])
     if "client fifo" in faults:
         lab.shape(path.up_bps, path.deep_ms, at=["client"])
+    if "server fifo" in faults:
+        lab.shape(path.down_bps, path.deep_ms, at=["server"])
     if "client ingress fifo" in faults:
         _shape_ingress(lab, path.down_bps, path.deep_ms)
     server = nqtrace.serve(lab, "--lowat", "off" if "server lowat off" in faults else "auto")

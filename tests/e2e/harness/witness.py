@@ -11,6 +11,7 @@ QUEUES = {"deep queue down": ("router", "down", "down"),
           "deep queue up": ("router", "up", "up"),
           "client fifo": ("client", "eth0", "up"),
           "client ingress fifo": ("client", "ifb7", "down"),
+          "server fifo": ("server", "eth0", "down"),
           "client lowat off": ("client", "unsent", "up"),
           "server lowat off": ("server", "unsent", "down")}
 

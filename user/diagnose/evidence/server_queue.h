@@ -7,6 +7,9 @@
 /* What the probes of a lane waited in it. Like the others, it is 0 without reports. */
 double server_queue_lane_ms(const struct evidence *evidence, enum lane lane);
 
+/* What a full packet takes at the download's rate. */
+double server_queue_packet_ms(const struct evidence *evidence);
+
 /* Whether only the probes on a download waited in it, as in a flow queue. */
 bool server_queue_lets_light_flows_pass(const struct evidence *evidence);
 

@@ -47,11 +47,10 @@ void rule_server_send_buffer(const struct evidence *evidence, struct causes *cau
 /* A flow queue cannot hold less than a packet or two of each download, and pacing adds to that. */
 static double least_queue_ms(const struct evidence *evidence)
 {
-    double goodput_bps = evidence->phase->result.goodput_bps[DIRECTION_DOWN];
-    if (!server_queue_lets_light_flows_pass(evidence))
-        return evidence->harmless_ms;
-    return SHORT_QUEUE_MS +
-           (goodput_bps > 0 ? 4e3 * evidence->connections * PACKET_BITS / goodput_bps : 0);
+    double packet_ms = server_queue_packet_ms(evidence);
+    return server_queue_lets_light_flows_pass(evidence)
+               ? SHORT_QUEUE_MS + 4 * evidence->connections * packet_ms
+               : fmax(evidence->harmless_ms, 4 * packet_ms);
 }
 
 void rule_server_qdisc(const struct evidence *evidence, struct causes *causes)
