@@ -141,7 +141,8 @@ static void report(struct follower *follower, struct followed *followed, struct 
 bool follower_report(struct follower *follower)
 {
     size_t count = follower->count;
-    for (struct followed *first; (first = TAILQ_FIRST(&follower->sent));) {
+    for (struct followed *first = TAILQ_FIRST(&follower->sent), *next; first; first = next) {
+        next = TAILQ_NEXT(first, link);
         struct departure departure = serving_departure(follower->socket, first->response_end);
         if (!departure.transmitted_ns && !departure.acked_ns &&
             follower->acked_bytes < first->response_end)
