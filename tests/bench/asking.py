@@ -15,7 +15,7 @@ def goodput_cost(lab, server, direction):
     pairs = [{ask: rig.phase(lab, server, "--direction", direction, "--server-trace", ask,
                              "--trace", "timestamps", "--duration", 1, "--id", 0.2
                              )["goodput_bps"][direction]
-              for ask in (("on", "off"), ("off", "on"))[turn % 2]} for turn in range(16)]
+              for ask in (("on", "off"), ("off", "on"))[turn % 2]} for turn in range(24)]
     return 1 - median(pair["on"] / pair["off"] for pair in pairs)
 
 

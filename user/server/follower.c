@@ -5,16 +5,16 @@
 #include "rpm/served.h"
 
 bool follower_start(struct follower *follower, struct serving *serving, struct h2_conn *conn,
-                    enum serving_load load)
+                    bool upload)
 {
     if (!follower->socket && conn->wire.stamped) {
-        follower->socket = serving_adopt(serving, &conn->wire, load);
+        follower->socket = serving_adopt(serving, &conn->wire, upload);
         follower->conn = conn;
         TAILQ_INIT(&follower->sent);
     }
     if (!follower->socket)
         return false;
-    if (load != SERVING_PROBE && !follower->ticking && !serving_uses_ebpf(follower->socket)) {
+    if (upload && !follower->ticking && !serving_uses_ebpf(follower->socket)) {
         follower->ticking = true;
         loop_tick(conn->setup.loop, true);
     }

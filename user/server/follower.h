@@ -33,7 +33,7 @@ struct follower {
 
 /* For a request that asks, while it is being decoded. False if the connection cannot be traced. */
 bool follower_start(struct follower *follower, struct serving *serving, struct h2_conn *conn,
-                    enum serving_load load);
+                    bool upload);
 
 /* Call from the connection's on_close. */
 void follower_stop(struct follower *follower);

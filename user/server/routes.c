@@ -141,19 +141,18 @@ static void answer_mbm(struct request *request)
                           err.kind ? "text/plain" : "application/json");
 }
 
-static bool follow(struct request *request, enum serving_load load)
+static bool follow(struct request *request, bool upload)
 {
     return request->wants_trace && request->method != METHOD_HEAD &&
            follower_start(&request->visit->follower, request->site->tracer, request->stream.conn,
-                          load);
+                          upload);
 }
 
 static void answer_small(struct request *request)
 {
     char now_us[24] = "";
-    if (follow(request, SERVING_PROBE) &&
-        follower_take(&request->visit->follower, &request->followed, &request->stream,
-                      request->end)) {
+    if (follow(request, false) && follower_take(&request->visit->follower, &request->followed,
+                                                &request->stream, request->end)) {
         request->stream.ops = &followed_ops;
         request->stream.stays_open = true;
     }
@@ -288,7 +287,7 @@ static void on_headers_end(struct h2_stream *stream)
         counter = route->counter;
         /* Before the probes that will come amid this load. */
         if (counter == COUNT_LARGE || counter == COUNT_UPLOAD)
-            follow(request, counter == COUNT_LARGE ? SERVING_DOWNLOAD : SERVING_UPLOAD);
+            follow(request, counter == COUNT_UPLOAD);
     }
     metrics_add(&request->site->metrics, counter, 1);
 }

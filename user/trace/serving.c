@@ -84,16 +84,15 @@ bool serving_prepare(const struct serving *serving, int fd)
     return serving && stamps_enable(fd) == 0;
 }
 
-struct serving_socket *serving_adopt(struct serving *serving, const struct wire *wire,
-                                     enum serving_load load)
+struct serving_socket *serving_adopt(struct serving *serving, const struct wire *wire, bool upload)
 {
     struct serving_socket *socket = calloc(1, sizeof(*socket));
-    if (!socket || !(socket->stamps = timestamps_adopt(wire->fd, load != SERVING_PROBE))) {
+    if (!socket || !(socket->stamps = timestamps_adopt(wire->fd, upload))) {
         free(socket);
         return NULL;
     }
     if (serving->ebpf)
-        socket->ebpf = ebpf_adopt(serving->ebpf, wire->fd, load == SERVING_UPLOAD);
+        socket->ebpf = ebpf_adopt(serving->ebpf, wire->fd, upload);
     serving_read(socket, &wire->last_read);
     return socket;
 }

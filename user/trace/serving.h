@@ -23,18 +23,11 @@ bool serving_has_ebpf(const struct serving *serving);
 /* Call for every accepted socket, before anything is sent. True if the wire must be stamped. */
 bool serving_prepare(const struct serving *serving, int fd);
 
-enum serving_load {
-    SERVING_PROBE,
-    SERVING_DOWNLOAD,
-    SERVING_UPLOAD
-};
-
 /* Call while the wire's last read is being decoded. NULL without memory. */
-struct serving_socket *serving_adopt(struct serving *serving, const struct wire *wire,
-                                     enum serving_load load);
+struct serving_socket *serving_adopt(struct serving *serving, const struct wire *wire, bool upload);
 void serving_release(struct serving_socket *socket); /* takes NULL; call before close */
 
-/* Without eBPF, a request amid other data is dated well only if the loop ticks. */
+/* Without eBPF, a request amid an upload is dated well only if the loop ticks. */
 bool serving_uses_ebpf(const struct serving_socket *socket);
 
 /* Call on every event of the socket, and after every read. */

@@ -60,6 +60,6 @@ void ebpf_stop(void *state);
 int timestamps_check(struct error *err);
 
 /* As attach, for a socket that was accepted and has had stamps_enable. */
-void *timestamps_adopt(int fd, bool loaded);
+void *timestamps_adopt(int fd, bool upload);
 
 #endif

@@ -31,7 +31,7 @@ struct stamped_socket {
     int64_t empty_ns;         /* nothing of that read was readable yet; 0 if unknown */
     int64_t earlier_stamp_ns; /* of the read before */
     uint32_t segment_bytes, out_of_order;
-    bool served, loaded;
+    bool served, upload;
     bool after_hole; /* that read's data waited for a lost segment */
 };
 
@@ -55,12 +55,12 @@ static void *stamps_attach(UNUSED void *state, int fd, UNUSED bool download)
     return socket;
 }
 
-void *timestamps_adopt(int fd, bool loaded)
+void *timestamps_adopt(int fd, bool upload)
 {
     struct stamped_socket *socket = stamps_attach(NULL, fd, false);
     if (socket) {
         socket->served = true;
-        socket->loaded = loaded;
+        socket->upload = upload;
     }
     return socket;
 }
@@ -149,8 +149,8 @@ static bool arrival_is_known(const struct stamped_socket *socket, uint64_t respo
 }
 
 /*
- * Amid load, a request that is not the last of its read is dated by its place in it, since data
- * comes in evenly. After a hole, bytes are stamped long before they can be read.
+ * Amid an upload, a request that is not the last of its read is dated by its place in it, since
+ * data comes in evenly. After a hole, bytes are stamped long before they can be read.
  */
 static int64_t stamps_arrival_ns(void *part, uint64_t end)
 {
@@ -167,7 +167,7 @@ static int64_t stamps_arrival_ns(void *part, uint64_t end)
                    ? MAX(read->stamp_ns, socket->empty_ns)
                    : 0;
     int64_t span_ns = read->stamp_ns - MAX(socket->empty_ns, socket->earlier_stamp_ns);
-    if (!socket->loaded || !socket->earlier_stamp_ns || span_ns <= 0)
+    if (!socket->upload || !socket->earlier_stamp_ns || span_ns <= 0)
         return read->stamp_ns;
     return read->stamp_ns -
            (int64_t)((double)span_ns * (double)(read->to - end) / (double)(read->to - read->from));
