@@ -144,6 +144,28 @@ TEST(a_server_that_owns_up_to_nothing_is_still_blamed_for_what_we_saw)
     assert_cause(scene, CAUSE_SERVER_SEND_BUFFER);
 }
 
+TEST(slow_probes_whose_reports_never_came_do_not_invent_a_backlog)
+{
+    set(200, "congestion_window;dur=200", 0, "");
+    for (size_t i = 0; i < scene.phase->probes.len; i += 4) {
+        memcpy(scene.probes[i].served_ms, served_nothing().ms, sizeof(scene.probes[i].served_ms));
+        scene.probes[i].stages_ms[VIEW_MAIN][STAGE_SERVER] += 1000;
+        scene.probes[i].http_ms += 1000;
+    }
+    assert_near(part_ms(PART_BACKLOG), 0, 0.01);
+    assert_same(part_ms(PART_CONGESTION_WINDOW), 700);
+}
+
+TEST(lost_responses_on_an_upload_are_not_a_server_that_reads_late)
+{
+    scene_start(&scene, DIRECTION_UP);
+    tell(LANE_SELF_UP, 0, "");
+    tell(LANE_FOREIGN, 0, "");
+    for (size_t i = 0; i < 8; i += 2)
+        scene.probes[i].stages_ms[VIEW_MAIN][STAGE_SERVER] = 200;
+    assert_same(scene_diagnose(&scene)->parts.ms[LANE_SELF_UP][PART_READ], 0);
+}
+
 TEST(the_servers_fifo_is_named_and_the_networks_queue_beside_it_too)
 {
     set(80, "qdisc;dur=80", 80, "qdisc;dur=80");
@@ -188,6 +210,8 @@ TEST(a_server_that_is_slow_to_read_on_every_connection_is_not_behind_the_upload)
 }
 
 RUN_TESTS(
+    cmocka_unit_test(lost_responses_on_an_upload_are_not_a_server_that_reads_late),
+    cmocka_unit_test(slow_probes_whose_reports_never_came_do_not_invent_a_backlog),
     cmocka_unit_test(
         a_queue_that_moves_between_the_ack_and_the_response_takes_nothing_from_the_network),
     cmocka_unit_test(server_timing_is_read_as_its_standard_has_it),

@@ -141,6 +141,22 @@ static bool read_reports(const struct lane_probes *probes, double told_ms[PART_C
     return !isnan(told_ms[PART_THINK]);
 }
 
+/* What the stage usually holds beyond the report. A lost response is the exception. */
+static double usually_untold_ms(const struct lane_probes *probes)
+{
+    VEC(double) values = {0};
+    for (size_t i = 0; i < probes->count; i++) {
+        const double *told_ms = probes->all[i].served_ms;
+        double ms = stage_ms(probes, i, STAGE_SERVER) - served_total_ms(told_ms) +
+                    fmax(told_ms[SERVED_QDISC], 0);
+        if (served_is_told(told_ms) && !isnan(ms) && !VEC_PUSH(&values, ms))
+            break;
+    }
+    double ms = fmax(stats_median(values.items, values.len), 0);
+    VEC_FREE(&values);
+    return ms;
+}
+
 /* Takes up to `ms` from the parts `from` to `to`, in proportion. Returns what they did not have. */
 static double take(double *parts_ms, int from, int to, double ms)
 {
@@ -152,10 +168,24 @@ static double take(double *parts_ms, int from, int to, double ms)
     return fmax(ms - all_ms, 0);
 }
 
+/* Lost responses, and slow ones whose report never came, are taken to have waited in TCP. */
+static void add_exceptions(double told_ms[PART_COUNT], double all_ms)
+{
+    double sending_ms = 0, more_ms = all_ms;
+    for (int part = PART_READ; part < PART_COUNT; part++) {
+        more_ms -= fmax(told_ms[part], 0);
+        sending_ms += part >= PART_BACKLOG && part < PART_QDISC ? fmax(told_ms[part], 0) : 0;
+    }
+    for (int part = PART_BACKLOG; part < PART_QDISC && sending_ms > 0 && more_ms > 0; part++)
+        told_ms[part] *= 1 + more_ms / sending_ms;
+    if (sending_ms == 0 && more_ms > 0)
+        told_ms[PART_CONGESTION_WINDOW] = more_ms;
+}
+
 /*
  * Replaces the client's estimates by what the server told, so that the parts still add up to the
- * stage. Its wait for a resend is our `loss_recovery`. What it did not see, such as a response that
- * was lost, stays where the estimate is the larger.
+ * stage. Its wait for a resend is our `loss_recovery`. What it leaves out stays where the estimate
+ * is the larger.
  */
 static void join_reports(const double told_ms[PART_COUNT], double mean_ms, double *parts_ms)
 {
@@ -192,10 +222,12 @@ struct parts parts_of(const struct probe *probes, size_t count, struct window wi
         parts.told[lane] = read_reports(&these, told_ms);
         double queue_ms = fmin(fmax(told_ms[PART_QDISC], 0), server_ms);
         split_server(&these, server_ms - queue_ms, think_ms, down_loss_ratio, parts.ms[lane]);
-        if (parts.told[lane])
+        if (parts.told[lane]) {
+            add_exceptions(told_ms, server_ms - usually_untold_ms(&these));
             join_reports(told_ms, server_ms, parts.ms[lane]);
-        else if (!isnan(told_ms[PART_QDISC] + server_ms))
+        } else if (!isnan(told_ms[PART_QDISC] + server_ms)) {
             parts.ms[lane][PART_QDISC] = queue_ms;
+        }
     }
     return parts;
 }

@@ -145,7 +145,8 @@ static void add_loss(const struct evidence *evidence, struct causes *causes, int
                cause_way(direction));
     else
         ADVISE(cause,
-               "Packets are dropped%s before any queue forms, as by a policer%s. Shape the traffic "
+               "Packets are dropped%s before any queue forms, as by a policer or a buffer of a "
+               "packet or two%s. Shape the traffic "
                "to just below that rate before it gets there, with fq_codel or cake (SQM).",
                cause_way(direction), cleared ? "" : ", or else by a faulty link");
     advise_medium(evidence, cause);
