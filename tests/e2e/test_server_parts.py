@@ -79,9 +79,13 @@ def test_a_server_that_reads_late_and_then_thinks(lab, check, source, direction)
     library = lab.directory / "late_server.so"
     subprocess.run(["cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library,
                     tools.TOOLS / "late_server.c"], check=True)
-    lab.shape(RATE_BPS // 10, queue_ms=50)
+    # With no loss: a request that waits behind a hole is in the capture, but cannot be read yet.
+    lab.shape(RATE_BPS // 10, queue_ms=1000)
+    lab.route("cwnd lock 20", "initcwnd 20", "initrwnd 200")
+    lab.server.sysctl("net.ipv4.tcp_rmem", "4096 1000000 1000000")
     server, config = serve(lab, source, env={"LD_PRELOAD": str(library), "READ_MS": "30",
                                              "THINK_MS": "20"})
+    lab.end_a_connection(LOAD_PORT)
     watch = watch_holds(lab)
     phase, window = measure(lab, source, *DOWNLOAD, "--direction", direction, "--mnp", 1,
                             "--mps", 14, config)

@@ -156,21 +156,25 @@ static int64_t stamps_arrival_ns(void *part, uint64_t end)
 {
     struct stamped_socket *socket = part;
     const struct wire_read *read = &socket->read;
-    uint32_t out_of_order = socket_info(socket->fd).tcpi_rcv_ooopack;
-    bool after_hole = out_of_order != socket->out_of_order ||
+    struct tcp_info info = socket_info(socket->fd);
+    bool after_hole = info.tcpi_rcv_ooopack != socket->out_of_order ||
                       (read->from && socket->empty_ns - read->stamp_ns > ARRIVAL_DOUBT_NS);
-    socket->out_of_order = out_of_order;
+    socket->out_of_order = info.tcpi_rcv_ooopack;
     if (!read->stamp_ns)
         return 0;
     if (after_hole)
         return read->at_ns - socket->empty_ns < ARRIVAL_DOUBT_NS
                    ? MAX(read->stamp_ns, socket->empty_ns)
                    : 0;
-    int64_t span_ns = read->stamp_ns - MAX(socket->empty_ns, socket->earlier_stamp_ns);
-    if (!socket->upload || !socket->earlier_stamp_ns || span_ns <= 0)
+    double bytes = (double)(read->to - read->from);
+    if (!socket->upload || !socket->earlier_stamp_ns || bytes <= info.tcpi_rcv_mss)
         return read->stamp_ns;
-    return read->stamp_ns -
-           (int64_t)((double)span_ns * (double)(read->to - end) / (double)(read->to - read->from));
+    /* The first packet came after the socket was seen empty, and after the one before it. */
+    double ns_a_byte =
+        MIN((double)(read->stamp_ns - socket->empty_ns) / (bytes - info.tcpi_rcv_mss),
+            (double)(read->stamp_ns - socket->earlier_stamp_ns) / bytes);
+    int64_t at_ns = read->stamp_ns - (int64_t)(MAX(ns_a_byte, 0) * (double)(read->to - end));
+    return MIN(MAX(at_ns, socket->empty_ns), read->stamp_ns);
 }
 
 static struct watch *find_watch(const struct stamped_socket *socket, uint64_t end)
