@@ -8,6 +8,7 @@ import hpack
 import pytest
 
 from harness import nqtrace, proxies, raw, saved, tools
+from harness.browser import Browser
 from harness.lab import SERVER_V4
 from harness.process import wait_until
 
@@ -168,6 +169,19 @@ def test_both_ends_are_in_every_view(lab):
     for lane, means in again["phases"][0]["breakdown"].items():
         assert means["parts_ms"]["server"] == pytest.approx(
             phase["breakdown"][lane]["parts_ms"]["server"], abs=0.01)
+
+
+@pytest.mark.extended
+def test_the_page_has_the_servers_parts_and_draws_its_end_of_a_download(lab):
+    lab.shape(queue_ms=20)
+    nqtrace.run(lab, *DOWNLOAD, "-o", "r.html", *nqtrace.serve(lab).target)
+    with Browser() as browser:
+        browser.open(lab.directory / "r.html")
+        text = browser.texts("main")[0]
+        assert browser.complaints == []
+
+    assert "waiting to be read" in text and text.count("a download's is the server's") >= 2
+    assert not re.search(r"only the server knows|\b(null|undefined|NaN)\b", text)
 
 
 @pytest.mark.parametrize("args", [("--server-trace", "off"), ("--trace", "off")])

@@ -58,7 +58,8 @@ def policed_download(result, phase):
 @check
 def policed_download_without_privilege(result, phase):
     assert result["trace"]["source"] == "timestamps"
-    assert found(phase) == [("loss", "down")] and phase["loss_ratio"]["down"] is None
+    assert found(phase) == [("loss", "down")]
+    assert (phase["loss_ratio"]["down"] is None) == ("server_trace" not in result)
 
 
 @check
