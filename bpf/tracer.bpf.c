@@ -294,7 +294,8 @@ int BPF_PROG(on_net_dev_start_xmit, const struct sk_buff *skb)
     struct segment segment;
     struct sock *sk = skb->sk;
     struct tracer_slot *slot = slot_of_outgoing(skb, sk);
-    if (!slot || (slot->served && slot->head == slot->tail))
+    /* Devices are learned from the top down, so not from a packet that was already queued. */
+    if (!slot || (slot->served && (slot->head == slot->tail || !slot->devices[0])))
         return 0;
     __u32 depth = device_enter(slot, skb, sk);
     if (is_connecting(sk))

@@ -245,6 +245,13 @@ def test_a_report_that_cannot_be_true_costs_the_probe_nothing(lab, trailers, dis
     assert phase["breakdown"]["foreign"]["parts_ms"]["server"]["qdisc"] is None
 
 
+def test_an_idle_report_that_cannot_be_true_is_not_kept(lab):
+    lie = {**GOOD, "server-timing": "think;dur=1,qdisc;dur=60000"}
+    server = tools.mock(lab, tls=False, reports=[lie], large_pause_s=0.01)
+
+    assert nqtrace.run(lab, *DOWNLOAD, *server.target)["server_trace"]["idle_qdisc_ms"] is None
+
+
 def test_a_first_report_that_never_comes_does_not_fail_the_test(lab):
     server = tools.mock(lab, tls=False, reports=[None], large_pause_s=0.01)
 

@@ -8,9 +8,11 @@ RATE_BPS = 4_000_000
 DELAY_MS = 20
 DOWNLOAD = ("--direction", "down", "--inp", 12, "--mnp", 12, "--duration", 3, "--id", 0.5,
             "--ptc", 25)
+# Like eth0 it sends no merged packets: one that is split after netem loses its socket.
 BRIDGE = f"""
 ip link add br0 up type bridge
 ip link set eth0 master br0
+ip link set br0 gso_max_segs 1
 ip address flush dev eth0
 ip address add {SERVER_V4}/24 dev br0
 ip route add default via 198.51.100.1 congctl cubic"""

@@ -120,7 +120,9 @@ def test_merged_packets_from_a_tun_device_are_all_counted(lab):
                       "tc qdisc add dev eth0 root tbf rate 40mbit burst 70000 limit 2000000")
     lab.run("transit", "delay_line 5000 0 0 2>/tmp/line &\n"
                        "until grep -q ready /tmp/line; do kill -0 $!; sleep 0.05; done")
-    phase = lab.measure("--direction", "down", "--duration", 2, "--mnp", 1)["phases"][0]
+    # The reference is for full packets, and the server's reports are small ones.
+    phase = lab.measure("--direction", "down", "--duration", 2, "--mnp", 1,
+                        "--server-trace", "off")["phases"][0]
     (socket,) = phase["sockets"]
     merged = int(lab.run("client", "cat /sys/class/net/eth0/statistics/rx_packets").stdout)
     wire_packets = socket["payload_bytes"] / TCP_PAYLOAD_BYTES

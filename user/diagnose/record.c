@@ -75,8 +75,9 @@ void record_conclude_idle(struct run_record *run)
     run->idle_min_ms = run->server_trace.idle_qdisc_ms = NAN;
     VEC_FOR_EACH (probe, &run->idle_probes) {
         run->idle_min_ms = fmin(run->idle_min_ms, probe->tcp_ms);
-        run->server_trace.idle_qdisc_ms =
-            fmin(run->server_trace.idle_qdisc_ms, probe->served_ms[SERVED_QDISC]);
+        if (served_total_ms(probe->served_ms) <= probe->http_ms)
+            run->server_trace.idle_qdisc_ms =
+                fmin(run->server_trace.idle_qdisc_ms, probe->served_ms[SERVED_QDISC]);
     }
 }
 
