@@ -114,6 +114,28 @@ def test_our_servers_clock_stands_in_for_tcp_timestamps(lab, way, other, trace):
         phase["queueing_ms"], abs=0.01)
 
 
+@pytest.mark.statistical
+def test_an_ack_that_waits_for_the_downloads_next_burst_is_in_no_queue(lab):
+    """With no timestamps, a receiver takes the time of its whole window for a round trip."""
+    lab.delay(40)
+    lab.shape(10e6, queue_ms=1000, at=["up"])
+    lab.route("cwnd lock 100", "initcwnd 10", "initrwnd 1000")
+    lab.client.sysctl("net.ipv4.tcp_rmem", "4096 4000000 6000000")
+    lab.server.sysctl("net.ipv4.tcp_timestamps", 0)
+    server = nqtrace.serve(lab)
+    lab.end_a_connection(server.port)
+    pings = ping.Ping(lab)
+
+    result = nqtrace.run(lab, "--mnp", 1, "--duration", 10, "--mad", 8, "--trace", "ebpf",
+                         "--server-trace", "off", *server.target)
+
+    (phase,) = result["phases"]
+    ping_ms = mean(pings.stop(*nqtrace.window_unix_s(result, phase)))
+    stages_ms = phase["breakdown"]["self_down"]["stages_ms"]
+    assert stages_ms["network"] == pytest.approx(ping_ms, abs=5)
+    assert phase["queueing_ms"] == pytest.approx({"down": 0, "up": ping_ms - 40}, abs=5)
+
+
 @pytest.mark.timed
 @pytest.mark.parametrize("trace, reason", [("timestamps", "needs eBPF"),
                                            ("ebpf", "sends no TCP timestamps")])

@@ -134,6 +134,18 @@ TEST(handshakes_on_a_shorter_route_are_neither_jitter_nor_a_ceiling)
     assert_int_equal(attribution_ceiling(&timeline, handshakes, 1), 34 * NS_PER_MS);
 }
 
+TEST(a_downloads_own_round_trip_counts_only_if_its_data_outlasted_a_handshake)
+{
+    struct handshake handshakes[] = {{AT(30), 30 * NS_PER_MS}, {AT(31), 34 * NS_PER_MS}};
+    struct timeline timeline = plain();
+    timeline.least_rtt_ns = 10 * NS_PER_MS; /* so 20 ms or more are a queue, which may be up */
+    timeline.flow_rtt_ns = 49 * NS_PER_MS;  /* of which 4 in the qdisc */
+    timeline.preceded_ns = timeline.transmitted_ns + 29 * NS_PER_MS;
+    assert_int_equal(attribution_ceiling(&timeline, handshakes, 2), 34 * NS_PER_MS);
+    timeline.preceded_ns = timeline.transmitted_ns + 31 * NS_PER_MS;
+    assert_int_equal(attribution_ceiling(&timeline, handshakes, 2), 45 * NS_PER_MS);
+}
+
 TEST(an_ack_behind_the_connections_own_data_is_not_taken_for_a_delayed_one)
 {
     struct handshake handshake = {AT(30), 10 * NS_PER_MS};
@@ -162,6 +174,7 @@ RUN_TESTS(
     cmocka_unit_test(
         a_resend_answered_in_a_handshakes_time_is_the_one_answered_however_long_tcps_round_trip),
     cmocka_unit_test(handshakes_on_a_shorter_route_are_neither_jitter_nor_a_ceiling),
+    cmocka_unit_test(a_downloads_own_round_trip_counts_only_if_its_data_outlasted_a_handshake),
     cmocka_unit_test(each_gap_goes_to_its_stage),
     cmocka_unit_test(a_delayed_ack_is_charged_to_the_server),
     cmocka_unit_test(the_wait_for_a_retransmission_is_loss_recovery),

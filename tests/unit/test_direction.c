@@ -226,6 +226,7 @@ TEST(a_flow_queue_is_given_whole_to_its_direction)
     } paths[] = {
         {0, 20, 0, 20, 20, 0},     {0, 20, 0, NAN, 20, 0},     {0, 12, 24, 12, 12, 24},
         {100, 20, 0, 20, 20, 100}, {100, 0, 20, 100, 100, 20}, {40, 200, 0, 200, 200, 40},
+        {80, 20, 0, -0.01, 0, 80}, /* the packets met no queue, so the probes' wait was none */
     };
     for (size_t i = 0; i < ARRAY_LEN(paths); i++) {
         script_flow_queues(paths[i].shared_ms, paths[i].own_down_ms, paths[i].own_up_ms,

@@ -20,6 +20,22 @@ size_t attribution_first_after(const struct handshake *handshakes, size_t count,
 }
 
 /*
+ * A download's round trip counts the sender's pauses, and without TCP timestamps is the time that a
+ * whole window takes. So it shows a queue only if there was data for the ACK to wait behind. What
+ * arrived within a handshake's time had left the bottleneck before the ACK could get there. The
+ * least round trip alone would not do: a queue on the way up makes everything later than that.
+ */
+static int64_t own_round_trip_ns(const struct timeline *timeline, int64_t handshake_ns)
+{
+    int64_t data_ns = timeline->preceded_ns - timeline->transmitted_ns;
+    if (timeline->least_rtt_ns && data_ns <= MAX(handshake_ns, timeline->least_rtt_ns))
+        return 0;
+    /* TCP's own figure includes the wait in our qdisc. */
+    int64_t qdisc_ns = timeline->queued_ns ? timeline->transmitted_ns - timeline->queued_ns : 0;
+    return timeline->flow_rtt_ns - qdisc_ns;
+}
+
+/*
  * Time that is cut from the network is charged to the server, so the cut needs good evidence:
  * the bound is the slowest of the neighbours, and a request that exceeds it by less than they
  * differ among themselves is just jitter. The connection's own round trip counts too, because
@@ -48,9 +64,7 @@ int64_t attribution_ceiling(const struct timeline *timeline, const struct handsh
     if (timeline->retransmitted_ns && since_resend_ns > fastest_ns - RESEND_SLACK_NS &&
         since_resend_ns < slowest_ns + RESEND_SLACK_NS)
         return MAX(slowest_ns, since_resend_ns);
-    /* TCP's own figure includes the wait in our qdisc. */
-    int64_t qdisc_ns = timeline->queued_ns ? timeline->transmitted_ns - timeline->queued_ns : 0;
-    int64_t ceiling_ns = MAX(slowest_ns, timeline->flow_rtt_ns - qdisc_ns);
+    int64_t ceiling_ns = MAX(slowest_ns, own_round_trip_ns(timeline, fastest_ns));
     int64_t until_ack_ns = timeline->acked_ns - timeline->transmitted_ns;
     bool resent = timeline->retransmitted_ns || timeline->lossy;
     /* Data sent before the request got there was still arriving: the ACK was queued behind it. */

@@ -184,19 +184,16 @@ void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_e
         return;
     /*
      * On a download our own RTT samples are the probes themselves, delayed ACKs and all, so the
-     * receiver's estimate is used. That counts the sender's pauses too: it is evidence of a queue
-     * only if there was data for the ACK to wait behind. What arrived within the least round trip
-     * had left the bottleneck before the ACK could get there.
+     * receiver's estimate is used.
      */
     struct tcp_info info = socket_info(socket->fd);
     uint32_t rtt_us = socket->download ? info.tcpi_rcv_rtt : info.tcpi_rtt + info.tcpi_rttvar;
-    int64_t least_ns = info.tcpi_min_rtt * NS_PER_US;
+    if (socket->download && info.tcpi_min_rtt == UINT32_MAX)
+        return;
     for (int view = 0; view < VIEW_COUNT; view++) {
-        struct timeline *timeline = &timelines[view];
-        if (!socket->download || timeline->preceded_ns - timeline->transmitted_ns > least_ns)
-            timeline->flow_rtt_ns = rtt_us * NS_PER_US;
-        if (socket->download && info.tcpi_min_rtt != UINT32_MAX)
-            timeline->least_rtt_ns = least_ns;
+        timelines[view].flow_rtt_ns = rtt_us * NS_PER_US;
+        if (socket->download)
+            timelines[view].least_rtt_ns = info.tcpi_min_rtt * NS_PER_US;
     }
 }
 

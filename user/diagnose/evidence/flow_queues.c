@@ -99,9 +99,9 @@ bool flow_queues_divide(struct evidence *evidence, struct transit transit)
     }
     /* The download's packets are many more than its probes, and include no ACK that waited. */
     struct way *down = &evidence->ways[DIRECTION_DOWN];
-    if (down->own_ms > 0 && !transit.reason && transit.of_load && transit.down_ms > down_ms) {
-        down->queue_ms = transit.down_ms;
-        down->own_ms = transit.down_ms - down_ms;
+    if (down->own_ms > 0 && !transit.reason && transit.of_load) {
+        down->queue_ms = fmax(transit.down_ms, down_ms);
+        down->own_ms = down->queue_ms - down_ms;
     }
     return true;
 }
