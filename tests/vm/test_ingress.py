@@ -9,15 +9,15 @@ from machine.results import traced_phase
 
 RATE_BPS = 6_000_000
 BASE_MS = 20
-LOAD = ("--inp", 4, "--mnp", 4, "--duration", 4, "--id", 0.5, "--mad", 6, "--ptc", 15)
+LOAD = ("--inp", 4, "--mnp", 4, "--duration", 9, "--mad", 8, "--ptc", 15)
 SHAPER = f"tbf rate {RATE_BPS} burst 3028 limit 3028"
 UNMANAGED = "fq_codel target 2s interval 20s flows 65536"
 WATCH = """while :; do
-    echo "[$(cut -d' ' -f1 /proc/uptime), $(tc -s -j qdisc show dev ifb7)]"; sleep 0.057
+    echo "[$(cut -d' ' -f1 /proc/uptime), $(tc -s -j qdisc show dev ifb7)]"; sleep 0.023
 done >/tmp/backlog &
 cut -d' ' -f1 /proc/uptime >/tmp/start"""
 
-# Not in CI: fifty readings of a short queue leave the reference itself several percent off.
+# Not in CI: the mean of a short queue takes hundreds of readings, and so a long run.
 pytestmark = pytest.mark.guests("unstable")
 
 
