@@ -288,14 +288,15 @@ class TestMetrics:
         assert [key for key in metrics(located()) if f"`{key.split('{')[0]}`" not in manual] == []
 
 
-class TestPage:
-    @pytest.fixture(scope="class")
-    def browser(self):
-        if os.geteuid() != 0:
-            pytest.skip("making a network namespace needs root: run sudo make test")
-        with Browser() as made:
-            yield made
+@pytest.fixture(scope="class")
+def browser():
+    if os.geteuid() != 0:
+        pytest.skip("making a network namespace needs root: run sudo make test")
+    with Browser() as made:
+        yield made
 
+
+class TestPage:
     @pytest.fixture
     def show(self, browser, tmp_path):
         def open_page(document, **window):
