@@ -248,6 +248,21 @@ TEST(a_flow_queue_one_way_and_a_fifo_the_other_have_a_cure_each)
                                                      : "Turn on fq_codel or cake");
 }
 
+TEST(a_slight_flow_queue_that_the_servers_clock_misses_is_still_on_the_way_down)
+{
+    static const double own_ms[] = {4, 6};
+    for (size_t i = 0; i < ARRAY_LEN(own_ms); i++) {
+        script(BY_SERVER, 10, 0, empty, standing);
+        for (int n = 0; n < READINGS; n += 2) {
+            probes[n].lane = LANE_SELF_DOWN;
+            probes[n].lag_ms[DIRECTION_DOWN] = probes[n].lag_ms[DIRECTION_UP] = NAN;
+            probes[n].stages_ms[VIEW_MAIN][STAGE_NETWORK] += own_ms[i] + (n % 10 ? 0 : 15);
+        }
+        true_ms[DIRECTION_DOWN] = own_ms[i];
+        assert_told(0.01);
+    }
+}
+
 TEST(a_few_late_probes_are_no_flow_queue)
 {
     script_flow_queues(0, 0, 0, 0);
@@ -300,16 +315,18 @@ TEST(a_servers_clock_is_a_bounded_number_near_its_first_reading)
     assert_same(lag_ms[DIRECTION_DOWN], 30);
 }
 
-RUN_TESTS(cmocka_unit_test(a_clock_200_ppm_off_leaves_each_queue_within_5_ms),
-          cmocka_unit_test(drift_that_cannot_be_told_from_a_queue_gives_no_figure),
-          cmocka_unit_test(a_clock_that_makes_a_queue_negative_gives_no_figure),
-          cmocka_unit_test(a_late_answer_is_no_queue_down),
-          cmocka_unit_test(a_server_that_is_as_slow_without_load_is_timed),
-          cmocka_unit_test(the_servers_clock_needs_its_idle_readings_and_one_route),
-          cmocka_unit_test(each_missing_clock_has_its_reason),
-          cmocka_unit_test(what_only_a_downloads_probes_wait_for_is_no_queue_up),
-          cmocka_unit_test(a_flow_queue_is_given_whole_to_its_direction),
-          cmocka_unit_test(a_flow_queue_one_way_and_a_fifo_the_other_have_a_cure_each),
-          cmocka_unit_test(a_few_late_probes_are_no_flow_queue),
-          cmocka_unit_test(the_tick_is_found_whatever_the_queue),
-          cmocka_unit_test(a_servers_clock_is_a_bounded_number_near_its_first_reading))
+RUN_TESTS(
+    cmocka_unit_test(a_clock_200_ppm_off_leaves_each_queue_within_5_ms),
+    cmocka_unit_test(drift_that_cannot_be_told_from_a_queue_gives_no_figure),
+    cmocka_unit_test(a_clock_that_makes_a_queue_negative_gives_no_figure),
+    cmocka_unit_test(a_late_answer_is_no_queue_down),
+    cmocka_unit_test(a_server_that_is_as_slow_without_load_is_timed),
+    cmocka_unit_test(the_servers_clock_needs_its_idle_readings_and_one_route),
+    cmocka_unit_test(each_missing_clock_has_its_reason),
+    cmocka_unit_test(what_only_a_downloads_probes_wait_for_is_no_queue_up),
+    cmocka_unit_test(a_flow_queue_is_given_whole_to_its_direction),
+    cmocka_unit_test(a_flow_queue_one_way_and_a_fifo_the_other_have_a_cure_each),
+    cmocka_unit_test(a_slight_flow_queue_that_the_servers_clock_misses_is_still_on_the_way_down),
+    cmocka_unit_test(a_few_late_probes_are_no_flow_queue),
+    cmocka_unit_test(the_tick_is_found_whatever_the_queue),
+    cmocka_unit_test(a_servers_clock_is_a_bounded_number_near_its_first_reading))

@@ -4,6 +4,9 @@
 
 #include "base/stats.h"
 
+/* Probes on a download read up to this much high with no queue of their own. */
+#define LEAST_OWN_MS 2.0
+
 /* A request's time in the network beyond the idle round trip, and when it was made. */
 struct wait {
     double asked_ms, ms;
@@ -40,9 +43,10 @@ static struct waits waits_of(const struct evidence *evidence, enum lane lane)
 
 /*
  * A FIFO can swing by far more than a flow queue holds, so each probe on the load is held against
- * the nearest on a new connection. Most must have waited longer: loss makes only a few late.
+ * the nearest on a new connection. Loss makes a few late, so only the middle half counts. With
+ * `slight`, a wait is given even if it is too short to say that there is a flow queue.
  */
-static double own_wait_ms(const struct evidence *evidence, enum direction direction)
+static double own_wait_ms(const struct evidence *evidence, enum direction direction, bool slight)
 {
     struct waits self = waits_of(evidence, self_lane(direction)),
                  foreign = waits_of(evidence, LANE_FOREIGN);
@@ -58,12 +62,12 @@ static double own_wait_ms(const struct evidence *evidence, enum direction direct
     VEC_FREE(&self.list);
     VEC_FREE(&foreign.list);
     stats_sort(longer_ms.items, longer_ms.len);
-    bool usual = longer_ms.len >= RPM_LEAST_PROBES &&
-                 stats_percentile(longer_ms.items, longer_ms.len, 25) > 0 &&
-                 stats_percentile(longer_ms.items, longer_ms.len, 50) > HARMLESS_MS;
-    double ms = usual ? stats_inlier_mean(longer_ms.items, longer_ms.len) : 0;
+    size_t count = longer_ms.len, quarter = count / 4;
+    double ms =
+        count >= RPM_LEAST_PROBES ? stats_mean(longer_ms.items + quarter, count - 2 * quarter) : 0;
+    bool usual = ms > HARMLESS_MS && stats_percentile(longer_ms.items, count, 25) > 0;
     VEC_FREE(&longer_ms);
-    return ms;
+    return usual ? ms : slight && ms > LEAST_OWN_MS ? fmin(ms, HARMLESS_MS) : 0;
 }
 
 /* The part of what new connections wait for that is on the way down. NaN if there is no saying. */
@@ -83,8 +87,10 @@ static double shared_down_ms(const struct evidence *evidence, struct transit tra
 
 bool flow_queues_divide(struct evidence *evidence, struct transit transit)
 {
-    const double own_ms[DIRECTIONS] = {own_wait_ms(evidence, DIRECTION_DOWN),
-                                       own_wait_ms(evidence, DIRECTION_UP)};
+    /* A clock that new connections read sees nothing of the download's own wait. */
+    bool unseen = !transit.reason && !transit.of_load;
+    const double own_ms[DIRECTIONS] = {own_wait_ms(evidence, DIRECTION_DOWN, unseen),
+                                       own_wait_ms(evidence, DIRECTION_UP, false)};
     if (transit.older || !(own_ms[DIRECTION_DOWN] + own_ms[DIRECTION_UP] > 0))
         return false;
     double all_ms = fmax(evidence->lane_queue_ms[LANE_FOREIGN], 0),
@@ -94,8 +100,9 @@ bool flow_queues_divide(struct evidence *evidence, struct transit transit)
           own_ms[DIRECTION_UP] > shared_ms[DIRECTION_UP]))
         return false;
     for (int d = 0; d < DIRECTIONS; d++) {
-        evidence->ways[d].own_ms = own_ms[d] > shared_ms[d] ? own_ms[d] : 0;
-        evidence->ways[d].queue_ms = shared_ms[d] + evidence->ways[d].own_ms;
+        double ms = own_ms[d] > shared_ms[d] ? own_ms[d] : 0;
+        evidence->ways[d].own_ms = ms > HARMLESS_MS ? ms : 0;
+        evidence->ways[d].queue_ms = shared_ms[d] + ms;
     }
     /* The download's packets are many more than its probes, and include no ACK that waited. */
     struct way *down = &evidence->ways[DIRECTION_DOWN];
