@@ -1,4 +1,4 @@
-"""The `lab` and `fills_link` fixtures, and the rule that CI skips nothing."""
+"""The `lab`, `browser` and `fills_link` fixtures, and the rule that CI skips nothing."""
 
 import os
 
@@ -7,6 +7,7 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import nqtrace, tools  # noqa: E402 (must follow the line above)
+from harness.browser import Browser  # noqa: E402
 from harness.lab import Lab, payload_bps  # noqa: E402
 
 
@@ -17,6 +18,14 @@ def lab(request):
         pytest.skip("making namespaces and loading eBPF need root: run sudo make test")
     marker = request.node.get_closest_marker("routers")
     with Lab(routers=marker.args[0] if marker else 1) as made:
+        yield made
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if os.geteuid() != 0:
+        pytest.skip("making a network namespace needs root: run sudo make test")
+    with Browser() as made:
         yield made
 
 

@@ -1,28 +1,18 @@
 """The HTML views, as Chromium shows them."""
 
 import json
-import os
 import re
 import subprocess
 
 import pytest
 
 from harness import pages, saved
-from harness.browser import Browser
 from harness.built import BINARY
 
 HOSTILE = ("</script><img src=x onerror=\"window.ran=1\"><!--<script>\u2028"
            "<script>window.ran=1</script>&lt;@document@")
 AXIS_LABELS = """[...document.querySelectorAll(".plot")].map(plot =>
     [...plot.querySelectorAll(".dygraph-axis-label-x")].map(label => label.innerText).join())"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if os.geteuid() != 0:
-        pytest.skip("making a network namespace needs root: run sudo make test")
-    with Browser() as made:
-        yield made
 
 
 @pytest.fixture

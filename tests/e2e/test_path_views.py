@@ -8,7 +8,6 @@ import subprocess
 import pytest
 
 from harness import pages, saved
-from harness.browser import Browser
 from harness.built import BINARY, ROOT
 
 CAKE = "tc qdisc replace dev WAN root cake bandwidth 19000kbit"
@@ -286,14 +285,6 @@ class TestMetrics:
         manual = (ROOT / "docs/formats.md").read_text().partition("## Prometheus")[2]
 
         assert [key for key in metrics(located()) if f"`{key.split('{')[0]}`" not in manual] == []
-
-
-@pytest.fixture(scope="class")
-def browser():
-    if os.geteuid() != 0:
-        pytest.skip("making a network namespace needs root: run sudo make test")
-    with Browser() as made:
-        yield made
 
 
 class TestPage:
