@@ -25,29 +25,29 @@ static __always_inline bool device_is_elsewhere(const struct sk_buff *skb, const
  * another namespace has received may keep its socket too, but that is already network. A tunnel
  * there wipes skb_iif, so the first such packet settles it.
  */
-static __always_inline bool device_is_ours(struct tracer_slot *slot, const struct sk_buff *skb,
+static __always_inline bool device_is_ours(struct tracer_trail *trail, const struct sk_buff *skb,
                                            const struct sock *sk)
 {
     if (!device_is_elsewhere(skb, sk))
         return true;
     if (skb->skb_iif)
-        slot->forwarded = 1;
-    return !slot->forwarded;
+        trail->forwarded = 1;
+    return !trail->forwarded;
 }
 
 /* Returns the device's depth: 0 for the one that TCP sends to, then in the order first seen. */
-static __always_inline __u32 device_enter(struct tracer_slot *slot, const struct sk_buff *skb,
+static __always_inline __u32 device_enter(struct tracer_trail *trail, const struct sk_buff *skb,
                                           const struct sock *sk)
 {
     const struct net_device *dev = skb->dev;
     __u32 id = dev->ifindex | (device_is_elsewhere(skb, sk) ? DEVICE_ELSEWHERE : 0), depth = 0;
-    while (depth < TRACER_DEVICES - 1 && slot->devices[depth] && slot->devices[depth] != id)
+    while (depth < TRACER_DEVICES - 1 && trail->devices[depth] && trail->devices[depth] != id)
         depth++;
-    if (!slot->devices[depth]) {
-        slot->devices[depth] = id;
-        bpf_core_read_str(slot->lowest_name, sizeof(slot->lowest_name), &dev->name);
+    if (!trail->devices[depth]) {
+        trail->devices[depth] = id;
+        bpf_core_read_str(trail->lowest_name, sizeof(trail->lowest_name), &dev->name);
         /* For hardware the read fails, which leaves an empty string. */
-        bpf_probe_read_kernel_str(slot->lowest_kind, sizeof(slot->lowest_kind),
+        bpf_probe_read_kernel_str(trail->lowest_kind, sizeof(trail->lowest_kind),
                                   BPF_CORE_READ(dev, rtnl_link_ops, kind));
     }
     return depth;
@@ -57,20 +57,20 @@ static __always_inline __u32 device_enter(struct tracer_slot *slot, const struct
  * For a packet that has come from above, and not from a split: so if its address is a reused one,
  * it has passed the top device since, which is not deeper.
  */
-static __always_inline void device_receive(struct tracer_slot *slot, const struct sk_buff *skb,
+static __always_inline void device_receive(struct tracer_trail *trail, const struct sk_buff *skb,
                                            __u32 depth)
 {
-    if (depth > slot->given_depth && slot->given_skb == (__u64)skb)
-        slot->passing_on |= 1U << (slot->given_depth % TRACER_DEVICES);
+    if (depth > trail->given_depth && trail->given_skb == (__u64)skb)
+        trail->passing_on |= 1U << (trail->given_depth % TRACER_DEVICES);
 }
 
 /* The driver at `depth` is getting the packet. True if no other will. */
-static __always_inline bool device_give(struct tracer_slot *slot, const struct sk_buff *skb,
+static __always_inline bool device_give(struct tracer_trail *trail, const struct sk_buff *skb,
                                         __u32 depth)
 {
-    slot->given_skb = (__u64)skb;
-    slot->given_depth = depth;
-    return !(slot->passing_on >> depth & 1);
+    trail->given_skb = (__u64)skb;
+    trail->given_depth = depth;
+    return !(trail->passing_on >> depth & 1);
 }
 
 #endif

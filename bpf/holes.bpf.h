@@ -10,28 +10,28 @@
 
 #include <bpf/bpf_helpers.h>
 
+#include "clock.bpf.h"
 #include "tracer_abi.h"
 
 /*
  * True if no driver has had the byte at `seq`. If `end` is further on, the bytes up to there are
  * leaving now. A global function, so that the verifier checks its loop once.
  */
-__noinline int holes_are_new_bytes(struct tracer_slot *slot, __u32 seq, __u32 end)
+__noinline int holes_are_new_bytes(struct tracer_holes *holes, __u32 seq, __u32 end)
 {
-    if (!slot)
+    if (!holes)
         return false;
-    if (!tracer_before(seq, slot->left_end)) {
-        if (seq != end && seq != slot->left_end)
-            slot->holes[slot->holes_made++ % TRACER_HOLES] =
-                (struct tracer_hole){slot->left_end, seq};
+    if (!tracer_before(seq, holes->left_end)) {
+        if (seq != end && seq != holes->left_end)
+            holes->list[holes->made++ % TRACER_HOLES] = (struct tracer_hole){holes->left_end, seq};
         if (seq != end)
-            slot->left_end = end;
+            holes->left_end = end;
         return true;
     }
-    if (tracer_before(slot->left_end, end))
-        slot->left_end = end;
+    if (tracer_before(holes->left_end, end))
+        holes->left_end = end;
     for (int i = 0; i < TRACER_HOLES; i++) {
-        struct tracer_hole *hole = &slot->holes[i];
+        struct tracer_hole *hole = &holes->list[i];
         __u32 size = hole->end - hole->seq;
         if (seq - hole->seq >= size)
             continue;
@@ -43,9 +43,28 @@ __noinline int holes_are_new_bytes(struct tracer_slot *slot, __u32 seq, __u32 en
     return false;
 }
 
-static __always_inline bool holes_never_left(struct tracer_slot *slot, __u32 seq)
+static __always_inline bool holes_never_left(struct tracer_holes *holes, __u32 seq)
 {
-    return holes_are_new_bytes(slot, seq, seq);
+    return holes_are_new_bytes(holes, seq, seq);
+}
+
+/*
+ * A driver is getting the bytes from `seq` to `end`, for the `first` time or again. Notes when the
+ * byte before `watched_end` and all before it had left, and when one of them last left again.
+ */
+static __always_inline void holes_note_departure(__u64 *transmitted_ns, __u64 *retransmitted_ns,
+                                                 __u32 watched_end, __u32 seq, __u32 end,
+                                                 bool first)
+{
+    if (!tracer_before(seq, watched_end))
+        return;
+    if (*transmitted_ns && !first) {
+        *retransmitted_ns = clock_now_ns();
+    } else if (*transmitted_ns || !tracer_before(end, watched_end)) {
+        /* While bytes before it are still in this machine, no resend holds it up. */
+        *transmitted_ns = clock_now_ns();
+        *retransmitted_ns = 0;
+    }
 }
 
 #endif

@@ -3,6 +3,7 @@
  * Follows requests by TCP sequence number, never by sk_buff address: tbf and cake split GSO
  * packets and free the original. include/tracer_abi.h says what is shared with user space.
  */
+#include "clock.bpf.h"
 #include "devices.bpf.h"
 #include "gaps.bpf.h"
 #include "holes.bpf.h"
@@ -39,14 +40,6 @@ struct {
     __type(value, struct tracer_arrival);
 } arrivals SEC(".maps");
 
-/* What the process's time namespace adds to the kernel's clock. Set before loading. */
-const volatile __s64 clock_offset_ns;
-
-static __always_inline __u64 clock_now_ns(void)
-{
-    return bpf_ktime_get_ns() + clock_offset_ns;
-}
-
 #define FOR_EACH_WATCH(watch, slot)                                       \
     for (__u32 at_ = (slot)->tail, head_ = (slot)->head, n_ = 0;          \
          n_ < TRACER_WATCHES && at_ + n_ != head_ &&                      \
@@ -72,7 +65,7 @@ static __always_inline struct tracer_slot *slot_of_outgoing(const struct sk_buff
                                                             struct sock *sk)
 {
     struct tracer_slot *slot = slot_of(ticket_of(sk));
-    return slot && device_is_ours(slot, skb, sk) ? slot : 0;
+    return slot && device_is_ours(&slot->trail, skb, sk) ? slot : 0;
 }
 
 static __always_inline bool is_connecting(const struct sock *sk)
@@ -178,15 +171,9 @@ __noinline int note_queued(struct tracer_slot *slot, __u32 seq, __u32 end, enum 
 
 __noinline int note_one_transmitted(struct tracer_watch *watch, __u32 seq, __u32 end, bool first)
 {
-    if (!watch || watch->acked_ns || !tracer_before(seq, watch->end))
-        return 0;
-    if (watch->transmitted_ns && !first) {
-        watch->retransmitted_ns = clock_now_ns();
-    } else if (watch->transmitted_ns || !tracer_before(end, watch->end)) {
-        /* While bytes before the request are still in this machine, no resend holds it up. */
-        watch->transmitted_ns = clock_now_ns();
-        watch->retransmitted_ns = 0;
-    }
+    if (watch && !watch->acked_ns)
+        holes_note_departure(&watch->transmitted_ns, &watch->retransmitted_ns, watch->end, seq, end,
+                             first);
     return 0;
 }
 
@@ -271,19 +258,19 @@ int BPF_PROG(on_net_dev_queue, struct sk_buff *skb)
     struct tracer_slot *slot = slot_of_outgoing(skb, sk);
     if (!slot || (slot->head == slot->tail && !is_connecting(sk)))
         return 0;
-    __u32 passing_on = slot->passing_on;
-    device_receive(slot, skb, device_enter(slot, skb, sk));
+    __u32 passing_on = slot->trail.passing_on;
+    device_receive(&slot->trail, skb, device_enter(&slot->trail, skb, sk));
     if (slot->served)
         adopt_header(slot, skb, sk);
-    if (slot->served && slot->passing_on != passing_on)
+    if (slot->served && slot->trail.passing_on != passing_on)
         forget_transmitted(slot);
     if (!read_outgoing(slot, skb, sk, &segment) || segment.seq == segment.end)
         return 0;
     /* Some verifiers refuse bpf_skc_to_tcp_sock on a packet's socket. */
     __u32 next = BPF_CORE_READ((struct tcp_sock *)sk, snd_nxt) - slot->send_base;
-    enum sending why = !tracer_before(segment.seq, next)     ? SENDING_NEW
-                       : holes_never_left(slot, segment.seq) ? SENDING_DROPPED
-                                                             : SENDING_LOST;
+    enum sending why = !tracer_before(segment.seq, next)             ? SENDING_NEW
+                       : holes_never_left(&slot->holes, segment.seq) ? SENDING_DROPPED
+                                                                     : SENDING_LOST;
     note_queued(slot, segment.seq, segment.end, why);
     return 0;
 }
@@ -295,14 +282,14 @@ int BPF_PROG(on_net_dev_start_xmit, const struct sk_buff *skb)
     struct sock *sk = skb->sk;
     struct tracer_slot *slot = slot_of_outgoing(skb, sk);
     /* Devices are learned from the top down, so not from a packet that was already queued. */
-    if (!slot || (slot->served && (slot->head == slot->tail || !slot->devices[0])))
+    if (!slot || (slot->served && (slot->head == slot->tail || !slot->trail.devices[0])))
         return 0;
-    __u32 depth = device_enter(slot, skb, sk);
+    __u32 depth = device_enter(&slot->trail, skb, sk);
     if (is_connecting(sk))
-        device_receive(slot, skb, depth); /* in case the other hook is missing */
+        device_receive(&slot->trail, skb, depth); /* in case the other hook is missing */
     if (depth == 0 && !slot->served)
         segment_count(skb, 0, slot->sent);
-    if (!device_give(slot, skb, depth))
+    if (!device_give(&slot->trail, skb, depth))
         return 0;
     if (!read_outgoing(slot, skb, sk, &segment))
         slot->unreadable += slot->head != slot->tail || is_connecting(sk);
@@ -310,7 +297,8 @@ int BPF_PROG(on_net_dev_start_xmit, const struct sk_buff *skb)
         slot->syn_ns = clock_now_ns();
     else if (segment.seq != segment.end)
         note_transmitted(slot, segment.seq, segment.end,
-                         !slot->served && holes_are_new_bytes(slot, segment.seq, segment.end));
+                         !slot->served &&
+                             holes_are_new_bytes(&slot->holes, segment.seq, segment.end));
     return 0;
 }
 

@@ -49,6 +49,23 @@ struct tracer_hole {
     __u32 seq, end;
 };
 
+/* What has left this machine, and the latest gaps in that. */
+struct tracer_holes {
+    __u32 left_end; /* the highest offset that has left */
+    __u32 made;
+    struct tracer_hole list[TRACER_HOLES];
+};
+
+/* The devices that a socket's packets pass. */
+struct tracer_trail {
+    __u32 devices[TRACER_DEVICES];
+    __u32 passing_on; /* a bit for each of them that hands our packets to another */
+    __u32 given_depth;
+    __u64 given_skb; /* the last packet that a driver got, at that depth */
+    char lowest_name[TRACER_NAME_SIZE], lowest_kind[TRACER_NAME_SIZE]; /* of the last one found */
+    __u32 forwarded, pad; /* another namespace receives our packets, and sends them on */
+};
+
 struct tracer_arrival {
     __u64 at_ns;
     __u32 in_order; /* the in-order offset before this bucket */
@@ -121,18 +138,11 @@ struct tracer_slot {
     __u64 syn_ns; /* when the driver got the last SYN */
     __u32 ecn_requested, more_pad;
     __u32 top_ports, lowest_ports; /* as the SYN had them, which is after any NAT */
-    __u32 devices[TRACER_DEVICES];
-    __u32 passing_on; /* a bit for each of them that hands our packets to another */
-    __u32 given_depth;
-    __u64 given_skb; /* the last packet that a driver got, at that depth */
-    char lowest_name[TRACER_NAME_SIZE], lowest_kind[TRACER_NAME_SIZE]; /* of the last one found */
+    struct tracer_trail trail;
     __u64 sent[4], received[4]; /* wire packets by the IP header's ECN field */
     __u32 dequeues, backlog_bytes;
-    __u32 unreadable; /* packets that left with no TCP header of ours to be found */
-    __u32 forwarded;  /* another namespace receives our packets, and sends them on */
-    __u32 left_end;   /* the highest offset that has left */
-    __u32 holes_made;
-    struct tracer_hole holes[TRACER_HOLES];
+    __u32 unreadable, last_pad; /* packets that left with no TCP header of ours to be found */
+    struct tracer_holes holes;
     char qdisc[TRACER_NAME_SIZE];
     struct tracer_gaps gaps;
     struct tracer_transit transit;
@@ -142,7 +152,7 @@ struct tracer_slot {
 _Static_assert(sizeof(struct tracer_ticket) == 16, "layout");
 _Static_assert(sizeof(struct tracer_watch) == 64, "layout");
 _Static_assert(sizeof(struct tracer_arrival) == 16, "layout");
-_Static_assert(sizeof(struct tracer_slot) == 1016 + 64 * TRACER_WATCHES, "layout");
+_Static_assert(sizeof(struct tracer_slot) == 1024 + 64 * TRACER_WATCHES, "layout");
 
 /* True when offset or sequence number `a` comes before `b`, across the wrap at 4 GiB. */
 static inline int tracer_before(__u32 a, __u32 b)

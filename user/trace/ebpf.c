@@ -299,9 +299,9 @@ static struct departure ebpf_departure(const void *part, uint64_t end)
     const struct tracer_watch *watch = &slot->watches[at % TRACER_WATCHES];
     if (at == slot->head)
         return (struct departure){0};
-    return (struct departure){.queued_ns = (int64_t)watch->queued_ns,
-                              .transmitted_ns =
-                                  obstacle_hides_driver(slot) ? 0 : (int64_t)watch->transmitted_ns};
+    return (struct departure){
+        .queued_ns = (int64_t)watch->queued_ns,
+        .transmitted_ns = obstacle_hides_driver(&slot->trail) ? 0 : (int64_t)watch->transmitted_ns};
 }
 
 static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct timeline *timeline)
@@ -472,7 +472,7 @@ static void ebpf_facts(const void *part, struct socket_facts *facts)
     /* The SYN is the truth: a route or a congestion control can ask for ECN too. */
     if (slot->send_base_known)
         ecn->requested = slot->ecn_requested;
-    ecn->sent_counted = slot->given_skb || (socket->ebpf->sight & SEES_TRANSMITTED);
+    ecn->sent_counted = slot->trail.given_skb || (socket->ebpf->sight & SEES_TRANSMITTED);
     ecn->received_counted = !socket->ebpf->programs.absent[HOOK_RECEIVE];
     for (int mark = 0; mark < ECN_MARKS; mark++) {
         ecn->sent[mark] = slot->sent[mark];

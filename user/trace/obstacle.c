@@ -22,28 +22,28 @@ static bool stands_on_another(const char *kind)
     return false;
 }
 
-bool obstacle_hides_driver(const struct tracer_slot *slot)
+bool obstacle_hides_driver(const struct tracer_trail *trail)
 {
-    return stands_on_another(slot->lowest_kind);
+    return stands_on_another(trail->lowest_kind);
 }
 
 struct obstacle obstacle_find(const struct tracer_slot *slot, const struct timeline *timeline)
 {
     struct obstacle obstacle = {.hides = BELOW_THE_TOP};
     bool watched_drivers = timeline->sight & SEES_TRANSMITTED;
-    if (watched_drivers && !slot->given_skb)
+    if (watched_drivers && !slot->trail.given_skb)
         EXPLAIN(obstacle, "follow our packets to a driver: something sends copies of them instead, "
                           "as a tc mirred redirect does");
     else if (watched_drivers && slot->unreadable && !timeline->transmitted_ns)
         EXPLAIN(obstacle,
                 "read our packets as they leave %s: they are encrypted or wrapped, as by "
                 "WireGuard or IPsec",
-                slot->lowest_name);
-    else if (watched_drivers && stands_on_another(slot->lowest_kind))
-        EXPLAIN(obstacle, "follow our packets below %s, a %s device", slot->lowest_name,
-                slot->lowest_kind);
+                slot->trail.lowest_name);
+    else if (watched_drivers && stands_on_another(slot->trail.lowest_kind))
+        EXPLAIN(obstacle, "follow our packets below %s, a %s device", slot->trail.lowest_name,
+                slot->trail.lowest_kind);
     else if (watched_drivers && !timeline->transmitted_ns)
-        EXPLAIN(obstacle, "follow our packets below %s", slot->lowest_name);
+        EXPLAIN(obstacle, "follow our packets below %s", slot->trail.lowest_name);
     else
         obstacle.hides = 0;
     if (obstacle.hides && !timeline->queued_ns)

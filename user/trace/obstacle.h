@@ -14,6 +14,6 @@ struct obstacle {
 struct obstacle obstacle_find(const struct tracer_slot *slot, const struct timeline *timeline);
 
 /* Whether the socket's packets were last seen in a device that cannot be the last. */
-bool obstacle_hides_driver(const struct tracer_slot *slot);
+bool obstacle_hides_driver(const struct tracer_trail *trail);
 
 #endif
