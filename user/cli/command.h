@@ -2,7 +2,7 @@
 #ifndef NQ_CLI_COMMAND_H
 #define NQ_CLI_COMMAND_H
 
-#include "cli/option.h"
+#include "cli/options/option.h"
 #include "net/loop.h"
 
 enum exit_status {

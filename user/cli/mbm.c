@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "cli/client_options.h"
+#include "cli/options/client.h"
 #include "cli/command.h"
 #include "cli/output.h"
 #include "client/mbm/suite.h"

@@ -2,7 +2,7 @@
 #ifndef NQ_CLI_OUTPUT_H
 #define NQ_CLI_OUTPUT_H
 
-#include "cli/option.h"
+#include "cli/options/option.h"
 #include "report/views/view.h"
 
 #define OUTPUT_MAX_FILES 16

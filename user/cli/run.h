@@ -2,7 +2,7 @@
 #ifndef NQ_CLI_RUN_H
 #define NQ_CLI_RUN_H
 
-#include "cli/client_options.h"
+#include "cli/options/client.h"
 #include "cli/command.h"
 #include "cli/output.h"
 

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "cli/client_options.h"
+#include "cli/options/client.h"
 #include "cli/command.h"
 #include "cli/output.h"
 #include "cli/run.h"

@@ -1,8 +1,8 @@
 /* The option tables of the commands that run a test. Each fills a struct client_options. */
-#ifndef NQ_CLI_CLIENT_OPTIONS_H
-#define NQ_CLI_CLIENT_OPTIONS_H
+#ifndef NQ_CLI_OPTIONS_CLIENT_H
+#define NQ_CLI_OPTIONS_CLIENT_H
 
-#include "cli/option.h"
+#include "cli/options/option.h"
 #include "client/options.h"
 
 extern const struct option_spec test_specs[], parameter_specs[], trace_specs[], connect_specs[],

@@ -1,6 +1,6 @@
 /* Option tables, which drive both parsing and --help. */
-#ifndef NQ_CLI_OPTION_H
-#define NQ_CLI_OPTION_H
+#ifndef NQ_CLI_OPTIONS_OPTION_H
+#define NQ_CLI_OPTIONS_OPTION_H
 
 #include "base/error.h"
 #include "report/views/text/page.h"

@@ -1,4 +1,4 @@
-#include "cli/client_options.h"
+#include "cli/options/client.h"
 
 #include "client/header.h"
 
