@@ -1,4 +1,4 @@
-# Files that are built into the binary: the HTML report's page, and the result's schema.
+# Files that are built into the binary: the HTML report's page, and the results' schemas.
 
 DYGRAPHS ?= /usr/share/javascript/dygraphs/dygraph.min.js
 DYGRAPHS_LICENCE ?= /usr/share/doc/libjs-dygraphs/copyright
@@ -29,4 +29,4 @@ $(HTML_PAGE): $(ASSETS)/page.html $(HTML_STYLES) $(HTML_SCRIPTS) $(BUILD)/page.s
 
 # The compiler's own lists of dependencies do not see .incbin.
 $(BUILD)/user/report/views/html.o: $(HTML_PAGE)
-$(BUILD)/user/report/load.o: docs/result.schema.json user/report/shapes.json
+$(BUILD)/user/report/load.o: docs/result.schema.json docs/watch.schema.json user/report/shapes.json

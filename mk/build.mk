@@ -1,4 +1,4 @@
-# The product: the BPF object, its skeleton, and the one binary that embeds it.
+# The product: the BPF objects, their skeletons, and the one binary that embeds them.
 
 CFLAGS ?= -O2 -g
 CLANG ?= clang
@@ -36,9 +36,9 @@ SOURCES := $(sort $(shell find user -name "*.c"))
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 MAIN := $(BUILD)/user/cli/main.o
 ARCHIVE := $(BUILD)/libnqtrace.a
-BPF_SOURCE := bpf/tracer.bpf.c
-BPF_OBJECT := $(BUILD)/bpf/tracer.bpf.o
-SKELETON := $(BUILD)/tracer.skel.h
+BPF_SOURCES := bpf/tracer.bpf.c bpf/watch/watch.bpf.c
+BPF_OBJECTS := $(BPF_SOURCES:%.c=$(BUILD)/%.o)
+SKELETONS := $(BUILD)/tracer.skel.h $(BUILD)/watch.skel.h
 
 .PHONY: asan tsan toolchain
 
@@ -56,21 +56,27 @@ $(BUILD)/compile.stamp $(BUILD)/link.stamp: toolchain
 	@mkdir -p $(@D)
 	@printf '%s\n' "$$STAMP" | cmp -s - $@ || printf '%s\n' "$$STAMP" >$@
 
-$(BPF_OBJECT): $(BPF_SOURCE) $(BUILD)/compile.stamp
+# Its atomic instructions need Linux 5.12, which the tracer does not ask for.
+$(BUILD)/bpf/watch/watch.bpf.o tidy/bpf/watch/watch.bpf.c: private BPF_FLAGS += -mcpu=v3
+
+$(BPF_OBJECTS): $(BUILD)/%.o: %.c $(BUILD)/compile.stamp
 	@mkdir -p $(@D)
 	$(call say,BPF,$<) $(CLANG) $(BPF_FLAGS) -MD -MP -c $< -o $@
 
 # Linking drops the DWARF and keeps the BTF.
-$(BUILD)/bpf/tracer.o: $(BPF_OBJECT)
+$(BPF_OBJECTS:.bpf.o=.o): %.o: %.bpf.o
 	$(Q)$(BPFTOOL) gen object $@ $<
 
+$(BUILD)/tracer.skel.h: $(BUILD)/bpf/tracer.o
+$(BUILD)/watch.skel.h: $(BUILD)/bpf/watch/watch.o
+
 # NOLINT: the static analyser follows our calls into the skeleton, and misreads it as leaking.
-$(SKELETON): $(BUILD)/bpf/tracer.o
+$(SKELETONS): $(BUILD)/%.skel.h:
 	$(call say,SKEL,$@) { echo '/* NOLINTBEGIN */' && \
-		$(BPFTOOL) gen skeleton $< name tracer_bpf && echo '/* NOLINTEND */'; } >$@
+		$(BPFTOOL) gen skeleton $^ name $*_bpf && echo '/* NOLINTEND */'; } >$@
 
 # -MD, since -MMD would leave the skeleton out as a system header.
-$(BUILD)/%.o: %.c $(BUILD)/compile.stamp | $(SKELETON)
+$(BUILD)/%.o: %.c $(BUILD)/compile.stamp | $(SKELETONS)
 	@mkdir -p $(@D)
 	$(call say,CC,$<) $(CC) $(SOURCE_FLAGS) $(CODE_FLAGS) -MD -MP -c $< -o $@
 
@@ -81,4 +87,4 @@ $(ARCHIVE): $(filter-out $(MAIN),$(OBJECTS)) $(BUILD)/link.stamp
 $(BUILD)/nqtrace: $(MAIN) $(ARCHIVE)
 	$(call say,LINK,$@) $(CC) $(CODE_FLAGS) $(LDFLAGS) $^ $(LIBS) -o $@
 
--include $(OBJECTS:.o=.d) $(BPF_OBJECT:.o=.d)
+-include $(OBJECTS:.o=.d) $(BPF_OBJECTS:.o=.d)

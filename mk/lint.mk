@@ -6,7 +6,7 @@ SHELLCHECK ?= shellcheck
 # Debian's ESLint, whose modules a Node.js from elsewhere would not find.
 ESLINT ?= NODE_PATH=/usr/share/nodejs /usr/bin/eslint
 
-C_FILES := $(sort $(wildcard bpf/*.[ch] vmlinux/*.h include/*.h tests/*/*.[ch] \
+C_FILES := $(sort $(wildcard bpf/*.[ch] bpf/*/*.[ch] vmlinux/*.h include/*.h tests/*/*.[ch] \
 	tests/e2e/tools/*.c) $(shell find user -name "*.[ch]"))
 SHELL_FILES := .ci/run $(wildcard scripts/*.sh tests/*/*.sh packaging/*.bash)
 # These scripts are older than the linter, which holds for every other.
@@ -17,7 +17,7 @@ JS_FILES = .eslintrc.js $(filter-out $(JS_UNLINTED),$(shell find user tests -nam
 
 # One target a file, so that make runs them in parallel: make tidy/user/base/stats.c
 TIDY_USER := $(addprefix tidy/,$(SOURCES) $(filter tests/%.c,$(C_FILES)))
-TIDY_BPF := tidy/$(BPF_SOURCE)
+TIDY_BPF := $(addprefix tidy/,$(BPF_SOURCES))
 
 .PHONY: lint lint-format lint-tidy lint-python lint-shell lint-js format $(TIDY_USER) $(TIDY_BPF)
 
@@ -32,7 +32,7 @@ lint-tidy: $(TIDY_USER) $(TIDY_BPF)
 # Without carets clang does not print its count of the warnings hidden in system headers.
 TIDY = $(CLANG_TIDY) --quiet --extra-arg=-fno-caret-diagnostics
 
-$(TIDY_USER): tidy/%: $(SKELETON)
+$(TIDY_USER): tidy/%: $(SKELETONS)
 	$(call say,TIDY,$*) $(TIDY) $* -- $(SOURCE_FLAGS)
 
 # BPF_PROG unpacks a tracepoint's arguments by casting integers to pointers, and a hook must name

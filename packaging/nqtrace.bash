@@ -17,6 +17,7 @@ _nqtrace() {
     --path) words="lan dsl cable lte satellite" ;;
     --scenario) words="router qdisc sendbuf server clean" ;;
     --format) words="text json csv prom html" ;;
+    --by) words="process socket" ;;
     --model) words="reference queueless" ;;
     --ecn) words="ect0 ect1" ;;
     --test) words="all $("$program" mbm plan --rate 1G --rtt 1ms | sed -n 's/ (section .*//p')" ;;

@@ -24,8 +24,9 @@ LAYERS = {
     "report/views": ["report"],
     "client": ["http", "trace", "discover", "mbm", "report"],
     "server": ["http", "trace", "discover", "mbm"],
+    "watch": ["trace"],
     "lab": ["client", "server"],
-    "cli": ["lab", "report/views"],
+    "cli": ["lab", "watch", "report/views"],
 }
 PURE = ("base", "rpm", "diagnose")
 # The three files of an HTTP/2 connection share its private header, and are one job.
@@ -34,7 +35,7 @@ MOST_SOURCES = 15
 # What a function with no I/O and no clock may call, after any prefix or suffix of hardening.
 HARMLESS = re.compile(
     r"(mem|str|json_|uri|iconv|inet_[pn]to|ctype_|stack_chk_)\w*|v?snprintf|(m|c|re)alloc(array)?"
-    r"|free|qsort|errno_location|ceil|floor|l?l?round|f(max|min|mod)|sqrt|log\w*|pow|to(low|upp)er"
+    r"|free|qsort|bsearch|errno_location|ceil|floor|l?l?round|f(max|min|mod)|sqrt|log\w*|pow|to(low|upp)er"
     r"|hypot|exp|GLOBAL_OFFSET_TABLE_|bcmp")
 
 

@@ -1,7 +1,7 @@
 /* Whatever loads must also survive every view. */
 #include "fuzz.h"
 
-#include "report/compare.h"
+#include "report/compare/results.h"
 #include "report/load.h"
 #include "report/rediagnose.h"
 #include "report/views/view.h"

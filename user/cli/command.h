@@ -26,7 +26,7 @@ struct command {
 };
 
 extern const struct command run_command, demo_command, serve_command, sweep_command, report_command,
-    compare_command, mbm_command, discover_command, doctor_command;
+    compare_command, mbm_command, discover_command, doctor_command, watch_command;
 
 /* False when the command is over, with `*status` to exit with: after --help, or a mistake. */
 bool command_parse(const struct command *command, void *settings, char **argv,

@@ -42,9 +42,7 @@ static void own_up_to_drops(struct events *events)
         events->dropped = 0;
 }
 
-/* Takes over `fields`. */
-static void emit(struct events *events, const char *name, const struct run_record *run,
-                 json_t *fields)
+void events_put(struct events *events, const char *name, json_t *fields)
 {
     if (events->backlog_bytes > EVENTS_MAX_BACKLOG) {
         json_decref(fields);
@@ -52,11 +50,19 @@ static void emit(struct events *events, const char *name, const struct run_recor
         return;
     }
     own_up_to_drops(events);
-    json_t *event =
-        json_pack("{s:s, s:s}", "event", name, "phase",
-                  direction_names[run->phases[run->phase_count - 1].algorithm.direction]);
+    json_t *event = json_pack("{s:s}", "event", name);
     json_object_update_new(event, fields);
     events->dropped += !queue(events, event);
+}
+
+/* Takes over `fields`. */
+static void emit(struct events *events, const char *name, const struct run_record *run,
+                 json_t *fields)
+{
+    json_t *event = json_pack(
+        "{s:s}", "phase", direction_names[run->phases[run->phase_count - 1].algorithm.direction]);
+    json_object_update_new(event, fields);
+    events_put(events, name, event);
 }
 
 static void on_interval(void *events, const struct run_record *run)
@@ -89,6 +95,15 @@ static void on_server_sample(void *events, const struct run_record *run,
     const struct server_sample *last =
         &socket->server_samples.items[socket->server_samples.len - 1];
     emit(events, "server_sample", run, of_socket(server_side_sample(run, last), socket));
+}
+
+int events_check(bool events, bool json, struct error *err)
+{
+    return events && json
+               ? error_set(
+                     err, ERROR_USAGE,
+                     "--json and --events both need standard output; the last event is the result")
+               : 0;
 }
 
 struct events *events_start(struct error *err)

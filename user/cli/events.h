@@ -12,9 +12,16 @@
 
 struct events;
 
+/* Refuses --events with --json. */
+int events_check(bool events, bool json, struct error *err);
+
 struct events *events_start(struct error *err);
 
+/* Makes the events of a test. */
 const struct observer *events_observer(const struct events *events);
+
+/* Any other event. Takes over `fields`. */
+void events_put(struct events *events, const char *name, json_t *fields);
 
 /* Writes the last event unless `result` is NULL, waits for the reader, and frees the stream. */
 int events_finish(struct events *events, json_t *result, struct error *err);

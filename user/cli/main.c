@@ -5,8 +5,8 @@
 #include "cli/command.h"
 
 static const struct command *const commands[] = {
-    &run_command,     &demo_command, &serve_command,    &sweep_command, &report_command,
-    &compare_command, &mbm_command,  &discover_command, &doctor_command};
+    &run_command,    &demo_command,    &serve_command, &watch_command,    &sweep_command,
+    &report_command, &compare_command, &mbm_command,   &discover_command, &doctor_command};
 
 static void print_overview(void)
 {

@@ -1,7 +1,7 @@
 #include <string.h>
 
-#include "cli/options/client.h"
 #include "cli/command.h"
+#include "cli/options/client.h"
 #include "cli/output.h"
 #include "client/mbm/suite.h"
 #include "client/run.h"

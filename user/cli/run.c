@@ -25,10 +25,8 @@ const struct option_spec run_output_specs[] = {
 
 int run_check(const struct run_request *request, struct error *err)
 {
-    if (request->events && request->output.format == FORMAT_JSON)
-        return error_set(
-            err, ERROR_USAGE,
-            "--json and --events both need standard output; the last event is the result");
+    if (events_check(request->events, request->output.format == FORMAT_JSON, err))
+        return -1;
     if (request->targets.count > 1 && (request->events || request->client.connect.connect_to))
         return error_set(err, ERROR_USAGE, "%s takes only one target",
                          request->events ? "--events" : "--connect-to");

@@ -2,8 +2,8 @@
 #ifndef NQ_CLI_RUN_H
 #define NQ_CLI_RUN_H
 
-#include "cli/options/client.h"
 #include "cli/command.h"
+#include "cli/options/client.h"
 #include "cli/output.h"
 
 struct run_request {

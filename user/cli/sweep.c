@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "cli/options/client.h"
 #include "cli/command.h"
+#include "cli/options/client.h"
 #include "cli/output.h"
 #include "cli/run.h"
 #include "client/run.h"

@@ -1,5 +1,9 @@
 #include "diagnose/cause.h"
 
+#include <math.h>
+
+#define HARMLESS_SHARE_OF_IDLE 0.1
+
 const struct cause_info cause_info[CAUSE_KINDS] = {
     [CAUSE_NONE] = {"none", OWNER_NONE, ""},
     [CAUSE_BUFFERBLOAT] = {"bufferbloat", OWNER_NETWORK, "in the network, in a queue"},
@@ -19,12 +23,19 @@ const struct cause_info cause_info[CAUSE_KINDS] = {
     [CAUSE_PEER_WINDOW] = {"peer_window", OWNER_SERVER, "a wait for the server to take the upload"},
     [CAUSE_OWN_WINDOW] = {"peer_window", OWNER_CLIENT,
                           "a wait for this machine to take the download"},
+    [CAUSE_NAGLE] = {"nagle", OWNER_CLIENT, "on this machine, where TCP gathers small writes"},
+    [CAUSE_SLOW_READER] = {"slow_reader", OWNER_CLIENT, "on this machine, waiting to be read"},
 };
 
 const char *const condition_codes[CONDITION_COUNT] = {
     "syn_loss",       "proxy_on_path", "rate_unsteady",  "outage",
     "multiple_paths", "link_busy",     "mtu_black_hole",
 };
+
+double cause_harmless_ms(double idle_ms)
+{
+    return fmax(HARMLESS_MS, HARMLESS_SHARE_OF_IDLE * idle_ms);
+}
 
 struct cause *causes_add(struct causes *causes, enum cause_kind kind, enum stage stage,
                          int direction, double ms)

@@ -8,6 +8,9 @@
 /* A wait that is too short to blame on anyone. */
 #define HARMLESS_MS 5.0
 
+/* The same on a path with that idle round trip, which may be NaN. */
+double cause_harmless_ms(double idle_ms);
+
 enum cause_kind {
     CAUSE_NONE,
     CAUSE_BUFFERBLOAT,
@@ -21,6 +24,8 @@ enum cause_kind {
     CAUSE_SERVER_SLOW,
     CAUSE_PEER_WINDOW,
     CAUSE_OWN_WINDOW, /* a download's `peer_window`, where the peer is this machine */
+    CAUSE_NAGLE,      /* these two are found only in other programs */
+    CAUSE_SLOW_READER,
     CAUSE_KINDS,
 };
 

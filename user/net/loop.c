@@ -218,6 +218,7 @@ static void on_signal(int fd, UNUSED short what, void *context)
     if (read(fd, &info, sizeof(info)) != sizeof(info))
         return;
     loop->signal = (int)info.ssi_signo;
+    loop->signal_from_terminal = info.ssi_code == SI_KERNEL;
     if (loop->on_signal)
         loop->on_signal(loop->signal_context, loop->signal);
 }

@@ -30,7 +30,8 @@ struct loop {
     struct event_base *base;
     struct scratch *scratch;
     struct linger_set lingering;
-    int signal; /* the last one caught, or 0 */
+    int signal;                /* the last one caught, or 0 */
+    bool signal_from_terminal; /* so the whole foreground group got it */
     void (*on_signal)(void *context, int signal);
     void *signal_context;
     /* When the last finished step began. Input from before then has had its callback. */

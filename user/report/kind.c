@@ -10,6 +10,7 @@ static const struct {
     [KIND_MBM] = {"an RFC 8337 suite", {"model", "model.target_window_size", "tests"}},
     [KIND_SEGMENTS] = {"a test of several targets", {"results", "paths", "status"}},
     [KIND_REPEATED] = {"a repeated test", {"runs", "rpm", "status"}},
+    [KIND_WATCH] = {"a watch", {"sockets", "findings", "duration_s"}},
 };
 
 static bool has_keys(const json_t *document, enum kind kind)

@@ -11,6 +11,7 @@ enum kind {
     KIND_MBM,
     KIND_SEGMENTS,
     KIND_REPEATED,
+    KIND_WATCH,
     KIND_UNKNOWN
 };
 

@@ -9,6 +9,7 @@
 #include "report/kind.h"
 
 EMBED(result_schema, "docs/result.schema.json");
+EMBED(watch_schema, "docs/watch.schema.json");
 EMBED(other_shapes, "user/report/shapes.json");
 
 struct walk {
@@ -90,15 +91,16 @@ static int check(struct walk *walk, const json_t *schema, const json_t *value)
 
 static int check_shape(const json_t *document, struct error *err)
 {
-    json_t *result = json_loads(result_schema, 0, NULL), *all = json_loads(other_shapes, 0, NULL);
-    struct walk walk = {.definitions = all, .err = err};
     enum kind kind = kind_of(document);
+    bool published = kind == KIND_RESULT || kind == KIND_WATCH;
+    json_t *result = json_loads(kind == KIND_WATCH ? watch_schema : result_schema, 0, NULL),
+           *all = json_loads(other_shapes, 0, NULL);
+    struct walk walk = {.definitions = all, .err = err};
     int status =
         json_object_update(all, json_object_get(result, "$defs")) ||
                 json_object_set(all, "result", result)
             ? error_no_memory(err)
-            : check(&walk, kind == KIND_RESULT ? result : json_object_get(all, kind_name(kind)),
-                    document);
+            : check(&walk, published ? result : json_object_get(all, kind_name(kind)), document);
     json_decref(all);
     json_decref(result);
     return status;

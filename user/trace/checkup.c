@@ -9,6 +9,7 @@
 #include "net/file.h"
 #include "net/route/route.h"
 #include "trace/checkup_route.h"
+#include "trace/loading.h"
 #include "trace/programs.h"
 #include "trace/source.h"
 #include "trace/trace.h"
@@ -24,8 +25,8 @@ static void check_kernel(struct checkup *checkup)
                   "newer kernel.");
 
     item = checkup_add(checkup, "BTF");
-    bool present = access(PROGRAMS_BTF_PATH, R_OK) == 0;
-    FOUND(item, "%s%s", present ? "" : "no ", PROGRAMS_BTF_PATH);
+    bool present = access(LOADING_BTF_PATH, R_OK) == 0;
+    FOUND(item, "%s%s", present ? "" : "no ", LOADING_BTF_PATH);
     if (!present)
         FIX(item, "Mount /sys, or use a kernel built with CONFIG_DEBUG_INFO_BTF=y.");
 }

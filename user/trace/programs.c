@@ -1,13 +1,11 @@
 #include "trace/programs.h"
 
-#include <bpf/bpf.h>
-#include <bpf/btf.h>
 #include <errno.h>
 #include <malloc.h>
 #include <sys/mman.h>
-#include <unistd.h>
 
 #include "net/clock.h"
+#include "trace/loading.h"
 #include "tracer.skel.h"
 
 const struct hook_info hook_info[HOOK_COUNT] = {
@@ -24,11 +22,6 @@ static struct bpf_program *program_of(const struct programs *programs, enum hook
     char name[64];
     snprintf(name, sizeof(name), "on_%s", hook_info[hook].tracepoint);
     return bpf_object__find_program_by_name(programs->skeleton->obj, name);
-}
-
-static int print_libbpf(enum libbpf_print_level level, const char *format, va_list args)
-{
-    return level == LIBBPF_DEBUG ? 0 : vfprintf(stderr, format, args);
 }
 
 static int skip_named(struct programs *programs, const char *list, struct error *err)
@@ -121,28 +114,13 @@ static int map_arrays(struct programs *programs)
     return programs->slots && programs->arrivals ? 0 : -errno;
 }
 
-static int explain(int failure, struct error *err)
-{
-    if (failure == EPERM)
-        return error_set(err, ERROR_TRACE,
-                         "eBPF needs root, or CAP_BPF with CAP_PERFMON (run it with sudo)");
-    if (access(PROGRAMS_BTF_PATH, R_OK) != 0)
-        return error_set(err, ERROR_TRACE,
-                         "eBPF needs the kernel's BTF, /sys/kernel/btf/vmlinux "
-                         "(mount /sys, or use a kernel built with CONFIG_DEBUG_INFO_BTF)");
-    return error_set(err, ERROR_TRACE,
-                     "no eBPF hook could be loaded: %s (NQTRACE_DEBUG=1 shows "
-                     "the kernel's reasons)",
-                     strerror(failure));
-}
-
 int programs_load(struct programs *programs, size_t slots, size_t arrivals, const char *skip_hooks,
                   struct error *err)
 {
     *programs = (struct programs){.slot_count = slots, .arrival_count = arrivals};
     if (skip_named(programs, skip_hooks, err))
         return -1;
-    libbpf_set_print(getenv("NQTRACE_DEBUG") ? print_libbpf : NULL);
+    loading_begin();
     int status = load_what_loads(programs);
     malloc_trim(0); /* the kernel's BTF, several megabytes, is no longer needed */
     if (status == 0)
@@ -153,7 +131,7 @@ int programs_load(struct programs *programs, size_t slots, size_t arrivals, cons
         return 0;
     programs_unload(programs);
     programs->denied = status == -EPERM;
-    return explain(-status, err);
+    return loading_explain(-status, err);
 }
 
 void programs_detach(struct programs *programs)
@@ -172,13 +150,5 @@ void programs_unload(struct programs *programs)
 
 uint64_t programs_missed_runs(const struct programs *programs)
 {
-    uint64_t missed = 0;
-    for (int hook = 0; hook < HOOK_COUNT; hook++) {
-        struct bpf_prog_info info = {0};
-        __u32 size = sizeof(info);
-        if (!programs->absent[hook] &&
-            bpf_obj_get_info_by_fd(bpf_program__fd(program_of(programs, hook)), &info, &size) == 0)
-            missed += info.recursion_misses;
-    }
-    return missed;
+    return loading_missed_runs(programs->skeleton->obj);
 }

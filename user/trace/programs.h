@@ -8,8 +8,6 @@
 #include "base/error.h"
 #include "tracer_abi.h"
 
-#define PROGRAMS_BTF_PATH "/sys/kernel/btf/vmlinux"
-
 enum hook {
     HOOK_QUEUE,
     HOOK_TRANSMIT,

@@ -9,8 +9,6 @@
 #include "diagnose/evidence/queues.h"
 #include "diagnose/evidence/server_queue.h"
 
-#define HARMLESS_SHARE_OF_IDLE 0.1
-
 static void weigh_lanes(struct evidence *evidence)
 {
     const struct phase_record *phase = evidence->phase;
@@ -163,7 +161,7 @@ struct evidence evidence_gather(const struct run_record *run, const struct phase
         .phase = phase,
         .idle = *idle,
         .outage = outage,
-        .harmless_ms = fmax(HARMLESS_MS, HARMLESS_SHARE_OF_IDLE * idle->round_trip_ms),
+        .harmless_ms = cause_harmless_ms(idle->round_trip_ms),
         .flow = flow_during(&phase->flow, phase->result.window),
         .whole_flow = flow_during(&phase->flow, ALL_TIME),
     };

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "diagnose/watch/waits.h"
 #include "report/sweep.h"
 #include "rpm/served.h"
 #include "rpm/stage.h"
@@ -84,5 +85,73 @@ int csv_sweep(const json_t *sweep, FILE *out)
         }
         fputs("\r\n", out);
     }
+    return 0;
+}
+
+/* With no `socket`, the column's name. */
+static void put_column(FILE *out, const json_t *socket, const char *name, const char *path)
+{
+    if (socket)
+        put_cell(out, value_at(socket, path));
+    else
+        fprintf(out, ",%s", name);
+}
+
+static void put_stage_column(FILE *out, const json_t *socket, const char *key,
+                             const char *const formats[2])
+{
+    char name[80], path[80];
+    snprintf(name, sizeof(name), formats[0], key);
+    snprintf(path, sizeof(path), formats[1], key);
+    put_column(out, socket, name, path);
+}
+
+static void put_socket(FILE *out, const json_t *socket)
+{
+    static const char *const keys[] = {"pid",
+                                       "local",
+                                       "remote",
+                                       "start_s",
+                                       "end_s",
+                                       "cc",
+                                       "lowat_bytes",
+                                       "sent_bytes",
+                                       "received_bytes",
+                                       "sent_bps",
+                                       "received_bps",
+                                       "rtt_ms",
+                                       "min_rtt_ms",
+                                       "cwnd",
+                                       "unsent_bytes",
+                                       "mean_unsent_bytes",
+                                       "unread_bytes",
+                                       "data_packets_sent",
+                                       "retransmits",
+                                       "samples"};
+    static const char *const of_stage[][2] = {{"%s_ms", "stages_ms.%s"},
+                                              {"%s_at_least_ms", "stages_at_least_ms.%s"},
+                                              {"%s_p50_ms", "percentiles_ms.%s.p50"},
+                                              {"%s_p95_ms", "percentiles_ms.%s.p95"},
+                                              {"%s_p99_ms", "percentiles_ms.%s.p99"}};
+    static const char *const of_part[2] = {"send_buffer_%s_ms", "parts_ms.send_buffer.%s"};
+    put_text(out, socket ? text_at(socket, "comm") : "comm");
+    for (size_t i = 0; i < ARRAY_LEN(keys); i++)
+        put_column(out, socket, keys[i], keys[i]);
+    put_column(out, socket, "ce_echoed", "ecn.ce_echoed");
+    put_column(out, socket, "ce_received", "ecn.ce_received");
+    for (size_t i = 0; i < ARRAY_LEN(of_stage); i++)
+        for (int stage = 0; stage < WAIT_STAGES; stage++)
+            put_stage_column(out, socket, wait_stage_info(stage)->key, of_stage[i]);
+    for (int part = 0; part < WAIT_PARTS; part++)
+        put_stage_column(out, socket, wait_part_info[part].key, of_part);
+    fputs("\r\n", out);
+}
+
+int csv_watch(const json_t *watch, FILE *out)
+{
+    const json_t *socket;
+    put_socket(out, NULL);
+    FOR_EACH_ITEM (socket, value_at(watch, "sockets"))
+        put_socket(out, socket);
     return 0;
 }

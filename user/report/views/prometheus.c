@@ -6,47 +6,8 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "report/document.h"
+#include "report/views/family.h"
 #include "rpm/rpm.h"
-
-/* One metric, as it is being written. */
-struct family {
-    FILE *out;
-    const char *name, *help; /* `help` is NULL once it has been written */
-    const char *target;
-    const json_t *phase; /* or NULL */
-};
-
-static void put_label(FILE *out, const char *separator, const char *name, const char *raw)
-{
-    char text[512];
-    TEXT_COPY(text, raw);
-    text_make_printable(text);
-    fprintf(out, "%s%s=\"", separator, name);
-    for (const char *at = text; *at; at++)
-        fprintf(out, "%s%c", *at == '"' || *at == '\\' ? "\\" : "", *at);
-    fputc('"', out);
-}
-
-/* `labels` holds names and values in turn, and ends with NULL. */
-static void put_sample(struct family *family, double value, const char *const *labels)
-{
-    if (!isfinite(value))
-        return;
-    if (family->help)
-        fprintf(family->out, "# HELP nqtrace_%s %s\n# TYPE nqtrace_%s gauge\n", family->name,
-                family->help, family->name);
-    family->help = NULL;
-    fprintf(family->out, "nqtrace_%s", family->name);
-    put_label(family->out, "{", "target", family->target);
-    if (family->phase)
-        put_label(family->out, ",", "phase", text_at(family->phase, "direction"));
-    for (; *labels; labels += 2)
-        put_label(family->out, ",", labels[0], labels[1]);
-    fprintf(family->out, "} %.15g\n", value);
-}
-
-#define SAMPLE(family, value, ...) \
-    put_sample(family, value, (const char *[]){__VA_ARGS__ __VA_OPT__(, ) NULL})
 
 static void success(struct family *family, const json_t *result)
 {

@@ -11,6 +11,8 @@
 #include "report/views/text/result.h"
 #include "report/views/text/segments.h"
 #include "report/views/text/sweep.h"
+#include "report/views/watch/metrics.h"
+#include "report/views/watch/text.h"
 
 const char *const format_names[] = {"text", "json", "csv", "prom", "html", NULL};
 
@@ -25,6 +27,7 @@ static const struct {
     [KIND_MBM] = {mbm_text, {NULL, json_view_write, NULL, NULL, html_write}},
     [KIND_SEGMENTS] = {segments_text, {NULL, json_view_write, NULL, NULL, html_write}},
     [KIND_REPEATED] = {repeated_text, {NULL, json_view_write, NULL, NULL, html_write}},
+    [KIND_WATCH] = {watch_text, {NULL, json_view_write, csv_watch, watch_metrics, html_write}},
 };
 
 int view_check(enum kind kind, enum format format, struct error *err)

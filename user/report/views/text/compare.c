@@ -46,7 +46,7 @@ static void print_sides(struct page *page, const json_t *texts)
 
 void compare_text(struct page *page, const json_t *document, UNUSED bool verbose)
 {
-    const json_t *comparison = value_at(document, "comparison"), *phase, *item;
+    const json_t *comparison = value_at(document, "comparison"), *phase, *process, *item;
     print_sides(page, value_at(comparison, "names"));
     FOR_EACH_ITEM (item, value_at(comparison, "differences")) {
         if (!item_index)
@@ -73,6 +73,13 @@ void compare_text(struct page *page, const json_t *document, UNUSED bool verbose
                                ? "The difference in RPM is within the noise. --repeat narrows that."
                                : "The difference in RPM is more than the noise.");
         print_sides(page, value_at(phase, "verdicts"));
+    }
+    FOR_EACH_ITEM (process, value_at(comparison, "processes")) {
+        page_heading(page, "%-26.25s%14s%14s%15s", text_at(process, "comm"), "A", "B", "change");
+        FOR_EACH_ITEM (item, value_at(process, "rows"))
+            print_row(page, item, false);
+        page_end_line(page);
+        print_sides(page, value_at(process, "verdicts"));
     }
     text_notes(page, value_at(comparison, "notes"));
 }

@@ -63,11 +63,30 @@ function laneComparisons(rows) {
     ];
 }
 
+function processComparison(process) {
+    const rows = list(process.rows), stages = rows.filter(row => row.stage);
+    const moved = nearest(stages.filter(row => known(row.a) && known(row.b) && Math.abs(row.b - row.a) > 1),
+                          row => 1 / (row.b - row.a));
+    return [
+        el("section.card", el("div.kicker", `${process.comm} · A → B`),
+           el("h1", moved ? [`${moved.label} ${FORMAT.ms(moved.a)} → ${FORMAT.ms(moved.b)} `, changeOf(moved)]
+                          : "No measured wait changed by more than 1 ms"),
+           list(process.verdicts).map((text, i) => el("p", el("b", `${"AB"[i]}: `), prose(text)))),
+        streamBars(SIDES.map(side => ({label: side.toUpperCase(),
+                                       ms: Object.fromEntries(stages.map(row => [row.stage, row[side]]))}))),
+        changeTable(rows),
+    ];
+}
+
 VIEWS.set("comparison", ({comparison}) => {
     const phases = list(comparison.phases), differences = list(comparison.differences);
+    const processes = list(comparison.processes);
     return [
         masthead(...list(comparison.names).map((name, i) => `${"AB"[i]}: ${name}`)),
-        phases.length ? phases.map(changeCard) : el("section.card", el("h1", "Neither result has a measurement")),
+        phases.map(changeCard),
+        processes.map(processComparison),
+        phases.length + processes.length === 0 && el("section.card", el(
+            "h1", comparison.processes ? "The two have no process in common" : "Neither result has a measurement")),
         differences.length > 0 && el(
             "div.notice.words", el("b", "The two were not run alike"),
             table(["parameter", "A", "B"], differences.map(({name, a, b}) => tableRow([name, a, b])))),

@@ -1,6 +1,6 @@
 /* Two results side by side. */
-#ifndef NQ_REPORT_COMPARE_H
-#define NQ_REPORT_COMPARE_H
+#ifndef NQ_REPORT_COMPARE_RESULTS_H
+#define NQ_REPORT_COMPARE_RESULTS_H
 
 #include "base/value.h"
 

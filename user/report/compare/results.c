@@ -1,0 +1,109 @@
+#include "report/compare/results.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/text.h"
+#include "report/compare/comparison.h"
+#include "report/document.h"
+#include "report/findings.h"
+
+/* A demo's result that names no path was made on the one with no distance. */
+static const char *demo_path(const json_t *result)
+{
+    return *text_at(result, "demo_path") ? text_at(result, "demo_path") : "lan";
+}
+
+static json_t *differences(json_t *const results[2])
+{
+    static const char *const others[] = {"target",          "scenario", "trace.source",
+                                         "path.ip_version", "path.tls", "path.interface",
+                                         "path.address",    "nqtrace"};
+    json_t *list = json_array(), *value;
+    const char *key;
+    json_object_foreach (json_object_get(results[0], "parameters"), key, value)
+        list = comparison_with_difference(list, *key ? key : "?", value,
+                                          json_object_get(value_at(results[1], "parameters"), key));
+    for (size_t i = 0; i < ARRAY_LEN(others); i++)
+        list = comparison_with_difference(list, others[i], value_at(results[0], others[i]),
+                                          value_at(results[1], others[i]));
+    if (value_at(results[0], "scenario") && value_at(results[1], "scenario") &&
+        strcmp(demo_path(results[0]), demo_path(results[1])) != 0)
+        list = value_append(list, json_pack("{s:s, s:o, s:o}", "name", "demo_path", "a",
+                                            value_text(demo_path(results[0])), "b",
+                                            value_text(demo_path(results[1]))));
+    if (!value_at(results[0], "parameters.cc") && !value_at(results[1], "parameters.cc"))
+        list = comparison_with_difference(list, "default cc", document_cc(results[0], END_CLIENT),
+                                          document_cc(results[1], END_CLIENT));
+    return list;
+}
+
+/* Null where either has no interval. */
+static json_t *within_noise(const json_t *const phases[2])
+{
+    struct margin a = findings_margin_at(phases[0], "rpm_interval"),
+                  b = findings_margin_at(phases[1], "rpm_interval");
+    if (isnan(a.low + a.high + b.low + b.high))
+        return json_null();
+    return json_boolean(
+        margin_within_noise(number_at(phases[0], "rpm"), a, number_at(phases[1], "rpm"), b));
+}
+
+static json_t *compare_phases(json_t *const results[2], const json_t *const phases[2])
+{
+    static const char *const figures[][3] = {
+        {"RPM", "rpm", "rpm"},
+        {"foreign RPM", "rpm", "foreign_rpm"},
+        {"self RPM", "rpm", "self_rpm"},
+        {"goodput down", "bps", "goodput_bps.down"},
+        {"goodput up", "bps", "goodput_bps.up"},
+    };
+    json_t *rows = json_array();
+    char path[80];
+    for (size_t i = 0; i < ARRAY_LEN(figures); i++)
+        rows = comparison_with_row(
+            rows, (struct comparison_row){.label = figures[i][0], .unit = figures[i][1]}, phases,
+            figures[i][2]);
+    rows = comparison_with_row(rows, (struct comparison_row){.label = "idle latency", .unit = "ms"},
+                               (const json_t *const *)results, "idle.latency_ms");
+    rows = comparison_with_row(rows,
+                               (struct comparison_row){.label = "network queue down", .unit = "ms"},
+                               phases, "queueing_ms.down");
+    rows = comparison_with_row(rows,
+                               (struct comparison_row){.label = "network queue up", .unit = "ms"},
+                               phases, "queueing_ms.up");
+    for (int lane = 0; lane < LANE_COUNT; lane++) {
+        for (const struct stage_info *stage = stage_info; stage < stage_info + STAGE_COUNT;
+             stage++) {
+            snprintf(path, sizeof(path), "breakdown.%s.stages_ms.%s", lane_names[lane], stage->key);
+            rows = comparison_with_row(
+                rows, (struct comparison_row){stage->label, "ms", lane_names[lane], stage->key},
+                phases, path);
+        }
+        snprintf(path, sizeof(path), "breakdown.%s.total_ms", lane_names[lane]);
+        rows = comparison_with_row(
+            rows, (struct comparison_row){"total", "ms", lane_names[lane], "total"}, phases, path);
+    }
+    return json_pack("{s:s, s:[o, o], s:o, s:o}", "direction",
+                     text_at(phases[0] ?: phases[1], "direction"), "verdicts",
+                     value_text(text_at(phases[0], "verdict.summary")),
+                     value_text(text_at(phases[1], "verdict.summary")), "rpm_within_noise",
+                     within_noise(phases), "rows", rows);
+}
+
+json_t *compare_make(json_t *const results[2], const char *const names[2])
+{
+    json_t *pairs = json_array(),
+           *notes = comparison_with_doubts(comparison_with_doubts(json_array(), results[0], 'A'),
+                                           results[1], 'B');
+    for (int d = DIRECTION_DOWN; d <= DIRECTION_BOTH; d++) {
+        const json_t *phases[2] = {document_phase(results[0], direction_names[d]),
+                                   document_phase(results[1], direction_names[d])};
+        if (phases[0] || phases[1])
+            pairs = value_append(pairs, compare_phases(results, phases));
+        if (!phases[0] != !phases[1])
+            notes = value_append(notes, json_sprintf("Only %c has a phase with direction %s.",
+                                                     phases[0] ? 'A' : 'B', direction_names[d]));
+    }
+    return comparison_make(names, differences(results), notes, pairs);
+}
