@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-pytest.register_assert_rewrite("harness")
+pytest.register_assert_rewrite("harness", "shared")
 
 from harness import nqtrace, tools  # noqa: E402 (must follow the line above)
 from harness.browser import Browser  # noqa: E402

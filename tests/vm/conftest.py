@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("machine")
+pytest.register_assert_rewrite("machine", "shared")
 
 from machine import initramfs  # noqa: E402 (must follow the line above)
 from machine.guest import QEMU, Guest  # noqa: E402

@@ -13,5 +13,6 @@ terminal   running a command on a pseudo-terminal
 browser    headless Chromium, with no network
 pages      HTML reports of stored results
 paths      links with faults put in; `witness` checks that they formed
+watching   `nqtrace watch`, and small programs to point it at
 situations what people report, rebuilt; `recordings` keeps a result of each
 """

@@ -23,8 +23,8 @@ def _closed(schema):
     return {key: _closed(part) for key, part in schema.items()} | closing
 
 
-def validate(result):
-    schema = json.loads((built.ROOT / "docs/result.schema.json").read_text())
+def validate(result, kind="result"):
+    schema = json.loads((built.ROOT / f"docs/{kind}.schema.json").read_text())
     jsonschema.Draft202012Validator(_closed(schema)).validate(result)
     return result
 

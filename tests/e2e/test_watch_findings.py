@@ -1,0 +1,191 @@
+"""What `watch` concludes on a path with distance, and what it must not conclude from its twins."""
+
+import pytest
+
+from harness import nqtrace, watching
+from harness.host import set_ecn
+from harness.lab import SERVER_V4
+from harness.watching import PORT, causes
+
+pytestmark = pytest.mark.timed
+RTT_MS = 40
+SINK = "drain(accepted())"
+BULK = "peer = connected(); say('ready')\nwhile True: peer.sendall(bytes(1 << 17))"
+
+
+@pytest.fixture(autouse=True)
+def distance(lab):
+    lab.delay(RTT_MS)
+
+
+def watch_sender(lab, code=BULK, seconds=2.5):
+    """The result and the only socket of a program that starts under the watch."""
+    watch = watching.start(lab, "--duration", seconds)
+    watching.program(lab.client, code)
+    result = watching.result(watch)
+    (socket,) = result["sockets"]
+    return result, socket
+
+
+def test_a_deep_queue_is_bufferbloat_and_its_overflow_no_second_cause(lab):
+    lab.shape(10e6, queue_ms=150, at=["up"])
+    lab.client.sysctl("net.ipv4.tcp_notsent_lowat", 16384)
+    watching.program(lab.server, SINK)
+    result, socket = watch_sender(lab, BULK.replace("1 << 17", "1 << 12"), seconds=4)
+
+    assert causes(result)[0] == "bufferbloat" and "loss" not in causes(result)
+    assert (socket["lowat_bytes"], socket["lowat_source"]) == (16384, "sysctl")
+
+
+def test_random_loss_is_kept_out_of_the_network_stage(lab):
+    lab.router.nft("forward", f"tcp dport {PORT} meta length gt 200 numgen inc mod 16 15 counter drop comment \"lost\"")
+    lab.offloads(False)
+    watching.program(lab.server, "peer = accepted(); peer.recv(400_000, socket.MSG_WAITALL); peer.send(b'!')")
+    result = watching.command(lab, *watching.python("peer = connected(); peer.sendall(bytes(400_000)); peer.recv(1)"))
+
+    (socket,) = result["sockets"]
+    assert socket["retransmits"] == pytest.approx(lab.router.nft_counts()["lost"], abs=2)
+    assert socket["percentiles_ms"]["network"]["p50"] == pytest.approx(RTT_MS, rel=0.1)
+    assert socket["percentiles_ms"]["loss_recovery"]["max"] > 0.9 * RTT_MS
+    assert "bufferbloat" not in causes(result)
+
+
+def test_a_fifo_on_this_machine_is_named_with_its_cure(lab):
+    lab.shape(2e6, queue_ms=300, at=["client"])
+    watching.program(lab.server, SINK)
+    result, socket = watch_sender(lab)
+
+    (finding,) = (each for each in result["findings"] if each["cause"] == "local_qdisc")
+    assert "Packets wait in tbf on eth0" in finding["advice"] and "fq_codel" in finding["advice"]
+    assert "bufferbloat" not in causes(result)
+
+
+@pytest.mark.parametrize("nodelay", [0, 1])
+def test_nagle_is_found_and_delayed_acks_are_no_queue(lab, nodelay):
+    watching.program(lab.server, """
+peer = accepted()
+while peer.recv(40, socket.MSG_WAITALL):
+    time.sleep(0.06), peer.send(b"!"), peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 0)
+""")
+    result, socket = watch_sender(lab, f"""
+peer = connected(); peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, {nodelay}); say("ready")
+while True: peer.send(bytes(20)), time.sleep(0.001), peer.send(bytes(20)), peer.recv(1)
+""", seconds=3.5)
+
+    assert causes(result) == ([] if nodelay else ["nagle"])
+    parts = socket["parts_ms"]["send_buffer"]
+    assert parts["nagle"] == pytest.approx(socket["stages_ms"]["send_buffer"], abs=0.1)
+    assert socket["percentiles_ms"]["network"]["max"] > RTT_MS + 35  # the twin did form
+
+
+def test_a_slow_reader_is_the_peers_window_at_one_end_and_itself_at_the_other(lab):
+    lab.server.sysctl("net.ipv4.tcp_rmem", "4096 200000 200000")
+    lab.client.sysctl("net.ipv4.tcp_wmem", "4096 300000 300000")
+    far = watching.start(lab, host=lab.server)
+    watching.program(lab.server, "peer = accepted()\nwhile peer.recv(10_000): time.sleep(0.02)")
+    result, _ = watch_sender(lab, seconds=4)
+
+    assert causes(result) == ["peer_window"] and "only move the wait" in result["findings"][0]["advice"]
+    assert causes(watching.stop(far)) == ["slow_reader"]
+
+
+@pytest.mark.parametrize("before", [False, True], ids=["seen to shut", "adopted"])
+def test_a_zero_window_gives_a_bound_and_no_mean(lab, before):
+    watching.program(lab.server, "peer = accepted(); time.sleep(60)")
+    if before:
+        watching.program(lab.client, "peer = connected(); peer.send(bytes(1 << 22), socket.MSG_DONTWAIT)\n"
+                                     "peer.settimeout(0.7)\ntry: peer.sendall(bytes(1 << 25))\n"
+                                     "except TimeoutError: say('ready'); time.sleep(60)")
+    far, near = (watching.start(lab, host=lab.server), watching.start(lab, "--duration", 2))
+    if not before:
+        watching.program(lab.client, BULK)
+    sender, receiver = watching.result(near), watching.stop(far)
+
+    for result, stage, cause in ((sender, "send_buffer", "peer_window"), (receiver, "receive_buffer", "slow_reader")):
+        (socket,) = result["sockets"]
+        assert socket["stages_ms"][stage] is socket["percentiles_ms"][stage] is None
+        assert 400 < socket["stages_at_least_ms"][stage] < 1000 * result["duration_s"] + 200
+        assert socket["stages_reason"][stage] == "most of the waiting had not ended"
+        assert causes(result) == [cause] and "at least" in result["findings"][0]["evidence"]
+
+
+@pytest.mark.accuracy
+def test_the_bytes_of_a_process_that_exits_are_followed_until_they_have_left(lab):
+    """One write of 1 MB drains evenly, so its bytes wait half of the time that it takes."""
+    lab.client.sysctl("net.ipv4.tcp_wmem", "4096 4000000 4000000")
+    lab.server.sysctl("net.ipv4.tcp_rmem", "4096 60000 60000")
+    lab.shape(4e6, queue_ms=300, at=["up"])
+    sink = watching.program(lab.server, """
+peer, arrivals = accepted(), []
+while data := peer.recv(1 << 20):
+    arrivals.append((time.monotonic(), len(data)))
+print(sum((at - arrivals[0][0]) * size for at, size in arrivals) / 1e6 * 1000)
+""")
+    result = watching.command(lab, *watching.python("connected().sendall(bytes(1_000_000))"))
+
+    (socket,) = result["sockets"]
+    arrival_ms, in_flight_ms = float(sink.wait().stdout), socket["rtt_ms"] - RTT_MS
+    assert socket["stages_ms"]["send_buffer"] == pytest.approx(arrival_ms - in_flight_ms, rel=0.1)
+    assert (socket["comm"], socket["sent_bytes"], socket["unsent_bytes"]) == ("python3", 1_000_000, 0)
+    assert socket["stages_ms"]["qdisc"] < 20 and socket["stages_ms"]["network"] is None
+    assert "half-closed" in socket["stages_reason"]["network"]
+
+
+def test_what_comes_to_a_half_closed_socket_is_counted_and_not_timed(lab):
+    watching.program(lab.server, "peer = accepted(); drain(peer); peer.sendall(bytes(300_000))")
+    result = watching.command(lab, *watching.python(
+        "peer = connected(); peer.shutdown(socket.SHUT_WR); time.sleep(0.4); drain(peer)"))
+
+    (socket,) = result["sockets"]
+    assert (socket["sent_bytes"], socket["received_bytes"]) == (0, 300_000)
+    assert socket["stages_ms"]["receive_buffer"] is None and result["findings"] == []
+    assert "half-closed" in socket["stages_reason"]["receive_buffer"]
+
+
+# It prints how long each answer lay unread, by the kernel's own receive timestamp.
+LATE_READER = """
+import struct
+peer = connected(); peer.setsockopt(socket.SOL_SOCKET, 35, 1); say("ready")  # SO_TIMESTAMPNS
+while not os.path.exists("go"): time.sleep(0.02)
+for turn in range(20):
+    peer.send(b"?"); time.sleep(0.25 if turn % 4 == 3 else 0.07)
+    _, notes, _, _ = peer.recvmsg(1000, 64)
+    seconds, ns = struct.unpack("qq", notes[0][2])
+    print(1000 * (time.time() - seconds - ns / 1e9), flush=True)
+"""
+
+
+@pytest.mark.accuracy
+def test_a_containers_sockets_are_chosen_by_pid_and_their_percentiles_are_true(lab):
+    watching.program(lab.server, "peer = accepted()\nwhile peer.recv(1): peer.send(bytes(1000))")
+    container = lab.client.start("unshare", "--pid", "--kill-child", *watching.python(LATE_READER))
+    container.wait_for_stderr("ready")
+    pid = watching.inner_pid(container)
+    watch = lab.client.start("unshare", "--net", "--time", "--monotonic", 1000, nqtrace.binary(lab), "watch",
+                             "--json", "--pid", pid)
+    watch.wait_for_stderr("Watching")
+    lab.write("go", "")
+    result = watching.result(watch)
+
+    (socket,) = result["sockets"]
+    waits_ms, found = sorted(map(float, container.stdout.split())), socket["percentiles_ms"]["receive_buffer"]
+    assert socket["pid"] > pid and socket["remote"] == f"{SERVER_V4}:{PORT}" and socket["samples"] == 40
+    assert 2 < socket["end_s"] <= result["duration_s"]
+    assert socket["stages_ms"]["receive_buffer"] == pytest.approx(sum(waits_ms) / 20, rel=0.1)
+    assert found["p50"] == pytest.approx(waits_ms[9], rel=0.15)
+    assert waits_ms[18] * 0.85 < found["p95"] <= found["p99"] <= found["max"] <= waits_ms[19] + 1
+
+
+def test_ecn_marks_are_counted_both_ways(lab):
+    lab.offloads(False)
+    lab.client.sysctl("net.ipv4.tcp_ecn", 1)
+    lab.router.nft("forward", *(f'tcp {port} {PORT} ip ecn ect0 numgen inc mod 20 19 {set_ecn("ip", "ce")} counter comment "{port}"'
+                                for port in ("sport", "dport")))
+    watching.program(lab.server, "peer = accepted(); peer.sendall(peer.recv(150_000, socket.MSG_WAITALL)); drain(peer)")
+    (socket,) = watching.command(lab, *watching.python(
+        "peer = connected(); peer.sendall(bytes(150_000)); peer.recv(150_000, socket.MSG_WAITALL)"))["sockets"]
+
+    marks = lab.router.nft_counts()
+    assert (socket["ecn"]["negotiated"], socket["ecn"]["ce_received"]) == ("classic", marks["sport"])
+    # Classic ECN echoes a mark until the sender answers.
+    assert socket["ecn"]["ce_echoed"] >= marks["dport"] > 0

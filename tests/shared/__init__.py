@@ -1,0 +1,1 @@
+"""What the tests on this kernel and those in the guests both use."""
