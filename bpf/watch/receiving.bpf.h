@@ -32,6 +32,14 @@ __noinline int catch_up(struct watched *socket, __u32 in_order)
     return 0;
 }
 
+/* What is spared here, the next catch_up() logs as unseen. */
+static __always_inline bool receiving_can_spare(const struct watched *socket,
+                                                const struct tcp_sock *tp, __u32 end)
+{
+    return sampler_can_spare(&socket->read, tracer_before(end, tp->rcv_nxt) ? tp->rcv_nxt : end) &&
+           !socket->filled_ns && !tp->out_of_order_queue.rb_node;
+}
+
 static __always_inline void receiving_catch_up(struct watched *socket, __u32 in_order)
 {
     if (in_order != socket->arrived.end)
@@ -45,15 +53,15 @@ receiving_note_segment(struct watched *socket, const struct tcp_sock *tp, const 
     __u32 seq = SEGMENT_RECEIVED(skb, seq),
           end = SEGMENT_RECEIVED(skb, end_seq) -
                 (skb->cb[bpf_core_field_offset(struct tcp_skb_cb, tcp_flags)] & TCP_FLAG_FIN);
-    receiving_catch_up(socket, tp->rcv_nxt);
-    sampler_pass(&socket->read, tp->copied_seq); /* in case a read went unseen */
-    if (seq == end)
-        return;
-    if (tp->ecn_flags & (TCP_ECN_CLASSIC | TCP_ECN_ACCURATE)) {
+    if (seq != end && tp->ecn_flags & (TCP_ECN_CLASSIC | TCP_ECN_ACCURATE)) {
         __u64 counts[4] = {0};
         segment_count(skb, end - seq, counts);
         socket->books.brief.ce_received += counts[3];
     }
+    if (receiving_can_spare(socket, tp, end))
+        return;
+    receiving_catch_up(socket, tp->rcv_nxt);
+    sampler_pass(&socket->read, tp->copied_seq); /* in case a read went unseen */
     if (tracer_before(tp->rcv_nxt, seq) || !tracer_before(tp->rcv_nxt, end))
         return;
     if (tp->out_of_order_queue.rb_node)
@@ -87,7 +95,8 @@ __noinline int pick_read(struct watched *socket, __u32 end)
 
 static __always_inline void receiving_note_read(struct watched *socket, const struct tcp_sock *tp)
 {
-    receiving_catch_up(socket, tp->rcv_nxt);
+    if (!receiving_can_spare(socket, tp, tp->rcv_nxt))
+        receiving_catch_up(socket, tp->rcv_nxt);
     if (!sampler_is_idle(&socket->read, tp->copied_seq))
         pick_read(socket, tp->copied_seq);
     sampler_pass(&socket->read, tp->copied_seq);

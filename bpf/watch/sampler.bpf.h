@@ -9,6 +9,7 @@
 #include "state.bpf.h"
 
 #define LONGEST_STRIDE (1U << 27)
+#define SPARSE_STRIDE (1U << 19)
 #define USUAL_GAP_US 2000 /* between samples, where a short queue would allow more */
 
 static __always_inline __u32 draw(void)
@@ -26,6 +27,15 @@ static __always_inline void sampler_start(struct sampler *sampler, __u32 at)
 static __always_inline bool sampler_is_idle(const struct sampler *sampler, __u32 end)
 {
     return sampler->jiffy == (__u32)bpf_jiffies64() && !tracer_before(sampler->next, end);
+}
+
+/*
+ * Whether the bytes up to `end` need no date. At gigabits a second the picks are megabytes apart,
+ * and dating all that lies between would slow the flow by a tenth.
+ */
+static __always_inline bool sampler_can_spare(const struct sampler *sampler, __u32 end)
+{
+    return sampler->least_stride >= SPARSE_STRIDE && sampler_is_idle(sampler, end);
 }
 
 /* Goes on to `at` without picking. */

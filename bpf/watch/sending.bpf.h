@@ -137,8 +137,12 @@ static __always_inline void sending_note_queued(struct watched *socket, const st
 {
     struct tracer_trail *trail = &socket->books.brief.trail;
     struct segment segment;
+    socket->passed_end += skb->len;
+    if (socket->head == socket->tail && sampler_can_spare(&socket->leaving, socket->passed_end))
+        return;
     __u32 next = TCP(socket, snd_nxt), written = TCP(socket, write_seq),
           passing_on = trail->passing_on;
+    socket->passed_end = next + skb->len;
     writing_note(socket, written);
     sampler_pass(&socket->leaving, next);
     bool at_top = next != written && !sampler_is_idle(&socket->leaving, next + skb->len) &&

@@ -129,7 +129,7 @@ __noinline int socket_follow(__u64 sk, __u32 flags)
     socket->base = counters_of(socket);
     sampler_start(&socket->leaving, TCP(socket, snd_nxt));
     sampler_start(&socket->read, TCP(socket, copied_seq));
-    socket->written.end = socket->leaving.end;
+    socket->written.end = socket->spared_end = socket->passed_end = socket->leaving.end;
     socket->arrived.end = socket->read.end;
     log_written(socket, ENTRY_UNSEEN);
     catch_up(socket, TCP(socket, rcv_nxt));

@@ -69,6 +69,8 @@ struct watched {
 
     __u32 writing; /* guards `written`: some writes are seen outside the socket's lock */
     __u32 last_network_us;
+    __u32 spared_end; /* of the written bytes that were given no date */
+    __u32 passed_end; /* at least snd_nxt, and cheaper to come by */
     struct log written;
     struct sampler leaving;
     __u32 tail, head;

@@ -22,8 +22,7 @@ static __always_inline bool current_is_chosen(void)
     return task_is_chosen(filter.cgroup_id ? bpf_get_current_task() : 0, current_pid());
 }
 
-/* The owner is the last chosen process that used it. False if the socket was not theirs after all.
- */
+/* The owner is the last chosen process that used it. False if it was not theirs after all. */
 __noinline int claim(struct watched *socket)
 {
     __u64 task = bpf_get_current_task();
@@ -87,11 +86,12 @@ int BPF_PROG(on_tcp_sendpage, const struct sock *sk)
 
 /* A write that blocks has already put some bytes in. Either of these two sees them. */
 SEC("tp_btf/tcp_sendmsg_locked")
-int BPF_PROG(on_tcp_sendmsg_locked, const struct sock *sk)
+int BPF_PROG(on_tcp_sendmsg_locked, struct sock *sk)
 {
     struct watched *socket = socket_of(sk);
-    if (socket)
-        writing_note(socket, TCP(socket, write_seq));
+    const struct tcp_sock *tp = socket ? bpf_skc_to_tcp_sock(sk) : 0;
+    if (socket && tp)
+        writing_note(socket, tp->write_seq);
     return 0;
 }
 
@@ -253,8 +253,7 @@ int each_file(struct bpf_iter__task_file *ctx)
     return 0;
 }
 
-/* User space names a batch of sockets, and runs read_sockets. A reading's id is 0 if it has gone.
- */
+/* User space names some sockets, and runs read_sockets. A reading's id is 0 if it has gone. */
 __u64 batch[WATCH_BATCH];
 struct watch_books readings[WATCH_BATCH];
 

@@ -5,6 +5,7 @@
 
 #include "books.bpf.h"
 #include "log.bpf.h"
+#include "sampler.bpf.h"
 
 #define WINDOW_JIFFIES_MASK ((1U << 30) - 1)
 
@@ -38,8 +39,15 @@ __noinline int log_written(struct watched *socket, enum entry_kind kind)
             .window_jiffies = window_jiffies(socket),
             .at_ns = clock_now_ns(),
         };
-        log_append(&socket->written, &entry, TCP(socket, snd_nxt));
+        __u32 gone = TCP(socket, snd_nxt);
+        struct entry spared = {
+            .end = socket->spared_end, .kind = ENTRY_UNSEEN, .at_ns = entry.at_ns};
+        if (tracer_before(socket->written.end, spared.end) && tracer_before(gone, spared.end))
+            log_append(&socket->written, &spared, gone);
+        if (tracer_before(socket->written.end, end))
+            log_append(&socket->written, &entry, gone);
     }
+    socket->spared_end = socket->written.end;
     barrier();
     socket->writing = 0;
     return 0;
@@ -51,7 +59,9 @@ __noinline int log_written(struct watched *socket, enum entry_kind kind)
  */
 static __always_inline void writing_note(struct watched *socket, __u32 write_seq)
 {
-    if (write_seq != socket->written.end)
+    if (sampler_can_spare(&socket->leaving, write_seq))
+        socket->spared_end = write_seq;
+    else if (write_seq != socket->written.end)
         log_written(socket, ENTRY_PLAIN);
 }
 

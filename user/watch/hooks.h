@@ -25,8 +25,7 @@ void hooks_take_closed(struct hooks *hooks);
 /* Gives each open socket's brief. */
 int hooks_read(struct hooks *hooks, hooks_reader *reader, void *context, struct error *err);
 
-/* Takes the closed ones, and gives the whole books of all others. No socket is followed after it.
- */
+/* Takes the closed ones, and gives the whole books of all others. None is followed after it. */
 int hooks_read_last(struct hooks *hooks, hooks_reader *reader, void *context, struct error *err);
 
 /* Looks through the processes' files, for sockets that no read or write has given an owner. */

@@ -12,8 +12,8 @@
 /* A process that exits leaves its last bytes to the kernel. They are waited for this long. */
 #define DRAIN_NS (3 * NS_PER_S)
 #define DRAIN_STEP_NS (20 * NS_PER_MS)
-/* On a host with many files the search for owners is dear: it gets one part in this many. */
-#define SEARCH_PARTS 100
+/* On a busy host the search for owners is dear, and so is a reading that no one is shown. */
+#define CHORE_PARTS 100 /* each gets one part in this many of the time */
 
 struct watch {
     const struct watch_observer *observer;
@@ -24,8 +24,8 @@ struct watch {
     struct child child;
     struct vantage vantage;
     struct pulse pulse;
-    int64_t search_ns;        /* the earliest for the next */
-    bool ownerless, draining; /* some socket was, at the last reading */
+    int64_t search_ns, reading_ns; /* the earliest for the next */
+    bool ownerless, draining;      /* some socket was, at the last reading */
 };
 
 /* False for one that a chosen process might have accepted, and did not. */
@@ -91,18 +91,27 @@ static int search_for_owners(struct watch *watch)
     if (!watch->ownerless || began_ns < watch->search_ns)
         return 0;
     int status = hooks_find_owners(watch->hooks, &watch->record->error);
-    watch->search_ns = began_ns + SEARCH_PARTS * (clock_now_ns() - began_ns);
+    watch->search_ns = began_ns + CHORE_PARTS * (clock_now_ns() - began_ns);
     return status;
+}
+
+static int take_reading(struct watch *watch)
+{
+    int64_t began_ns = watch->vantage.now_ns;
+    if (!watch->observer->on_interval && began_ns < watch->reading_ns)
+        return 0;
+    watch->ownerless = false;
+    int status = hooks_read(watch->hooks, on_brief, watch, &watch->record->error);
+    watch->reading_ns = began_ns + CHORE_PARTS * (clock_now_ns() - began_ns);
+    return status ?: search_for_owners(watch);
 }
 
 static void end_interval(struct watch *watch)
 {
     const struct watch_observer *observer = watch->observer;
     watch->vantage.now_ns = clock_now_ns();
-    watch->ownerless = false;
     hooks_take_closed(watch->hooks);
-    if (hooks_read(watch->hooks, on_brief, watch, &watch->record->error) ||
-        search_for_owners(watch))
+    if (take_reading(watch))
         return;
     local_queues_refresh(&watch->record->ledger);
     pulse_close(&watch->pulse, ns_to_s(watch->vantage.now_ns - watch->vantage.start_ns));
