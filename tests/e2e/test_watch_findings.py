@@ -69,7 +69,9 @@ while peer.recv(40, socket.MSG_WAITALL):
 """)
     result, socket = watch_sender(lab, f"""
 peer = connected(); peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, {nodelay}); say("ready")
-while True: peer.send(bytes(20)), time.sleep(0.001), peer.send(bytes(20)), peer.recv(1)
+while True:
+    peer.send(bytes(20)), time.sleep(0.001), peer.send(bytes(20)), peer.recv(1)
+    if {nodelay}: peer.send(bytes(40)), peer.recv(1)  # two small segments draw an ACK at once, and one does not
 """, seconds=3.5)
 
     assert causes(result) == ([] if nodelay else ["nagle"])
@@ -189,3 +191,29 @@ def test_ecn_marks_are_counted_both_ways(lab):
     assert (socket["ecn"]["negotiated"], socket["ecn"]["ce_received"]) == ("classic", marks["sport"])
     # Classic ECN echoes a mark until the sender answers.
     assert socket["ecn"]["ce_echoed"] >= marks["dport"] > 0
+
+
+def test_loss_without_a_queue_is_named(lab):
+    lab.offloads(False)
+    lab.router.nft("forward", f"tcp dport {PORT} meta length gt 200 numgen inc mod 7 6 drop")
+    lab.client.sysctl("net.ipv4.tcp_notsent_lowat", 4096)
+    watching.program(lab.server, SINK)
+    result, socket = watch_sender(lab, BULK.replace("1 << 17", "1 << 12"), seconds=4)
+
+    assert "loss" in causes(result) and "bufferbloat" not in causes(result)
+    assert socket["retransmits"] / socket["data_packets_sent"] == pytest.approx(1 / 7, rel=0.25)
+
+
+def test_a_multipath_subflow_has_its_network_and_no_buffers(lab):
+    watching.program(lab.server, f"""
+listener = socket.socket(proto=socket.IPPROTO_MPTCP); listener.bind(("", {PORT})); listener.listen(); say("ready")
+peer = listener.accept()[0]; peer.sendall(peer.recv(300_000, socket.MSG_WAITALL)); drain(peer)
+""")
+    (socket,) = watching.command(lab, *watching.python(f"""
+peer = socket.socket(proto=socket.IPPROTO_MPTCP); peer.connect(("{SERVER_V4}", {PORT}))
+peer.sendall(bytes(300_000)); peer.recv(300_000, socket.MSG_WAITALL)
+"""))["sockets"]
+
+    assert socket["percentiles_ms"]["network"]["p50"] == pytest.approx(RTT_MS, rel=0.1)
+    for stage in ("send_buffer", "receive_buffer"):
+        assert socket["stages_ms"][stage] is None and "Multipath" in socket["stages_reason"][stage]

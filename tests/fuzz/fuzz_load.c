@@ -2,6 +2,7 @@
 #include "fuzz.h"
 
 #include "report/compare/results.h"
+#include "report/compare/watches.h"
 #include "report/load.h"
 #include "report/rediagnose.h"
 #include "report/views/view.h"
@@ -32,9 +33,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     view_all(document);
     if (rediagnose(document, &err) == 0)
         view_all(document);
-    if (kind_of(document) == KIND_RESULT) {
-        json_t *comparison =
-            compare_make((json_t *[]){document, document}, (const char *[]){"a", "b"});
+    if (kind_of(document) == KIND_RESULT || kind_of(document) == KIND_WATCH) {
+        json_t *comparison = (kind_of(document) == KIND_WATCH ? watch_compare : compare_make)(
+            (json_t *[]){document, document}, (const char *[]){"a", "b"});
         require(comparison);
         view_all(comparison);
         json_decref(comparison);

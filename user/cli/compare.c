@@ -54,8 +54,8 @@ const struct command compare_command = {
     .name = "compare",
     .summary = "set two saved results side by side",
     .operands = "A B",
-    .description = "Compares two saved results stage by stage, and says where their parameters "
-                   "differ. -o takes .html and .json.",
+    .description = "Compares two saved results of run, or two of watch, stage by stage, and says "
+                   "where their parameters differ. -o takes .html and .json.",
     .groups = (const struct option_group[]){{"Output", output_specs, 0}, {0}},
     .least_operands = 2,
     .most_operands = 2,

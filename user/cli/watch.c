@@ -211,13 +211,12 @@ const struct command watch_command = {
     .name = "watch",
     .summary = "show where other programs' TCP data waits",
     .operands = "[-- COMMAND...]",
-    .description = "Shows how long the bytes of any TCP socket wait in the send buffer, the qdisc, "
-                   "the network, loss "
-                   "recovery and the receive buffer. With no filter it takes every socket of this "
-                   "network namespace. "
-                   "With a COMMAND it runs that, watches it and its children, puts the summary on "
-                   "standard error, and "
-                   "returns its exit status. It needs root, sends nothing, and reads no payload.",
+    .description =
+        "Shows how long the bytes of any TCP socket wait in the send buffer, the qdisc, the "
+        "network, loss recovery and the receive buffer. With no filter it takes every socket of "
+        "this network namespace. With a COMMAND it runs that, watches it and its children, puts "
+        "the summary on standard error, and returns its exit status. It needs root, sends "
+        "nothing, and reads no payload.",
     .groups = (const struct option_group[]){{"Which sockets", filter_specs, 0},
                                             {"Limits", limit_specs, 0},
                                             {"Output", view_specs, 0},

@@ -1,5 +1,4 @@
-/* A watch as Prometheus metrics, by the processes' name: a label for each socket would never end.
- */
+/* A watch as Prometheus metrics, by process name: a label for each socket would never end. */
 #ifndef NQ_REPORT_VIEWS_WATCH_METRICS_H
 #define NQ_REPORT_VIEWS_WATCH_METRICS_H
 
