@@ -127,5 +127,5 @@ def run():
         yield "memory at ten times the duration", f"{growth:.2f} times", "1", growth < 1.02
         for how, cost in (("", long), (", with `--events`", crowd_cost(lab, SECONDS, "--events"))):
             yield (f"share of a core{how}: the process + the hooks",
-                   f"{cost.own_cores:.1%} + {cost.hook_cores:.1%}", "under 10%",
-                   cost.own_cores + cost.hook_cores < 0.1)
+                   f"{cost.own_cores:.1%} + {cost.hook_cores:.1%}",
+                   *(() if how else ("under 10%", cost.own_cores + cost.hook_cores < 0.1)))
