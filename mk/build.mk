@@ -9,7 +9,16 @@ BPFTOOL ?= $(or $(shell PATH="$$PATH:/usr/sbin:/sbin"; command -v bpftool),bpfto
 LIBRARIES := libbpf libnghttp2 openssl libevent_core jansson liburiparser libmnl
 # Multicast DNS is built in when Avahi's library is there. AVAHI=0 leaves it out.
 AVAHI ?= $(shell $(PKG_CONFIG) --exists avahi-client 2>/dev/null && echo 1)
-MODULES := $(LIBRARIES) $(if $(filter 1,$(AVAHI)),avahi-client)
+# So is HTTP/3, with these. HTTP3=0 leaves it out.
+HTTP3_LIBRARIES := libngtcp2 libngtcp2_crypto_gnutls libnghttp3 gnutls
+HTTP3 ?= $(shell $(PKG_CONFIG) --exists $(HTTP3_LIBRARIES) 2>/dev/null && echo 1)
+# Debian 12 has no libllhttp, only its sources, in node-llhttp. Then they are compiled from there.
+LLHTTP_SOURCES ?= $(if $(shell $(PKG_CONFIG) --exists libllhttp 2>/dev/null && echo 1),,/usr/share/llhttp)
+LLHTTP_INCLUDE ?= /usr/share/include/llhttp
+LLHTTP_OBJECTS := $(if $(LLHTTP_SOURCES),$(addprefix $(BUILD)/llhttp/,api.o http.o llhttp.o))
+REQUIRED_FILES += $(if $(LLHTTP_SOURCES),$(LLHTTP_SOURCES)/llhttp.c)
+MODULES := $(LIBRARIES) $(if $(filter 1,$(AVAHI)),avahi-client) \
+	$(if $(filter 1,$(HTTP3)),$(HTTP3_LIBRARIES)) $(if $(LLHTTP_SOURCES),,libllhttp)
 WARNINGS := -Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror)
 
 # With gcc's shared runtimes side by side UBSan ignores log_path, where the tests look for reports.
@@ -22,7 +31,8 @@ SANITIZE_fuzz = -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recove
 # -isystem keeps the generated skeleton from raising warnings.
 SOURCE_FLAGS := -std=gnu11 -D_GNU_SOURCE -DNQTRACE_VERSION='"$(VERSION)"' \
 	-Iuser -Iinclude -isystem $(BUILD) $(WARNINGS) \
-	$(shell $(PKG_CONFIG) --cflags $(MODULES) 2>/dev/null) $(if $(filter 1,$(AVAHI)),-DHAVE_AVAHI) $(CPPFLAGS)
+	$(shell $(PKG_CONFIG) --cflags $(MODULES) 2>/dev/null) $(if $(filter 1,$(AVAHI)),-DHAVE_AVAHI) \
+	$(if $(filter 1,$(HTTP3)),-DHAVE_HTTP3) $(if $(LLHTTP_SOURCES),-isystem $(LLHTTP_INCLUDE)) $(CPPFLAGS)
 CODE_FLAGS := -pthread $(CFLAGS) $(SANITIZE_$(SANITIZE))
 LIBS := $(shell $(PKG_CONFIG) --libs $(MODULES) 2>/dev/null) -lresolv -lm $(LDLIBS)
 
@@ -32,8 +42,9 @@ BPF_FLAGS := -target bpf -mcpu=v2 -O2 -g $(WARNINGS) -Wno-unused-parameter -Ivml
 	$(shell $(PKG_CONFIG) --cflags libbpf 2>/dev/null) \
 	-idirafter /usr/include/$(shell $(CC) -print-multiarch 2>/dev/null)
 
-SOURCES := $(sort $(shell find user -name "*.c"))
-OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
+LEFT_OUT := $(if $(filter 1,$(HTTP3)),,$(filter-out %/absent.c,$(wildcard user/http/h3/*.c)))
+SOURCES := $(filter-out $(LEFT_OUT),$(sort $(shell find user -name "*.c")))
+OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o) $(LLHTTP_OBJECTS)
 MAIN := $(BUILD)/user/cli/main.o
 ARCHIVE := $(BUILD)/libnqtrace.a
 BPF_SOURCES := bpf/tracer.bpf.c bpf/watch/watch.bpf.c
@@ -79,6 +90,10 @@ $(SKELETONS): $(BUILD)/%.skel.h:
 $(BUILD)/%.o: %.c $(BUILD)/compile.stamp | $(SKELETONS)
 	@mkdir -p $(@D)
 	$(call say,CC,$<) $(CC) $(SOURCE_FLAGS) $(CODE_FLAGS) -MD -MP -c $< -o $@
+
+$(LLHTTP_OBJECTS): $(BUILD)/llhttp/%.o: $(LLHTTP_SOURCES)/%.c $(BUILD)/compile.stamp
+	@mkdir -p $(@D)
+	$(call say,CC,$<) $(CC) -I$(LLHTTP_INCLUDE) $(CPPFLAGS) $(CODE_FLAGS) -c $< -o $@
 
 # q appends: r would take objects of one name from two folders for the same member.
 $(ARCHIVE): $(filter-out $(MAIN),$(OBJECTS)) $(BUILD)/link.stamp

@@ -13,7 +13,7 @@ control=$(dirname "$0")/../debian/control
 etc=${ETC_DIR:-/etc}
 policy_rc=${POLICY_RC:-/usr/sbin/policy-rc.d}
 # Servers that the tests start for themselves, and that must not become services of this machine.
-daemons="avahi-daemon haproxy iperf3 nginx prometheus trafficserver"
+daemons="avahi-daemon caddy haproxy iperf3 nginx prometheus trafficserver"
 
 usage() {
     echo "usage: $0 list|advise|install build|run|test|test-all|newer|deb|lint..." >&2
@@ -29,21 +29,26 @@ field() {
         END { gsub(/,/, "\n", text); print text }' "$control" | grep -v '[$]' || true
 }
 
+on_debian_12() {
+    grep -qsx 'VERSION_ID="12"' "$etc/os-release"
+}
+
 list() {
+    ! on_debian_12 && old=0 || old=1
     for group; do
         case $group in
         build) field Build-Depends | grep -v -e '<!nocheck>' -e debhelper-compat ;;
         deb) field X-Deb-Depends ;;
         test)
             field Build-Depends | grep -F '<!nocheck>'
-            ! grep -qsx 'VERSION_ID="12"' "$etc/os-release" || field X-Debian-12-Test-Depends
+            ! on_debian_12 || field X-Debian-12-Test-Depends
             ;;
         test-all) field X-Test-All-Depends ;;
         newer) field X-Newer-Depends ;;
         lint) field X-Lint-Depends ;;
         run) field Depends && field Recommends ;;
         esac
-    done | awk 'NF { print $1 }' | sort -u
+    done | awk -F'|' -v old="$old" '{ split($(old ? NF : 1), words, " ") } words[1] { print words[1] }' | sort -u
 }
 
 on_debian() {

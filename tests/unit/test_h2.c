@@ -2,7 +2,7 @@
 #include <unistd.h>
 
 #include "base/url.h"
-#include "http/h2/h2.h"
+#include "http/create.h"
 #include "net/clock.h"
 #include "net/tls.h"
 #include "unit.h"
@@ -12,39 +12,39 @@
 
 static struct ends {
     struct loop *loop;
-    struct h2_conn *client, *server;
-    struct h2_stream sent[UPLOADS], received[UPLOADS];
+    struct http_conn *client, *server;
+    struct http_stream sent[UPLOADS], received[UPLOADS];
     size_t requests, turn_count;
-    int32_t turns[TURNS];
+    int64_t turns[TURNS];
     bool ready, enough, server_closed;
     struct error server_error;
 } ends;
 
-static void on_data(struct h2_stream *stream, UNUSED const uint8_t *data, UNUSED size_t length)
+static void on_data(struct http_stream *stream, UNUSED const uint8_t *data, UNUSED size_t length)
 {
     if (!ends.enough && (!ends.turn_count || ends.turns[ends.turn_count - 1] != stream->id))
         ends.turns[ends.turn_count++] = stream->id;
     ends.enough = ends.turn_count == TURNS;
 }
 
-static void on_stream_close(UNUSED struct h2_stream *stream, UNUSED uint32_t code)
+static void on_stream_close(UNUSED struct http_stream *stream, UNUSED enum http_ending ending)
 {
 }
 
-static const struct h2_stream_ops stream_ops = {.on_data = on_data, .on_close = on_stream_close};
+static const struct http_stream_ops stream_ops = {.on_data = on_data, .on_close = on_stream_close};
 
-static struct h2_stream *on_request(UNUSED struct h2_conn *conn)
+static struct http_stream *on_request(UNUSED struct http_conn *conn)
 {
     ends.received[ends.requests].ops = &stream_ops;
     return &ends.received[ends.requests++];
 }
 
-static void on_settings(UNUSED struct h2_conn *conn)
+static void on_settings(UNUSED struct http_conn *conn)
 {
     ends.ready = true;
 }
 
-static void on_close(struct h2_conn *conn, const struct error *err)
+static void on_close(struct http_conn *conn, const struct error *err)
 {
     if (conn == ends.client) {
         ends.client = NULL;
@@ -62,8 +62,9 @@ static bool wait_for(const bool *done)
 
 static void connect_ends(void)
 {
-    static const struct h2_conn_ops client_ops = {.on_settings = on_settings, .on_close = on_close};
-    static const struct h2_conn_ops server_ops = {.on_request = on_request, .on_close = on_close};
+    static const struct http_conn_ops client_ops = {.on_settings = on_settings,
+                                                    .on_close = on_close};
+    static const struct http_conn_ops server_ops = {.on_request = on_request, .on_close = on_close};
     struct error err;
     union address address;
     ends = (struct ends){.loop = loop_create(LOOP_COARSE, &err)};
@@ -75,14 +76,15 @@ static void connect_ends(void)
     assert_int_equal(listen(listener, 1), 0);
     assert_int_equal(getsockname(listener, &address.any, &(socklen_t){sizeof(address)}), 0);
 
-    ends.client = h2_create(&(struct h2_setup){.loop = ends.loop, .ops = &client_ops},
-                            socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0),
-                            tls_client_session(client_tls, &(struct url){.host = "nq.test"}), &err);
-    h2_connect(ends.client, &address);
-    ends.server =
-        h2_create(&(struct h2_setup){.loop = ends.loop, .ops = &server_ops, .max_streams = UPLOADS},
-                  accept4(listener, NULL, NULL, SOCK_NONBLOCK), SSL_new(server_tls), &err);
-    h2_accept(ends.server);
+    ends.client =
+        http_create(&(struct http_setup){.loop = ends.loop, .ops = &client_ops},
+                    socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0),
+                    tls_client_session(client_tls, &(struct url){.host = "nq.test"}), &err);
+    http_connect(ends.client, &address);
+    ends.server = http_create(
+        &(struct http_setup){.loop = ends.loop, .ops = &server_ops, .max_streams = UPLOADS},
+        accept4(listener, NULL, NULL, SOCK_NONBLOCK), SSL_new(server_tls), &err);
+    http_accept(ends.server);
     close(listener);
     SSL_CTX_free(client_tls);
     SSL_CTX_free(server_tls);
@@ -92,19 +94,20 @@ static void connect_ends(void)
 static void close_ends(void)
 {
     if (ends.client)
-        h2_close(ends.client);
+        http_close(ends.client);
     assert_true(wait_for(&ends.server_closed));
     loop_destroy(ends.loop);
 }
 
 TEST(uploads_take_turns_and_end_cleanly)
 {
-    const nghttp2_nv headers[] = {h2_header(":method", "POST"), h2_header(":scheme", "https"),
-                                  h2_header(":authority", "nq.test"), h2_header(":path", "/")};
+    const struct http_field headers[] = {
+        http_field(":method", "POST"), http_field(":scheme", "https"),
+        http_field(":authority", "nq.test"), http_field(":path", "/")};
     connect_ends();
     for (size_t i = 0; i < UPLOADS; i++) {
-        ends.sent[i] = (struct h2_stream){.ops = &stream_ops, .body_left = UINT32_MAX};
-        assert_true(h2_request(ends.client, &ends.sent[i], headers, ARRAY_LEN(headers)));
+        ends.sent[i] = (struct http_stream){.ops = &stream_ops, .body_left = UINT32_MAX};
+        assert_true(http_request(ends.client, &ends.sent[i], headers, ARRAY_LEN(headers)));
     }
 
     assert_true(wait_for(&ends.enough));

@@ -57,12 +57,14 @@ static int demo_main(char **argv)
     command_parse(&demo_command, &request, argv, &operands, &status);
     request.run.demo =
         (struct demo_names){lab_path_names[request.path], scenario_names[request.scenario]};
-    if (run_check(&request.run, &err))
+    const struct connect_options *connect = &request.run.client.connect;
+    if (connect->proxy.kind ? error_set(&err, ERROR_USAGE, "the demo's path has no proxy")
+                            : run_check(&request.run, &err))
         return command_fail(&err);
 
     const struct lab_path *path = &lab_paths[request.path];
     const struct scenario *scenario = &scenarios[request.scenario];
-    if (lab_open(&lab, path, scenario, &err)) {
+    if (lab_open(&lab, path, scenario, connect->http == HTTP_3, &err)) {
         status = command_fail(&err);
     } else {
         struct page page = page_open(stderr);

@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "cli/events.h"
-#include "client/locate.h"
+#include "client/reach/locate.h"
 #include "client/run.h"
 #include "report/document.h"
 #include "report/repeated.h"

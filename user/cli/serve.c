@@ -30,7 +30,9 @@ static const struct option_spec serve_specs[] = {
      .help = "the PEM certificate chain (a self-signed one is made)"},
     {"key", 0, OPTION_TEXT, AT(key_path), "FILE", .help = "the PEM private key of --cert"},
     {"no-tls", 0, OPTION_FLAG, AT(no_tls), NULL,
-     .help = "speak HTTP/2 in clear text, with prior knowledge"},
+     .help = "speak clear text: HTTP/1.1, and HTTP/2 with prior knowledge"},
+    {"http3", 0, OPTION_FLAG, AT(http3), NULL,
+     .help = "also speak HTTP/3, on the same port of UDP"},
     {"lowat", 0, OPTION_LOWAT, AT(lowat), "auto|off|BYTES",
      .help = "TCP_NOTSENT_LOWAT of downloads; auto, the default, keeps 5 ms of data unsent"},
     {"cc", 0, OPTION_TEXT, AT(cc), "NAME",
@@ -71,7 +73,7 @@ static const struct option_spec limit_specs[] = {
     {"max-streams", 0, OPTION_INT, AT(max_streams), "N",
      .help = "requests at once on one connection (100)", .least = 1, .most = 1000},
     {"handshake-timeout", 0, OPTION_TIME, AT(handshake_ns), "T",
-     .help = "to finish TLS and begin HTTP/2 (20s)", .least = 0.1, .most = 3600},
+     .help = "to finish TLS and begin HTTP (20s)", .least = 0.1, .most = 3600},
     {"idle-timeout", 0, OPTION_TIME, AT(idle_ns), "T",
      .help = "with no data moving either way (30s)", .least = 0.1, .most = 86400},
     {"max-lifetime", 0, OPTION_TIME, AT(lifetime_ns), "T",
@@ -90,8 +92,9 @@ static const struct option_spec mbm_specs[] = {
     {"mbm-max-time", 0, OPTION_TIME, AT(mbm_limits.time_ns), "T", .help = "of one test (120s)",
      .least = 0.1, .most = 86400},
     {"mbm-max-tests", 0, OPTION_INT, AT(mbm_limits.tests), "N",
-     .help = "at once (4); they use N UDP ports, from the TCP port's number up", .least = 1,
-     .most = 256},
+     .help = "at once (4); they use N UDP ports, from the TCP port's number up, or the next with "
+             "--http3",
+     .least = 1, .most = 256},
     {0},
 };
 
@@ -131,8 +134,9 @@ const struct command serve_command = {
     .summary = "be the test server",
     .operands = "",
     .description =
-        "Serves the responsiveness test over HTTP/2: /.well-known/nq, /config, /small, /large "
-        "and /upload. To a client that asks it tells its own side of each probe. It needs no "
+        "Serves the responsiveness test over HTTP/2 and 1.1: /.well-known/nq, /config, /small, "
+        "/large and /upload. To a client that asks it tells its own side of each probe. It needs "
+        "no "
         "privilege and no set-up.",
     .groups = (const struct option_group[]){{"Server", serve_specs, 0},
                                             {"Limits", limit_specs, 0},

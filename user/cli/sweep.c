@@ -150,7 +150,7 @@ static int sweep_demo(struct sweep_request *request)
     lab_suit_client(&request->client, &scenarios[scenario]);
     request->client.settings.direction = direction;
     int status =
-        lab_open(&lab, &lab_paths[path], &scenarios[scenario], &err)
+        lab_open(&lab, &lab_paths[path], &scenarios[scenario], false, &err)
             ? command_fail(&err)
             : sweep(request, (struct demo_names){lab_path_names[path], scenario_names[scenario]});
     lab_close(&lab);
@@ -168,6 +168,13 @@ static int check(const struct sweep_request *request, bool demo, struct error *e
     if (settings->direction == DIRECTION_DOWN && !request->client.server_trace)
         return error_set(err, ERROR_USAGE,
                          "--direction down needs the reports that --server-trace off rules out");
+    if (request->client.connect.http != HTTP_2)
+        return error_set(err, ERROR_USAGE, "sweep needs HTTP/2, whose probes wait in TCP's buffer");
+    if (settings->direction == DIRECTION_DOWN && request->client.connect.proxy.kind)
+        return error_set(err, ERROR_USAGE,
+                         "--direction down needs the reports that --proxy rules out");
+    if (demo && request->client.connect.proxy.kind)
+        return error_set(err, ERROR_USAGE, "the demo's path has no proxy");
     if ((request->path >= 0 || request->scenario >= 0) && !demo)
         return error_set(err, ERROR_USAGE, "--%s needs the target `demo`",
                          request->scenario >= 0 ? "scenario" : "path");
@@ -187,6 +194,7 @@ static int sweep_main(char **argv)
         return status;
     if (!request.lowats.count)
         request.lowats = (struct option_list){{"off", "1M", "128k", "16k", "auto"}, 5};
+    request.client.connect.http = request.client.connect.http ?: HTTP_2;
     request.client.connect.target = operands.items[0];
     bool demo = strcmp(operands.items[0], "demo") == 0;
     if (check(&request, demo, &err))

@@ -47,7 +47,7 @@ static void end_opening(struct calm *calm)
     calm->opened = --calm->opening == 0;
 }
 
-static void on_settings(struct h2_conn *conn)
+static void on_settings(struct http_conn *conn)
 {
     struct line *line = line_of(conn->setup.owner);
     if (line->ready)
@@ -57,11 +57,11 @@ static void on_settings(struct h2_conn *conn)
     end_opening(line->calm);
 }
 
-static void on_close(struct h2_conn *conn, UNUSED const struct error *err)
+static void on_close(struct http_conn *conn, UNUSED const struct error *err)
 {
     struct line *line = line_of(conn->setup.owner);
     struct calm_record *record = line->calm->record;
-    struct tcp_info info = socket_info(conn->wire.fd), *start = &line->start;
+    struct tcp_info info = http_info(conn), *start = &line->start;
     if (line->counting) {
         struct path_news news = trace_path(line->link.trace, &info);
         double transit_ms = news.down_lag_ms - news.least_lag_ms;
@@ -89,7 +89,7 @@ static void on_done(struct link *link, const struct probe_report *report)
     calm->answered = --calm->waiting == 0;
     if (report->probe.outcome != PROBE_OK)
         return;
-    struct tcp_info info = socket_info(link->conn->wire.fd);
+    struct tcp_info info = http_info(link->conn);
     bool gap = info.tcpi_rcv_ooopack != line->disordered;
     line->disordered = info.tcpi_rcv_ooopack;
     /*
@@ -126,7 +126,7 @@ static void ask(struct calm *calm)
 
 static void open_lines(struct calm *calm, struct session *session)
 {
-    static const struct h2_conn_ops ops = {
+    static const struct http_conn_ops ops = {
         .on_connected = link_on_connected,
         .on_settings = on_settings,
         .on_wake = link_on_wake,
@@ -169,7 +169,8 @@ void calm_measure(struct session *session, const struct observer *observer, stru
     double per_second;
     int64_t span_ns = plan(run, &per_second);
     uint64_t most_bytes = run->settings.max_bytes;
-    if (!span_ns || (most_bytes && session->traffic_bytes >= most_bytes))
+    /* Only there does a later request show which way an earlier one was lost. */
+    if (!span_ns || session->http != HTTP_2 || (most_bytes && session->traffic_bytes >= most_bytes))
         return;
     struct calm calm = {
         .record = &run->calm,
@@ -192,7 +193,7 @@ void calm_measure(struct session *session, const struct observer *observer, stru
     loop_run_until(session->loop, &calm.answered, clock_now_ns() + patience_ns);
     for (struct line *line = calm.lines; line < calm.lines + calm.count; line++)
         if (line->open)
-            h2_close(line->link.conn);
+            http_close(line->link.conn);
     stats_sort(calm.round_trips_ms.items, calm.round_trips_ms.len);
     run->calm.round_trips = (double)calm.round_trips_ms.len;
     run->calm.round_trip_ms = stats_inlier_mean(calm.round_trips_ms.items, calm.round_trips_ms.len);

@@ -21,7 +21,7 @@ struct exchange {
     double servers_allowance;
 };
 
-static struct exchange *exchange_of(struct h2_stream *stream)
+static struct exchange *exchange_of(struct http_stream *stream)
 {
     return CONTAINER_OF(stream, struct exchange, response.stream);
 }
@@ -68,13 +68,13 @@ static void tell_sequel(struct exchange *exchange)
 /* For a failure already in the report, or a report of the server's that does not come. */
 static void give_up(struct exchange *exchange)
 {
-    struct h2_conn *conn = exchange->response.stream.conn;
-    h2_hold(conn);
-    h2_cancel(&exchange->response.stream, NGHTTP2_CANCEL);
+    struct http_conn *conn = exchange->response.stream.conn;
+    http_hold(conn);
+    http_cancel(&exchange->response.stream);
     if (exchange->done)
         conclude(exchange, PROBE_FAILED);
     tell_sequel(exchange);
-    h2_release(conn);
+    http_release(conn);
 }
 
 static void on_deadline(UNUSED int fd, UNUSED short what, void *context)
@@ -88,8 +88,8 @@ static void on_deadline(UNUSED int fd, UNUSED short what, void *context)
 
 static void note_ahead(struct exchange *exchange, uint64_t request_end)
 {
-    const struct h2_conn *conn = exchange->link->conn;
-    struct tcp_info info = socket_info(conn->wire.fd);
+    const struct http_conn *conn = exchange->link->conn;
+    struct tcp_info info = http_info(conn);
     exchange->report.probe.ahead[DIRECTION_UP] =
         (struct ahead){(double)(request_end - conn->wire.handed + info.tcpi_notsent_bytes),
                        lowat_allowance(&conn->tuner)};
@@ -98,7 +98,7 @@ static void note_ahead(struct exchange *exchange, uint64_t request_end)
     exchange->servers_allowance = lowat_allowance(&exchange->link->servers);
 }
 
-static void on_marked(struct h2_stream *stream, uint64_t offset)
+static void on_marked(struct http_stream *stream, uint64_t offset)
 {
     struct exchange *exchange = exchange_of(stream);
     if (!exchange->done)
@@ -109,7 +109,7 @@ static void on_marked(struct h2_stream *stream, uint64_t offset)
     trace_watch(exchange->link->trace, offset);
 }
 
-static void on_headers_end(struct h2_stream *stream)
+static void on_headers_end(struct http_stream *stream)
 {
     struct exchange *exchange = exchange_of(stream);
     if (exchange->done && response_is_final(&exchange->response) &&
@@ -121,7 +121,7 @@ static void note_waits(struct exchange *exchange)
 {
     struct probe *probe = &exchange->report.probe;
     const struct timeline *timeline = &exchange->report.timelines[VIEW_MAIN];
-    struct tcp_info info = socket_info(exchange->link->conn->wire.fd);
+    struct tcp_info info = http_info(exchange->link->conn);
     uint64_t busy_us = MAX(info.tcpi_busy_time - exchange->busy_us, 1);
     probe->window_share =
         fmin((double)(info.tcpi_rwnd_limited - exchange->window_limited_us) / (double)busy_us, 1);
@@ -142,10 +142,27 @@ static void note_lags(struct exchange *exchange)
                         timeline->in_order_ns ?: timeline->read_ns, exchange->report.probe.lag_ms);
 }
 
+static void enter_passage(struct timeline *timeline, const struct http_stream *stream)
+{
+    const struct http_passage *passage = &stream->passage;
+    struct tcp_info info = http_info(stream->conn);
+    timeline->queued_ns = passage->queued_ns;
+    timeline->transmitted_ns = passage->transmitted_ns ?: passage->queued_ns;
+    timeline->acked_ns = passage->acked_ns;
+    timeline->preceded_ns =
+        passage->preceded_ns > timeline->transmitted_ns ? passage->preceded_ns : 0;
+    timeline->in_order_ns = passage->arrived_ns;
+    timeline->behind_bytes = passage->behind_bytes;
+    timeline->lossy = passage->lossy;
+    timeline->flow_rtt_ns = (info.tcpi_rtt + info.tcpi_rttvar) * NS_PER_US;
+    timeline->sight =
+        SEES_QUEUED | SEES_ACKED | SEES_IN_ORDER | (passage->transmitted_ns ? SEES_TRANSMITTED : 0);
+}
+
 /* The response's last byte needed the stream up to `offset`. */
 static void stop_clock(struct exchange *exchange, uint64_t offset)
 {
-    const struct h2_stream *stream = &exchange->response.stream;
+    const struct http_stream *stream = &exchange->response.stream;
     struct probe_report *report = &exchange->report;
     report->probe.end_ns = clock_now_ns();
     report->probe.http_ms = ns_to_ms(report->probe.end_ns - exchange->submitted_ns);
@@ -157,6 +174,8 @@ static void stop_clock(struct exchange *exchange, uint64_t offset)
             .parsed_ns = report->probe.end_ns,
         };
     trace_finish(exchange->link->trace, exchange->response.request_end, offset, report->timelines);
+    if (stream->passage.arrived_ns)
+        enter_passage(&report->timelines[VIEW_MAIN], stream);
     if (report->probe.lane != LANE_FOREIGN)
         note_waits(exchange);
     else
@@ -164,7 +183,7 @@ static void stop_clock(struct exchange *exchange, uint64_t offset)
     conclude(exchange, PROBE_OK);
 }
 
-static void on_data(struct h2_stream *stream, UNUSED const uint8_t *data, UNUSED size_t length)
+static void on_data(struct http_stream *stream, UNUSED const uint8_t *data, UNUSED size_t length)
 {
     struct exchange *exchange = exchange_of(stream);
     if (!exchange->done)
@@ -179,7 +198,7 @@ static void on_data(struct h2_stream *stream, UNUSED const uint8_t *data, UNUSED
     }
 }
 
-static void on_end(struct h2_stream *stream, uint64_t offset)
+static void on_end(struct http_stream *stream, uint64_t offset)
 {
     struct exchange *exchange = exchange_of(stream);
     if (exchange->done)
@@ -193,17 +212,17 @@ static void exchange_free(struct exchange *exchange)
     free(exchange);
 }
 
-static void on_close(struct h2_stream *stream, uint32_t code)
+static void on_close(struct http_stream *stream, enum http_ending ending)
 {
     struct exchange *exchange = exchange_of(stream);
-    const struct h2_conn *conn = stream->conn;
-    if (exchange->done && code == NGHTTP2_REFUSED_STREAM && conn->going_away) {
+    const struct http_conn *conn = stream->conn;
+    if (exchange->done && ending == HTTP_REFUSED && conn->going_away) {
         conclude(exchange, PROBE_SKIPPED);
-    } else if (exchange->done && code == H2_CONNECTION_GONE && !conn->error.kind &&
+    } else if (exchange->done && ending == HTTP_CONNECTION_GONE && !conn->error.kind &&
                !conn->going_away) {
         conclude(exchange, PROBE_UNFINISHED);
     } else if (exchange->done) {
-        response_explain_close(&exchange->response, code, &exchange->report.error);
+        response_explain_close(&exchange->response, ending, &exchange->report.error);
         conclude(exchange, PROBE_FAILED);
     }
     tell_sequel(exchange);
@@ -214,17 +233,17 @@ static void on_close(struct h2_stream *stream, uint32_t code)
 static bool may_ask(const struct link *link)
 {
     return link->session->asks_server &&
-           2 * link->conn->stream_count < MIN(h2_stream_limit(link->conn), TRACE_MAX_REQUESTS);
+           2 * link->conn->stream_count < MIN(http_stream_limit(link->conn), TRACE_MAX_REQUESTS);
 }
 
 bool exchange_has_room(const struct link *link, size_t waiting)
 {
-    return waiting < TRACE_MAX_REQUESTS && link->conn->stream_count < h2_stream_limit(link->conn);
+    return waiting < TRACE_MAX_REQUESTS && link->conn->stream_count < http_stream_limit(link->conn);
 }
 
 void exchange_start(struct link *link, const struct probe_report *report, exchange_done *done)
 {
-    static const struct h2_stream_ops ops = {
+    static const struct http_stream_ops ops = {
         .on_header = response_on_header,
         .on_headers_end = on_headers_end,
         .on_data = on_data,

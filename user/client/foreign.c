@@ -1,7 +1,6 @@
 #include "client/foreign.h"
 
 #include "net/clock.h"
-#include "net/tls.h"
 
 struct foreign_probe {
     struct link link;
@@ -11,18 +10,18 @@ struct foreign_probe {
     LIST_ENTRY(foreign_probe) siblings;
 };
 
-static struct foreign_probe *probe_of(const struct h2_conn *conn)
+static struct foreign_probe *probe_of(const struct http_conn *conn)
 {
     return CONTAINER_OF(conn->setup.owner, struct foreign_probe, link);
 }
 
-static void on_connected(struct h2_conn *conn)
+static void on_connected(struct http_conn *conn)
 {
     struct foreign_probe *foreign = probe_of(conn);
     foreign->report.probe.tcp_ms = ns_to_ms(conn->connected_ns - conn->started_ns);
     link_on_connected(conn);
     /* After a resent SYN there is no telling which one was answered. */
-    if (!foreign->set->on_handshake || socket_info(conn->wire.fd).tcpi_total_retrans)
+    if (!foreign->set->on_handshake || http_info(conn).tcpi_total_retrans)
         return;
     int64_t sent_ns = trace_syn_ns(foreign->link.trace) ?: conn->started_ns;
     foreign->set->on_handshake(foreign->set->context,
@@ -34,15 +33,15 @@ static void on_done(struct link *link, const struct probe_report *report)
     struct foreign_set *set = probe_of(link->conn)->set;
     set->on_report(set->context, report);
     if (!report->awaited)
-        h2_close(link->conn);
+        http_close(link->conn);
 }
 
-static void on_ready(struct h2_conn *conn)
+static void on_ready(struct http_conn *conn)
 {
     struct foreign_probe *foreign = probe_of(conn);
-    if (conn->wire.ssl)
+    if (conn->tls_round_trips)
         foreign->report.probe.tls_ms =
-            ns_to_ms((conn->ready_ns - conn->connected_ns) / tls_round_trips(conn->wire.ssl));
+            ns_to_ms((conn->ready_ns - conn->securing_ns) / conn->tls_round_trips);
     foreign->exchanging = true;
     link_established(&foreign->link);
     exchange_start(&foreign->link, &foreign->report, on_done);
@@ -59,7 +58,7 @@ static void report_early_end(struct foreign_set *set, struct probe_report *repor
     set->on_report(set->context, report);
 }
 
-static void on_close(struct h2_conn *conn, const struct error *err)
+static void on_close(struct http_conn *conn, const struct error *err)
 {
     struct foreign_probe *foreign = probe_of(conn);
     struct socket_facts facts = link_finish(&foreign->link);
@@ -73,7 +72,7 @@ static void on_close(struct h2_conn *conn, const struct error *err)
 
 void foreign_launch(struct foreign_set *set, size_t index, uint32_t socket)
 {
-    static const struct h2_conn_ops ops = {
+    static const struct http_conn_ops ops = {
         .on_connected = on_connected,
         .on_ready = on_ready,
         .on_wake = link_on_wake,
@@ -106,5 +105,5 @@ void foreign_launch(struct foreign_set *set, size_t index, uint32_t socket)
 void foreign_close_all(struct foreign_set *set)
 {
     while (!LIST_EMPTY(&set->probes))
-        h2_close(LIST_FIRST(&set->probes)->link.conn);
+        http_close(LIST_FIRST(&set->probes)->link.conn);
 }

@@ -3,12 +3,12 @@
 #define NQ_CLIENT_LINK_H
 
 #include "client/session.h"
-#include "http/h2/h2.h"
+#include "http/conn.h"
 
 struct link {
     struct session *session;
     const struct url *url;
-    struct h2_conn *conn;
+    struct http_conn *conn;
     struct trace_socket *trace;
     struct event *deadline;
     int64_t patience_ns;
@@ -21,7 +21,7 @@ struct link {
  * with a time-out after `patience_ns`, unless link_established is called first.
  */
 int link_open(struct link *link, struct session *session, struct loop *loop, enum config_url which,
-              const struct h2_conn_ops *ops, int64_t patience_ns, struct error *err);
+              const struct http_conn_ops *ops, int64_t patience_ns, struct error *err);
 
 void link_established(struct link *link);
 
@@ -29,9 +29,9 @@ void link_established(struct link *link);
 struct socket_facts link_finish(struct link *link);
 
 /* The owner's operations are these, or call them. */
-void link_on_connected(struct h2_conn *conn);
-void link_on_wake(struct h2_conn *conn);
-void link_on_read(struct h2_conn *conn);
-void link_on_traffic(struct h2_conn *conn);
+void link_on_connected(struct http_conn *conn);
+void link_on_wake(struct http_conn *conn);
+void link_on_read(struct http_conn *conn);
+void link_on_traffic(struct http_conn *conn);
 
 #endif

@@ -3,6 +3,7 @@
 #define NQ_CLIENT_OPTIONS_H
 
 #include "diagnose/record.h"
+#include "http/proxy.h"
 #include "net/socket.h"
 #include "trace/trace.h"
 
@@ -21,6 +22,8 @@ struct connect_options {
     const char *interface;
     union address source;
     const char *connect_to;
+    int http; /* enum http_version */
+    struct proxy proxy;
     bool insecure;
     const char *cacert_path;
     struct header headers[CLIENT_MAX_HEADERS];

@@ -20,7 +20,7 @@ void response_ask_tuning(struct response *response, const struct session *sessio
     response->tuning = tuning_is_wanted(tuning) ? tuning : NULL;
 }
 
-void response_on_header(struct h2_stream *stream, const char *name, const char *value)
+void response_on_header(struct http_stream *stream, const char *name, const char *value)
 {
     struct response *response = CONTAINER_OF(stream, struct response, stream);
     if (response_awaits_report(response))
@@ -44,6 +44,8 @@ void response_on_header(struct h2_stream *stream, const char *name, const char *
 static const char *status_meaning(int status)
 {
     switch (status) {
+    case 400:
+        return "a bad request: for a TLS port, use an https:// URL";
     case 401:
         return "it needs credentials: pass -H 'Authorization: Bearer TOKEN'";
     case 403:
@@ -60,7 +62,7 @@ static const char *status_meaning(int status)
         return "the request's headers are too large: shorten those of -H";
     default:
         return status >= 500       ? "a server error"
-               : status / 100 == 3 ? "a redirect, which is followed only for the config"
+               : status / 100 == 3 ? "a redirect, which is followed only before the test"
                                    : "not a success";
     }
 }
@@ -69,7 +71,7 @@ int response_check(const struct response *response, struct error *err)
 {
     if (response->stream.headers_too_large)
         return error_set(err, ERROR_HTTP, "answered with headers past the limit of %d bytes",
-                         H2_MAX_HEADER_BYTES);
+                         HTTP_MAX_HEADER_BYTES);
     if (response->status / 100 != 2 && *response->refusal)
         return error_set(err, ERROR_HTTP, "answered %d to the tuning of its downloads: %s",
                          response->status, response->refusal);
@@ -88,12 +90,13 @@ int response_check(const struct response *response, struct error *err)
     return 0;
 }
 
-int response_explain_close(const struct response *response, uint32_t code, struct error *err)
+int response_explain_close(const struct response *response, enum http_ending ending,
+                           struct error *err)
 {
     const struct error *cause = &response->stream.conn->error;
-    if (code != H2_CONNECTION_GONE)
+    if (ending != HTTP_CONNECTION_GONE && response->stream.reset_name)
         return error_set(err, ERROR_PROTOCOL, "the stream was reset (%s)",
-                         nghttp2_http2_strerror(code));
+                         response->stream.reset_name);
     if (!cause->kind)
         return error_set(err, ERROR_CONNECT, "the connection closed before the response ended");
     *err = *cause;
@@ -103,7 +106,7 @@ int response_explain_close(const struct response *response, uint32_t code, struc
 bool response_overtaken(const struct response *response, uint64_t request_end, int64_t waited_ns)
 {
     const struct wire *wire = &response->stream.conn->wire;
-    struct tcp_info info = socket_info(wire->fd);
+    struct tcp_info info = http_info(response->stream.conn);
     /* The count includes the SYN. */
     bool acknowledged = request_end && info.tcpi_bytes_acked > request_end;
     return starvation_overtaken(&(struct unanswered){
@@ -123,7 +126,7 @@ static bool user_sets(const struct connect_options *options, size_t count, const
     return false;
 }
 
-bool request_send(const struct session *session, struct h2_conn *conn, struct response *response,
+bool request_send(const struct session *session, struct http_conn *conn, struct response *response,
                   const struct url *url, const char *path)
 {
     const struct connect_options *options = &session->options->connect;
@@ -131,34 +134,35 @@ bool request_send(const struct session *session, struct h2_conn *conn, struct re
     uint64_t body_bytes = response->stream.body_left;
     char length[24];
     struct tuning_text tuning = tuning_format(&session->options->settings.tuning);
-    nghttp2_nv headers[12 + CLIENT_MAX_HEADERS];
+    struct http_field headers[HTTP_MAX_FIELDS];
+    _Static_assert(12 + CLIENT_MAX_HEADERS <= HTTP_MAX_FIELDS, "ours and the user's fit");
 
-    headers[count++] = h2_header(":method", body_bytes ? "POST" : "GET");
-    headers[count++] = h2_header(":scheme", url->tls ? "https" : "http");
-    headers[count++] = h2_header(":authority", url->authority);
-    headers[count++] = h2_header(":path", path);
-    headers[count++] = h2_header("accept-encoding", "identity");
+    headers[count++] = http_field(":method", body_bytes ? "POST" : "GET");
+    headers[count++] = http_field(":scheme", url->tls ? "https" : "http");
+    headers[count++] = http_field(":authority", url->authority);
+    headers[count++] = http_field(":path", path);
+    headers[count++] = http_field("accept-encoding", "identity");
     if (!user_sets(options, extra, "user-agent"))
-        headers[count++] = h2_header("user-agent", "nqtrace/" NQTRACE_VERSION);
+        headers[count++] = http_field("user-agent", "nqtrace/" NQTRACE_VERSION);
     if (body_bytes && !user_sets(options, extra, "content-type"))
-        headers[count++] = h2_header("content-type", "application/octet-stream");
+        headers[count++] = http_field("content-type", "application/octet-stream");
     if (body_bytes) {
         snprintf(length, sizeof(length), "%" PRIu64, body_bytes);
-        headers[count++] = h2_header("content-length", length);
+        headers[count++] = http_field("content-length", length);
     }
     /* By RFC 9218's default, a server sends all of this response before any of a later one. */
-    if (response->incremental)
-        headers[count++] = h2_header("priority", "i");
+    if (response->incremental && http_multiplexes(conn))
+        headers[count++] = http_field("priority", "i");
     if (response->wants_clock)
-        headers[count++] = h2_header(PEER_CLOCK_HEADER, "?1");
+        headers[count++] = http_field(PEER_CLOCK_HEADER, "?1");
     if (response->wants_trace)
-        headers[count++] = h2_header(SERVED_HEADER, "?1");
+        headers[count++] = http_field(SERVED_HEADER, "?1");
     if (response->tuning)
-        headers[count++] = h2_header(TUNING_HEADER, tuning.text);
+        headers[count++] = http_field(TUNING_HEADER, tuning.text);
     for (size_t i = 0; i < extra; i++)
-        headers[count++] = h2_header(options->headers[i].name, options->headers[i].value);
+        headers[count++] = http_field(options->headers[i].name, options->headers[i].value);
     response->length = RESPONSE_UNKNOWN_LENGTH;
     response->served = served_nothing();
     response->read_before = conn->wire.last_read.to;
-    return h2_request(conn, &response->stream, headers, count);
+    return http_request(conn, &response->stream, headers, count);
 }

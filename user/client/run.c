@@ -5,12 +5,12 @@
 
 #include "base/text.h"
 #include "client/calm.h"
-#include "client/far_end.h"
 #include "client/foreign.h"
 #include "client/header.h"
 #include "client/idle.h"
-#include "client/locate.h"
 #include "client/phase.h"
+#include "client/reach/far_end.h"
+#include "client/reach/locate.h"
 #include "diagnose/rules/diagnosis.h"
 #include "net/clock.h"
 
@@ -22,13 +22,23 @@ const struct client_options client_default_options = {
     .server_trace = 1,
 };
 
-static struct tracer *open_tracer(struct trace_options options, struct run_record *run)
+static struct tracer *open_tracer(struct trace_options options, enum http_version http,
+                                  struct run_record *run)
 {
     /* Twice MNP, because a connection lives on until its replacement is ready. */
     size_t each_way = 2 * (size_t)run->settings.params.mnp;
     options.downloads = run->settings.direction == DIRECTION_UP ? 0 : each_way;
     options.sockets = options.downloads + each_way + FOREIGN_MAX_IN_FLIGHT;
-    return tracer_open(&options, &run->trace, &run->error);
+    bool by_quic = http == HTTP_3 && options.mode != TRACE_OFF;
+    if (by_quic)
+        options.mode = TRACE_OFF;
+    struct tracer *tracer = tracer_open(&options, &run->trace, &run->error);
+    if (by_quic) {
+        run->trace.source = trace_mode_names[TRACE_TIMESTAMPS];
+        TEXT_COPY(run->trace.reason, "eBPF follows TCP, so over HTTP/3 the stages come from the "
+                                     "QUIC library and the UDP socket's timestamps");
+    }
+    return tracer;
 }
 
 static int set_up(struct session *session, struct hop_timer **hops, const struct observer *observer,
@@ -54,6 +64,11 @@ static int set_up(struct session *session, struct hop_timer **hops, const struct
                     "The -H headers add %zu bytes to every probe, which slows it and loads the "
                     "uplink: the path may be better than its score.",
                     header_bytes(&session->options->connect));
+    if (session->http == HTTP_1 && !session_has_proxy(session))
+        record_warn(run,
+                    "Over HTTP/1.1 no probe can share a connection with the load, so TCP's "
+                    "round trip stands in for self probes. That hides the send buffers at both "
+                    "ends, and the RPM may be higher than over HTTP/2.");
     if (run->settings.params.mad == 1)
         record_warn(
             run, "With --mad 1 every interval counts as stable, so the confidence means nothing.");
@@ -102,7 +117,7 @@ void client_run(const struct client_options *options, struct loop *loop,
     TEXT_COPY(run->target, options->connect.target);
     text_make_printable(run->target);
     /* First, so that the kernel's BTF has been freed before OpenSSL takes its memory. */
-    struct tracer *tracer = open_tracer(options->trace, run);
+    struct tracer *tracer = open_tracer(options->trace, options->connect.http, run);
     if (!tracer)
         return;
     if (session_open(&session, options, loop, tracer, &run->error) == 0 &&

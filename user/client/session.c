@@ -3,6 +3,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "http/create.h"
+#include "http/h3/h3.h"
 #include "net/tls.h"
 #include "net/tls_error.h"
 
@@ -14,8 +16,9 @@ int session_open(struct session *session, const struct client_options *options, 
         .options = options,
         .loop = loop,
         .tracer = tracer,
-        .socket = {connect->interface, connect->source, options->settings.cc,
-                   options->settings.dscp},
+        .socket = {connect->interface, connect->source,
+                   connect->http == HTTP_3 ? NULL : options->settings.cc, options->settings.dscp},
+        .http = connect->http,
     };
     if (connect->family && connect->source.any.sa_family &&
         connect->family != connect->source.any.sa_family)
@@ -23,7 +26,8 @@ int session_open(struct session *session, const struct client_options *options, 
                          connect->family == AF_INET ? 4 : 6);
     if (connect->connect_to && url_parse_host(&session->connect_to, connect->connect_to, err))
         return error_wrap(err, "--connect-to");
-    if (socket_check(&session->socket, err))
+    if ((connect->http == HTTP_3 && h3_check(options->settings.cc, err)) ||
+        socket_check(&session->socket, err))
         return -1;
     socket_raise_limit();
     session->tls = tls_client_context(!connect->insecure, connect->cacert_path, err);
@@ -35,15 +39,25 @@ void session_close(struct session *session)
     SSL_CTX_free(session->tls);
 }
 
-int session_socket(const struct session *session, const struct url *url, int family, SSL **ssl,
-                   struct error *err)
+struct http_conn *session_connection(const struct session *session, struct http_setup setup,
+                                     const struct url *url, int family, struct error *err)
 {
-    *ssl = NULL;
-    int fd = socket_open(family, SOCK_STREAM, &session->socket, err);
-    if (fd < 0 || !url->tls || (*ssl = tls_client_session(session->tls, url)))
-        return fd;
+    bool quic = setup.version == HTTP_3;
+    if (quic && !url->tls) {
+        error_set(err, ERROR_CONFIG, "HTTP/3 needs TLS, and %.200s has none", url_format(url).text);
+        return NULL;
+    }
+    setup.lowat = session->options->settings.lowat;
+    setup.cc = session->options->settings.cc;
+    int fd = socket_open(family, quic ? SOCK_DGRAM : SOCK_STREAM, &session->socket, err);
+    if (fd < 0)
+        return NULL;
+    SSL *ssl = url->tls ? tls_client_session(session->tls, url) : NULL;
+    if (ssl || !url->tls)
+        return http_create(&setup, fd, ssl, err);
     close(fd);
-    return error_set(err, ERROR_TLS, "cannot start TLS: %s", tls_last_reason());
+    error_set(err, ERROR_TLS, "cannot start TLS: %s", tls_last_reason());
+    return NULL;
 }
 
 bool session_sends_headers_to(const struct session *session, const struct url *url)

@@ -5,7 +5,8 @@
 #include <stdatomic.h>
 
 #include "client/options.h"
-#include "net/loop.h"
+#include "http/conn.h"
+#include "http/tunnel.h"
 #include "rpm/peer_clock.h"
 
 struct session {
@@ -20,7 +21,9 @@ struct session {
     struct url
         advertised; /* the address that multicast DNS gave for the origin, or an empty host */
     struct config config;
-    union address address;   /* of the test server; foreign probes need no lookup */
+    enum http_version http;  /* that the test server speaks */
+    union address address;   /* of that or of the proxy; foreign probes need no lookup */
+    struct tunnel tunnel;    /* what a proxy is asked for, but for the port */
     struct peer_clock clock; /* the test server's, if it is nqtrace */
 
     bool asks_server; /* for its side of each probe: see rpm/served.h */
@@ -32,9 +35,14 @@ int session_open(struct session *session, const struct client_options *options, 
                  struct tracer *tracer, struct error *err);
 void session_close(struct session *session);
 
-/* A TCP socket, and for an https URL its TLS session. -1 on error. */
-int session_socket(const struct session *session, const struct url *url, int family, SSL **ssl,
-                   struct error *err);
+/* A connection for the origin of `url`, not yet started. `setup` needs only its own choices. */
+struct http_conn *session_connection(const struct session *session, struct http_setup setup,
+                                     const struct url *url, int family, struct error *err);
+
+static inline bool session_has_proxy(const struct session *session)
+{
+    return session->options->connect.proxy.kind;
+}
 
 bool session_sends_headers_to(const struct session *session, const struct url *url);
 

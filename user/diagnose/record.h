@@ -11,6 +11,7 @@
 #include "rpm/config.h"
 #include "rpm/devices.h"
 #include "rpm/margin.h"
+#include "rpm/protocol.h"
 #include "rpm/tuning.h"
 
 #define RECORD_NAME_SIZE 16
@@ -110,6 +111,10 @@ struct run_settings {
 struct path_record {
     char address[80];
     int ip_version;
+    enum http_version http;
+    char proxy[URL_AUTHORITY_SIZE + 16]; /* the user's, whose address is the one above; or "" */
+    char quic_library[40];               /* with its version; or "" */
+    bool window_capped;                  /* by that library's congestion control */
     char tls_version[RECORD_NAME_SIZE], cipher[64]; /* "" in clear text */
     struct route route;
 };

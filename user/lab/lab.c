@@ -111,7 +111,7 @@ static void on_server_ready(void *fd)
     tell_parent(*(int *)fd, &(struct error){0});
 }
 
-static void serve(int namespace, const struct scenario *scenario, int report_fd)
+static void serve(int namespace, const struct scenario *scenario, bool http3, int report_fd)
 {
     struct server_options options = server_default_options;
     struct error err;
@@ -119,6 +119,7 @@ static void serve(int namespace, const struct scenario *scenario, int report_fd)
     options.threads = 1;
     options.mbm = true; /* for --l4s */
     options.allow_tuning = true;
+    options.http3 = http3;
     options.on_ready = on_server_ready;
     options.context = &report_fd;
     if (namespace_enter(namespace, &err) || server_run(&options, &err) < 0)
@@ -126,14 +127,15 @@ static void serve(int namespace, const struct scenario *scenario, int report_fd)
     _exit(0);
 }
 
-static int start_server(struct lab *lab, const struct scenario *scenario, struct error *err)
+static int start_server(struct lab *lab, const struct scenario *scenario, bool http3,
+                        struct error *err)
 {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC))
         return error_set(err, ERROR_SYSTEM, "cannot start the demo's server: %s", strerror(errno));
     lab->server = fork_helper();
     if (lab->server == 0)
-        serve(lab->namespaces[SERVER], scenario, ends[1]);
+        serve(lab->namespaces[SERVER], scenario, http3, ends[1]);
     close(ends[1]);
     if (read(ends[0], err, sizeof(*err)) != sizeof(*err))
         error_set(err, ERROR_SYSTEM, "it ended at once");
@@ -142,7 +144,7 @@ static int start_server(struct lab *lab, const struct scenario *scenario, struct
 }
 
 int lab_open(struct lab *lab, const struct lab_path *path, const struct scenario *scenario,
-             struct error *err)
+             bool http3, struct error *err)
 {
     *lab = (struct lab){.server = -1, .delay_line = -1, .namespaces = {-1, -1, -1}};
     for (int host = SERVER; host <= CLIENT; host++)
@@ -151,7 +153,7 @@ int lab_open(struct lab *lab, const struct lab_path *path, const struct scenario
     if (build_path(lab->namespaces, path, scenario, err) ||
         (path->rtt_ms && start_delay_line(lab, path, err)))
         return -1;
-    return start_server(lab, scenario, err);
+    return start_server(lab, scenario, http3, err);
 }
 
 void lab_close(struct lab *lab)

@@ -24,7 +24,7 @@ struct lab {
  * thread starts, and call lab_close either way.
  */
 int lab_open(struct lab *lab, const struct lab_path *path, const struct scenario *scenario,
-             struct error *err);
+             bool http3, struct error *err);
 void lab_close(struct lab *lab);
 
 #endif

@@ -14,9 +14,10 @@
 #include "net/pem.h"
 #include "net/tls_error.h"
 
-static const unsigned char alpn_h2[] = {2, 'h', '2'};
+#define ALPN_H2 "\002h2"
+#define ALPN_H1 "\010http/1.1"
 
-static bool has_aes_instructions(void)
+bool tls_has_aes_instructions(void)
 {
 #if defined(__x86_64__)
     return __builtin_cpu_supports("aes");
@@ -30,7 +31,7 @@ static bool has_aes_instructions(void)
 /* The cheapest cipher first: on a router without AES instructions, that is ChaCha20. */
 static SSL_CTX *new_context(const SSL_METHOD *method, struct error *err)
 {
-    bool aes = has_aes_instructions();
+    bool aes = tls_has_aes_instructions();
     SSL_CTX *context = SSL_CTX_new(method);
     if (!context || !SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION) ||
         !SSL_CTX_set_ciphersuites(
@@ -124,15 +125,16 @@ SSL_CTX *tls_client_context(bool verify, const char *cacert_path, struct error *
         SSL_CTX_free(context);
         return NULL;
     }
-    SSL_CTX_set_alpn_protos(context, alpn_h2, sizeof(alpn_h2));
     return context;
 }
 
-static int select_h2(UNUSED SSL *ssl, const unsigned char **chosen, unsigned char *chosen_length,
-                     const unsigned char *offered, unsigned offered_length, UNUSED void *context)
+static int select_version(UNUSED SSL *ssl, const unsigned char **chosen,
+                          unsigned char *chosen_length, const unsigned char *offered,
+                          unsigned offered_length, UNUSED void *context)
 {
-    int found = SSL_select_next_proto((unsigned char **)chosen, chosen_length, alpn_h2,
-                                      sizeof(alpn_h2), offered, offered_length);
+    static const unsigned char ours[] = ALPN_H2 ALPN_H1 "\010http/1.0";
+    int found = SSL_select_next_proto((unsigned char **)chosen, chosen_length, ours,
+                                      sizeof(ours) - 1, offered, offered_length);
     return found == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_ALERT_FATAL;
 }
 
@@ -150,7 +152,7 @@ SSL_CTX *tls_server_context(const char *cert_path, const char *key_path, const c
     SSL_CTX_set_num_tickets(context, 0);
     /* Or one SSL_read would work through any number of key updates, unseen. */
     SSL_CTX_clear_mode(context, SSL_MODE_AUTO_RETRY);
-    SSL_CTX_set_alpn_select_cb(context, select_h2, NULL);
+    SSL_CTX_set_alpn_select_cb(context, select_version, NULL);
     return context;
 }
 
@@ -181,6 +183,32 @@ SSL *tls_client_session(SSL_CTX *context, const struct url *url)
     SSL_set_msg_callback(ssl, watch_hellos);
     SSL_set_connect_state(ssl);
     return ssl;
+}
+
+bool tls_offer(SSL *ssl, enum http_version version)
+{
+    const char *names = version == HTTP_1 ? ALPN_H1 : version == HTTP_2 ? ALPN_H2 : ALPN_H2 ALPN_H1;
+    return SSL_set_alpn_protos(ssl, (const unsigned char *)names, (unsigned)strlen(names)) == 0;
+}
+
+bool tls_verify_chain(SSL *ssl, STACK_OF(X509) * chain)
+{
+    X509_STORE_CTX *check = X509_STORE_CTX_new();
+    long result = X509_V_ERR_UNSPECIFIED;
+    if (check && sk_X509_num(chain) > 0 &&
+        X509_STORE_CTX_init(check, SSL_CTX_get_cert_store(SSL_get_SSL_CTX(ssl)),
+                            sk_X509_value(chain, 0), chain) &&
+        X509_STORE_CTX_set_default(check, "ssl_server") &&
+        X509_VERIFY_PARAM_set1(X509_STORE_CTX_get0_param(check), SSL_get0_param(ssl))) {
+        X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(check),
+                                         SSL_get_security_level(ssl));
+        result = X509_verify_cert(check) == 1 ? X509_V_OK
+                                              : X509_STORE_CTX_get_error(check) ?: result;
+    }
+    X509_STORE_CTX_free(check);
+    ERR_clear_error();
+    SSL_set_verify_result(ssl, result);
+    return result == X509_V_OK;
 }
 
 int tls_round_trips(const SSL *ssl)
@@ -217,8 +245,9 @@ int tls_explain(const SSL *ssl, struct error *err)
     int code = ERR_GET_REASON(ERR_peek_error());
     const char *reason = tls_last_reason();
     if (code == SSL_R_TLSV1_ALERT_NO_APPLICATION_PROTOCOL)
-        return error_set(err, ERROR_PROTOCOL,
-                         "the server does not offer HTTP/2, which the test needs");
+        return error_set(
+            err, ERROR_PROTOCOL,
+            "the server does not offer the version of HTTP that was asked for (see --http)");
     if (code == SSL_R_WRONG_VERSION_NUMBER && !SSL_is_server(ssl))
         return error_set(err, ERROR_TLS,
                          "the server does not speak TLS (for clear text, use an http:// URL)");

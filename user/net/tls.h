@@ -1,10 +1,11 @@
-/* TLS contexts and sessions for HTTP/2. */
+/* TLS contexts and sessions for HTTP. */
 #ifndef NQ_NET_TLS_H
 #define NQ_NET_TLS_H
 
 #include <openssl/ssl.h>
 
 #include "base/url.h"
+#include "rpm/protocol.h"
 
 /* No session is ever resumed. With SSLKEYLOGFILE set, secrets are appended to that file. */
 SSL_CTX *tls_client_context(bool verify, const char *cacert_path, struct error *err);
@@ -15,6 +16,14 @@ SSL_CTX *tls_server_context(const char *cert_path, const char *key_path, const c
 
 /* A session that names and verifies the host of `url`. NULL without memory. */
 SSL *tls_client_session(SSL_CTX *context, const struct url *url);
+
+/* Has it offer that version over TCP, or both. False without memory. */
+bool tls_offer(SSL *ssl, enum http_version version);
+
+bool tls_has_aes_instructions(void);
+
+/* Judges a chain that another library received, as `ssl` would have. tls_explain says why not. */
+bool tls_verify_chain(SSL *ssl, STACK_OF(X509) * chain);
 
 /* The round trips that a finished client handshake took. */
 int tls_round_trips(const SSL *ssl);

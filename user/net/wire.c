@@ -104,13 +104,13 @@ static int bio_write(BIO *bio, const char *data, int length)
 static int bio_read(BIO *bio, char *data, int wanted)
 {
     struct wire *wire = BIO_get_data(bio);
-    size_t length = MIN((size_t)wanted, wire->last_read.to - wire->consumed);
+    size_t length = MIN((size_t)wanted, wire_unread_length(wire));
     BIO_clear_retry_flags(bio);
     if (length == 0) {
         BIO_set_retry_read(bio);
         return -1;
     }
-    memcpy(data, wire->scratch->in + (wire->consumed - wire->last_read.from), length);
+    memcpy(data, wire_unread(wire), length);
     wire->consumed += length;
     return (int)length;
 }
@@ -205,6 +205,32 @@ void wire_put(struct wire *wire, const uint8_t *data, size_t length)
     }
 }
 
+void wire_seal(struct wire *wire)
+{
+    struct scratch *scratch = wire->scratch;
+    if (scratch->staged_length)
+        wire_put(wire, scratch->staged, scratch->staged_length);
+    scratch->staged_length = 0;
+}
+
+void wire_stage(struct wire *wire, const void *data, size_t length)
+{
+    struct scratch *scratch = wire->scratch;
+    for (size_t at = 0, piece; at < length; at += piece) {
+        if (scratch->staged_length == sizeof(scratch->staged))
+            wire_seal(wire);
+        piece = MIN(length - at, sizeof(scratch->staged) - scratch->staged_length);
+        memcpy(scratch->staged + scratch->staged_length, (const uint8_t *)data + at, piece);
+        scratch->staged_length += piece;
+    }
+}
+
+void wire_send_bare(struct wire *wire, const void *data, size_t length)
+{
+    gather(wire, data, length);
+    wire_transmit(wire);
+}
+
 size_t wire_overhead(const struct wire *wire)
 {
     /* The header and the tag, and TLS 1.3's content type or 1.2's explicit nonce. */
@@ -243,8 +269,8 @@ enum wire_status wire_next(struct wire *wire, const uint8_t **data, size_t *leng
     if (wire->consumed == wire->last_read.to)
         return WIRE_EMPTY;
     if (!wire->ssl) {
-        *data = wire->scratch->in;
-        *length = wire->last_read.to - wire->consumed;
+        *data = wire_unread(wire);
+        *length = wire_unread_length(wire);
         wire->consumed = wire->last_read.to;
         return WIRE_DATA;
     }

@@ -57,6 +57,13 @@ int wire_handshake(struct wire *wire, struct error *err);
 /* Adds up to LOOP_RECORD_BYTES of plaintext, as one record. */
 void wire_put(struct wire *wire, const uint8_t *data, size_t length);
 
+/* Gathers small pieces of plaintext, to share a record. Seal them before anything else is put. */
+void wire_stage(struct wire *wire, const void *data, size_t length);
+void wire_seal(struct wire *wire);
+
+/* Puts and transmits bytes outside TLS, before its handshake. */
+void wire_send_bare(struct wire *wire, const void *data, size_t length);
+
 /* What a record adds to its plaintext. */
 size_t wire_overhead(const struct wire *wire);
 
@@ -80,6 +87,17 @@ enum wire_status {
 
 /* Reads once from the socket. Decode all of it with wire_next before any other wire reads. */
 enum wire_status wire_receive(struct wire *wire, struct error *err);
+
+/* What is left of that read, as it came. Whoever takes some advances `consumed`. */
+static inline const uint8_t *wire_unread(const struct wire *wire)
+{
+    return wire->scratch->in + (wire->consumed - wire->last_read.from);
+}
+
+static inline size_t wire_unread_length(const struct wire *wire)
+{
+    return wire->last_read.to - wire->consumed;
+}
 
 /*
  * The next piece of plaintext. `consumed` is then the offset that it needed to arrive. A server

@@ -278,11 +278,17 @@ static json_t *path(const struct path_record *record)
     const struct device *interface = &record->route.devices[0];
     if (!record->ip_version)
         return json_null();
-    return json_pack("{s:o, s:i, s:s, s:s, s:o, s:o, s:o, s:b, s:o}", "address",
+    bool quic = record->http == HTTP_3;
+    return json_pack("{s:o, s:i, s:s, s:s, s:o, s:o, s:o, s:b, s:o, s:o, s:o}", "address",
                      value_text(record->address), "ip_version", record->ip_version, "transport",
-                     "TCP", "http", "HTTP/2", "tls", value_text(record->tls_version), "cipher",
-                     value_text(record->cipher), "interface", value_text(interface->name),
-                     "wireless", interface->wireless, "devices", devices_of_route(&record->route));
+                     quic ? "QUIC" : "TCP", "http", http_version_name(record->http ?: HTTP_2),
+                     "tls", value_text(record->tls_version), "cipher", value_text(record->cipher),
+                     "interface", value_text(interface->name), "wireless", interface->wireless,
+                     "devices", devices_of_route(&record->route), "proxy",
+                     value_text(record->proxy), "quic",
+                     quic ? json_pack("{s:o, s:b}", "library", value_text(record->quic_library),
+                                      "window_capped", record->window_capped)
+                          : json_null());
 }
 
 static json_t *idle(const struct run_record *run)

@@ -180,6 +180,18 @@ static void restore_settings(const json_t *parameters, struct run_settings *sett
     lowat_parse(&settings->lowat, text_at(parameters, "lowat"));
 }
 
+static void restore_path(const json_t *object, struct path_record *path)
+{
+    path->ip_version = (int)count_at(object, "ip_version");
+    for (int version = HTTP_1; version <= HTTP_3; version++)
+        if (strcmp(text_at(object, "http"), http_version_name(version)) == 0)
+            path->http = version;
+    TEXT_COPY(path->proxy, text_at(object, "proxy"));
+    TEXT_COPY(path->quic_library, text_at(object, "quic.library"));
+    text_make_printable(path->proxy);
+    path->window_capped = json_is_true(value_at(object, "quic.window_capped"));
+}
+
 int restore_run(const json_t *result, struct run_record *run, struct error *err)
 {
     const json_t *phase, *calm = value_at(result, "after_load");
@@ -202,7 +214,7 @@ int restore_run(const json_t *result, struct run_record *run, struct error *err)
     bool whole = restore_idle(value_at(result, "idle"), run);
     FOR_EACH_ITEM (phase, value_at(result, "phases"))
         whole = whole && restore_phase(phase, run);
-    run->path.ip_version = (int)count_at(result, "path.ip_version");
+    restore_path(value_at(result, "path"), &run->path);
     hops_restore(result, run);
     return whole ? 0 : error_no_memory(err);
 }

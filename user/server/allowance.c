@@ -54,8 +54,8 @@ static bool reserve(struct allowance *allowance, uint64_t bytes)
     return false;
 }
 
-const char *allowance_grant(struct allowance *allowance, uint64_t *held_bytes, struct h2_conn *conn,
-                            const struct tuning *tuning, struct error *err)
+const char *allowance_grant(struct allowance *allowance, uint64_t *held_bytes,
+                            struct http_conn *conn, const struct tuning *tuning, struct error *err)
 {
     /* A lower limit takes back nothing that is already in the buffer. */
     uint64_t more_bytes = MAX(needed_bytes(allowance, tuning), *held_bytes) - *held_bytes;
@@ -81,7 +81,7 @@ const char *allowance_grant(struct allowance *allowance, uint64_t *held_bytes, s
     }
     *held_bytes += more_bytes;
     if (tuning->has_lowat)
-        h2_set_lowat(conn, tuning->lowat);
+        http_set_lowat(conn, tuning->lowat);
     return NULL;
 }
 

@@ -4,7 +4,7 @@
 
 #include <stdatomic.h>
 
-#include "http/h2/h2.h"
+#include "http/conn.h"
 #include "rpm/tuning.h"
 
 /* Shared by the threads. Zeroed, it allows nothing. */
@@ -20,8 +20,8 @@ void allowance_open(struct allowance *allowance, uint64_t most_bytes);
  * Applies `tuning` to the connection, whose `held_bytes` start at 0. Returns NULL, or the HTTP
  * status of the refusal that `err` explains; then nothing has changed.
  */
-const char *allowance_grant(struct allowance *allowance, uint64_t *held_bytes, struct h2_conn *conn,
-                            const struct tuning *tuning, struct error *err);
+const char *allowance_grant(struct allowance *allowance, uint64_t *held_bytes,
+                            struct http_conn *conn, const struct tuning *tuning, struct error *err);
 
 /* Call when the connection closes. */
 void allowance_give_back(struct allowance *allowance, uint64_t held_bytes);

@@ -4,7 +4,7 @@
 
 #include "rpm/served.h"
 
-bool follower_start(struct follower *follower, struct serving *serving, struct h2_conn *conn,
+bool follower_start(struct follower *follower, struct serving *serving, struct http_conn *conn,
                     bool upload)
 {
     if (!follower->socket && conn->wire.stamped) {
@@ -29,7 +29,7 @@ void follower_stop(struct follower *follower)
     *follower = (struct follower){0};
 }
 
-bool follower_take(struct follower *follower, struct followed *followed, struct h2_stream *stream,
+bool follower_take(struct follower *follower, struct followed *followed, struct http_stream *stream,
                    uint64_t offset)
 {
     if (follower->count == TRACE_MAX_REQUESTS)
@@ -49,8 +49,8 @@ static struct sending_time sending_time_of(const struct tcp_info *info)
 
 void follower_on_marked(struct follower *follower, struct followed *followed, uint64_t offset)
 {
-    const struct h2_conn *conn = follower->conn;
-    struct tcp_info info = socket_info(conn->wire.fd);
+    const struct http_conn *conn = follower->conn;
+    struct tcp_info info = http_info(conn);
     followed->response_end = offset;
     followed->backlog_share =
         lowat_excess_share((double)(offset - conn->wire.handed + info.tcpi_notsent_bytes),
@@ -105,7 +105,7 @@ static double window_share(const struct followed *followed, struct sending_time 
 static struct served measure(const struct follower *follower, const struct followed *followed,
                              struct departure departure)
 {
-    struct tcp_info info = socket_info(follower->conn->wire.fd);
+    struct tcp_info info = http_info(follower->conn);
     int64_t handed_ns = followed->stream->handed_ns;
     double unsent_ms = span_ms(handed_ns, departure.queued_ns),
            held_ms = unsent_ms * (1 - followed->backlog_share),
@@ -125,16 +125,16 @@ static struct served measure(const struct follower *follower, const struct follo
 
 static void report(struct follower *follower, struct followed *followed, struct departure departure)
 {
-    struct h2_stream *stream = followed->stream;
+    struct http_stream *stream = followed->stream;
     struct served served = measure(follower, followed, departure);
     struct served_text timing = served_format_timing(&served),
                        identity = served_format_identity(&served);
-    nghttp2_nv trailers[] = {h2_header(SERVED_TIMING_HEADER, timing.text),
-                             h2_header(SERVED_HEADER, identity.text)};
+    struct http_field trailers[] = {http_field(SERVED_TIMING_HEADER, timing.text),
+                                    http_field(SERVED_HEADER, identity.text)};
     for (size_t i = 0; i < ARRAY_LEN(trailers); i++)
-        trailers[i].flags = NGHTTP2_NV_FLAG_NO_INDEX; /* no value comes twice */
+        trailers[i].unique = true; /* no value comes twice */
     follower_drop(follower, followed);
-    h2_trail(stream, trailers, ARRAY_LEN(trailers));
+    http_trail(stream, trailers, ARRAY_LEN(trailers));
 }
 
 /* Not every driver tells when it has a packet, and a full receive buffer has no room for stamps. */

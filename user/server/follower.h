@@ -2,7 +2,7 @@
 #ifndef NQ_SERVER_FOLLOWER_H
 #define NQ_SERVER_FOLLOWER_H
 
-#include "http/h2/h2.h"
+#include "http/conn.h"
 #include "trace/serving.h"
 
 /* How long the socket had had data to send, and how much of that the client's window was shut. */
@@ -12,7 +12,7 @@ struct sending_time {
 
 /* Embedded, zeroed, in a request. */
 struct followed {
-    struct h2_stream *stream; /* NULL unless it is being followed */
+    struct http_stream *stream; /* NULL unless it is being followed */
     uint64_t request_end, response_end;
     int64_t arrived_ns, read_ns;
     double backlog_share;
@@ -23,7 +23,7 @@ struct followed {
 /* Embedded, zeroed, in a connection's owner. It does nothing until a request asks. */
 struct follower {
     struct serving_socket *socket;
-    struct h2_conn *conn;
+    struct http_conn *conn;
     TAILQ_HEAD(followed_list, followed) sent; /* in the order of sending */
     size_t count;                             /* those, and the ones not yet sent */
     struct sending_time handed;
@@ -32,14 +32,14 @@ struct follower {
 };
 
 /* For a request that asks, while it is being decoded. False if the connection cannot be traced. */
-bool follower_start(struct follower *follower, struct serving *serving, struct h2_conn *conn,
+bool follower_start(struct follower *follower, struct serving *serving, struct http_conn *conn,
                     bool upload);
 
 /* Call from the connection's on_close. */
 void follower_stop(struct follower *follower);
 
 /* For a request that has just ended at `offset`. False if too many are being followed. */
-bool follower_take(struct follower *follower, struct followed *followed, struct h2_stream *stream,
+bool follower_take(struct follower *follower, struct followed *followed, struct http_stream *stream,
                    uint64_t offset);
 
 /* Call from the stream's on_marked and on_close. */

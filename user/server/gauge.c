@@ -13,7 +13,7 @@
 #define BYTES_A_LINE 32768
 
 struct gauge {
-    struct h2_stream *stream;
+    struct http_stream *stream;
     struct event *timer;
     bool armed;
     int64_t asked_ns, told_ns;
@@ -23,7 +23,7 @@ struct gauge {
 
 static void read_socket(struct gauge *gauge)
 {
-    const struct h2_conn *conn = gauge->stream->conn;
+    const struct http_conn *conn = gauge->stream->conn;
     const struct wire *wire = &conn->wire;
     struct tcp_info info = socket_info(wire->fd);
     gauge->told_ns = clock_now_ns();
@@ -53,10 +53,10 @@ static void on_timer(UNUSED int fd, UNUSED short what, void *context)
          clock_now_ns() - gauge->told_ns < MOST_GAP_NS))
         return;
     read_socket(gauge);
-    h2_send_more(gauge->stream, gauge->line.text);
+    http_send_more(gauge->stream, gauge->line.text);
 }
 
-struct gauge *gauge_start(struct h2_stream *stream)
+struct gauge *gauge_start(struct http_stream *stream)
 {
     struct gauge *gauge = calloc(1, sizeof(*gauge));
     if (!gauge || !(gauge->timer = evtimer_new(stream->conn->setup.loop->base, on_timer, gauge))) {

@@ -2,13 +2,13 @@
 #ifndef NQ_SERVER_GAUGE_H
 #define NQ_SERVER_GAUGE_H
 
-#include "http/h2/h2.h"
+#include "http/conn.h"
 
 struct gauge;
 
 /* Gives the stream its first line as a body, for the caller to respond with. NULL without memory.
  */
-struct gauge *gauge_start(struct h2_stream *stream);
+struct gauge *gauge_start(struct http_stream *stream);
 
 /* Call from the stream's on_close. */
 void gauge_free(struct gauge *gauge);

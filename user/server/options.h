@@ -14,7 +14,7 @@ struct server_options {
     union address listen[SERVER_MAX_LISTENERS]; /* none: every address, on the default port */
     size_t listen_count;
     const char *cert_path, *key_path;
-    bool no_tls;
+    bool no_tls, http3;
     struct lowat lowat;
     const char *cc;
     int threads; /* 0: one a core */

@@ -3,6 +3,8 @@
 #include <unistd.h>
 
 #include "base/text.h"
+#include "http/create.h"
+#include "http/h3/h3.h"
 #include "net/clock.h"
 #include "net/socket.h"
 
@@ -11,11 +13,13 @@
 /* What a client may need, beside its path's delay, for its handshake or its first request. */
 #define OPENING_NS (250 * NS_PER_MS)
 #define TRANSIT_ROUND_TRIPS 4
+#define UNKNOWN_ROUND_TRIP_NS (333 * NS_PER_MS) /* RFC 9002 section 6.2.2 */
 
 struct arrival {
     struct peer *peer;
     int fd;
     SSL *ssl;
+    struct quic_opening opening; /* is left out of the letter for TCP */
 };
 
 struct peer *peer_create(const union address *address)
@@ -44,7 +48,7 @@ static void cut_off(struct peer *peer, const char *why)
 {
     struct error err;
     error_set(&err, ERROR_TIMEOUT, "%s", why);
-    h2_dismiss(peer->conn, &err);
+    http_dismiss(peer->conn, &err);
 }
 
 static void set_idle_from(struct peer *peer, int64_t from_ns)
@@ -57,13 +61,13 @@ static void ask_to_go(struct peer *peer)
 {
     peer->last_call_ns = clock_now_ns() + peer->thread->site->options->drain_ns;
     timer_set(peer->timer, 0);
-    h2_goaway(peer->conn);
+    http_goaway(peer->conn);
 }
 
 /* Time since data last moved either way. A client that asks and never reads is idle too. */
 static int64_t idle_ns(const struct peer *peer)
 {
-    struct tcp_info info = socket_info(peer->conn->wire.fd);
+    struct tcp_info info = http_info(peer->conn);
     return MIN(info.tcpi_last_data_recv, info.tcpi_last_data_sent) * NS_PER_MS;
 }
 
@@ -95,35 +99,47 @@ static void on_timer(UNUSED int fd, UNUSED short what, void *context)
     }
 }
 
-static void on_wake(struct h2_conn *conn)
+static void on_wake(struct http_conn *conn)
 {
     follower_on_wake(&((struct peer *)conn->setup.owner)->visit.follower);
 }
 
-static void on_read(struct h2_conn *conn)
+static void on_read(struct http_conn *conn)
 {
     struct peer *peer = conn->setup.owner;
     struct error err;
     follower_on_read(&peer->visit.follower);
-    if (conn->state != H2_HANDSHAKING || hello_fits(&peer->hello, &conn->wire))
+    if (conn->state != HTTP_HANDSHAKING || hello_fits(&peer->hello, &conn->wire))
         return;
     error_set(&err, ERROR_TLS, "not a TLS hello of at most %d bytes", HELLO_MAX_BYTES);
-    h2_fail(conn, &err);
+    http_fail(conn, &err);
 }
 
-static void on_ready(struct h2_conn *conn)
+/* QUIC knows no round trip until its handshake has had one. */
+static void time_transit(struct peer *peer)
+{
+    int64_t round_trip_ns = NS_PER_US * http_info(peer->conn).tcpi_rtt;
+    peer->transit_ns =
+        MIN(TRANSIT_ROUND_TRIPS *
+                (round_trip_ns || !peer->quic ? round_trip_ns : UNKNOWN_ROUND_TRIP_NS),
+            STALL_NS);
+}
+
+static void on_ready(struct http_conn *conn)
 {
     struct peer *peer = conn->setup.owner;
+    if (peer->quic)
+        time_transit(peer);
     set_idle_from(peer, clock_now_ns() + OPENING_NS + peer->transit_ns);
 }
 
-static void on_settings(struct h2_conn *conn)
+static void on_settings(struct http_conn *conn)
 {
     struct peer *peer = conn->setup.owner;
     timer_set(peer->timer, 0);
 }
 
-static struct h2_stream *on_request(struct h2_conn *conn)
+static struct http_stream *on_request(struct http_conn *conn)
 {
     struct peer *peer = conn->setup.owner;
     peer->summary.requests++;
@@ -132,7 +148,7 @@ static struct h2_stream *on_request(struct h2_conn *conn)
 
 static void count_traffic(struct peer *peer)
 {
-    const struct h2_conn *conn = peer->conn;
+    const struct http_conn *conn = peer->conn;
     struct metrics *metrics = &peer->thread->site->metrics;
     metrics_add(metrics, COUNT_SENT_BYTES, (int64_t)(conn->wire.handed - peer->summary.sent_bytes));
     metrics_add(metrics, COUNT_RECEIVED_BYTES,
@@ -141,11 +157,11 @@ static void count_traffic(struct peer *peer)
     peer->summary.received_bytes = conn->wire.last_read.to;
 }
 
-static void on_traffic(struct h2_conn *conn)
+static void on_traffic(struct http_conn *conn)
 {
     struct peer *peer = conn->setup.owner;
     if (follower_report(&peer->visit.follower))
-        h2_flush(conn);
+        http_flush(conn);
     gauge_on_traffic(peer->visit.gauge);
     count_traffic(peer);
     if (conn->stream_count) {
@@ -156,7 +172,7 @@ static void on_traffic(struct h2_conn *conn)
     }
 }
 
-static void on_close(struct h2_conn *conn, const struct error *err)
+static void on_close(struct http_conn *conn, const struct error *err)
 {
     struct peer *peer = conn->setup.owner;
     /* A client that stops its load says goodbye, and then resets the connection. */
@@ -174,56 +190,86 @@ static void on_close(struct h2_conn *conn, const struct error *err)
     report_end(peer);
 }
 
+static void prepare_tcp(struct http_conn *conn, const struct site *site)
+{
+    int fd = conn->wire.fd;
+    socket_restore_cc(fd, site->options->cc);
+    /* Resending to a client that has vanished would count as activity. */
+    socket_set(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, (int)(2 * site->options->idle_ns / NS_PER_MS));
+    conn->wire.stamped = serving_prepare(site->tracer, fd);
+}
+
 static void do_adopt(void *context, const void *body)
 {
-    static const struct h2_conn_ops ops = {.on_wake = on_wake,
-                                           .on_read = on_read,
-                                           .on_ready = on_ready,
-                                           .on_settings = on_settings,
-                                           .on_traffic = on_traffic,
-                                           .on_request = on_request,
-                                           .on_close = on_close};
+    static const struct http_conn_ops ops = {.on_wake = on_wake,
+                                             .on_read = on_read,
+                                             .on_ready = on_ready,
+                                             .on_settings = on_settings,
+                                             .on_traffic = on_traffic,
+                                             .on_request = on_request,
+                                             .on_close = on_close};
     struct peer_thread *thread = context;
     const struct server_options *options = thread->site->options;
     const struct arrival *arrival = body;
     struct peer *peer = arrival->peer;
     struct error err;
-    struct h2_setup setup = {.loop = thread->loop,
-                             .ops = &ops,
-                             .owner = peer,
-                             .lowat = options->lowat,
-                             .max_streams = (uint32_t)options->max_streams};
-    socket_restore_cc(arrival->fd, options->cc);
-    /* Resending to a client that has vanished would count as activity. */
-    socket_set(arrival->fd, IPPROTO_TCP, TCP_USER_TIMEOUT, (int)(2 * options->idle_ns / NS_PER_MS));
-    struct h2_conn *conn = h2_create(&setup, arrival->fd, arrival->ssl, &err);
+    struct http_setup setup = {.loop = thread->loop,
+                               .ops = &ops,
+                               .owner = peer,
+                               .lowat = options->lowat,
+                               .max_streams = (uint32_t)options->max_streams,
+                               .version = peer->quic ? HTTP_3 : HTTP_AUTO,
+                               .cc = options->cc,
+                               .opening = peer->quic ? &arrival->opening : NULL};
+    struct http_conn *conn = http_create(&setup, arrival->fd, arrival->ssl, &err);
     struct event *timer = conn ? evtimer_new(thread->loop->base, on_timer, peer) : NULL;
     if (!timer) {
         if (conn)
-            h2_discard(conn);
+            http_discard(conn);
         report_end(peer);
         return;
     }
-    conn->wire.stamped = serving_prepare(thread->site->tracer, arrival->fd);
+    if (!peer->quic)
+        prepare_tcp(conn, thread->site);
     peer->conn = conn;
     peer->timer = timer;
-    int64_t round_trip_ns = NS_PER_US * socket_info(arrival->fd).tcpi_rtt;
-    peer->transit_ns = MIN(TRANSIT_ROUND_TRIPS * round_trip_ns, STALL_NS);
+    time_transit(peer);
     LIST_INSERT_HEAD(&thread->peers, peer, siblings);
     timer_set(timer, options->handshake_ns);
-    h2_accept(conn);
+    http_accept(conn);
     set_idle_from(peer, conn->started_ns + OPENING_NS + peer->transit_ns);
 }
 
-void peer_thread_adopt(struct peer_thread *thread, struct peer *peer, int fd, SSL *ssl)
+void peer_thread_adopt(struct peer_thread *thread, struct peer *peer, int fd, SSL *ssl,
+                       const struct quic_opening *opening)
 {
-    struct arrival arrival = {peer, fd, ssl};
+    struct arrival arrival = {.peer = peer, .fd = fd, .ssl = ssl};
+    if (opening)
+        arrival.opening = *opening;
     peer->thread = thread;
-    if (loop_post(thread->loop, do_adopt, thread, &arrival, sizeof(arrival)))
+    peer->quic = opening;
+    if (loop_post(thread->loop, do_adopt, thread, &arrival,
+                  opening ? sizeof(arrival) : offsetof(struct arrival, opening)))
         return;
     SSL_free(ssl);
     close(fd);
     thread->on_end(thread->context, &(struct peer_note){.peer = peer});
+}
+
+static void do_pass_on(UNUSED void *context, const void *body)
+{
+    const struct arrival *arrival = body;
+    if (arrival->peer->conn)
+        h3_take_opening(arrival->peer->conn, &arrival->opening);
+    peer_release(arrival->peer);
+}
+
+void peer_pass_on(struct peer *peer, const struct quic_opening *opening)
+{
+    peer->holders++;
+    if (!loop_post(peer->thread->loop, do_pass_on, NULL,
+                   &(struct arrival){.peer = peer, .opening = *opening}, sizeof(struct arrival)))
+        peer->holders--;
 }
 
 static void do_evict(UNUSED void *context, const void *body)
@@ -249,7 +295,8 @@ void peer_evict(struct peer *peer, const char *why)
 
 int peer_thread_start(struct peer_thread *thread, struct error *err)
 {
-    thread->loop = loop_create(LOOP_COARSE, err);
+    /* QUIC paces by the loop's timers. */
+    thread->loop = loop_create(thread->site->options->http3 ? LOOP_PRECISE : LOOP_COARSE, err);
     if (thread->loop && loop_start(thread->loop, "nqtrace-serve", err) == 0)
         return 0;
     loop_destroy(thread->loop);

@@ -2,7 +2,8 @@
 #ifndef NQ_SERVER_PEER_H
 #define NQ_SERVER_PEER_H
 
-#include "http/h2/h2.h"
+#include "http/conn.h"
+#include "http/h3/door.h"
 #include "server/gate.h"
 #include "server/hello.h"
 #include "server/routes.h"
@@ -19,10 +20,11 @@ struct peer_summary {
 struct peer {
     struct seat seat;
     union address address;
+    bool quic;
     atomic_int holders;
     struct peer_thread *thread;
 
-    struct h2_conn *conn; /* NULL once it has closed */
+    struct http_conn *conn; /* NULL once it has closed */
     struct event *timer;
     struct visit visit;
     int64_t last_call_ns;       /* when it is cut off, having been asked to go; or 0 */
@@ -56,8 +58,12 @@ int peer_thread_start(struct peer_thread *thread, struct error *err);
 struct peer *peer_create(const union address *address);
 void peer_release(struct peer *peer); /* takes NULL */
 
-/* Hands a connection to the thread, which takes over `fd` and `ssl`. */
-void peer_thread_adopt(struct peer_thread *thread, struct peer *peer, int fd, SSL *ssl);
+/* Hands a connection to the thread, which takes over `fd` and `ssl`. `opening` is NULL for TCP. */
+void peer_thread_adopt(struct peer_thread *thread, struct peer *peer, int fd, SSL *ssl,
+                       const struct quic_opening *opening);
+
+/* Hands it another packet that came to the door. */
+void peer_pass_on(struct peer *peer, const struct quic_opening *opening);
 
 /* Has its thread close it; or drain it, if it has just become busy. `why` is a constant. */
 void peer_evict(struct peer *peer, const char *why);

@@ -31,7 +31,7 @@ struct endpoint {
 };
 
 struct request {
-    struct h2_stream stream;
+    struct http_stream stream;
     struct site *site;
     struct visit *visit;
     enum method method;
@@ -44,43 +44,44 @@ struct request {
     bool authorized, counted, answered, wants_clock, wants_trace, bad_tuning, gauges;
 };
 
-static const struct h2_stream_ops followed_ops;
+static const struct http_stream_ops followed_ops;
 
-static struct request *request_of(struct h2_stream *stream)
+static struct request *request_of(struct http_stream *stream)
 {
     return CONTAINER_OF(stream, struct request, stream);
 }
 
 /* `body` is NULL for filler. `extra` may be NULL. */
 static void respond(struct request *request, const char *status, const char *type, const char *body,
-                    uint64_t length, const nghttp2_nv *extra)
+                    uint64_t length, const struct http_field *extra)
 {
     char length_text[24];
     snprintf(length_text, sizeof(length_text), "%" PRIu64, length);
     struct tuning_text granted = tuning_format(&request->tuning);
     size_t count = 3;
-    nghttp2_nv headers[5] = {h2_header(":status", status), h2_header("content-type", type),
-                             h2_header("content-length", length_text)};
+    struct http_field headers[5] = {http_field(":status", status), http_field("content-type", type),
+                                    http_field("content-length", length_text)};
     if (extra)
         headers[count++] = *extra;
     if (*granted.text && *status == '2')
-        headers[count++] = h2_header(TUNING_HEADER, granted.text);
+        headers[count++] = http_field(TUNING_HEADER, granted.text);
     request->answered = true;
     request->stream.body = body;
     request->stream.body_left = request->method == METHOD_HEAD ? 0 : length;
-    h2_respond(&request->stream, headers, count);
+    http_respond(&request->stream, headers, count);
 }
 
 static void refuse(struct request *request, const char *status, const char *why,
-                   const nghttp2_nv *extra)
+                   const struct http_field *extra)
 {
     respond(request, status, "text/plain", why, strlen(why), extra);
 }
 
-static void respond_with_document(struct request *request, const char *status, const char *type)
+static void respond_with_document(struct request *request, const char *status, const char *type,
+                                  const struct http_field *extra)
 {
     if (request->document)
-        respond(request, status, type, request->document, strlen(request->document), NULL);
+        respond(request, status, type, request->document, strlen(request->document), extra);
     else
         refuse(request, "503", "out of memory\n", NULL);
 }
@@ -110,10 +111,16 @@ static void answer_config(struct request *request)
         return;
     }
     if (request->method == METHOD_HEAD)
-        h2_owe(request->stream.conn, PRICE_OF_DOCUMENT);
+        http_owe(request->stream.conn, PRICE_OF_DOCUMENT);
     request->document = config_format(site->public_tls, authority,
                                       *site->test_endpoint.host ? site->test_endpoint.host : NULL);
-    respond_with_document(request, "200", "application/json");
+    /* For a client that finds HTTP/3 as a browser does. */
+    const char *port = strrchr(authority, ':');
+    char offer[24];
+    snprintf(offer, sizeof(offer), "h3=\"%.6s\"", port && !strchr(port, ']') ? port : ":443");
+    struct http_field alternative = http_field("alt-svc", offer);
+    respond_with_document(request, "200", "application/json",
+                          site->options->http3 ? &alternative : NULL);
 }
 
 static void answer_mbm(struct request *request)
@@ -138,12 +145,13 @@ static void answer_mbm(struct request *request)
                           !err.kind                 ? "200"
                           : err.kind == ERROR_USAGE ? "400"
                                                     : "503",
-                          err.kind ? "text/plain" : "application/json");
+                          err.kind ? "text/plain" : "application/json", NULL);
 }
 
 static bool follow(struct request *request, bool upload)
 {
     return request->wants_trace && request->method != METHOD_HEAD &&
+           http_can_report(request->stream.conn) &&
            follower_start(&request->visit->follower, request->site->tracer, request->stream.conn,
                           upload);
 }
@@ -159,14 +167,14 @@ static void answer_small(struct request *request)
     if (request->wants_clock)
         snprintf(now_us, sizeof(now_us), "%" PRId64,
                  clock_now_ns() / NS_PER_US + request->site->clock_offset_us);
-    nghttp2_nv clock = h2_header(PEER_CLOCK_HEADER, now_us);
-    clock.flags = NGHTTP2_NV_FLAG_NO_INDEX; /* no value comes twice */
+    struct http_field clock = http_field(PEER_CLOCK_HEADER, now_us);
+    clock.unique = true; /* no value comes twice */
     respond(request, "200", OCTET_STREAM, "x", 1, request->wants_clock ? &clock : NULL);
 }
 
 static void answer_large(struct request *request)
 {
-    nghttp2_nv no_store = h2_header("cache-control", "no-store");
+    struct http_field no_store = http_field("cache-control", "no-store");
     respond(request, "200", OCTET_STREAM, NULL, LARGE_BYTES, &no_store);
 }
 
@@ -177,7 +185,9 @@ static void answer_upload(struct request *request)
 
 static void answer_trace(struct request *request)
 {
-    if (!request->site->tracer) {
+    if (!http_can_report(request->stream.conn)) {
+        refuse(request, "404", "reports need HTTP/2\n", NULL);
+    } else if (!request->site->tracer) {
         refuse(request, "404", "this server runs without tracing\n", NULL);
     } else if (request->method == METHOD_HEAD) {
         respond(request, "200", "text/plain", "", 0, NULL);
@@ -188,11 +198,11 @@ static void answer_trace(struct request *request)
     } else {
         char end[32];
         snprintf(end, sizeof(end), "end=%" PRIu64, request->end);
-        const nghttp2_nv headers[] = {
-            h2_header(":status", "200"), h2_header("content-type", "text/plain"),
-            h2_header("cache-control", "no-store"), h2_header(SERVED_HEADER, end)};
+        const struct http_field headers[] = {
+            http_field(":status", "200"), http_field("content-type", "text/plain"),
+            http_field("cache-control", "no-store"), http_field(SERVED_HEADER, end)};
         request->gauges = request->answered = true;
-        h2_respond(&request->stream, headers, ARRAY_LEN(headers));
+        http_respond(&request->stream, headers, ARRAY_LEN(headers));
     }
 }
 
@@ -223,7 +233,7 @@ static enum method method_of(const char *name)
                                        : METHOD_OTHER;
 }
 
-static void on_header(struct h2_stream *stream, const char *name, const char *value)
+static void on_header(struct http_stream *stream, const char *name, const char *value)
 {
     struct request *request = request_of(stream);
     if (strcmp(name, ":method") == 0)
@@ -251,17 +261,19 @@ static bool tune(struct request *request)
         error_set(&err, ERROR_HTTP, TUNING_HEADER " takes lowat=auto, off or BYTES, and cc=NAME");
     else if (!tuning_is_wanted(&request->tuning))
         return true;
+    else if (!http_can_report(request->stream.conn))
+        error_set(&err, ERROR_HTTP, "tuning needs HTTP/2");
     else
         status = allowance_grant(&request->site->allowance, &request->visit->tuning_bytes,
                                  request->stream.conn, &request->tuning, &err);
     if (!status)
         return true;
-    nghttp2_nv why = h2_header(TUNING_REFUSAL_HEADER, err.message);
+    struct http_field why = http_field(TUNING_REFUSAL_HEADER, err.message);
     refuse(request, status, "the tuning is refused: see " TUNING_REFUSAL_HEADER "\n", &why);
     return false;
 }
 
-static void on_headers_end(struct h2_stream *stream)
+static void on_headers_end(struct http_stream *stream)
 {
     struct request *request = request_of(stream);
     const struct endpoint *route = request->route;
@@ -272,16 +284,16 @@ static void on_headers_end(struct h2_stream *stream)
     if (stream->headers_too_large) {
         refuse(request, "431", "the headers are too large\n", NULL);
     } else if (!request->authorized) {
-        nghttp2_nv challenge = h2_header("www-authenticate", "Bearer");
+        struct http_field challenge = http_field("www-authenticate", "Bearer");
         counter = COUNT_UNAUTHORIZED;
         refuse(request, "401", "this server needs a bearer token\n", &challenge);
     } else if (!route) {
         refuse(request, "404", "not found; the test's URLs are in " URL_WELL_KNOWN "\n", NULL);
     } else if (request->method == METHOD_OTHER ||
                !(request->method == METHOD_POST ? route->takes_post : route->takes_get)) {
-        nghttp2_nv allow = h2_header("allow", !route->takes_get   ? "POST, PUT"
-                                              : route->takes_post ? "GET, HEAD, POST"
-                                                                  : "GET, HEAD");
+        struct http_field allow = http_field("allow", !route->takes_get   ? "POST, PUT"
+                                                      : route->takes_post ? "GET, HEAD, POST"
+                                                                          : "GET, HEAD");
         refuse(request, "405", "method not allowed\n", &allow);
     } else if (tune(request)) {
         counter = route->counter;
@@ -293,7 +305,7 @@ static void on_headers_end(struct h2_stream *stream)
 }
 
 /* Only an order for a test is kept. One that is too long is cut, and so does not parse. */
-static void on_data(struct h2_stream *stream, const uint8_t *data, size_t length)
+static void on_data(struct http_stream *stream, const uint8_t *data, size_t length)
 {
     struct request *request = request_of(stream);
     uint64_t before = stream->body_received - length;
@@ -306,7 +318,7 @@ static void on_data(struct h2_stream *stream, const uint8_t *data, size_t length
         refuse(request, "503", "out of memory\n", NULL);
 }
 
-static void on_end(struct h2_stream *stream, uint64_t offset)
+static void on_end(struct http_stream *stream, uint64_t offset)
 {
     struct request *request = request_of(stream);
     request->end = offset;
@@ -314,13 +326,13 @@ static void on_end(struct h2_stream *stream, uint64_t offset)
         request->route->answer(request);
 }
 
-static void on_marked(struct h2_stream *stream, uint64_t offset)
+static void on_marked(struct http_stream *stream, uint64_t offset)
 {
     struct request *request = request_of(stream);
     follower_on_marked(&request->visit->follower, &request->followed, offset);
 }
 
-static void on_close(struct h2_stream *stream, UNUSED uint32_t code)
+static void on_close(struct http_stream *stream, UNUSED enum http_ending ending)
 {
     struct request *request = request_of(stream);
     follower_drop(&request->visit->follower, &request->followed);
@@ -332,15 +344,15 @@ static void on_close(struct h2_stream *stream, UNUSED uint32_t code)
     free(request);
 }
 
-static const struct h2_stream_ops followed_ops = {.on_marked = on_marked, .on_close = on_close};
+static const struct http_stream_ops followed_ops = {.on_marked = on_marked, .on_close = on_close};
 
-struct h2_stream *routes_new_request(struct site *site, struct visit *visit)
+struct http_stream *routes_new_request(struct site *site, struct visit *visit)
 {
-    static const struct h2_stream_ops ops = {.on_header = on_header,
-                                             .on_headers_end = on_headers_end,
-                                             .on_data = on_data,
-                                             .on_end = on_end,
-                                             .on_close = on_close};
+    static const struct http_stream_ops ops = {.on_header = on_header,
+                                               .on_headers_end = on_headers_end,
+                                               .on_data = on_data,
+                                               .on_end = on_end,
+                                               .on_close = on_close};
     struct request *request = calloc(1, sizeof(*request));
     if (!request)
         return NULL;

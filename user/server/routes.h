@@ -15,7 +15,7 @@ struct visit {
 };
 
 /* The stream of a request that has begun to arrive. It frees itself. NULL without memory. */
-struct h2_stream *routes_new_request(struct site *site, struct visit *visit);
+struct http_stream *routes_new_request(struct site *site, struct visit *visit);
 
 /* Call from the connection's on_close. */
 void routes_end_visit(struct site *site, struct visit *visit);

@@ -3,9 +3,11 @@
 
 #include <inttypes.h>
 #include <signal.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "discover/announce.h"
+#include "http/h3/h3.h"
 #include "net/certificate.h"
 #include "net/clock.h"
 #include "net/socket.h"
@@ -22,6 +24,7 @@ struct server {
     struct loop *loop;
     SSL_CTX *tls;
     struct listener listeners[SERVER_MAX_LISTENERS];
+    struct door doors[SERVER_MAX_LISTENERS];
     struct peer_thread threads[SERVER_MAX_THREADS];
     size_t thread_count, next_thread;
     struct gate gate;
@@ -43,13 +46,15 @@ static void log_connection(const struct server *server, const union address *add
 }
 
 static void refuse(struct server *server, int fd, const union address *address,
-                   enum counter counter)
+                   const struct quic_opening *opening, enum counter counter)
 {
     metrics_add(&server->site.metrics, counter, 1);
     log_connection(server, address, &(struct peer_summary){0},
                    counter == COUNT_REFUSED_FULL          ? "refused: --max-connections"
                    : counter == COUNT_REFUSED_CLIENT_FULL ? "refused: --max-per-client"
                                                           : "refused: abandoned handshakes");
+    if (opening)
+        door_refuse(fd, opening);
     close(fd);
 }
 
@@ -61,11 +66,13 @@ static void evict(struct server *server, struct seat *seat, bool client_full)
                client_full ? "gave way: --max-per-client" : "gave way: --max-connections");
 }
 
-static void on_accept(void *context, int fd, const union address *address)
+/* `opening` is NULL for TCP. */
+static void admit(void *context, int fd, const union address *address,
+                  const struct quic_opening *opening)
 {
     struct server *server = context;
     if (debts_bar(&server->debts, address, clock_now_ns())) {
-        refuse(server, fd, address, COUNT_REFUSED_ABANDONED);
+        refuse(server, fd, address, opening, COUNT_REFUSED_ABANDONED);
         return;
     }
     struct peer *peer = peer_create(address);
@@ -81,14 +88,33 @@ static void on_accept(void *context, int fd, const union address *address)
     }
     if (!answer.admitted) {
         peer_release(peer);
-        refuse(server, fd, address,
+        refuse(server, fd, address, opening,
                answer.limit == GATE_CLIENT_FULL ? COUNT_REFUSED_CLIENT_FULL : COUNT_REFUSED_FULL);
         return;
     }
     metrics_add(&server->site.metrics, COUNT_ACCEPTED, 1);
     metrics_add(&server->site.metrics, COUNT_OPEN, 1);
-    peer_thread_adopt(&server->threads[server->next_thread++ % server->thread_count], peer, fd,
-                      ssl);
+    peer_thread_adopt(&server->threads[server->next_thread++ % server->thread_count], peer, fd, ssl,
+                      opening);
+}
+
+static void on_accept(void *context, int fd, const union address *address)
+{
+    admit(context, fd, address, NULL);
+}
+
+static bool passes_on(void *context, const union address *address,
+                      const struct quic_opening *opening)
+{
+    struct seat *seat;
+    LIST_FOREACH (seat, &((struct server *)context)->gate.seats, of_all) {
+        struct peer *peer = CONTAINER_OF(seat, struct peer, seat);
+        if (!peer->quic || memcmp(&peer->address, address, address_size(address)) != 0)
+            continue;
+        peer_pass_on(peer, opening);
+        return true;
+    }
+    return false;
 }
 
 static void on_end(void *context, const void *body)
@@ -117,8 +143,10 @@ static int load_certificate(struct server *server, struct error *err)
     const struct site *site = &server->site;
     SSL_CTX *tls = tls_server_context(site->options->cert_path, site->options->key_path,
                                       *site->public_name.host ? site->public_name.host : NULL, err);
-    if (!tls)
+    if (!tls || (site->options->http3 && h3_share_certificate(tls, err))) {
+        SSL_CTX_free(tls);
         return -1;
+    }
     SSL_CTX_free(server->tls);
     server->tls = tls;
     site_log(site, "%s certificate, SHA-256 fingerprint %s",
@@ -145,8 +173,10 @@ static void close_listeners(struct server *server)
 {
     announce_stop(server->announcer);
     server->announcer = NULL;
-    for (size_t i = 0; i < SERVER_MAX_LISTENERS; i++)
+    for (size_t i = 0; i < SERVER_MAX_LISTENERS; i++) {
         listener_close(&server->listeners[i]);
+        door_close(&server->doors[i]);
+    }
 }
 
 /* A second SIGTERM, like SIGINT, does not wait. */
@@ -211,6 +241,12 @@ static int open_listeners(struct server *server, struct error *err)
         if (listener_open(&server->listeners[i], server->loop, address,
                           has_ipv4_twin(options, address), options->cc, err))
             return -1;
+        server->doors[i] =
+            (struct door){.passes_on = passes_on, .on_accept = admit, .context = server};
+        if (options->http3 &&
+            door_open(&server->doors[i], server->loop, &server->listeners[i].address,
+                      has_ipv4_twin(options, address), err))
+            return -1;
     }
     if (options->announce && announce(server, err))
         return -1;
@@ -223,6 +259,8 @@ static int open_listeners(struct server *server, struct error *err)
     if (server->site.tracer)
         site_log(&server->site, "tracing with %s for clients that ask",
                  serving_has_ebpf(server->site.tracer) ? "eBPF" : "socket timestamps");
+    if (options->http3)
+        site_log(&server->site, "HTTP/3 on UDP too, by %s", h3_library());
     for (size_t i = 0; i < count; i++)
         site_log(&server->site, "listening on %s",
                  address_format(&server->listeners[i].address).text);
@@ -231,8 +269,13 @@ static int open_listeners(struct server *server, struct error *err)
 
 static int start(struct server *server, const struct server_options *options, struct error *err)
 {
+    if (options->http3 && options->no_tls)
+        return error_set(err, ERROR_USAGE, "--http3 needs TLS, which --no-tls turns off");
+    if (options->http3 && h3_check(options->cc, err))
+        return -1;
     if (site_init(&server->site, options, err) || !(server->loop = loop_create(LOOP_COARSE, err)))
         return -1;
+    server->site.mbm.ports_taken = options->http3;
     server->loop->on_signal = on_signal;
     server->loop->signal_context = server;
     server->gate =

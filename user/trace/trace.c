@@ -198,19 +198,18 @@ void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_e
 }
 
 /* From TCP_INFO, not a hook: tcp_probe fires on receive only, so it misses a stalled socket. */
-struct socket_sample trace_sample(struct trace_socket *socket)
+struct socket_sample trace_sample(struct trace_socket *socket, const struct tcp_info *info)
 {
-    struct tcp_info info = socket_info(socket->fd);
     struct socket_sample sample = {
         .at_ns = clock_now_ns(),
-        .srtt_ms = info.tcpi_rtt ? info.tcpi_rtt / 1e3 : NAN,
-        .cwnd = info.tcpi_snd_cwnd,
-        .unsent_bytes = info.tcpi_notsent_bytes,
+        .srtt_ms = info->tcpi_rtt ? info->tcpi_rtt / 1e3 : NAN,
+        .cwnd = info->tcpi_snd_cwnd,
+        .unsent_bytes = info->tcpi_notsent_bytes,
         .lowat_bytes = NAN,
         .qdisc_backlog_bytes = NAN,
-        .retransmits = info.tcpi_total_retrans,
+        .retransmits = info->tcpi_total_retrans,
         .ce_received = NAN,
-        .ce_echoed = info.tcpi_delivered_ce,
+        .ce_echoed = info->tcpi_delivered_ce,
     };
     FOR_EACH_PART (socket, sample, view)
         socket->sources[view]->sample(socket->parts[view], &sample);
@@ -231,30 +230,28 @@ struct path_news trace_path(struct trace_socket *socket, const struct tcp_info *
     return news;
 }
 
-struct socket_facts trace_facts(const struct trace_socket *socket)
+struct socket_facts trace_facts(const struct trace_socket *socket, const struct tcp_info *info)
 {
-    struct tcp_info info = socket_info(socket->fd);
     /* The option shows as soon as the SYN asks for it; it is agreed once that is acknowledged. */
-    bool ecn = (info.tcpi_options & TCPI_OPT_ECN) && info.tcpi_bytes_acked;
+    bool ecn = (info->tcpi_options & TCPI_OPT_ECN) && info->tcpi_bytes_acked;
     struct socket_facts facts = {
         .min_rtt_ms =
-            info.tcpi_min_rtt && info.tcpi_min_rtt != UINT32_MAX ? info.tcpi_min_rtt / 1e3 : NAN,
-        .acked_bytes = info.tcpi_bytes_acked,
-        .received_bytes = info.tcpi_bytes_received,
+            info->tcpi_min_rtt && info->tcpi_min_rtt != UINT32_MAX ? info->tcpi_min_rtt / 1e3 : NAN,
+        .acked_bytes = info->tcpi_bytes_acked,
+        .received_bytes = info->tcpi_bytes_received,
         .awaited_bytes = NAN,
-        .data_packets_sent = info.tcpi_data_segs_out,
-        .retransmits = info.tcpi_total_retrans,
-        .duplicates = MIN(info.tcpi_dsack_dups, info.tcpi_total_retrans),
+        .data_packets_sent = info->tcpi_data_segs_out,
+        .retransmits = info->tcpi_total_retrans,
+        .duplicates = MIN(info->tcpi_dsack_dups, info->tcpi_total_retrans),
         .ecn =
             {
                 .mode = ecn ? ECN_MODE_CLASSIC : ECN_MODE_NONE,
                 .requested = socket->tracer->system_requests_ecn,
-                .ce_echoed = info.tcpi_delivered_ce,
+                .ce_echoed = info->tcpi_delivered_ce,
             },
     };
-    socket_get_cc(socket->fd, facts.cc);
     FOR_EACH_PART (socket, facts, view)
         socket->sources[view]->facts(socket->parts[view], &facts);
-    accurate_ecn_read(socket->fd, &info, &facts.ecn);
+    accurate_ecn_read(socket->fd, info, &facts.ecn);
     return facts;
 }

@@ -58,14 +58,14 @@ void trace_watch(struct trace_socket *socket, uint64_t end);
 void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_end,
                   struct timeline *timelines);
 
-struct socket_sample trace_sample(struct trace_socket *socket);
+struct socket_sample trace_sample(struct trace_socket *socket, const struct tcp_info *info);
 
 /* Has the way down timed by the peer's TCP timestamps. The queues must be empty now. */
 void trace_time_arrivals(struct trace_socket *socket);
 
 struct path_news trace_path(struct trace_socket *socket, const struct tcp_info *info);
 
-/* Leaves id, direction and payload_bytes to the caller. */
-struct socket_facts trace_facts(const struct trace_socket *socket);
+/* Leaves id, direction, cc and payload_bytes to the caller. */
+struct socket_facts trace_facts(const struct trace_socket *socket, const struct tcp_info *info);
 
 #endif

@@ -18,7 +18,7 @@ int main(int argc, char **argv)
     if (argc <= 2 || !lab_path_names[path])
         return 2;
     /* The lab's helpers end with this process, whatever program it has become. */
-    if (lab_open(&lab, &lab_paths[path], &scenarios[0], &err) == 0) {
+    if (lab_open(&lab, &lab_paths[path], &scenarios[0], false, &err) == 0) {
         execvp(argv[2], argv + 2);
         error_set(&err, ERROR_SYSTEM, "cannot run %s", argv[2]);
     }

@@ -1,6 +1,7 @@
 #include "cli/options/client.h"
 
 #include "client/header.h"
+#include "http/h3/h3.h"
 
 #define AT(field) offsetof(struct client_options, field)
 #define DAY_S 86400
@@ -105,6 +106,11 @@ static int parse_header(void *field, const char *text, struct error *err)
     return header_add(field, text, err);
 }
 
+static int parse_proxy(void *field, const char *text, struct error *err)
+{
+    return proxy_parse(field, text, err);
+}
+
 const struct option_spec connect_specs[] = {
     {"insecure", 'k', OPTION_FLAG, AT(connect.insecure), NULL,
      .help = "do not verify the server's certificate"},
@@ -120,6 +126,12 @@ const struct option_spec connect_specs[] = {
      .parse = parse_source},
     {"connect-to", 0, OPTION_TEXT, AT(connect.connect_to), "HOST[:PORT]",
      .help = "connect there, but name and verify the target's host"},
+    {"http", 0, OPTION_CHOICE, AT(connect.http), "auto|1.1|2|3",
+     .help = "the version of HTTP; auto, the default, is 2, or 1.1 where the server has no 2",
+     .choices = (const char *const[]){"auto", "1.1", "2", "3", NULL}},
+    {"proxy", 0, OPTION_CUSTOM, AT(connect.proxy), "URL",
+     .help = "go through http://, socks5:// or socks5h://[USER:PASSWORD@]HOST[:PORT]",
+     .parse = parse_proxy},
     {"header", 'H', OPTION_CUSTOM, AT(connect), "HEADER",
      .help = "add 'Name: value' to requests to the target's host; repeatable",
      .parse = parse_header},
@@ -129,6 +141,29 @@ const struct option_spec connect_specs[] = {
      .least = 0.1, .most = 3600},
     {0},
 };
+
+/* What the way to the server rules out. */
+static int check_way(const struct client_options *options, struct error *err)
+{
+    int http = options->connect.http;
+    bool proxied = options->connect.proxy.kind;
+    if (proxied && (http == HTTP_3 || options->l4s))
+        return error_set(err, ERROR_USAGE, "%s needs UDP, which --proxy does not carry",
+                         options->l4s ? "--l4s" : "--http 3");
+    if (tuning_is_wanted(&options->settings.tuning) &&
+        (proxied || http == HTTP_1 || http == HTTP_3))
+        return error_set(
+            err, ERROR_USAGE,
+            "tuning the server needs its reports, and those need HTTP/2 and no --proxy");
+    if (http != HTTP_3)
+        return 0;
+    if (options->settings.lowat.mode != LOWAT_AUTO)
+        return error_set(err, ERROR_USAGE, "a lowat is TCP's, and --http 3 has none");
+    if (options->trace.mode == TRACE_EBPF || options->trace.cross_check ||
+        options->trace.skip_hooks)
+        return error_set(err, ERROR_USAGE, "eBPF follows only TCP, so --http 3 cannot use it");
+    return h3_check(options->settings.cc, err);
+}
 
 int client_options_check(const struct client_options *options, struct error *err)
 {
@@ -145,5 +180,5 @@ int client_options_check(const struct client_options *options, struct error *err
     if (tuning_is_wanted(&options->settings.tuning) && options->settings.direction == DIRECTION_UP)
         return error_set(err, ERROR_USAGE,
                          "--server-lowat and --server-cc tune downloads, and this test has none");
-    return 0;
+    return check_way(options, err);
 }

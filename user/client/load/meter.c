@@ -9,23 +9,23 @@
 /* The two ends' clocks differ by far less. */
 #define CLOCK_SLACK 1.001
 
-static struct meter *meter_of(struct h2_stream *stream)
+static struct meter *meter_of(struct http_stream *stream)
 {
     return CONTAINER_OF(stream, struct meter, response.stream);
 }
 
-static void on_header(struct h2_stream *stream, const char *name, const char *value)
+static void on_header(struct http_stream *stream, const char *name, const char *value)
 {
     served_parse(&meter_of(stream)->response.served, name, value);
     response_on_header(stream, name, value);
 }
 
-static void on_headers_end(struct h2_stream *stream)
+static void on_headers_end(struct http_stream *stream)
 {
     const struct response *response = &meter_of(stream)->response;
     if (response_is_final(response) &&
         !(response->status == 200 && response_report_is_ours(response)))
-        h2_cancel(stream, NGHTTP2_CANCEL);
+        http_cancel(stream);
 }
 
 static void take_line(struct meter *meter)
@@ -41,7 +41,7 @@ static void take_line(struct meter *meter)
     meter->fresh = true;
 }
 
-static void on_data(struct h2_stream *stream, const uint8_t *data, size_t length)
+static void on_data(struct http_stream *stream, const uint8_t *data, size_t length)
 {
     struct meter *meter = meter_of(stream);
     if (meter->response.status != 200 || !response_report_is_ours(&meter->response))
@@ -58,25 +58,25 @@ static void on_data(struct h2_stream *stream, const uint8_t *data, size_t length
     }
 }
 
-static void on_marked(struct h2_stream *stream, uint64_t offset)
+static void on_marked(struct http_stream *stream, uint64_t offset)
 {
     meter_of(stream)->response.request_end = offset;
 }
 
-static void on_close(UNUSED struct h2_stream *stream, UNUSED uint32_t code)
+static void on_close(UNUSED struct http_stream *stream, UNUSED enum http_ending ending)
 {
 }
 
 void meter_start(struct meter *meter, struct link *link)
 {
-    static const struct h2_stream_ops ops = {
+    static const struct http_stream_ops ops = {
         .on_header = on_header,
         .on_headers_end = on_headers_end,
         .on_data = on_data,
         .on_marked = on_marked,
         .on_close = on_close,
     };
-    if (!link->session->asks_server || h2_stream_limit(link->conn) < LEAST_STREAMS)
+    if (!link->session->asks_server || http_stream_limit(link->conn) < LEAST_STREAMS)
         return;
     meter->response.stream.ops = &ops;
     meter->asked_ns = clock_now_ns();

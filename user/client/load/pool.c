@@ -10,6 +10,7 @@
 int pool_start(struct pool *pool, struct session *session, uint64_t traffic_limit,
                const struct worker_listener *listener, struct error *err)
 {
+    pool->session = session;
     /* One core is left for the foreign probes. */
     int threads = session->options->threads ?: CLAMP(loop_cores() - 1, 1, MOST_DEFAULT_THREADS);
     for (; pool->worker_count < (size_t)threads; pool->worker_count++) {
@@ -82,6 +83,18 @@ static void retire_one(struct pool *pool, enum direction direction)
     }
 }
 
+static const char *why_no_self_probes(const struct session *session)
+{
+    if (session->http != HTTP_1)
+        return "the server allows only one stream on a connection, so no self probe can share one "
+               "with the load";
+    return session_has_proxy(session)
+               ? "HTTP/1.1 has no self probes, and TCP's round trip, which would stand in for "
+                 "them, ends at the proxy"
+               : "HTTP/1.1 has no self probes, and TCP gave no round trip to stand in for them: on "
+                 "a download that needs TCP timestamps";
+}
+
 static int on_ready(struct pool *pool, struct pool_member *member, uint32_t stream_limit,
                     struct error *err)
 {
@@ -93,8 +106,7 @@ static int on_ready(struct pool *pool, struct pool_member *member, uint32_t stre
     member->socket = pool->record->sockets.len - 1;
     member->recorded = true;
     if (stream_limit < 2)
-        TEXT_COPY(pool->record->rpm_reason, "the server allows only one stream on a connection, so "
-                                            "no self probe can share one with the load");
+        TEXT_COPY(pool->record->rpm_reason, why_no_self_probes(pool->session));
     if (pool->wanted)
         retire_one(pool, member->direction);
     return 0;

@@ -21,6 +21,7 @@ struct pool_member {
 struct pool {
     struct phase_record *record;
     uint32_t *next_socket_id;
+    const struct session *session;
     struct worker *workers[CLIENT_MAX_THREADS];
     size_t worker_count;
     VEC(struct pool_member) members;

@@ -8,16 +8,20 @@
 /* The next download starts half an object before the end, within these bounds. */
 #define LEAD_BYTES (64.0 * 1024 * 1024)
 #define LEAD_S 0.5
+/* What an upload should take whose answer is its only receipt, at least and in quickest ones. */
+#define RECEIPT_NS (300 * NS_PER_MS)
+#define RECEIPT_ROUND_TRIPS 4
 
 struct transfer {
     struct response response;
     struct transfer_set *set;
     uint64_t upload_bytes;
+    int64_t started_ns;
     bool over; /* answered in full, or given up: it adds no more load */
     LIST_ENTRY(transfer) siblings;
 };
 
-static struct transfer *transfer_of(struct h2_stream *stream)
+static struct transfer *transfer_of(struct http_stream *stream)
 {
     return CONTAINER_OF(stream, struct transfer, response.stream);
 }
@@ -26,7 +30,7 @@ static void fail(struct transfer *transfer, struct error *err)
 {
     transfer->over = transfer->set->failed = true;
     error_wrap(err, "%s", url_format(transfer->set->link->url).text);
-    h2_fail(transfer->response.stream.conn, err);
+    http_fail(transfer->response.stream.conn, err);
 }
 
 /* Gives this upload up, and makes later ones no larger than `bytes`. */
@@ -35,10 +39,10 @@ static void shrink_uploads(struct transfer *transfer, uint64_t bytes)
     struct transfer_sizes *sizes = transfer->set->sizes;
     sizes->upload_bytes = CLAMP(bytes, TRANSFER_LEAST_UPLOAD, sizes->upload_bytes);
     transfer->over = true;
-    h2_cancel(&transfer->response.stream, NGHTTP2_CANCEL);
+    http_cancel(&transfer->response.stream);
 }
 
-static void on_headers_end(struct h2_stream *stream)
+static void on_headers_end(struct http_stream *stream)
 {
     struct transfer *transfer = transfer_of(stream);
     struct transfer_sizes *sizes = transfer->set->sizes;
@@ -57,12 +61,36 @@ static void on_headers_end(struct h2_stream *stream)
     }
 }
 
-static void on_data(struct h2_stream *stream, UNUSED const uint8_t *data, size_t length)
+static void on_data(struct http_stream *stream, UNUSED const uint8_t *data, size_t length)
 {
     transfer_of(stream)->set->downloaded_bytes += length;
 }
 
-static void on_end(struct h2_stream *stream, UNUSED uint64_t offset)
+/* Past a proxy HTTP/1.1 shows nothing of an upload until it is answered, so those are kept short.
+ */
+static bool needs_receipts(const struct transfer_set *set)
+{
+    return session_has_proxy(set->link->session) && !http_multiplexes(set->link->conn);
+}
+
+static void fit_receipts(struct transfer_set *set, int64_t took_ns)
+{
+    set->quickest_ns = MIN(set->quickest_ns ?: took_ns, took_ns);
+    int64_t aim_ns = MAX(RECEIPT_NS, RECEIPT_ROUND_TRIPS * set->quickest_ns);
+    aim_ns = MIN(aim_ns, set->link->session->options->connect.timeout_ns / 8);
+    if (took_ns < aim_ns && set->receipt_bytes < set->sizes->upload_bytes)
+        set->receipt_bytes *= 2;
+    else if (took_ns > 3 * aim_ns)
+        set->receipt_bytes = MAX(set->receipt_bytes / 2, TRANSFER_LEAST_UPLOAD);
+}
+
+static uint64_t next_upload_bytes(struct transfer_set *set)
+{
+    set->receipt_bytes = set->receipt_bytes ?: TRANSFER_LEAST_UPLOAD;
+    return MIN(set->sizes->upload_bytes, needs_receipts(set) ? set->receipt_bytes : UINT64_MAX);
+}
+
+static void on_end(struct http_stream *stream, UNUSED uint64_t offset)
 {
     struct transfer *transfer = transfer_of(stream);
     struct error err;
@@ -79,17 +107,18 @@ static void on_end(struct h2_stream *stream, UNUSED uint64_t offset)
     } else if (stream->body_left && transfer->upload_bytes > TRANSFER_LEAST_UPLOAD) {
         /* Answered early, so it may be read no further. The smallest fit any stream's window. */
         shrink_uploads(transfer, stream->body_sent / 2);
+    } else if (needs_receipts(transfer->set)) {
+        fit_receipts(transfer->set, clock_now_ns() - transfer->started_ns);
     }
 }
 
-static void on_close(struct h2_stream *stream, uint32_t code)
+static void on_close(struct http_stream *stream, enum http_ending ending)
 {
     struct transfer *transfer = transfer_of(stream);
     bool answered = transfer->upload_bytes && transfer->response.status / 100 == 2;
-    if (!transfer->over && !answered && code != H2_CONNECTION_GONE &&
-        code != NGHTTP2_REFUSED_STREAM) {
+    if (!transfer->over && !answered && ending != HTTP_CONNECTION_GONE && ending != HTTP_REFUSED) {
         struct error err;
-        response_explain_close(&transfer->response, code, &err);
+        response_explain_close(&transfer->response, ending, &err);
         fail(transfer, &err);
     }
     LIST_REMOVE(transfer, siblings);
@@ -99,7 +128,7 @@ static void on_close(struct h2_stream *stream, uint32_t code)
 
 static bool wants_download(const struct transfer_set *set)
 {
-    const struct h2_conn *conn = set->link->conn;
+    const struct http_conn *conn = set->link->conn;
     double size = (double)set->sizes->download_bytes, ahead = 0;
     const struct transfer *transfer;
     LIST_FOREACH (transfer, &set->transfers, siblings)
@@ -122,7 +151,7 @@ static bool wants_upload(const struct transfer_set *set)
 
 static bool start(struct transfer_set *set)
 {
-    static const struct h2_stream_ops ops = {
+    static const struct http_stream_ops ops = {
         .on_header = response_on_header,
         .on_headers_end = on_headers_end,
         .on_data = on_data,
@@ -134,13 +163,14 @@ static bool start(struct transfer_set *set)
     if (!transfer)
         return false;
     transfer->set = set;
-    transfer->upload_bytes = set->direction == DIRECTION_UP ? set->sizes->upload_bytes : 0;
+    transfer->upload_bytes = set->direction == DIRECTION_UP ? next_upload_bytes(set) : 0;
+    transfer->started_ns = clock_now_ns();
     transfer->response.incremental = set->direction == DIRECTION_DOWN;
     transfer->response.wants_trace = link->session->asks_server; /* for the probes to come */
     if (set->direction == DIRECTION_DOWN)
         response_ask_tuning(&transfer->response, link->session);
     transfer->response.stream =
-        (struct h2_stream){.ops = &ops, .body_left = transfer->upload_bytes};
+        (struct http_stream){.ops = &ops, .body_left = transfer->upload_bytes};
     if (!request_send(link->session, link->conn, &transfer->response, link->url, link->url->path)) {
         free(transfer);
         return false;
@@ -152,16 +182,16 @@ static bool start(struct transfer_set *set)
 
 void transfer_top_up(struct transfer_set *set)
 {
-    struct h2_conn *conn = set->link->conn;
-    if (conn->state != H2_OPEN)
+    struct http_conn *conn = set->link->conn;
+    if (conn->state != HTTP_OPEN)
         return;
     /* Half of the streams are left for probes. */
-    uint32_t most = conn->peer_settled ? CLAMP(h2_stream_limit(conn) / 2, 1, MOST_TRANSFERS) : 1;
-    h2_hold(conn);
+    uint32_t most = conn->peer_settled ? CLAMP(http_stream_limit(conn) / 2, 1, MOST_TRANSFERS) : 1;
+    http_hold(conn);
     while (set->count < most &&
            (set->direction == DIRECTION_UP ? wants_upload(set) : wants_download(set)) && start(set))
         continue;
-    h2_release(conn);
+    http_release(conn);
 }
 
 bool transfer_in_gap(const struct transfer_set *set)
@@ -173,22 +203,10 @@ bool transfer_in_gap(const struct transfer_set *set)
     return set->downloaded_bytes > 0;
 }
 
-static uint64_t uploaded(const struct h2_conn *conn, const struct tcp_info *info)
-{
-    if (!conn->body_sent)
-        return 0;
-    /* What the server holds behind a hole has crossed the link too. */
-    double pending =
-        (double)(conn->wire.produced - conn->wire.handed + socket_unacked(conn->wire.fd)) -
-        (double)info->tcpi_sacked * info->tcpi_snd_mss;
-    double payload_share = (double)conn->body_sent / (double)conn->wire.produced;
-    return (uint64_t)MAX((double)conn->body_sent - MAX(pending, 0) * payload_share, 0);
-}
-
 /* Counts a record that has only partly arrived: on a slow link, one takes seconds. */
 static uint64_t downloaded(const struct transfer_set *set)
 {
-    const struct h2_conn *conn = set->link->conn;
+    const struct http_conn *conn = set->link->conn;
     return set->downloaded_bytes +
            (conn->wire.ssl && conn->data_offset ? conn->wire.consumed - conn->data_offset : 0);
 }
@@ -196,7 +214,7 @@ static uint64_t downloaded(const struct transfer_set *set)
 uint64_t transfer_payload(struct transfer_set *set, const struct tcp_info *info)
 {
     uint64_t bytes =
-        set->direction == DIRECTION_UP ? uploaded(set->link->conn, info) : downloaded(set);
+        set->direction == DIRECTION_UP ? http_delivered(set->link->conn, info) : downloaded(set);
     set->payload_bytes = MAX(set->payload_bytes, bytes);
     return set->payload_bytes;
 }

@@ -26,6 +26,8 @@ struct transfer_set {
     LIST_HEAD(transfers, transfer) transfers;
     uint32_t count;
     uint64_t downloaded_bytes, payload_bytes;
+    uint64_t receipt_bytes; /* the size of uploads whose answers are all that counts them */
+    int64_t quickest_ns;    /* of those */
     bool failed; /* the connection's error is the server's answer, not a fault of the path */
 };
 

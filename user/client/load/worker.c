@@ -2,12 +2,15 @@
 
 #include <math.h>
 
+#include "client/load/estimate.h"
 #include "client/load/meter.h"
 #include "client/load/transfer.h"
 #include "net/clock.h"
 
 #define LEAST_STANDSTILL_NS (500 * NS_PER_MS)
 #define NUDGE_AFTER_NS NS_PER_S
+/* Traffic Server takes 60 pings a minute. */
+#define RECEIPT_GAP_NS (1200 * NS_PER_MS)
 
 struct load {
     struct link link;
@@ -16,10 +19,10 @@ struct load {
     struct transfer_set transfers;
     struct meter meter;
     uint32_t probes;
-    bool ready, retiring, nudged;
+    bool ready, retiring;
     uint64_t tallied_bytes, window_limited_us;
     double counts[FLOW_COUNTS]; /* as tallied */
-    int64_t polled_ns, moved_ns;
+    int64_t polled_ns, moved_ns, pinged_ns;
     LIST_ENTRY(load) siblings;
 };
 
@@ -43,7 +46,7 @@ struct order {
     loop_post((worker)->session->loop, (worker)->listener.handler, (worker)->listener.context, \
               body, sizeof(*(body)))
 
-static struct load *load_of(const struct h2_conn *conn)
+static struct load *load_of(const struct http_conn *conn)
 {
     return CONTAINER_OF(conn->setup.owner, struct load, link);
 }
@@ -69,7 +72,7 @@ static void tally_payload(struct load *load, const struct tcp_info *info)
 static void tally_flow(struct load *load, const struct tcp_info *info)
 {
     struct tally *tally = &load->worker->tally;
-    const struct h2_conn *conn = load->link.conn;
+    const struct http_conn *conn = load->link.conn;
     struct path_news news = trace_path(load->link.trace, info);
     const struct served_socket *told = &load->meter.last.told;
     const double counts[FLOW_COUNTS] = {
@@ -78,7 +81,7 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
         [FLOW_RECEIVED] = info->tcpi_segs_in,
         [FLOW_DISORDERED] = info->tcpi_rcv_ooopack,
         [FLOW_RECEIVED_BYTES] = (double)info->tcpi_bytes_received,
-        [FLOW_MISSING_BYTES] = news.missing_bytes,
+        [FLOW_MISSING_BYTES] = fmax(news.missing_bytes, conn->missing_bytes),
         [FLOW_SENT_BYTES] = (double)info->tcpi_bytes_sent,
         [FLOW_SENT_ACKS] = info->tcpi_segs_out - info->tcpi_data_segs_out,
         [FLOW_DELIVERED] = info->tcpi_delivered,
@@ -110,13 +113,13 @@ static bool stands_still(struct load *load)
 {
     if (clock_now_ns() - load->moved_ns < LEAST_STANDSTILL_NS)
         return false;
-    struct tcp_info info = socket_info(load->link.conn->wire.fd);
+    struct tcp_info info = http_info(load->link.conn);
     tally_payload(load, &info);
     return clock_now_ns() - load->moved_ns >
            MAX(LEAST_STANDSTILL_NS, STALL_ROUND_TRIPS * rtt_ns(&info));
 }
 
-static void on_settings(struct h2_conn *conn)
+static void on_settings(struct http_conn *conn)
 {
     struct load *load = load_of(conn);
     if (load->ready)
@@ -128,23 +131,23 @@ static void on_settings(struct h2_conn *conn)
         meter_start(&load->meter, &load->link);
     TELL(load->worker, on_news,
          (&(struct load_news){
-             .change = LOAD_READY, .id = load->id, .stream_limit = h2_stream_limit(conn)}));
+             .change = LOAD_READY, .id = load->id, .stream_limit = http_stream_limit(conn)}));
 }
 
-static void on_goaway(struct h2_conn *conn)
+static void on_goaway(struct http_conn *conn)
 {
     struct load *load = load_of(conn);
     TELL(load->worker, on_news, (&(struct load_news){.change = LOAD_GOING_AWAY, .id = load->id}));
 }
 
-static void on_traffic(struct h2_conn *conn)
+static void on_traffic(struct http_conn *conn)
 {
     struct load *load = load_of(conn);
     struct worker *worker = load->worker;
     link_on_traffic(conn);
     if (conn->wire.last_read.at_ns > load->link.servers.due_ns &&
         load->transfers.direction == DIRECTION_DOWN) {
-        struct tcp_info info = socket_info(conn->wire.fd);
+        struct tcp_info info = http_info(conn);
         lowat_update(&load->link.servers, conn->wire.last_read.at_ns, conn->wire.last_read.to,
                      info.tcpi_rcv_mss, info.tcpi_rtt * NS_PER_US);
     }
@@ -156,10 +159,10 @@ static void on_traffic(struct h2_conn *conn)
     }
 }
 
-static void on_close(struct h2_conn *conn, const struct error *err)
+static void on_close(struct http_conn *conn, const struct error *err)
 {
     struct load *load = load_of(conn);
-    struct tcp_info info = socket_info(conn->wire.fd);
+    struct tcp_info info = http_info(conn);
     tally_payload(load, &info);
     if (load->ready)
         tally_flow(load, &info);
@@ -180,7 +183,7 @@ static void on_close(struct h2_conn *conn, const struct error *err)
 
 static void do_open(void *context, const void *body)
 {
-    static const struct h2_conn_ops ops = {
+    static const struct http_conn_ops ops = {
         .on_connected = link_on_connected,
         .on_settings = on_settings,
         .on_goaway = on_goaway,
@@ -218,7 +221,7 @@ static void do_retire(void *context, const void *body)
         return;
     load->retiring = true;
     if (!load->probes)
-        h2_close(load->link.conn);
+        http_close(load->link.conn);
 }
 
 /*
@@ -243,7 +246,7 @@ static void on_probe_done(struct link *link, const struct probe_report *report)
     TELL(load->worker, on_report, &full);
     keep_looking(load, false);
     if (--load->probes == 0 && load->retiring)
-        h2_close(link->conn);
+        http_close(link->conn);
 }
 
 /* A probe that had to wait for a stream would measure the server's limit, so it is left out. */
@@ -252,7 +255,14 @@ static void do_probe(void *context, const void *body)
     struct worker *worker = context;
     struct probe_report report = *(const struct probe_report *)body;
     struct load *load = find(worker, report.probe.socket);
-    if (!load || !exchange_has_room(&load->link, load->probes)) {
+    if (load && !http_multiplexes(load->link.conn) && !session_has_proxy(worker->session)) {
+        struct tcp_info info = http_info(load->link.conn);
+        estimate_probe(&report.probe, &info);
+        TELL(worker, on_report, &report);
+        return;
+    }
+    if (!load || !http_multiplexes(load->link.conn) ||
+        !exchange_has_room(&load->link, load->probes)) {
         report.probe.outcome = PROBE_SKIPPED;
         TELL(worker, on_report, &report);
         return;
@@ -271,20 +281,30 @@ static bool upload_held_back(struct load *load, const struct tcp_info *info)
                 2 * limited_ns > now_ns - load->polled_ns;
     load->window_limited_us = info->tcpi_rwnd_limited;
     load->polled_ns = now_ns;
-    return held;
+    return held && !session_has_proxy(load->worker->session); /* whose window is no fault */
 }
 
-/* The ACK of anything shows how far the server has sent, and so whether its packets vanish. */
-static void nudge_silent_downloads(struct worker *worker)
+/*
+ * The ACK of anything shows how far the server has sent, and so whether a silent download's packets
+ * vanish. Past a proxy only answers show what has been uploaded, and probes may be too rare.
+ */
+static bool needs_ping(const struct load *load, int64_t now_ns)
 {
+    if (load->transfers.direction == DIRECTION_UP)
+        return session_has_proxy(load->worker->session) &&
+               now_ns - MAX(load->pinged_ns, load->link.conn->ready_ns) >= RECEIPT_GAP_NS;
+    return !load->pinged_ns && !load->tallied_bytes && now_ns - load->moved_ns >= NUDGE_AFTER_NS;
+}
+
+static void send_pings(struct worker *worker)
+{
+    int64_t now_ns = clock_now_ns();
     for (struct load *load = LIST_FIRST(&worker->loads), *next; load; load = next) {
         next = LIST_NEXT(load, siblings); /* sending may close it */
-        if (!load->ready || load->nudged || load->tallied_bytes ||
-            load->transfers.direction != DIRECTION_DOWN ||
-            clock_now_ns() - load->moved_ns < NUDGE_AFTER_NS)
+        if (!load->ready || !needs_ping(load, now_ns))
             continue;
-        load->nudged = true;
-        h2_ping(load->link.conn);
+        load->pinged_ns = now_ns;
+        http_ping(load->link.conn);
     }
 }
 
@@ -299,7 +319,7 @@ static void do_poll(void *context, const void *body)
         if (!load->ready)
             continue;
         const struct wire *wire = &load->link.conn->wire;
-        struct tcp_info info = socket_info(wire->fd);
+        struct tcp_info info = http_info(load->link.conn);
         tally_payload(load, &info);
         worker->tally.longest_rtt_ns = MAX(worker->tally.longest_rtt_ns, rtt_ns(&info));
         enum direction direction = load->transfers.direction;
@@ -310,7 +330,8 @@ static void do_poll(void *context, const void *body)
         if (!((const struct order *)body)->samples)
             continue;
         tally_flow(load, &info);
-        struct load_sample sample = {.id = load->id, .sample = trace_sample(load->link.trace)};
+        struct load_sample sample = {.id = load->id,
+                                     .sample = trace_sample(load->link.trace, &info)};
         if (load->meter.fresh)
             sample.server = load->meter.last;
         load->meter.fresh = false;
@@ -321,14 +342,14 @@ static void do_poll(void *context, const void *body)
     worker->tally.busy_ns = clock_thread_busy_ns();
     worker->tally.uploads_refused = worker->sizes.upload_bytes == TRANSFER_LEAST_UPLOAD;
     TELL(worker, on_tally, &worker->tally);
-    nudge_silent_downloads(worker);
+    send_pings(worker);
 }
 
 static void do_stop(void *context, UNUSED const void *body)
 {
     struct worker *worker = context;
     while (!LIST_EMPTY(&worker->loads))
-        h2_close(LIST_FIRST(&worker->loads)->link.conn);
+        http_close(LIST_FIRST(&worker->loads)->link.conn);
     loop_stop(worker->loop);
 }
 
@@ -342,7 +363,8 @@ struct worker *worker_start(struct session *session, size_t number, uint64_t tra
     }
     *worker = (struct worker){
         .session = session,
-        .loop = loop_create(LOOP_COARSE, err),
+        /* QUIC paces by the loop's timers. */
+        .loop = loop_create(session->http == HTTP_3 ? LOOP_PRECISE : LOOP_COARSE, err),
         .listener = *listener,
         .traffic_limit = traffic_limit,
         .sizes = {TRANSFER_UNKNOWN_SIZE, TRANSFER_FIRST_UPLOAD},

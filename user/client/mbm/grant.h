@@ -3,7 +3,7 @@
 #define NQ_CLIENT_MBM_GRANT_H
 
 #include "base/value.h"
-#include "client/dial.h"
+#include "client/reach/dial.h"
 #include "mbm/channel.h"
 #include "mbm/order.h"
 

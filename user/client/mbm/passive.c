@@ -28,12 +28,12 @@ struct passive {
     uint32_t echo_end; /* the last mark is echoed until this many packets are delivered */
 };
 
-static struct passive *passive_of(const struct h2_conn *conn)
+static struct passive *passive_of(const struct http_conn *conn)
 {
     return CONTAINER_OF(conn->setup.owner, struct passive, link);
 }
 
-static void on_ready(struct h2_conn *conn)
+static void on_ready(struct http_conn *conn)
 {
     struct passive *passive = passive_of(conn);
     uint64_t bytes_per_s = (uint64_t)(passive->model->target.rate_bps / 8);
@@ -51,11 +51,11 @@ static void count_marks(struct passive *passive, const struct tcp_info *info)
     passive->echo_end = info->tcpi_data_segs_out + ECHO_SLACK_PACKETS;
 }
 
-static void on_traffic(struct h2_conn *conn)
+static void on_traffic(struct http_conn *conn)
 {
     struct passive *passive = passive_of(conn);
     struct finding *finding = passive->finding;
-    struct tcp_info info = socket_info(conn->wire.fd);
+    struct tcp_info info = http_info(conn);
     count_marks(passive, &info);
     passive->last = info;
     passive->last_ns = clock_now_ns();
@@ -82,7 +82,7 @@ static void on_traffic(struct h2_conn *conn)
     passive->ripe_ns = passive->last_ns + 2 * NS_PER_US * info.tcpi_rtt;
 }
 
-static void on_close(struct h2_conn *conn, const struct error *err)
+static void on_close(struct http_conn *conn, const struct error *err)
 {
     struct passive *passive = passive_of(conn);
     link_finish(&passive->link);
@@ -116,10 +116,10 @@ static void conclude(const struct passive *passive)
 int passive_run(struct session *session, const struct order *order, struct finding *finding,
                 struct error *err)
 {
-    static const struct h2_conn_ops ops = {.on_connected = link_on_connected,
-                                           .on_ready = on_ready,
-                                           .on_traffic = on_traffic,
-                                           .on_close = on_close};
+    static const struct http_conn_ops ops = {.on_connected = link_on_connected,
+                                             .on_ready = on_ready,
+                                             .on_traffic = on_traffic,
+                                             .on_close = on_close};
     struct passive passive = {.sizes = {TRANSFER_UNKNOWN_SIZE, TRANSFER_FIRST_UPLOAD},
                               .model = &order->model,
                               .finding = finding,
@@ -134,7 +134,7 @@ int passive_run(struct session *session, const struct order *order, struct findi
         return -1;
     loop_run_until(session->loop, &passive.over, start_ns + order->time_limit_ns);
     if (!passive.closed)
-        h2_close(passive.link.conn);
+        http_close(passive.link.conn);
     finding->duration_s = ns_to_s(clock_now_ns() - start_ns);
     if (err->kind || loop_check_signal(session->loop, err))
         return -1;

@@ -5,10 +5,10 @@
 
 #include "base/json.h"
 #include "base/value.h"
-#include "client/fetch.h"
-#include "client/locate.h"
 #include "client/mbm/grant.h"
 #include "client/mbm/passive.h"
+#include "client/reach/fetch.h"
+#include "client/reach/locate.h"
 #include "mbm/job.h"
 #include "net/clock.h"
 

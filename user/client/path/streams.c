@@ -5,8 +5,8 @@
 
 #include "base/json.h"
 #include "base/text.h"
-#include "client/fetch.h"
 #include "client/mbm/grant.h"
+#include "client/reach/fetch.h"
 #include "mbm/echo.h"
 #include "mbm/job.h"
 #include "net/clock.h"
@@ -139,7 +139,7 @@ static void on_timer(UNUSED int fd, UNUSED short what, void *context)
     int64_t now_ns = clock_now_ns();
     if (streams->control.conn && now_ns - streams->kept_alive_ns >= KEEP_ALIVE_NS) {
         streams->kept_alive_ns = now_ns;
-        h2_ping(streams->control.conn);
+        http_ping(streams->control.conn);
     }
     if (!streams->welcomed) {
         channel_say(&streams->channel, PACKET_HELLO, 0, 0);

@@ -71,8 +71,11 @@ double cure_link_bps(const struct evidence *evidence, enum direction direction)
 {
     struct window window = steady_part(evidence->phase);
     double seconds = ns_to_s(window.end_ns - window.start_ns);
-    /* What is in flight at either end must be small beside the whole. */
-    if (!was_full(evidence, direction) ||
+    /*
+     * What is in flight at either end must be small beside the whole. QUIC's packets, and the
+     * handshakes of its probes, are not counted well enough.
+     */
+    if (!was_full(evidence, direction) || evidence->run->path.http == HTTP_3 ||
         !(1e3 * seconds > 4 * (evidence->idle.round_trip_ms + evidence->queue_ms)))
         return NAN;
     double bps = round(8 * carried_bytes(evidence, direction, window) / seconds);

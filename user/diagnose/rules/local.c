@@ -33,7 +33,8 @@ void rule_local_qdisc(const struct evidence *evidence, struct causes *causes)
     if ((queue_is_managed(queue) ? wait_ms : ms) <= least_wait_ms(evidence, queue, DIRECTION_UP))
         return;
     struct cause *cause = causes_add(causes, CAUSE_LOCAL_QDISC, STAGE_QDISC, DIRECTION_UP, ms);
-    CITE(cause, "Requests wait %s between TCP and the driver.", units_ms(wait_ms).text);
+    CITE(cause, "Requests wait %s between %s and the driver.", units_ms(wait_ms).text,
+         evidence->run->path.http == HTTP_3 ? "QUIC" : "TCP");
     cite_drops(cause, queue);
     if (queue_held_packets(queue))
         queue_advise(queue, cause->advice, sizeof(cause->advice));

@@ -5,6 +5,17 @@
 /* More than the cryptography and the answer cost on a slow server. */
 #define LEAST_BEYOND_MS 10.0
 
+static void note_chosen_proxy(struct run_record *run)
+{
+    record_raise(
+        run, CONDITION_PROXY_ON_PATH,
+        "The TCP handshake, and so the idle latency, end at the proxy, as do the loss and "
+        "the breakdown: what lies beyond shows as the server. TLS, requests and goodput go "
+        "all the way; an upload counts only as the server answers.");
+    for (size_t i = 0; i < run->phase_count; i++)
+        record_doubt(&run->phases[i], CONFIDENCE_HIGH, CONFIDENCE_MEDIUM);
+}
+
 /*
  * Think time slows only the request, and slow cryptography only TLS. When both take much longer
  * than the handshake, and the request no longer than TLS, both went further than the SYN did.
@@ -12,7 +23,13 @@
 void rule_proxy_on_path(struct run_record *run, const struct baseline *idle)
 {
     double least_ms = fmax(LEAST_BEYOND_MS, 2 * idle->jitter_ms);
-    if (!(idle->http_beyond_ms > least_ms && idle->tls_beyond_ms > 0.8 * idle->http_beyond_ms) ||
+    if (*run->path.proxy) {
+        note_chosen_proxy(run);
+        return;
+    }
+    /* No proxy can end QUIC unasked. */
+    if (run->path.http == HTTP_3 ||
+        !(idle->http_beyond_ms > least_ms && idle->tls_beyond_ms > 0.8 * idle->http_beyond_ms) ||
         !isnan(idle->longer_route_ms))
         return;
     record_raise(run, CONDITION_PROXY_ON_PATH,
@@ -24,7 +41,31 @@ void rule_proxy_on_path(struct run_record *run, const struct baseline *idle)
         record_doubt(phase,
                      direction_has(phase->algorithm.direction, DIRECTION_UP) ? CONFIDENCE_LOW
                                                                              : CONFIDENCE_HIGH,
-                     CONFIDENCE_MEDIUM);
+                     run->path.http == HTTP_1 ? CONFIDENCE_LOW : CONFIDENCE_MEDIUM);
+}
+
+/* A queue that has been filled overflows. Our QUIC asks for no marks. */
+bool quic_may_fall_short(const struct run_record *run, const struct phase_record *phase,
+                         enum direction direction)
+{
+    struct flow_reading whole = flow_during(&phase->flow, ALL_TIME);
+    return run->path.http == HTTP_3 && direction_has(phase->algorithm.direction, direction) &&
+           (direction == DIRECTION_DOWN || run->path.window_capped) &&
+           flow_loss_ratio(&whole, direction) == 0 && !record_is_cpu_bound(phase);
+}
+
+void rule_quic_window(struct run_record *run, const struct phase_record *phase)
+{
+    if (quic_may_fall_short(run, phase, DIRECTION_UP))
+        record_warn(
+            run,
+            "The upload lost nothing, and %s caps its congestion window, so it may not "
+            "have filled the queue. Compare with --http 2, or build with ngtcp2 1.8 or later.",
+            run->path.quic_library);
+    if (quic_may_fall_short(run, phase, DIRECTION_DOWN))
+        record_warn(run,
+                    "The download lost nothing, so the server's QUIC may not have filled the "
+                    "queue: some, as ngtcp2 before 1.8, cap their window. Compare with --http 2.");
 }
 
 void rule_multiple_paths(struct run_record *run, const struct baseline *idle)

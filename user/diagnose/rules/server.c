@@ -39,9 +39,14 @@ void rule_server_send_buffer(const struct evidence *evidence, struct causes *cau
          "A response on a download waits %s behind data that the server had yet to send, beyond "
          "what lowat auto would hold.",
          units_ms(lane_ms[PART_BACKLOG]).text);
-    ADVISE(cause, "Responses wait behind the download in the server's send buffer. Set "
-                  "TCP_NOTSENT_LOWAT on the server (sysctl net.ipv4.tcp_notsent_lowat, or "
-                  "`nqtrace serve --lowat auto`).");
+    if (evidence->run->path.http == HTTP_3)
+        ADVISE(cause, "Responses wait behind the download in the server's QUIC, on which "
+                      "TCP_NOTSENT_LOWAT has no effect. Have it buffer less of a stream, or let "
+                      "streams take turns.");
+    else
+        ADVISE(cause, "Responses wait behind the download in the server's send buffer. Set "
+                      "TCP_NOTSENT_LOWAT on the server (sysctl net.ipv4.tcp_notsent_lowat, or "
+                      "`nqtrace serve --lowat auto`).");
 }
 
 /* A flow queue cannot hold less than a packet or two of each download, and pacing adds to that. */

@@ -5,6 +5,7 @@
 #include "diagnose/queue.h"
 #include "diagnose/rules/local.h"
 #include "diagnose/rules/network.h"
+#include "diagnose/rules/path.h"
 #include "diagnose/rules/place.h"
 #include "diagnose/rules/server.h"
 
@@ -60,6 +61,11 @@ static const char *doubt(const struct evidence *evidence)
     bool explained =
         is_crowded(&evidence->ways[DIRECTION_DOWN]) || is_crowded(&evidence->ways[DIRECTION_UP]) ||
         record_has(run, CONDITION_SYN_LOSS) || record_has(run, CONDITION_MULTIPLE_PATHS);
+    if (run->path.http == HTTP_1)
+        return "over HTTP/1.1 none shares a connection with the load, or meets its queues there";
+    if (quic_may_fall_short(run, phase, DIRECTION_DOWN) ||
+        quic_may_fall_short(run, phase, DIRECTION_UP))
+        return "QUIC may not have filled the queue";
     if (lanes[LANE_FOREIGN].attributed < RPM_LEAST_PROBES ||
         lanes[LANE_SELF_UP].attributed + lanes[LANE_SELF_DOWN].attributed < RPM_LEAST_PROBES)
         return "too few probes of one kind were traced to their end";
@@ -192,6 +198,8 @@ static bool lacks_probes(const struct evidence *evidence, struct verdict *verdic
 {
     size_t probes = 0, attributed = 0;
     for (int lane = 0; lane < LANE_COUNT; lane++) {
+        if (lane != LANE_FOREIGN && evidence->run->path.http == HTTP_1)
+            continue; /* they are TCP's estimates */
         probes += evidence->phase->lanes[lane].probes;
         attributed += evidence->phase->lanes[lane].attributed;
     }

@@ -109,9 +109,11 @@ static double bucket_start_ms(int bucket)
 double histogram_percentile_ms(const struct histogram *histogram, double percent)
 {
     double left = histogram_bytes(histogram) * percent / 100;
-    for (int i = 0; i < HISTOGRAM_BUCKETS - 1; left -= histogram->bytes[i++]) {
-        if (histogram->bytes[i] == 0 || left > histogram->bytes[i])
+    for (int i = 0; i < HISTOGRAM_BUCKETS - 1; i++) {
+        if (histogram->bytes[i] == 0 || left > histogram->bytes[i]) {
+            left -= histogram->bytes[i];
             continue;
+        }
         double from_ms = fmax(bucket_start_ms(i), histogram->least_ms),
                to_ms = fmin(bucket_start_ms(i + 1), histogram->most_ms);
         return from_ms + (to_ms - from_ms) * left / histogram->bytes[i];

@@ -3,53 +3,36 @@
 
 #include <string.h>
 
-#include "net/clock.h"
-#include "net/socket.h"
-
-/* A client that keeps to the stream limit has no more than an answer for each stream unread. */
+/* A client that keeps to the stream limit has no more than a few frames for each stream queued. */
 #define LEAST_STREAMS 100
-#define UNREAD_BYTES_A_STREAM 1024
 #define QUEUED_FRAMES_A_STREAM 4
-
-static void seal_staged(struct h2_conn *conn)
-{
-    struct scratch *scratch = conn->wire.scratch;
-    if (scratch->staged_length)
-        wire_put(&conn->wire, scratch->staged, scratch->staged_length);
-    scratch->staged_length = 0;
-}
 
 static ssize_t stage_frame(UNUSED nghttp2_session *session, const uint8_t *data, size_t length,
                            UNUSED int flags, void *context)
 {
-    struct h2_conn *conn = context;
-    struct scratch *scratch = conn->wire.scratch;
-    if (scratch->staged_length == sizeof(scratch->staged))
-        seal_staged(conn);
+    struct http_conn *conn = context;
     if (wire_backlogged(&conn->wire) || conn->wire.failure)
         return NGHTTP2_ERR_WOULDBLOCK;
-    length = MIN(length, sizeof(scratch->staged) - scratch->staged_length);
-    memcpy(scratch->staged + scratch->staged_length, data, length);
-    scratch->staged_length += length;
+    wire_stage(&conn->wire, data, length);
     return (ssize_t)length;
 }
 
-static size_t frame_overhead(const struct h2_conn *conn)
+static size_t frame_overhead(const struct http_conn *conn)
 {
     return FRAME_HEADER_BYTES + wire_overhead(&conn->wire);
 }
 
-static bool batch_has_room(const struct h2_conn *conn)
+static bool batch_has_room(const struct http_conn *conn)
 {
     return conn->budget > frame_overhead(conn) && !wire_backlogged(&conn->wire);
 }
 
 /* A frame and its header fill one record, so the peer can use each record on arrival. */
-static ssize_t size_filler(struct h2_conn *conn, struct h2_stream *stream, size_t room,
+static ssize_t size_filler(struct http_conn *conn, struct http_stream *stream, size_t room,
                            uint32_t *flags)
 {
     size_t overhead = frame_overhead(conn);
-    if (stream != conn->turn || !batch_has_room(conn)) {
+    if (stream != h2_of(conn)->turn || !batch_has_room(conn)) {
         stream->waiting = true;
         return NGHTTP2_ERR_DEFERRED;
     }
@@ -64,7 +47,7 @@ static ssize_t size_filler(struct h2_conn *conn, struct h2_stream *stream, size_
 static ssize_t read_body(UNUSED nghttp2_session *session, UNUSED int32_t id, uint8_t *out,
                          size_t room, uint32_t *flags, nghttp2_data_source *source, void *context)
 {
-    struct h2_stream *stream = source->ptr;
+    struct http_stream *stream = source->ptr;
     ssize_t length = (ssize_t)MIN(room, stream->body_left);
     if (stream->body)
         memcpy(out, stream->body + stream->body_sent, (size_t)length);
@@ -82,8 +65,8 @@ static int send_filler(UNUSED nghttp2_session *session, UNUSED nghttp2_frame *fr
                        const uint8_t *header, size_t length, UNUSED nghttp2_data_source *source,
                        void *context)
 {
-    struct h2_conn *conn = context;
-    seal_staged(conn);
+    struct http_conn *conn = context;
+    wire_seal(&conn->wire);
     memcpy(conn->wire.scratch->filler, header, FRAME_HEADER_BYTES);
     wire_put(&conn->wire, conn->wire.scratch->filler, FRAME_HEADER_BYTES + length);
     conn->unread_from = conn->wire.produced;
@@ -93,30 +76,26 @@ static int send_filler(UNUSED nghttp2_session *session, UNUSED nghttp2_frame *fr
     return 0;
 }
 
-static bool is_to_be_marked(const struct h2_stream *stream, const nghttp2_frame *frame)
+static bool is_to_be_marked(const struct http_stream *stream, const nghttp2_frame *frame)
 {
     return stream && stream->ops->on_marked &&
-           (h2_serves(stream->conn) ? frame->hd.type == NGHTTP2_DATA && !stream->body_left
-                                    : frame->hd.type == NGHTTP2_HEADERS);
+           (http_serves(stream->conn) ? frame->hd.type == NGHTTP2_DATA && !stream->body_left
+                                      : frame->hd.type == NGHTTP2_HEADERS);
 }
 
 static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, void *context)
 {
-    struct h2_conn *conn = context;
-    struct h2_stream *stream = nghttp2_session_get_stream_user_data(session, frame->hd.stream_id);
-    conn->sent_goaway |= frame->hd.type == NGHTTP2_GOAWAY;
+    struct http_conn *conn = context;
+    struct http_stream *stream = nghttp2_session_get_stream_user_data(session, frame->hd.stream_id);
+    h2_of(conn)->sent_goaway |= frame->hd.type == NGHTTP2_GOAWAY;
     if ((frame->hd.type == NGHTTP2_HEADERS || frame->hd.type == NGHTTP2_DATA) &&
         (frame->hd.flags & NGHTTP2_FLAG_END_STREAM))
         credit_spend(&conn->credit, -REWARD_FOR_ANSWER);
     if (frame->hd.type == NGHTTP2_GOAWAY && frame->goaway.error_code && !conn->error.kind)
         error_set(&conn->error, ERROR_PROTOCOL, "the other end broke the HTTP/2 protocol (%s)",
                   nghttp2_http2_strerror(frame->goaway.error_code));
-    if (is_to_be_marked(stream, frame)) {
-        seal_staged(conn);
-        stream->ops->on_marked(stream, conn->wire.produced);
-        stream->handed_ns = stream->handed_ns ?: clock_now_ns();
-        wire_transmit_marked(&conn->wire);
-    }
+    if (is_to_be_marked(stream, frame))
+        http_send_marked(stream);
     return 0;
 }
 
@@ -127,28 +106,21 @@ void h2_output_callbacks(nghttp2_session_callbacks *callbacks)
     nghttp2_session_callbacks_set_on_frame_send_callback(callbacks, on_frame_sent);
 }
 
-void h2_output_allow_batch(struct h2_conn *conn)
+nghttp2_data_provider h2_output_body(struct http_stream *stream)
 {
-    int64_t now_ns = clock_now_ns();
-    if (now_ns >= conn->tuner.due_ns) {
-        struct tcp_info info = socket_info(conn->wire.fd);
-        lowat_update(&conn->tuner, now_ns, info.tcpi_bytes_acked, info.tcpi_snd_mss,
-                     info.tcpi_rtt * NS_PER_US);
-        wire_set_lowat(&conn->wire, conn->tuner.limit_bytes);
-    }
-    conn->budget = conn->tuner.batch_bytes;
+    return (nghttp2_data_provider){.source.ptr = stream, .read_callback = read_body};
 }
 
-static bool has_window(const struct h2_stream *stream)
+static bool has_window(const struct http_stream *stream)
 {
-    nghttp2_session *session = stream->conn->session;
+    nghttp2_session *session = h2_of(stream->conn)->session;
     return nghttp2_session_get_remote_window_size(session) > 0 &&
-           nghttp2_session_get_stream_remote_window_size(session, stream->id) > 0;
+           nghttp2_session_get_stream_remote_window_size(session, (int32_t)stream->id) > 0;
 }
 
-static struct h2_stream *next_in_line(const struct h2_conn *conn)
+static struct http_stream *next_in_line(const struct http_conn *conn)
 {
-    struct h2_stream *stream;
+    struct http_stream *stream;
     TAILQ_FOREACH (stream, &conn->streams, link)
         if (stream->waiting && has_window(stream))
             break;
@@ -156,151 +128,46 @@ static struct h2_stream *next_in_line(const struct h2_conn *conn)
 }
 
 /* nghttp2 never has more than one bulk body to choose from, and has it only after all else. */
-static int send_in_turn(struct h2_conn *conn)
+void h2_output_write(struct http_conn *conn)
 {
-    int status = nghttp2_session_send(conn->session);
-    while (!status && batch_has_room(conn) && (conn->turn = next_in_line(conn))) {
-        TAILQ_REMOVE(&conn->streams, conn->turn, link);
-        TAILQ_INSERT_TAIL(&conn->streams, conn->turn, link);
-        conn->turn->waiting = false;
-        nghttp2_session_resume_data(conn->session, conn->turn->id);
-        status = nghttp2_session_send(conn->session);
+    struct h2 *h2 = h2_of(conn);
+    int status = nghttp2_session_send(h2->session);
+    while (!status && batch_has_room(conn) && (h2->turn = next_in_line(conn))) {
+        TAILQ_REMOVE(&conn->streams, h2->turn, link);
+        TAILQ_INSERT_TAIL(&conn->streams, h2->turn, link);
+        h2->turn->waiting = false;
+        nghttp2_session_resume_data(h2->session, (int32_t)h2->turn->id);
+        status = nghttp2_session_send(h2->session);
     }
-    conn->turn = NULL;
-    conn->budget = 0;
-    return status;
-}
-
-static void drop_deaf_peer(struct h2_conn *conn)
-{
-    h2_rebuke(conn);
-    h2_abort(conn, ERROR_PROTOCOL, "the other end asks for far more than it reads");
-}
-
-/* A client's own requests wait in the same queue, so it allows for as many as any server takes. */
-bool h2_output_check_queue(struct h2_conn *conn)
-{
-    size_t streams = h2_serves(conn) ? MAX(conn->setup.max_streams, LEAST_STREAMS) : 1024;
-    if (nghttp2_session_get_outbound_queue_size(conn->session) > streams * QUEUED_FRAMES_A_STREAM)
-        drop_deaf_peer(conn);
-    return conn->state == H2_OPEN;
-}
-
-/* Short answers go to the kernel whatever is unsent, so they could fill a whole send buffer. */
-static void check_unread(struct h2_conn *conn)
-{
-    uint64_t most = MAX(conn->setup.max_streams, LEAST_STREAMS) * UNREAD_BYTES_A_STREAM;
-    if (conn->wire.produced - conn->unread_from <= most)
-        return;
-    uint64_t unsent = wire_unsent(&conn->wire);
-    if (unsent > most)
-        drop_deaf_peer(conn);
-    else
-        conn->unread_from = conn->wire.produced - unsent;
-}
-
-void h2_flush(struct h2_conn *conn)
-{
-    int status = send_in_turn(conn);
-    seal_staged(conn);
-    if (conn->wire.scratch->out_length)
-        wire_transmit(&conn->wire);
+    h2->turn = NULL;
     if (status)
-        h2_abort(conn, ERROR_PROTOCOL, "HTTP/2 failed: %s", nghttp2_strerror(status));
-    if (h2_serves(conn))
-        check_unread(conn);
+        http_abort(conn, ERROR_PROTOCOL, "HTTP/2 failed: %s", nghttp2_strerror(status));
     h2_output_check_queue(conn);
 }
 
+/* A client's own requests wait in the same queue, so it allows for as many as any server takes. */
+bool h2_output_check_queue(struct http_conn *conn)
+{
+    size_t streams = http_serves(conn) ? MAX(conn->setup.max_streams, LEAST_STREAMS) : 1024;
+    if (nghttp2_session_get_outbound_queue_size(h2_of(conn)->session) >
+        streams * QUEUED_FRAMES_A_STREAM)
+        http_drop_deaf_peer(conn);
+    return conn->state == HTTP_OPEN;
+}
+
 /* Not through nghttp2, which may not be used after a fault, and would send what it has queued. */
-void h2_output_goodbye(struct h2_conn *conn)
+void h2_output_goodbye(struct http_conn *conn)
 {
     uint8_t frame[FRAME_HEADER_BYTES + 8] = {0, 0, 8, NGHTTP2_GOAWAY};
-    uint32_t payload[] = {htonl((uint32_t)nghttp2_session_get_last_proc_stream_id(conn->session)),
-                          htonl(conn->goodbye_code)};
+    uint32_t payload[] = {
+        htonl((uint32_t)nghttp2_session_get_last_proc_stream_id(h2_of(conn)->session)),
+        htonl(conn->rebukes ? NGHTTP2_ENHANCE_YOUR_CALM : NGHTTP2_NO_ERROR)};
     memcpy(frame + FRAME_HEADER_BYTES, payload, sizeof(payload));
-    if (!conn->sent_goaway)
+    if (!h2_of(conn)->sent_goaway)
         wire_put(&conn->wire, frame, sizeof(frame));
-    wire_finish(&conn->wire);
 }
 
-bool h2_output_waiting(struct h2_conn *conn)
+bool h2_output_has_bulk(const struct http_conn *conn)
 {
-    conn->bulk_ready = next_in_line(conn);
-    return conn->bulk_ready || wire_backlogged(&conn->wire);
-}
-
-bool h2_request(struct h2_conn *conn, struct h2_stream *stream, const nghttp2_nv *headers,
-                size_t count)
-{
-    nghttp2_data_provider body = {.source.ptr = stream, .read_callback = read_body};
-    if (conn->state != H2_OPEN || conn->going_away)
-        return false;
-    int32_t id = nghttp2_submit_request(conn->session, NULL, headers, count,
-                                        stream->body_left ? &body : NULL, stream);
-    if (id < 0)
-        return false;
-    /* From here it waits for room in the send buffer, and not for us. */
-    if (wire_backlogged(&conn->wire))
-        stream->handed_ns = clock_now_ns();
-    h2_hold(conn);
-    h2_adopt_stream(conn, stream, id);
-    h2_release(conn);
-    return true;
-}
-
-void h2_respond(struct h2_stream *stream, const nghttp2_nv *headers, size_t count)
-{
-    struct h2_conn *conn = stream->conn;
-    nghttp2_data_provider body = {.source.ptr = stream, .read_callback = read_body};
-    if (wire_backlogged(&conn->wire))
-        stream->handed_ns = clock_now_ns();
-    h2_hold(conn);
-    if (nghttp2_submit_response(conn->session, stream->id, headers, count,
-                                stream->body_left ? &body : NULL))
-        h2_abort(conn, ERROR_SYSTEM, "out of memory");
-    h2_release(conn);
-}
-
-void h2_trail(struct h2_stream *stream, const nghttp2_nv *trailers, size_t count)
-{
-    struct h2_conn *conn = stream->conn;
-    h2_hold(conn);
-    if (nghttp2_submit_trailer(conn->session, stream->id, trailers, count))
-        h2_abort(conn, ERROR_SYSTEM, "out of memory");
-    h2_release(conn);
-}
-
-void h2_send_more(struct h2_stream *stream, const char *text)
-{
-    struct h2_conn *conn = stream->conn;
-    nghttp2_data_provider body = {.source.ptr = stream, .read_callback = read_body};
-    if (stream->body_left || nghttp2_submit_data(conn->session, 0, stream->id, &body))
-        return;
-    stream->body = text;
-    stream->body_sent = 0;
-    stream->body_left = strlen(text);
-    h2_hold(conn);
-    h2_release(conn);
-}
-
-void h2_set_lowat(struct h2_conn *conn, struct lowat lowat)
-{
-    conn->tuner.setting = lowat;
-    conn->tuner.due_ns = 0;
-}
-
-void h2_cancel(struct h2_stream *stream, uint32_t code)
-{
-    struct h2_conn *conn = stream->conn;
-    h2_hold(conn);
-    nghttp2_submit_rst_stream(conn->session, NGHTTP2_FLAG_NONE, stream->id, code);
-    h2_release(conn);
-}
-
-void h2_ping(struct h2_conn *conn)
-{
-    h2_hold(conn);
-    nghttp2_submit_ping(conn->session, NGHTTP2_FLAG_NONE, NULL);
-    h2_release(conn);
+    return next_in_line(conn);
 }

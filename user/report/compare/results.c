@@ -16,9 +16,10 @@ static const char *demo_path(const json_t *result)
 
 static json_t *differences(json_t *const results[2])
 {
-    static const char *const others[] = {"target",          "scenario", "trace.source",
-                                         "path.ip_version", "path.tls", "path.interface",
-                                         "path.address",    "nqtrace"};
+    static const char *const others[] = {
+        "target",     "scenario",          "trace.source", "path.ip_version",
+        "path.tls",   "path.interface",    "path.address", "path.http",
+        "path.proxy", "path.quic.library", "nqtrace"};
     json_t *list = json_array(), *value;
     const char *key;
     json_object_foreach (json_object_get(results[0], "parameters"), key, value)

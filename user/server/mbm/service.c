@@ -79,7 +79,8 @@ char *service_begin(struct service *service, struct job **job, int control_fd, c
             error_set(err, ERROR_LOAD,
                       "the server is already running %d tests (--mbm-max-tests): try later",
                       service->limits.tests);
-        else if ((port = open_channel(next, control_fd, service->limits.tests, err)) >= 0 &&
+        else if ((port = open_channel(next, control_fd,
+                                      service->ports_taken + service->limits.tests, err)) >= 0 &&
                  job_start(next, err))
             port = -1;
         service->running -= port < 0;

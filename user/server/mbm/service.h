@@ -15,6 +15,7 @@ struct service_limits {
 /* Shared by the server's threads. */
 struct service {
     struct service_limits limits;
+    int ports_taken; /* the first of those, by HTTP/3 */
     atomic_int running;
 };
 

@@ -331,6 +331,14 @@ void text_run_details(struct page *page, const json_t *result)
     page_paragraph(page, INK_PLAIN, "%s, %s over %s and IPv%.0f", text_at(path, "address"),
                    text_at(path, "http"), text_at(path, "transport"),
                    number_at(path, "ip_version"));
+    if (value_at(path, "proxy")) {
+        page_label(page, "Proxy");
+        page_paragraph(page, INK_PLAIN, "%s, at that address", text_at(path, "proxy"));
+    }
+    if (value_at(path, "quic")) {
+        page_label(page, "QUIC");
+        page_paragraph(page, INK_PLAIN, "%s", text_at(path, "quic.library"));
+    }
     page_label(page, "TLS");
     page_paragraph(page, INK_PLAIN, *text_at(path, "tls") ? "%s, %s" : "none%s%s",
                    text_at(path, "tls"), text_at(path, "cipher"));

@@ -2,10 +2,10 @@
  * What a client may still make the server do, in bytes of bulk traffic. The bytes that cross its
  * connection earn credit, as do time and finished answers; each piece of work has a price. A client
  * that does the test's kind of work never runs out, and one that floods soon does, whichever
- * floods the HTTP/2 library itself knows of.
+ * floods the HTTP library itself knows of.
  */
-#ifndef NQ_HTTP_H2_CREDIT_H
-#define NQ_HTTP_H2_CREDIT_H
+#ifndef NQ_HTTP_CREDIT_H
+#define NQ_HTTP_CREDIT_H
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -1,4 +1,4 @@
-#include "client/far_end.h"
+#include "client/reach/far_end.h"
 
 void far_end_prepare(struct session *session, struct server_trace_record *record)
 {
@@ -6,13 +6,18 @@ void far_end_prepare(struct session *session, struct server_trace_record *record
     bool untraced =
         options->trace.mode == TRACE_OFF && !tuning_is_wanted(&options->settings.tuning);
     session->asks_server = options->server_trace && !untraced;
-    if (!session->asks_server)
+    session->asks_server &= !session_has_proxy(session);
+    if (session_has_proxy(session))
+        record->reason = "its reports would be of the proxy's connection, and not of ours";
+    else if (!session->asks_server)
         record->reason = options->server_trace ? "it was not asked, because of --trace off"
                                                : "it was not asked (--server-trace off)";
 }
 
 static const char *obstacle(const struct response *response, double least_rtt_ms)
 {
+    if (!response->wants_trace)
+        return "reports need HTTP/2";
     if (!served_is_told(response->served.ms))
         return "the server gives no reports, as `nqtrace serve` does";
     if (!response_report_is_ours(response) || !served_rtt_fits(&response->served, least_rtt_ms))
@@ -27,7 +32,7 @@ int far_end_meet(struct session *session, const struct response *response, doubl
     session->asks_server = !record->reason;
     if (session->asks_server)
         record->source = response->served.ebpf ? "ebpf" : "timestamps";
-    else if (response->tuning)
+    else if (tuning_is_wanted(&session->options->settings.tuning))
         return error_set(err, ERROR_HTTP, "cannot tune the server's downloads: %s", record->reason);
     return 0;
 }

@@ -1,6 +1,6 @@
 /* Decides whether the server is asked for its side of the test, by its first answer. */
-#ifndef NQ_CLIENT_FAR_END_H
-#define NQ_CLIENT_FAR_END_H
+#ifndef NQ_CLIENT_REACH_FAR_END_H
+#define NQ_CLIENT_REACH_FAR_END_H
 
 #include "client/request.h"
 

@@ -1,8 +1,8 @@
 /* One request whose answer the calling thread waits for. */
-#ifndef NQ_CLIENT_FETCH_H
-#define NQ_CLIENT_FETCH_H
+#ifndef NQ_CLIENT_REACH_FETCH_H
+#define NQ_CLIENT_REACH_FETCH_H
 
-#include "client/dial.h"
+#include "client/reach/dial.h"
 #include "client/request.h"
 
 #define FETCH_MAX_BYTES CONFIG_MAX_BYTES
@@ -26,8 +26,16 @@ struct fetch {
 int fetch_on(struct fetch *fetch, struct dialled *dialled, const struct session *session,
              const struct url *url, const char *body, struct error *err);
 
-/* Dials and GETs, once more if the server drops the connection. Call dial_close either way. */
+/* As fetch_on, but it waits only briefly, and for the headers. A failure leaves no status. */
+void fetch_glance(struct fetch *fetch, struct dialled *dialled, const struct session *session,
+                  const struct url *url, const char *body);
+
+/*
+ * Dials and GETs, once more if the server drops the connection. In clear text HTTP_AUTO tries
+ * HTTP/2 and then HTTP/1.1. Call dial_close either way.
+ */
 int fetch_get(struct fetch *fetch, struct dialled *dialled, const struct session *session,
-              const struct url *url, const struct url *via, struct error *err);
+              enum http_version version, const struct url *url, const struct url *via,
+              struct error *err);
 
 #endif

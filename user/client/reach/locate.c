@@ -1,13 +1,14 @@
-#include "client/locate.h"
+#include "client/reach/locate.h"
 
 #include <limits.h>
 #include <string.h>
 #include <sys/stat.h>
 
 #include "base/text.h"
-#include "client/far_end.h"
-#include "client/fetch.h"
+#include "client/reach/far_end.h"
+#include "client/reach/redirects.h"
 #include "discover/discover.h"
+#include "http/h3/h3.h"
 #include "net/clock.h"
 #include "net/errand.h"
 #include "net/file.h"
@@ -82,36 +83,39 @@ static struct url via_for(const struct session *session, const struct url *url)
                                        : via;
 }
 
-static int follow(struct url *url, const struct fetch *fetch, int redirects, struct error *err)
+/* The config may come over any version. Where TCP is shut, a test of HTTP/3 can still have it. */
+static int get_config(struct session *session, struct fetch *fetch, const struct url *url,
+                      struct error *err)
 {
-    struct url next;
-    if (redirects == LOCATE_MAX_REDIRECTS)
-        return error_set(err, ERROR_HTTP, "more than %d redirects", LOCATE_MAX_REDIRECTS);
-    if (url_resolve(&next, url, fetch->location, err)) {
-        err->kind = ERROR_HTTP;
-        return error_wrap(err, "a bad redirect");
-    }
-    if (url->tls && !next.tls)
-        return error_set(err, ERROR_HTTP, "refusing a redirect from https to http (%.200s)",
-                         url_format(&next).text);
-    *url = next;
-    return 0;
+    struct dialled dialled;
+    struct url via = via_for(session, url);
+    struct error first;
+    enum http_version wanted = session->http;
+    int status =
+        fetch_get(fetch, &dialled, session, wanted == HTTP_3 ? HTTP_AUTO : wanted, url, &via, err);
+    dial_close(&dialled);
+    bool shut = !dialled.connected && (err->kind == ERROR_CONNECT || err->kind == ERROR_TIMEOUT);
+    if (status == 0 || !(wanted == HTTP_3 ? shut && url->tls : wanted && dialled.wrong_version))
+        return status;
+    first = *err;
+    status =
+        fetch_get(fetch, &dialled, session, wanted == HTTP_3 ? HTTP_3 : HTTP_AUTO, url, &via, err);
+    dial_close(&dialled);
+    if (status && !dialled.connected && err->kind != ERROR_INTERRUPTED)
+        *err = first;
+    return status;
 }
 
 static int fetch_config(struct session *session, struct fetch *fetch, struct error *err)
 {
     struct url url = session->origin;
     for (int redirects = 0;; redirects++) {
-        struct dialled dialled;
-        struct url via = via_for(session, &url);
-        int status = fetch_get(fetch, &dialled, session, &url, &via, err);
-        dial_close(&dialled);
-        if (status)
+        if (get_config(session, fetch, &url, err))
             return -1;
-        if (fetch->response.status / 100 != 3 || !*fetch->location)
+        if (!redirects_is_one(fetch, false))
             break;
-        if (follow(&url, fetch, redirects, err))
-            return error_wrap(err, "%s", url_format(&url).text);
+        if (redirects_follow(&url, fetch, redirects, err))
+            return -1;
     }
     if (response_check(&fetch->response, err))
         return error_wrap(err, "%s", url_format(&url).text);
@@ -127,6 +131,12 @@ static void describe(struct path_record *path, const struct session *session,
     union address peer = locate_address(session, &session->config.urls[CONFIG_SMALL]);
     TEXT_COPY(path->address, address_format(&session->address).text);
     path->ip_version = session->address.any.sa_family == AF_INET6 ? 6 : 4;
+    path->http = session->http;
+    TEXT_COPY(path->proxy, proxy_format(&session->options->connect.proxy).text);
+    if (session->http == HTTP_3) {
+        TEXT_COPY(path->quic_library, h3_library());
+        path->window_capped = h3_caps_window(session->options->settings.cc);
+    }
     if (dialled->cipher) {
         TEXT_COPY(path->tls_version, dialled->tls_version);
         TEXT_COPY(path->cipher, dialled->cipher);
@@ -135,32 +145,74 @@ static void describe(struct path_record *path, const struct session *session,
     route_find(&path->route, &peer, &session->socket, &err);
 }
 
-static int reach_test_server(struct session *session, struct fetch *fetch, struct path_record *path,
-                             struct server_trace_record *server_trace, struct error *err)
+/* Leaves the answer to the small URL in `fetch`. Call dial_close either way. */
+static int ask_for_small(struct session *session, struct fetch *fetch, struct dialled *dialled,
+                         struct url *via, struct error *err)
 {
     const struct url *small = &session->config.urls[CONFIG_SMALL];
-    struct url via = via_for(session, small);
-    struct dialled dialled;
+    *dialled = (struct dialled){0};
+    *via = via_for(session, small);
     if (*session->connect_to.host)
-        via = session->connect_to;
+        *via = session->connect_to;
     else if (*session->config.test_endpoint &&
-             url_parse_host(&via, session->config.test_endpoint, err))
+             url_parse_host(via, session->config.test_endpoint, err))
         return -1;
-    int status = fetch_get(fetch, &dialled, session, small, &via, err);
-    session->address = dialled.address;
-    if (status && err->kind == ERROR_USAGE && !*session->connect_to.host) {
+    int status =
+        fetch_get(fetch, dialled, session, session->options->connect.http, small, via, err);
+    session->address = dialled->address;
+    session->tunnel = dialled->tunnel;
+    if (status == 0)
+        session->http = dialled->version;
+    if (status && err->kind == ERROR_USAGE && !*session->connect_to.host &&
+        !session_has_proxy(session)) {
         err->kind = ERROR_CONFIG; /* the user did not type that address */
         error_wrap(err, "the config's %s",
                    *session->config.test_endpoint ? "test_endpoint" : "host");
     }
-    if (status == 0 && response_check(&fetch->response, err))
-        status = error_wrap(err, "%s", url_format(small).text);
-    if (status == 0 && session->asks_server)
-        status = far_end_meet(session, &fetch->response, fetch->least_rtt_ms, server_trace, err);
-    if (status == 0) {
-        describe(path, session, &dialled);
-        session->clock = (struct peer_clock){fetch->response.clock_us, clock_now_ns()};
+    return status;
+}
+
+/* --connect-to and test_endpoint stand for the host that the config named, and no other. */
+static int ask_where_it_moved(struct session *session, const struct url *before,
+                              struct fetch *fetch, struct dialled *dialled, struct error *err)
+{
+    struct url via;
+    dial_close(dialled);
+    if (strcmp(before->host, session->config.urls[CONFIG_SMALL].host) != 0) {
+        session->connect_to = (struct url){0};
+        *session->config.test_endpoint = '\0';
     }
+    return ask_for_small(session, fetch, dialled, &via, err);
+}
+
+static int meet(struct session *session, const struct fetch *fetch,
+                struct server_trace_record *server_trace, struct error *err)
+{
+    if (response_check(&fetch->response, err))
+        return error_wrap(err, "%s", url_format(&session->config.urls[CONFIG_SMALL]).text);
+    session->clock = (struct peer_clock){fetch->response.clock_us, clock_now_ns()};
+    return session->asks_server
+               ? far_end_meet(session, &fetch->response, fetch->least_rtt_ms, server_trace, err)
+               : 0;
+}
+
+/* A server that gives reports is our own, with nothing in front, and redirects nothing. */
+static int reach_test_server(struct session *session, struct fetch *fetch, struct path_record *path,
+                             struct server_trace_record *server_trace, struct error *err)
+{
+    struct url named = session->config.urls[CONFIG_SMALL], via;
+    struct dialled dialled;
+    int status = ask_for_small(session, fetch, &dialled, &via, err);
+    bool moves = status == 0 && redirects_is_one(fetch, false);
+    if (status == 0 && !moves)
+        status = meet(session, fetch, server_trace, err);
+    if (status == 0 && (moves || !session->asks_server))
+        status = redirects_settle(session, &dialled, &via, fetch, err);
+    if (status == 0 && moves)
+        status = ask_where_it_moved(session, &named, fetch, &dialled, err)
+                     ?: meet(session, fetch, server_trace, err);
+    if (status == 0)
+        describe(path, session, &dialled);
     dial_close(&dialled);
     return status;
 }
@@ -180,5 +232,7 @@ int locate_server(struct session *session, struct path_record *path,
 
 union address locate_address(const struct session *session, const struct url *url)
 {
+    if (session_has_proxy(session))
+        return session->address;
     return address_with_port(&session->address, session->connect_to.port ?: url->port);
 }

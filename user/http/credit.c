@@ -1,4 +1,4 @@
-#include "http/h2/credit.h"
+#include "http/credit.h"
 
 #include "base/units.h"
 

@@ -1,0 +1,89 @@
+#include "client/reach/redirects.h"
+
+#include <string.h>
+
+bool redirects_is_one(const struct fetch *fetch, bool posted)
+{
+    int status = fetch->response.status;
+    return status / 100 == 3 && *fetch->location && !(posted && status == 303);
+}
+
+int redirects_follow(struct url *url, const struct fetch *fetch, int count, struct error *err)
+{
+    struct url next;
+    if (count == REDIRECTS_MOST) {
+        error_set(err, ERROR_HTTP, "more than %d redirects", REDIRECTS_MOST);
+    } else if (url_resolve(&next, url, fetch->location, err)) {
+        err->kind = ERROR_HTTP;
+        error_wrap(err, "a bad redirect");
+    } else if (url->tls && !next.tls) {
+        error_set(err, ERROR_HTTP, "refusing a redirect from https to http (%.200s)",
+                  url_format(&next).text);
+    } else {
+        *url = next;
+        return 0;
+    }
+    return error_wrap(err, "%s", url_format(url).text);
+}
+
+struct inquiry {
+    const struct session *session;
+    struct dialled *first;
+    struct url first_url;
+    const struct url *via;
+    struct fetch *fetch;
+};
+
+static bool is_redirected(const struct inquiry *inquiry, const struct url *url, bool posts)
+{
+    struct dialled own = {0}, *dialled = inquiry->first;
+    struct url via = *url;
+    struct error ignored;
+    if (strcmp(url->host, inquiry->first_url.host) == 0) {
+        via = *inquiry->via;
+        via.port = *inquiry->session->connect_to.host ? via.port : 0;
+    }
+    if (!dialled->conn || dialled->conn->going_away || !url_same_origin(url, &inquiry->first_url)) {
+        dialled = &own;
+        if (dial(&own, inquiry->session, inquiry->session->http, url, &via, &ignored))
+            return false;
+    }
+    fetch_glance(inquiry->fetch, dialled, inquiry->session, url, posts ? "x" : NULL);
+    dial_close(&own);
+    return redirects_is_one(inquiry->fetch, posts);
+}
+
+static int chase(const struct inquiry *inquiry, struct url *url, bool posts, int count,
+                 struct error *err)
+{
+    for (; is_redirected(inquiry, url, posts); count++)
+        if (redirects_follow(url, inquiry->fetch, count, err))
+            return -1;
+    return loop_check_signal(inquiry->session->loop, err);
+}
+
+int redirects_settle(struct session *session, struct dialled *first, const struct url *via,
+                     struct fetch *fetch, struct error *err)
+{
+    struct url *urls = session->config.urls, *small = &urls[CONFIG_SMALL];
+    const struct inquiry inquiry = {session, first, *small, via, fetch};
+    int direction = session->options->settings.direction;
+    const bool used[CONFIG_URLS] = {
+        [CONFIG_LARGE] = direction != DIRECTION_UP, [CONFIG_UPLOAD] = direction != DIRECTION_DOWN};
+    if (redirects_is_one(fetch, false) &&
+        (redirects_follow(small, fetch, 0, err) || chase(&inquiry, small, false, 1, err)))
+        return -1;
+    /* The download last: the only way to stop it is with its connection. */
+    for (int which = CONFIG_URLS - 1; which >= 0; which--) {
+        if (!used[which])
+            continue;
+        if (chase(&inquiry, &urls[which], which == CONFIG_UPLOAD, 0, err))
+            return -1;
+        if (strcmp(urls[which].host, small->host) != 0)
+            return error_set(err, ERROR_HTTP,
+                             "redirects lead the test's URLs to two hosts, %s and %s, and the "
+                             "test needs them on one",
+                             small->host, urls[which].host);
+    }
+    return 0;
+}

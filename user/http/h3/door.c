@@ -1,0 +1,190 @@
+#include "http/h3/door.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "http/h3/internal.h"
+#include "net/clock.h"
+
+#define PACKETS_A_TURN 64
+#define TOKEN_LIFE_NS (30 * NS_PER_S) /* a client's answer may wait in a deep queue */
+#define RECEIVE_BUFFER_BYTES (1 << 20)
+
+/* A datagram, and the way back. */
+struct knock {
+    struct quic_opening opening;
+    union address peer;
+    union {
+        struct cmsghdr aligned;
+        char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo))];
+    } control;
+    struct iovec part;
+    struct msghdr message;
+};
+
+/* From the address that it came to, which the same control message names. */
+static void answer(int fd, struct knock *knock, uint8_t *bytes, ngtcp2_ssize length)
+{
+    knock->part = (struct iovec){bytes, (size_t)length};
+    if (length > 0 && (size_t)length < knock->opening.length)
+        sendmsg(fd, &knock->message, MSG_DONTWAIT);
+}
+
+static union address local_address(const struct door *door, const struct knock *knock)
+{
+    const struct cmsghdr *info = &knock->control.aligned;
+    union address local = {.any.sa_family = knock->peer.any.sa_family};
+    struct in6_pktinfo v6;
+    struct in_pktinfo v4;
+    if (local.any.sa_family == AF_INET6) {
+        memcpy(&v6, CMSG_DATA(info), sizeof(v6));
+        local.v6.sin6_addr = v6.ipi6_addr;
+        local.v6.sin6_scope_id = IN6_IS_ADDR_LINKLOCAL(&v6.ipi6_addr) ? v6.ipi6_ifindex : 0;
+    } else {
+        memcpy(&v4, CMSG_DATA(info), sizeof(v4));
+        local.v4.sin_addr = v4.ipi_addr;
+    }
+    local = address_with_port(&local, door->port);
+    return address_unmapped(&local);
+}
+
+/* SO_REUSEPORT lets only our own user share the port, and the kernel prefers a connected socket. */
+static int open_shared(int family, struct error *err)
+{
+    int fd = socket_open(family, SOCK_DGRAM, &(struct socket_options){0}, err);
+    if (fd >= 0)
+        socket_set(fd, SOL_SOCKET, SO_REUSEPORT, 1);
+    return fd;
+}
+
+static void let_in(struct door *door, const struct knock *knock)
+{
+    union address local = local_address(door, knock), peer = address_unmapped(&knock->peer);
+    struct error ignored; /* the client will ask again */
+    if (door->passes_on(door->context, &peer, &knock->opening))
+        return;
+    int fd = open_shared(local.any.sa_family, &ignored);
+    if (fd < 0)
+        return;
+    if (bind(fd, &local.any, address_size(&local)) || connect(fd, &peer.any, address_size(&peer)))
+        close(fd);
+    else
+        door->on_accept(door->context, fd, &peer, &knock->opening);
+}
+
+static ngtcp2_ssize write_retry(const struct door *door, const struct knock *knock,
+                                const ngtcp2_pkt_hd *head, uint8_t out[DOOR_MAX_PACKET])
+{
+    uint8_t token[NGTCP2_CRYPTO_MAX_RETRY_TOKENLEN];
+    ngtcp2_cid id = {.datalen = QUIC_ID_BYTES};
+    arc4random_buf(id.data, id.datalen);
+    ngtcp2_ssize length = ngtcp2_crypto_generate_retry_token(
+        token, door->secret, sizeof(door->secret), head->version, &knock->peer.any,
+        address_size(&knock->peer), &id, &head->dcid, (ngtcp2_tstamp)clock_now_ns());
+    return length < 0 ? length
+                      : ngtcp2_crypto_write_retry(out, DOOR_MAX_PACKET, head->version, &head->scid,
+                                                  &id, &head->dcid, token, (size_t)length);
+}
+
+static ngtcp2_ssize write_refusal(const ngtcp2_pkt_hd *head, uint64_t code,
+                                  uint8_t out[DOOR_MAX_PACKET])
+{
+    return ngtcp2_crypto_write_connection_close(out, DOOR_MAX_PACKET, head->version, &head->scid,
+                                                &head->dcid, code, NULL, 0);
+}
+
+static void consider(struct door *door, int fd, struct knock *knock)
+{
+    static const uint32_t versions[] = {NGTCP2_PROTO_VER_V1};
+    struct quic_opening *opening = &knock->opening;
+    uint8_t out[DOOR_MAX_PACKET];
+    ngtcp2_version_cid ids = {0};
+    ngtcp2_pkt_hd head;
+    ngtcp2_cid first_id;
+    int fault = ngtcp2_pkt_decode_version_cid(&ids, opening->packet, opening->length, 0);
+    if (fault == NGTCP2_ERR_VERSION_NEGOTIATION ||
+        (!fault && ids.version && ids.version != NGTCP2_PROTO_VER_V1)) {
+        answer(fd, knock, out,
+               ngtcp2_pkt_write_version_negotiation(out, sizeof(out), (uint8_t)arc4random(),
+                                                    ids.scid, ids.scidlen, ids.dcid, ids.dcidlen,
+                                                    versions, ARRAY_LEN(versions)));
+        return;
+    }
+    if (fault || ngtcp2_accept(&head, opening->packet, opening->length))
+        return;
+    ngtcp2_vec token = compat_token(&head);
+    if (!token.len || token.base[0] != NGTCP2_CRYPTO_TOKEN_MAGIC_RETRY) {
+        answer(fd, knock, out, write_retry(door, knock, &head, out));
+    } else if (ngtcp2_crypto_verify_retry_token(
+                   &first_id, token.base, token.len, door->secret, sizeof(door->secret),
+                   head.version, &knock->peer.any, address_size(&knock->peer), &head.dcid,
+                   TOKEN_LIFE_NS, (ngtcp2_tstamp)clock_now_ns())) {
+        answer(fd, knock, out, write_refusal(&head, NGTCP2_INVALID_TOKEN, out));
+    } else {
+        memcpy(opening->first_id, first_id.data, first_id.datalen);
+        opening->first_id_length = first_id.datalen;
+        let_in(door, knock);
+    }
+}
+
+static void on_ready(int fd, UNUSED short what, void *context)
+{
+    for (int i = 0; i < PACKETS_A_TURN; i++) {
+        struct knock knock = {.part = {knock.opening.packet, sizeof(knock.opening.packet)},
+                              .message = {.msg_name = &knock.peer,
+                                          .msg_namelen = sizeof(knock.peer),
+                                          .msg_iov = &knock.part,
+                                          .msg_iovlen = 1,
+                                          .msg_control = &knock.control,
+                                          .msg_controllen = sizeof(knock.control)}};
+        ssize_t length = recvmsg(fd, &knock.message, 0);
+        if (length < 0)
+            return;
+        knock.opening.length = (size_t)length;
+        if (length >= NGTCP2_MAX_UDP_PAYLOAD_SIZE && knock.message.msg_controllen &&
+            !(knock.message.msg_flags & (MSG_TRUNC | MSG_CTRUNC)))
+            consider(context, fd, &knock);
+    }
+}
+
+int door_open(struct door *door, struct loop *loop, const union address *address, bool v6_only,
+              struct error *err)
+{
+    int fd = open_shared(address->any.sa_family, err);
+    if (fd < 0)
+        return -1;
+    door->port = address_port(address);
+    arc4random_buf(door->secret, sizeof(door->secret));
+    socket_set(fd, SOL_SOCKET, SO_RCVBUF, RECEIVE_BUFFER_BYTES);
+    if (address->any.sa_family == AF_INET6) {
+        socket_set(fd, IPPROTO_IPV6, IPV6_V6ONLY, v6_only);
+        socket_set(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
+    } else {
+        socket_set(fd, IPPROTO_IP, IP_PKTINFO, 1);
+    }
+    if (bind(fd, &address->any, address_size(address)) ||
+        !(door->ready = event_new(loop->base, fd, EV_READ | EV_PERSIST, on_ready, door))) {
+        error_set(err, ERROR_SYSTEM, "cannot listen on UDP %s: %s", address_format(address).text,
+                  strerror(errno));
+        close(fd);
+        return -1;
+    }
+    return event_add(door->ready, NULL) ? error_no_memory(err) : 0;
+}
+
+void door_close(struct door *door)
+{
+    loop_unwatch(door->ready);
+    door->ready = NULL;
+}
+
+void door_refuse(int fd, const struct quic_opening *opening)
+{
+    uint8_t out[DOOR_MAX_PACKET];
+    ngtcp2_pkt_hd head;
+    ngtcp2_ssize length = ngtcp2_accept(&head, opening->packet, opening->length)
+                              ?: write_refusal(&head, NGTCP2_CONNECTION_REFUSED, out);
+    if (length > 0)
+        send(fd, out, (size_t)length, MSG_DONTWAIT);
+}

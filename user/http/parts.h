@@ -1,0 +1,105 @@
+/* What a connection is made of: a carrier (TCP or QUIC) and a dialect (its version's messages). */
+#ifndef NQ_HTTP_PARTS_H
+#define NQ_HTTP_PARTS_H
+
+#include "http/conn.h"
+
+/*
+ * Up to here a request still gets its 431. A block cannot be skipped, and one byte of it can
+ * stand for 4 kB, so past here the connection ends.
+ */
+#define HTTP_MOST_DECODED_BYTES (2 * HTTP_MAX_HEADER_BYTES)
+/*
+ * A server that has answered in full wants no more of the request (RFC 9113 section 8.1).
+ * A short one may finish, because curl 7.88 discards the answer of a stream that is reset.
+ */
+#define HTTP_UNWANTED_BYTES 65535
+
+#define HTTP_CALL(object, operation, ...)     \
+    do {                                      \
+        if ((object)->operation)              \
+            (object)->operation(__VA_ARGS__); \
+    } while (0)
+
+struct http_carrier {
+    void (*connect)(struct http_conn *conn, const union address *peer);
+    void (*accept)(struct http_conn *conn);
+    void (*flush)(struct http_conn *conn);
+    void (*settle)(struct http_conn *conn); /* flushes, sees whether it is over, and waits */
+    void (*part)(struct http_conn *conn);   /* says goodbye, if that is due */
+    void (*free)(struct http_conn *conn);   /* its own part, and the socket */
+    struct tcp_info (*info)(const struct http_conn *conn);
+    void (*get_cc)(const struct http_conn *conn, char cc[SOCKET_CC_SIZE]);
+    uint64_t (*delivered)(const struct http_conn *conn, const struct tcp_info *info);
+};
+
+/* Each runs within a hold. */
+struct http_dialect {
+    bool (*request)(struct http_conn *conn, struct http_stream *stream,
+                    const struct http_field *fields, size_t count);
+    void (*respond)(struct http_stream *stream, const struct http_field *fields, size_t count);
+    void (*cancel)(struct http_stream *stream);
+    uint32_t (*stream_limit)(const struct http_conn *conn);
+    void (*free)(struct http_conn *conn);
+
+    /* These may be NULL. */
+    void (*trail)(struct http_stream *stream, const struct http_field *fields, size_t count);
+    void (*send_more)(struct http_stream *stream, const char *text);
+    void (*ping)(struct http_conn *conn);
+    void (*goaway)(struct http_conn *conn);
+    void (*forget)(struct http_stream *stream); /* which is ending */
+
+    /* For the TCP carrier. */
+    bool (*open)(struct http_conn *conn); /* false without memory */
+    void (*feed)(struct http_conn *conn, const uint8_t *data, size_t length);
+    void (*feed_end)(struct http_conn *conn); /* may be NULL */
+    void (*write)(struct http_conn *conn);    /* what is queued, and the budget's bulk data */
+    bool (*has_bulk)(const struct http_conn *conn);
+    bool (*is_over)(const struct http_conn *conn);
+    void (*goodbye)(struct http_conn *conn);
+};
+
+/* Takes over `fd` and `ssl`. The carrier's part is zeroed. NULL, with both freed, without memory.
+ */
+struct http_conn *http_allocate(const struct http_setup *setup, const struct http_carrier *carrier,
+                                size_t part_size, int fd, SSL *ssl);
+
+static inline bool http_serves(const struct http_conn *conn)
+{
+    return conn->setup.ops->on_request;
+}
+
+/* Marks the connection for closing, keeping the first cause. Only inside a hold. */
+void http_abort(struct http_conn *conn, enum error_kind kind, const char *format, ...)
+    PRINTF_LIKE(3, 4);
+
+/* Marks the connection for closing without an error. */
+void http_conclude(struct http_conn *conn);
+
+/* Comes before http_abort, to tell the peer that it asked too much. */
+void http_rebuke(struct http_conn *conn);
+
+/* Each of these rebukes and aborts. */
+void http_refuse_headers(struct http_conn *conn);
+void http_drop_deaf_peer(struct http_conn *conn);
+
+/* Takes `price` from a client's credit, and aborts if there is none. False once closing. */
+bool http_charge(struct http_conn *conn, int64_t price);
+
+/* Tells the owner that the peer speaks the version, or is leaving. */
+void http_note_settled(struct http_conn *conn);
+void http_note_goaway(struct http_conn *conn);
+
+void http_adopt_stream(struct http_conn *conn, struct http_stream *stream, int64_t id);
+void http_end_stream(struct http_stream *stream, enum http_ending ending);
+
+/* A server's stream for a request that is beginning. NULL without memory, or once closing. */
+struct http_stream *http_begin_request(struct http_conn *conn, int64_t id);
+
+/* Passes a field on, within the limits. False once closing. */
+bool http_take_header(struct http_stream *stream, const char *name, const char *value);
+
+/* Over TCP: what has been staged ends with the stream's marked byte, and is sent now. */
+void http_send_marked(struct http_stream *stream);
+
+#endif
