@@ -29,8 +29,8 @@ LAYERS = {
     "cli": ["lab", "watch", "report/views"],
 }
 PURE = ("base", "rpm", "diagnose")
-# The three files of an HTTP/2 connection share its private header, and are one job.
-ONE_JOB = dict.fromkeys(["http/h2/input", "http/h2/output", "http/h2/internal"], "http/h2/h2")
+# What conn.c offers the carriers and dialects has a header of its own.
+ONE_JOB = {"http/parts": "http/conn"}
 MOST_SOURCES = 15
 # What a function with no I/O and no clock may call, after any prefix or suffix of hardening.
 HARMLESS = re.compile(

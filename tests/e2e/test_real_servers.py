@@ -163,15 +163,10 @@ def test_a_64_kib_window_on_a_long_path_gets_a_warning(lab):
     assert "window" not in warnings(nqtrace.serve(lab))
 
 
-def test_a_server_without_http2_is_named(lab):
-    kind, line = nqtrace.failure(lab, *nginx.serve(lab, http2=False).target)
-
-    assert kind == "protocol" and "does not offer HTTP/2" in line
-
-
-def test_a_clear_text_http1_server_is_named(lab):
+def test_a_clear_text_http1_server_is_named_where_http2_is_asked_for(lab):
     nginx.serve(lab)
+    config = lab.write("config.json", peers.config("http://127.0.0.1:81"))
 
-    process = lab.server.run(nqtrace.binary(lab), "http://127.0.0.1:81", check=False)
+    process = lab.server.run(nqtrace.binary(lab), "--http", 2, config, check=False)
 
     assert "does not speak HTTP/2" in nqtrace.error_line(process, 1)

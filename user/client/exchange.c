@@ -33,7 +33,9 @@ static void conclude(struct exchange *exchange, enum probe_outcome outcome)
     exchange->done = NULL;
     evtimer_del(exchange->deadline);
     probe->outcome = outcome;
-    if (outcome == PROBE_UNFINISHED || exchange->report.error.kind == ERROR_TIMEOUT)
+    /* A proxy's ACK does not show that the server has the request. */
+    if ((outcome == PROBE_UNFINISHED || exchange->report.error.kind == ERROR_TIMEOUT) &&
+        !session_has_proxy(exchange->link->session))
         probe->overtaken = response_overtaken(&exchange->response, exchange->response.request_end,
                                               clock_now_ns() - exchange->submitted_ns);
     if (outcome != PROBE_OK && exchange->response.request_end)

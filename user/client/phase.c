@@ -244,7 +244,8 @@ static int start(struct phase *phase, struct error *err)
         return error_no_memory(err);
     if (pool_start(&phase->pool, phase->session, phase->plan->traffic_limit, &listener, err))
         return -1;
-    health_start(&phase->health, phase->pool.worker_count, now_ns);
+    health_start(&phase->health, phase->pool.worker_count, session_has_proxy(phase->session),
+                 now_ns);
     schedule_poll(phase);
     return pool_fill(&phase->pool, rpm_connections(&phase->record->algorithm), err);
 }

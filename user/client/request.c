@@ -137,7 +137,7 @@ bool request_send(const struct session *session, struct http_conn *conn, struct 
     struct http_field headers[HTTP_MAX_FIELDS];
     _Static_assert(12 + CLIENT_MAX_HEADERS <= HTTP_MAX_FIELDS, "ours and the user's fit");
 
-    headers[count++] = http_field(":method", body_bytes ? "POST" : "GET");
+    headers[count++] = http_field(":method", body_bytes ? "POST" : response->head ? "HEAD" : "GET");
     headers[count++] = http_field(":scheme", url->tls ? "https" : "http");
     headers[count++] = http_field(":authority", url->authority);
     headers[count++] = http_field(":path", path);

@@ -11,6 +11,7 @@
  */
 struct response {
     struct http_stream stream;
+    bool head;                   /* ask for the headers alone */
     bool incremental;            /* ask that it take turns with other responses (RFC 9218) */
     uint64_t read_before;        /* what the connection had read when the request was made */
     bool wants_clock;            /* ask for the server's: see rpm/peer_clock.h */

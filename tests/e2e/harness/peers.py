@@ -1,4 +1,4 @@
-"""nghttpd and Traffic Server as servers, and nghttp as a client. nginx has its own module."""
+"""nghttpd, Caddy and Traffic Server as servers, and nghttp as a client. nginx has its own module."""
 
 import json
 import os
@@ -42,6 +42,18 @@ runtimedir: {home}
 logdir: {home}
 cachedir: {home}
 """
+CADDYFILE = """
+{{
+    admin off
+    auto_https off
+}}
+:{port} {{
+    tls {certificate.cert} {certificate.key}
+    reverse_proxy 127.0.0.1:{behind} {{
+        flush_interval -1
+    }}
+}}
+"""
 
 
 def config(origin=ORIGIN, query="", **more):
@@ -65,6 +77,16 @@ def nghttpd(lab, *args):
     os.truncate(lab.write("nghttpd/large", ""), 8 << 30)
     return _once_listening(lab, lab.server.start(
         "nghttpd", "--htdocs", root, *args, PORT, certificate.key, certificate.cert), certificate)
+
+
+def caddy(lab, behind):
+    """Caddy, on all three versions, in front of the clear-text HTTP/1.1 Server `behind`."""
+    certificate = certs.make(lab)
+    conf = lab.write("caddy/Caddyfile", CADDYFILE.format(port=PORT, certificate=certificate,
+                                                         behind=behind.port))
+    process = lab.server.start("caddy", "run", "--config", conf, env={"HOME": str(conf.parent)})
+    process.wait_for_stderr("serving initial configuration")
+    return Server(process, PORT, certificate.cert)
 
 
 def nghttp_upload(lab, server, size):

@@ -21,15 +21,20 @@ def json_lines(process):
     return [json.loads(line) for line in process.stdout.split("\n")[:-1]]
 
 
-def mock(lab, tls=True, certificate=None, port=443, **behaviour):
-    """Start tools/mock_server.py, which lists the behaviours, and return a Server."""
+def mock(lab, tls=True, certificate=None, port=443, tool="mock_server.py", **behaviour):
+    """Start a server of tools/, which lists its behaviours, and return a Server."""
     if tls:
         certificate = certificate or certs.make(lab)
         behaviour |= {"cert": str(certificate.cert), "key": str(certificate.key)}
     told = lab.write(f"mock-{port}.json", json.dumps(behaviour | {"port": port}))
-    process = start(lab.server, "mock_server.py", told)
+    process = start(lab.server, tool, told)
     process.wait_for_stderr("ready")
     return Server(process, port, certificate.cert if tls else None)
+
+
+def plain(lab, **options):
+    """As `mock`, over HTTP/1.1."""
+    return mock(lab, tool="plain_server.py", **options)
 
 
 def events(server, kind):

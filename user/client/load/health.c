@@ -4,10 +4,12 @@
 
 #include "net/clock.h"
 
-void health_start(struct health *health, size_t worker_count, int64_t now_ns)
+void health_start(struct health *health, size_t worker_count, bool proxied, int64_t now_ns)
 {
-    *health = (struct health){
-        .worker_count = worker_count, .progress_ns = {now_ns, now_ns}, .interval_start_ns = now_ns};
+    *health = (struct health){.worker_count = worker_count,
+                              .proxied = proxied,
+                              .progress_ns = {now_ns, now_ns},
+                              .interval_start_ns = now_ns};
     health->busy_ns[worker_count] = clock_thread_busy_ns();
 }
 
@@ -27,9 +29,10 @@ static struct tally sum_of(const struct health *health)
     return sum;
 }
 
-static bool upload_starved(const struct tally *sum)
+static bool upload_starved(const struct tally *sum, const struct tally *since)
 {
-    return 2 * sum->starved_polls[DIRECTION_UP] > sum->polls[DIRECTION_UP];
+    return 2 * (sum->starved_polls[DIRECTION_UP] - since->starved_polls[DIRECTION_UP]) >
+           sum->polls[DIRECTION_UP] - since->polls[DIRECTION_UP];
 }
 
 int health_update(struct health *health, enum direction direction, int64_t timeout_ns,
@@ -40,12 +43,20 @@ int health_update(struct health *health, enum direction direction, int64_t timeo
     for (int d = 0; d < DIRECTIONS; d++) {
         if (health->sum.payload_bytes[d] > before.payload_bytes[d])
             health->progress_ns[d] = now_ns;
+        if (d == DIRECTION_UP && health->progress_ns[d] == now_ns)
+            health->at_upload = health->sum;
         int64_t still_ns = now_ns - health->progress_ns[d];
         int64_t limit_ns = health->sum.payload_bytes[d] ? timeout_ns / 2 : timeout_ns;
         if (!direction_has(direction, d) ||
             still_ns < MAX(limit_ns, STALL_ROUND_TRIPS * health->sum.longest_rtt_ns))
             continue;
-        if (d == DIRECTION_UP && upload_starved(&health->sum))
+        if (d == DIRECTION_UP && health->proxied)
+            return error_set(
+                err, ERROR_TIMEOUT,
+                "the server confirmed no upload for %.0f s. Some proxies pass no answers "
+                "while they are sent data: try --http 1.1, or --direction down",
+                ns_to_s(still_ns));
+        if (d == DIRECTION_UP && upload_starved(&health->sum, &health->at_upload))
             return error_set(
                 err, ERROR_LOAD,
                 "the server stopped reading the upload (--direction down tests without it)");
@@ -109,7 +120,7 @@ void health_conclude(const struct health *health, struct run_record *run)
     if (4 * health->sum.starved_polls[DIRECTION_DOWN] > health->sum.polls[DIRECTION_DOWN])
         record_warn(run, "The download had gaps between one large object and the next, so the path "
                          "may carry more, and queue more, than was measured.");
-    if (run->error.kind || !upload_starved(&health->sum))
+    if (run->error.kind || !upload_starved(&health->sum, &(struct tally){0}))
         return;
     if (health->sum.uploads_refused)
         error_set(&run->error, ERROR_LOAD,

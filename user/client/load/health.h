@@ -7,14 +7,16 @@
 struct health {
     struct tally workers[CLIENT_MAX_THREADS];
     size_t worker_count;
+    bool proxied;
     struct tally sum;
+    struct tally at_upload;          /* that sum, when the upload last made progress */
     int64_t progress_ns[DIRECTIONS]; /* when each direction last moved data */
     /* Of each worker and then the main thread, when the last interval ended. */
     int64_t busy_ns[CLIENT_MAX_THREADS + 1];
     int64_t interval_start_ns;
 };
 
-void health_start(struct health *health, size_t worker_count, int64_t now_ns);
+void health_start(struct health *health, size_t worker_count, bool proxied, int64_t now_ns);
 
 /* Call when every worker's tally is in. Fails if a direction has stalled. */
 int health_update(struct health *health, enum direction direction, int64_t timeout_ns,

@@ -8,9 +8,6 @@
 /* The next download starts half an object before the end, within these bounds. */
 #define LEAD_BYTES (64.0 * 1024 * 1024)
 #define LEAD_S 0.5
-/* What an upload should take whose answer is its only receipt, at least and in quickest ones. */
-#define RECEIPT_NS (300 * NS_PER_MS)
-#define RECEIPT_ROUND_TRIPS 4
 
 struct transfer {
     struct response response;
@@ -66,28 +63,16 @@ static void on_data(struct http_stream *stream, UNUSED const uint8_t *data, size
     transfer_of(stream)->set->downloaded_bytes += length;
 }
 
-/* Past a proxy HTTP/1.1 shows nothing of an upload until it is answered, so those are kept short.
- */
 static bool needs_receipts(const struct transfer_set *set)
 {
-    return session_has_proxy(set->link->session) && !http_multiplexes(set->link->conn);
+    return set->direction == DIRECTION_UP && session_has_proxy(set->link->session);
 }
 
-static void fit_receipts(struct transfer_set *set, int64_t took_ns)
+static uint64_t next_upload_bytes(const struct transfer_set *set)
 {
-    set->quickest_ns = MIN(set->quickest_ns ?: took_ns, took_ns);
-    int64_t aim_ns = MAX(RECEIPT_NS, RECEIPT_ROUND_TRIPS * set->quickest_ns);
-    aim_ns = MIN(aim_ns, set->link->session->options->connect.timeout_ns / 8);
-    if (took_ns < aim_ns && set->receipt_bytes < set->sizes->upload_bytes)
-        set->receipt_bytes *= 2;
-    else if (took_ns > 3 * aim_ns)
-        set->receipt_bytes = MAX(set->receipt_bytes / 2, TRANSFER_LEAST_UPLOAD);
-}
-
-static uint64_t next_upload_bytes(struct transfer_set *set)
-{
-    set->receipt_bytes = set->receipt_bytes ?: TRANSFER_LEAST_UPLOAD;
-    return MIN(set->sizes->upload_bytes, needs_receipts(set) ? set->receipt_bytes : UINT64_MAX);
+    bool short_ones = needs_receipts(set) && !http_multiplexes(set->link->conn);
+    return MIN(set->sizes->upload_bytes,
+               short_ones ? receipts_upload_bytes(&set->receipts) : UINT64_MAX);
 }
 
 static void on_end(struct http_stream *stream, UNUSED uint64_t offset)
@@ -108,7 +93,8 @@ static void on_end(struct http_stream *stream, UNUSED uint64_t offset)
         /* Answered early, so it may be read no further. The smallest fit any stream's window. */
         shrink_uploads(transfer, stream->body_sent / 2);
     } else if (needs_receipts(transfer->set)) {
-        fit_receipts(transfer->set, clock_now_ns() - transfer->started_ns);
+        receipts_note_answer(&transfer->set->receipts, clock_now_ns() - transfer->started_ns,
+                             transfer->set->link->session->options->connect.timeout_ns);
     }
 }
 
@@ -191,6 +177,8 @@ void transfer_top_up(struct transfer_set *set)
     while (set->count < most &&
            (set->direction == DIRECTION_UP ? wants_upload(set) : wants_download(set)) && start(set))
         continue;
+    if (needs_receipts(set) && receipts_want_ping(&set->receipts, conn->body_sent, clock_now_ns()))
+        http_ping(conn);
     http_release(conn);
 }
 

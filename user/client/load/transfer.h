@@ -3,6 +3,7 @@
 #define NQ_CLIENT_LOAD_TRANSFER_H
 
 #include "client/link.h"
+#include "client/load/receipts.h"
 
 /* Uploads declare their length, because some servers, Traffic Server among them, need that. */
 #define TRANSFER_FIRST_UPLOAD (UINT64_C(1) << 30)
@@ -26,8 +27,7 @@ struct transfer_set {
     LIST_HEAD(transfers, transfer) transfers;
     uint32_t count;
     uint64_t downloaded_bytes, payload_bytes;
-    uint64_t receipt_bytes; /* the size of uploads whose answers are all that counts them */
-    int64_t quickest_ns;    /* of those */
+    struct receipts receipts;
     bool failed; /* the connection's error is the server's answer, not a fault of the path */
 };
 

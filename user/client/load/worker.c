@@ -9,8 +9,6 @@
 
 #define LEAST_STANDSTILL_NS (500 * NS_PER_MS)
 #define NUDGE_AFTER_NS NS_PER_S
-/* Traffic Server takes 60 pings a minute. */
-#define RECEIPT_GAP_NS (1200 * NS_PER_MS)
 
 struct load {
     struct link link;
@@ -19,10 +17,10 @@ struct load {
     struct transfer_set transfers;
     struct meter meter;
     uint32_t probes;
-    bool ready, retiring;
+    bool ready, retiring, nudged;
     uint64_t tallied_bytes, window_limited_us;
     double counts[FLOW_COUNTS]; /* as tallied */
-    int64_t polled_ns, moved_ns, pinged_ns;
+    int64_t polled_ns, moved_ns;
     LIST_ENTRY(load) siblings;
 };
 
@@ -284,26 +282,16 @@ static bool upload_held_back(struct load *load, const struct tcp_info *info)
     return held && !session_has_proxy(load->worker->session); /* whose window is no fault */
 }
 
-/*
- * The ACK of anything shows how far the server has sent, and so whether a silent download's packets
- * vanish. Past a proxy only answers show what has been uploaded, and probes may be too rare.
- */
-static bool needs_ping(const struct load *load, int64_t now_ns)
+/* The ACK of anything shows how far the server has sent, and so whether its packets vanish. */
+static void nudge_silent_downloads(struct worker *worker)
 {
-    if (load->transfers.direction == DIRECTION_UP)
-        return session_has_proxy(load->worker->session) &&
-               now_ns - MAX(load->pinged_ns, load->link.conn->ready_ns) >= RECEIPT_GAP_NS;
-    return !load->pinged_ns && !load->tallied_bytes && now_ns - load->moved_ns >= NUDGE_AFTER_NS;
-}
-
-static void send_pings(struct worker *worker)
-{
-    int64_t now_ns = clock_now_ns();
     for (struct load *load = LIST_FIRST(&worker->loads), *next; load; load = next) {
         next = LIST_NEXT(load, siblings); /* sending may close it */
-        if (!load->ready || !needs_ping(load, now_ns))
+        if (!load->ready || load->nudged || load->tallied_bytes ||
+            load->transfers.direction != DIRECTION_DOWN ||
+            clock_now_ns() - load->moved_ns < NUDGE_AFTER_NS)
             continue;
-        load->pinged_ns = now_ns;
+        load->nudged = true;
         http_ping(load->link.conn);
     }
 }
@@ -342,7 +330,7 @@ static void do_poll(void *context, const void *body)
     worker->tally.busy_ns = clock_thread_busy_ns();
     worker->tally.uploads_refused = worker->sizes.upload_bytes == TRANSFER_LEAST_UPLOAD;
     TELL(worker, on_tally, &worker->tally);
-    send_pings(worker);
+    nudge_silent_downloads(worker);
 }
 
 static void do_stop(void *context, UNUSED const void *body)

@@ -106,7 +106,7 @@ static void on_glanced(struct http_stream *stream)
 }
 
 void fetch_glance(struct fetch *fetch, struct dialled *dialled, const struct session *session,
-                  const struct url *url, const char *body)
+                  const struct url *url, enum glance glance)
 {
     static const struct http_stream_ops ops = {.on_header = on_header,
                                                .on_headers_end = on_glanced,
@@ -115,6 +115,8 @@ void fetch_glance(struct fetch *fetch, struct dialled *dialled, const struct ses
     const struct http_conn *conn = dialled->conn;
     int64_t patience_ns = GLANCE_NS + GLANCE_OPENINGS * (conn->ready_ns - conn->started_ns);
     memset(fetch, 0, sizeof(*fetch));
+    const char *body = glance == GLANCE_POST ? "x" : NULL;
+    fetch->response.head = glance == GLANCE_HEAD;
     fetch->response.incremental = !body;
     fetch->response.stream =
         (struct http_stream){.ops = &ops, .body = body, .body_left = body ? strlen(body) : 0};

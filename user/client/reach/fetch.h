@@ -26,9 +26,15 @@ struct fetch {
 int fetch_on(struct fetch *fetch, struct dialled *dialled, const struct session *session,
              const struct url *url, const char *body, struct error *err);
 
+enum glance {
+    GLANCE_GET,
+    GLANCE_HEAD,
+    GLANCE_POST
+};
+
 /* As fetch_on, but it waits only briefly, and for the headers. A failure leaves no status. */
 void fetch_glance(struct fetch *fetch, struct dialled *dialled, const struct session *session,
-                  const struct url *url, const char *body);
+                  const struct url *url, enum glance glance);
 
 /*
  * Dials and GETs, once more if the server drops the connection. In clear text HTTP_AUTO tries

@@ -34,7 +34,8 @@ struct inquiry {
     struct fetch *fetch;
 };
 
-static bool is_redirected(const struct inquiry *inquiry, const struct url *url, bool posts)
+/* Returns the status, or 0. */
+static int glance_at(const struct inquiry *inquiry, const struct url *url, enum glance glance)
 {
     struct dialled own = {0}, *dialled = inquiry->first;
     struct url via = *url;
@@ -46,11 +47,20 @@ static bool is_redirected(const struct inquiry *inquiry, const struct url *url, 
     if (!dialled->conn || dialled->conn->going_away || !url_same_origin(url, &inquiry->first_url)) {
         dialled = &own;
         if (dial(&own, inquiry->session, inquiry->session->http, url, &via, &ignored))
-            return false;
+            return 0;
     }
-    fetch_glance(inquiry->fetch, dialled, inquiry->session, url, posts ? "x" : NULL);
+    fetch_glance(inquiry->fetch, dialled, inquiry->session, url, glance);
     dial_close(&own);
-    return redirects_is_one(inquiry->fetch, posts);
+    return inquiry->fetch->response.status;
+}
+
+/* The start of a download would still be in a slow link's queue when the idle latency is timed. */
+static bool is_redirected(const struct inquiry *inquiry, const struct url *url, bool posts)
+{
+    int status = glance_at(inquiry, url, posts ? GLANCE_POST : GLANCE_HEAD);
+    if (!posts && status >= 400)
+        status = glance_at(inquiry, url, GLANCE_GET);
+    return status && redirects_is_one(inquiry->fetch, posts);
 }
 
 static int chase(const struct inquiry *inquiry, struct url *url, bool posts, int count,

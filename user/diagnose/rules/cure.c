@@ -123,7 +123,9 @@ static void give_numbers(const struct evidence *evidence, struct cause *cause)
     if (*sqm && cause->direction != DIRECTION_UP && cause->stretch.after <= OWN_HOPS &&
         (cause->stretch.after || !cause->stretch.to))
         ADVISE(cause, " If the link is your line, your own router will do.");
-    if (missing && evidence->phase->algorithm.direction == DIRECTION_BOTH)
+    if (missing && evidence->run->path.http == HTTP_3)
+        ADVISE(cause, " A test over HTTP/2 measures that rate.");
+    else if (missing && evidence->phase->algorithm.direction == DIRECTION_BOTH)
         ADVISE(cause, " -s measures each direction's rate.");
 }
 

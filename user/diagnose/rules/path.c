@@ -12,8 +12,12 @@ static void note_chosen_proxy(struct run_record *run)
         "The TCP handshake, and so the idle latency, end at the proxy, as do the loss and "
         "the breakdown: what lies beyond shows as the server. TLS, requests and goodput go "
         "all the way; an upload counts only as the server answers.");
-    for (size_t i = 0; i < run->phase_count; i++)
-        record_doubt(&run->phases[i], CONFIDENCE_HIGH, CONFIDENCE_MEDIUM);
+    /* Answers come in lumps. */
+    for (struct phase_record *phase = run->phases; phase < run->phases + run->phase_count; phase++)
+        record_doubt(phase,
+                     direction_has(phase->algorithm.direction, DIRECTION_UP) ? CONFIDENCE_MEDIUM
+                                                                             : CONFIDENCE_HIGH,
+                     CONFIDENCE_MEDIUM);
 }
 
 /*

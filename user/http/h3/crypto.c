@@ -4,7 +4,6 @@
 #include <openssl/pem.h>
 #include <string.h>
 
-#include "http/h3/h3.h"
 #include "net/tls.h"
 
 #define MOST_HELLO_BYTES 16384
@@ -53,7 +52,7 @@ static gnutls_datum_t text_of(BIO *bio)
     return (gnutls_datum_t){(unsigned char *)text, (unsigned)length};
 }
 
-int h3_share_certificate(SSL_CTX *context, struct error *err)
+int crypto_share_certificate(SSL_CTX *context, struct error *err)
 {
     gnutls_certificate_credentials_t credentials = NULL;
     STACK_OF(X509) *chain = NULL;

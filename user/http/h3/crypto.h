@@ -7,6 +7,8 @@
 
 #include "http/h3/internal.h"
 
+int crypto_share_certificate(SSL_CTX *context, struct error *err);
+
 /* Gives the transport its session. False without memory. */
 bool crypto_start(struct http_conn *conn);
 

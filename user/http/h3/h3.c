@@ -6,12 +6,41 @@
 #include <unistd.h>
 
 #include "base/text.h"
+#include "http/h3/crypto.h"
 #include "http/h3/datagrams.h"
 #include "http/h3/door.h"
 #include "http/h3/packets.h"
 #include "http/h3/streams.h"
 #include "http/h3/transport.h"
 #include "net/clock.h"
+
+#define UNCAPPED_FROM 0x010800
+
+int h3_check(const char *cc, struct error *err)
+{
+    return transport_has_cc(cc)
+               ? 0
+               : error_set(err, ERROR_USAGE,
+                           "HTTP/3 has no congestion control \"%.20s\"; it has: cubic reno bbr",
+                           cc);
+}
+
+const char *h3_library(void)
+{
+    static _Thread_local char name[40];
+    snprintf(name, sizeof(name), "ngtcp2 %s", ngtcp2_version(0)->version_str);
+    return name;
+}
+
+bool h3_caps_window(const char *cc)
+{
+    return ngtcp2_version(0)->version_num < UNCAPPED_FROM && !(cc && strcmp(cc, "bbr") == 0);
+}
+
+int h3_share_certificate(SSL_CTX *context, struct error *err)
+{
+    return crypto_share_certificate(context, err);
+}
 
 static void quic_flush(struct http_conn *conn)
 {
@@ -171,11 +200,12 @@ static void on_event(UNUSED int fd, short what, void *context)
         free(quic->opening);
         quic->opening = NULL;
     }
-    /* A waiting timestamp is an error event, which libevent reports as readable. */
-    if (what & EV_READ && quic->next_stamp)
-        datagrams_take_stamps(conn);
+    uint32_t packets = quic->packets_in;
     if (what & EV_READ)
         datagrams_receive(conn, take_datagram);
+    /* A waiting timestamp is an error event, which libevent reports as readable. */
+    if (what & EV_READ && quic->packets_in == packets)
+        datagrams_take_stamps(conn);
     if (what & EV_TIMEOUT && quic->transport && conn->state != HTTP_CLOSED)
         on_timer(conn);
     if (conn->state == HTTP_OPEN)

@@ -41,7 +41,10 @@ int streams_fail(struct http_conn *conn, int fault)
     ngtcp2_ccerr_set_application_error(&quic->farewell,
                                        nghttp3_err_infer_quic_app_error_code(fault), NULL, 0);
     quic->has_farewell = true;
-    http_abort(conn, ERROR_PROTOCOL, "HTTP/3 failed: %s", nghttp3_strerror(fault));
+    http_abort(conn, ERROR_PROTOCOL,
+               nghttp3_err_is_fatal(fault) ? "HTTP/3 failed: %s"
+                                           : "the other end broke the HTTP/3 protocol (%s)",
+               nghttp3_strerror(fault));
     return NGTCP2_ERR_CALLBACK_FAILURE;
 }
 
@@ -161,8 +164,7 @@ static void finish_passage(struct http_stream *stream)
     const struct quic *quic = quic_of(conn);
     const struct h3_stream *part = h3_stream_of(stream);
     struct http_passage *passage = &stream->passage;
-    if (!passage->transmitted_ns)
-        datagrams_take_stamps(conn);
+    datagrams_take_stamps(conn);
     if (!passage->acked_ns)
         note_ack(stream);
     passage->arrived_ns = quic->arrival_ns;

@@ -5,19 +5,18 @@
 
 #include "http/h3/crypto.h"
 #include "http/h3/door.h"
-#include "http/h3/h3.h"
 #include "http/h3/streams.h"
 #include "net/clock.h"
 
 /* They grow as TCP's do. What is out of order is held in memory, up to the window. */
 #define FIRST_WINDOW (4 << 20)
 #define LARGEST_WINDOW (64 << 20)
+#define SERVERS_FIRST_WINDOW (256 << 10)
 #define SERVERS_LARGEST_WINDOW (16 << 20)
 #define CONTROL_WINDOW 65536
 #define CONTROL_STREAMS 8 /* three are needed, and some peers grease */
 #define AMPLIFICATION 3   /* RFC 9000 section 8.1 */
 #define SHORT_HEADER(bytes) (!((bytes)[0] & 0x80))
-#define UNCAPPED_FROM 0x010800
 
 static const struct {
     const char *name;
@@ -34,25 +33,9 @@ static int find_algorithm(const char *cc)
     return -1;
 }
 
-int h3_check(const char *cc, struct error *err)
+bool transport_has_cc(const char *cc)
 {
-    return find_algorithm(cc) >= 0
-               ? 0
-               : error_set(err, ERROR_USAGE,
-                           "HTTP/3 has no congestion control \"%.20s\"; it has: cubic reno bbr",
-                           cc);
-}
-
-const char *h3_library(void)
-{
-    static _Thread_local char name[40];
-    snprintf(name, sizeof(name), "ngtcp2 %s", ngtcp2_version(0)->version_str);
-    return name;
-}
-
-bool h3_caps_window(const char *cc)
-{
-    return ngtcp2_version(0)->version_num < UNCAPPED_FROM && !(cc && strcmp(cc, "bbr") == 0);
+    return find_algorithm(cc) >= 0;
 }
 
 /* The library tells no packet's number, and its cipher's callback has no context. */
@@ -200,7 +183,7 @@ bool transport_start(struct http_conn *conn)
         serves ? SERVERS_LARGEST_WINDOW : LARGEST_WINDOW;
     ngtcp2_transport_params_default(&params);
     params.initial_max_data = params.initial_max_stream_data_bidi_local =
-        params.initial_max_stream_data_bidi_remote = FIRST_WINDOW;
+        params.initial_max_stream_data_bidi_remote = serves ? SERVERS_FIRST_WINDOW : FIRST_WINDOW;
     params.initial_max_stream_data_uni = CONTROL_WINDOW;
     params.initial_max_streams_uni = CONTROL_STREAMS;
     params.initial_max_streams_bidi = conn->setup.max_streams;

@@ -4,6 +4,9 @@
 
 #include "http/h3/internal.h"
 
+/* NULL is the default one. */
+bool transport_has_cc(const char *cc);
+
 /* Once the socket is connected. A server's needs its opening. False without memory. */
 bool transport_start(struct http_conn *conn);
 

@@ -115,11 +115,13 @@ static void print_breakdown(struct page *page, const json_t *result, const json_
     page_end_line(page);
 }
 
-static void print_probes(struct page *page, const json_t *phase)
+static void print_probes(struct page *page, const json_t *result, const json_t *phase)
 {
-    static const char *const meanings[METRIC_COUNT] = {"TCP handshake", "TLS, a round trip",
-                                                       "request, new connection",
-                                                       "request, busy connection"};
+    bool estimated = strcmp(text_at(result, "path.http"), http_version_name(HTTP_1)) == 0;
+    const char *const meanings[METRIC_COUNT] = {
+        value_at(result, "path.quic") ? "QUIC's first round trip" : "TCP handshake",
+        "TLS, a round trip", "request, new connection",
+        estimated ? "TCP's RTT, busy connection" : "request, busy connection"};
     page_heading(page, "%-34s%13s%9s%9s%9s", "Probes (ms)", "trimmed mean", "median", "95th",
                  "99th");
     for (int metric = 0; metric < METRIC_COUNT; metric++) {
@@ -253,7 +255,7 @@ static void print_ecn(struct page *page, const json_t *ecn)
 void text_phase_details(struct page *page, const json_t *result, const json_t *phase)
 {
     print_breakdown(page, result, phase);
-    print_probes(page, phase);
+    print_probes(page, result, phase);
     print_intervals(page, phase);
     print_sockets(page, phase);
     print_ecn(page, value_at(phase, "ecn"));

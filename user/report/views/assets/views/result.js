@@ -93,7 +93,7 @@ function idleAgainstLoaded(result, phase, probes) {
 
 function settingText(value) {
     if (!Array.isArray(value))
-        return String(value);
+        return typeof value === "object" ? String(value.library) : String(value);
     return value.filter(device => device && device.role !== "possible")
         .map(device => device.above ? `${device.name} (${device.role}, of ${device.above})` : device.name).join(", ");
 }

@@ -1,0 +1,134 @@
+"""--proxy, through tinyproxy and microsocks on the first router, with the slow link beyond them."""
+
+import json
+
+import pytest
+
+from harness import nqtrace, saved, watching
+from harness.lab import NAME, NAME_V6
+
+PROXY = "192.0.2.1"
+USER, PASSWORD = "someone", "hush-hush_42"
+QUICK = ("--duration", 1.5, "--id", 0.25, "--direction", "down")
+SCHEMES = ("http", "socks5", "socks5h")
+
+
+def start_proxy(lab, scheme, guarded=False):
+    """Return its URL. Nothing else leads out."""
+    lab.router.nft("forward", 'iifname "down" drop')
+    if scheme == "http":
+        conf = lab.write("tinyproxy.conf", "Port 1080\nMaxClients 500\nLogLevel Critical\n"
+                         + f"BasicAuth {USER} {PASSWORD}\n" * guarded)
+        process = lab.router.start("tinyproxy", "-d", "-c", conf)
+    else:
+        process = lab.router.start("microsocks", *("-u", USER, "-P", PASSWORD) * guarded)
+    process.wait_until(lambda: ":1080 " in lab.router.run("ss", "-Hltn").stdout, "listening")
+    return f"{scheme}://{f'{USER}:{PASSWORD}@' * guarded}{PROXY}:1080"
+
+
+@pytest.mark.sanitize
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_test_goes_through_with_credentials_that_appear_nowhere(lab, scheme):
+    lab.shape(queue_ms=20)
+    url, server = start_proxy(lab, scheme, guarded=True), nqtrace.serve(lab)
+    process = nqtrace.call(lab, "-v", *QUICK, "--proxy", url.replace("-", "%2d"), *server.target,
+                           *(f"--output=out.{kind}" for kind in ("json", "html", "prom", "csv")))
+
+    result = saved.validated(lab.directory / "out.json")
+    assert process.status == 0 and result["phases"][0]["rpm"] > 0
+    assert (result["path"]["proxy"], result["path"]["address"]) == (f"{scheme}://{PROXY}:1080", f"{PROXY}:1080")
+    (condition,) = (each for each in result["conditions"] if each["code"] == "proxy_on_path")
+    assert "end at the proxy" in condition["message"] and result["server_trace"]["source"] is None
+    wrong = nqtrace.call(lab, "--json", "--proxy", url.replace("42", "43"), *server.target)
+    assert "did not accept the credentials" in nqtrace.error_line(wrong, 1)
+    for text in (process.stdout, process.stderr, wrong.stdout, wrong.stderr,
+                 *(path.read_text() for path in lab.directory.glob("out.*"))):
+        assert "hush" not in text and f"{USER}:" not in text
+    assert "needs credentials" in nqtrace.failure(lab, "--proxy", f"{scheme}://{PROXY}", *server.target)[1]
+
+    lab.write("direct.json", saved.FIXTURE.read_text())
+    compared = json.loads(nqtrace.call(lab, "compare", "--json", "direct.json", "out.json").stdout)
+    assert "path.proxy" in [each["name"] for each in compared["comparison"]["differences"]]
+
+
+@pytest.mark.timed
+@pytest.mark.accuracy
+@pytest.mark.routers(2)
+@pytest.mark.parametrize("scheme, version", [("http", "2"), ("socks5h", "1.1")])
+def test_an_upload_counts_only_what_has_passed_the_proxy(lab, scheme, version, record_property):
+    """The proxy takes megabytes in at once, and its link carries 10 Mb/s.
+
+    microsocks passes no answer while it has data to pass on, so it serves only for HTTP/1.1.
+    """
+    lab.delay(30, router=lab.routers[1])
+    lab.shape(10e6, queue_ms=100, router=lab.routers[1])
+    result = nqtrace.run(lab, "--proxy", start_proxy(lab, scheme), "--http", version, "--direction", "up",
+                         "--duration", 7, "--mnp", 4, *nqtrace.serve(lab).target)
+
+    (phase,) = result["phases"]
+    record_property("figure", f"upload through {scheme}, HTTP/{version}: {phase['goodput_bps']['up'] / 1e6:.2f} Mb/s of 9.56")
+    carried_s = sum(socket["payload_bytes"] for socket in phase["sockets"]) * 8 / 9.56e6
+    assert 3.5 < carried_s < phase["window"]["end_s"] - phase["start_s"]
+    assert phase["findings"] == [] and phase["verdict"] is None
+    assert phase["trimmed_mean_ms"]["tls_f"] > 30 > phase["trimmed_mean_ms"]["tcp_f"]
+    assert version == "2" or (phase["rpm"] is None and "ends at the proxy" in phase["rpm_reason"])
+
+
+@pytest.mark.sanitize
+def test_an_upload_that_the_proxy_swallows_gets_no_rate(lab):
+    lab.router.nft("output", 'oifname "up" meta length gt 1000 drop')
+    process = nqtrace.call(lab, "--json", "--proxy", start_proxy(lab, "http"), "--direction", "up",
+                           "--timeout", 1, *nqtrace.serve(lab).target)
+
+    assert "confirmed no upload" in nqtrace.error_line(process, 1)
+    assert not nqtrace.parse(process.stdout)["phases"][0]["goodput_bps"]["up"]
+
+
+@pytest.mark.sanitize
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_who_looks_the_name_up_follows_the_scheme(lab, scheme):
+    lab.shape(queue_ms=20)
+    url, server = start_proxy(lab, scheme), nqtrace.serve(lab, tls=False)
+    lab.client.run("mount", "--bind", "/dev/null", "/etc/hosts")
+    args = ("--proxy", url, *QUICK, "--timeout", 3, server.url(host=NAME_V6))
+
+    if scheme == "socks5":
+        kind, line = nqtrace.failure(lab, *args)
+        assert kind == "dns" and "socks5h://" in line
+    else:
+        assert nqtrace.run(lab, *args)["phases"][0]["rpm"] > 0
+
+
+@pytest.mark.sanitize
+@pytest.mark.parametrize("scheme, reply, words", [
+    ("http", b"HTTP/1.1 403 \x1b[2J\r\n\r\n", "answered 403 (forbidden"),
+    ("http", b"\5\xff", "does not speak HTTP"),
+    ("http", b"HTTP/1.1 200 OK\r\n" + b"a: b\r\n" * 4000, "longer than"),
+    ("http", b"", "no answer from the proxy in 1 s"),
+    ("socks5", b"HTTP/1.1 400\r\n", "does not speak SOCKS5"),
+    ("socks5", b"\5\0\5\5\0\1", "could not connect: connection refused"),
+], ids=lambda value: value if isinstance(value, str) else "")
+def test_a_proxys_refusal_is_named(lab, scheme, reply, words):
+    watching.program(lab.router, f"peer = accepted(1080); peer.recv(999); peer.sendall({reply}); time.sleep(60)")
+
+    line = nqtrace.failure(lab, "--proxy", f"{scheme}://{PROXY}", "--timeout", 1, NAME)[1]
+
+    assert words in line and f"through {scheme}://{PROXY}:1080" in line
+
+
+@pytest.mark.sanitize
+def test_the_environments_proxy_is_mentioned_and_not_used(lab):
+    url, server = start_proxy(lab, "http", guarded=True), nqtrace.serve(lab)
+
+    line = nqtrace.failure(lab, "--timeout", 0.5, *server.target, env={"https_proxy": url})[1]
+
+    assert "https_proxy is set" in line and "--proxy" in line and "hush" not in line
+    assert "cannot connect to the proxy" in nqtrace.failure(lab, "--proxy", f"http://{PROXY}:9", NAME)[1]
+
+
+@pytest.mark.parametrize("url", ["u:hush@proxy.test", "https://u:hush@proxy.test", "http://u:hush/x",
+                                 "socks5://u:hush%00@proxy.test", "http://u:hush@", "http://u:hush@a:99999"])
+def test_a_bad_url_is_refused_without_being_quoted(lab, url):
+    line = nqtrace.error_line(nqtrace.call(lab, "--proxy", url, NAME), 2)
+
+    assert line.startswith("nqtrace: --proxy: ") and "hush" not in line
