@@ -11,6 +11,7 @@ _nqtrace() {
 
     case $previous in
     --direction) words="both down up sequential" ;;
+    --http) words="auto 1.1 2 3" ;;
     --trace) words="auto ebpf timestamps off" ;;
     --hops | --server-trace) words="on off" ;;
     --lowat | --server-lowat) words="auto off" ;;

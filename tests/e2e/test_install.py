@@ -96,9 +96,10 @@ def demo_traces(lab, program):
 @pytest.mark.extended
 def test_an_installed_binary_needs_no_source_and_uninstall_leaves_nothing(lab, source, tmp_path):
     root, where = tmp_path / "a root", ("PREFIX=/opt/nq", f"DESTDIR={tmp_path}/a root")
-    # Without the kernel's BTF, to show that the build does not read it; and without Avahi.
+    # Without the kernel's BTF, to show that the build does not read it; and without the options.
     output("unshare", "--mount", "sh", "-ec", "mount -t tmpfs none /sys/kernel/btf; make -j2 "
-           "AVAHI=0 CC=clang 'CFLAGS=-O1 -frecord-gcc-switches' LDFLAGS=-Wl,-rpath,/marker",
+           "AVAHI=0 HTTP3=0 CC=clang 'CFLAGS=-O1 -frecord-gcc-switches' "
+           "LDFLAGS=-Wl,-rpath,/marker",
            cwd=source)
 
     output("make", "install", *where, cwd=source)
@@ -108,6 +109,8 @@ def test_an_installed_binary_needs_no_source_and_uninstall_leaves_nothing(lab, s
     assert all(mark in program.read_bytes() for mark in (b"clang", b"-O1", b"/marker"))
     assert demo_traces(lab, program)
     assert "built without Avahi" in lab.client.run(program, "discover", check=False).stderr
+    for args in (("--http", 3, "nq.test"), ("serve", "--http3")):
+        assert "this build has no HTTP/3" in lab.client.run(program, *args, check=False).stderr
     assert {"opt/nq/share/man/man1/nqtrace.1", "opt/nq/lib/sysusers.d/nqtrace.conf",
             "opt/nq/share/bash-completion/completions/nqtrace"} <= files(root)
     assert "ExecStart=/opt/nq/bin/nqtrace serve" in (

@@ -126,6 +126,14 @@ def test_the_environments_proxy_is_mentioned_and_not_used(lab):
     assert "cannot connect to the proxy" in nqtrace.failure(lab, "--proxy", f"http://{PROXY}:9", NAME)[1]
 
 
+def test_the_credentials_leave_the_command_line(lab):
+    silent = watching.program(lab.router, "peer = accepted(1080); say('asked'); time.sleep(60)")
+    client = nqtrace.start(lab, f"--proxy=socks5h://{USER}:{PASSWORD}@{PROXY}", NAME)
+    silent.wait_for_stderr("asked")
+
+    assert PROXY in client.proc("cmdline") and "hush" not in client.proc("cmdline")
+
+
 @pytest.mark.parametrize("url", ["u:hush@proxy.test", "https://u:hush@proxy.test", "http://u:hush/x",
                                  "socks5://u:hush%00@proxy.test", "http://u:hush@", "http://u:hush@a:99999"])
 def test_a_bad_url_is_refused_without_being_quoted(lab, url):

@@ -149,6 +149,7 @@ static int mbm_main(char **argv)
     struct suite suite;
     struct error err;
     int status;
+    request.client.settings.direction = DIRECTION_UP; /* only the passive test loads a URL */
     if (!command_parse(&mbm_command, &request, argv, &operands, &status))
         return status;
     bool run = strcmp(operands.items[0], "run") == 0;

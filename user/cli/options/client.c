@@ -1,5 +1,7 @@
 #include "cli/options/client.h"
 
+#include <string.h>
+
 #include "client/header.h"
 #include "http/h3/h3.h"
 
@@ -106,9 +108,15 @@ static int parse_header(void *field, const char *text, struct error *err)
     return header_add(field, text, err);
 }
 
+/* The text is the command line's own, which any user's `ps` shows. */
 static int parse_proxy(void *field, const char *text, struct error *err)
 {
-    return proxy_parse(field, text, err);
+    if (proxy_parse(field, text, err))
+        return -1;
+    char *start = strstr(text, "://") + strlen("://"), *at = strrchr(start, '@');
+    if (at)
+        memset(start, '*', (size_t)(at - start));
+    return 0;
 }
 
 const struct option_spec connect_specs[] = {
