@@ -23,7 +23,8 @@ def example_bps(lab):
 
 
 def our_bps(lab, server, version, direction):
-    return rig.phase(lab, server, "--http", version, "--direction", direction)["goodput_bps"][direction]
+    return rig.phase(
+        lab, server, "--http", version, "--direction", direction)["goodput_bps"][direction]
 
 
 def run():
@@ -38,10 +39,13 @@ def run():
             "ngtcp2's examples": partial(example_bps, lab),
             **{f"HTTP/{version}, {direction}": partial(our_bps, lab, server, version, direction)
                for direction in ("down", "up")
-               for version, server in (("2", over_tcp), ("1.1", over_tcp), ("3", over_udp))}}, rounds=5)
+               for version, server in (("2", over_tcp), ("1.1", over_tcp), ("3", over_udp))}},
+               rounds=5)
     for name, value in bps.items():
         yield name, f"{value / 1e9:.2f} Gb/s"
     for direction in ("down", "up"):
-        for version, other, least in (("1.1", f"HTTP/2, {direction}", 0.9), ("3", "ngtcp2's examples", 1.5)):
+        for version, other, least in (("1.1", f"HTTP/2, {direction}", 0.9),
+                                      ("3", "ngtcp2's examples", 1.5)):
             ratio = bps[f"HTTP/{version}, {direction}"] / bps[other]
-            yield f"HTTP/{version}, {direction}, over {other}", f"{ratio:.2f}", f"at least {least}", ratio >= least
+            yield (f"HTTP/{version}, {direction}, over {other}", f"{ratio:.2f}",
+                   f"at least {least}", ratio >= least)

@@ -19,7 +19,8 @@ UNLIMITED = "import resource\nresource.setrlimit(resource.RLIMIT_NOFILE, (20_000
 # The far end of them all, in another network namespace.
 ANSWERER = UNLIMITED + f"""
 import select
-listener, poll, peers = socket.create_server(("", {watching.PORT}), backlog=4096), select.epoll(), {{}}
+listener = socket.create_server(("", {watching.PORT}), backlog=4096)
+poll, peers = select.epoll(), {{}}
 poll.register(listener, select.EPOLLIN); say("ready")
 while True:
     for fd, _ in poll.poll():

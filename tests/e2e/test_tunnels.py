@@ -36,7 +36,8 @@ def test_a_test_goes_through_with_credentials_that_appear_nowhere(lab, scheme):
 
     result = saved.validated(lab.directory / "out.json")
     assert process.status == 0 and result["phases"][0]["rpm"] > 0
-    assert (result["path"]["proxy"], result["path"]["address"]) == (f"{scheme}://{PROXY}:1080", f"{PROXY}:1080")
+    assert (result["path"]["proxy"], result["path"]["address"]) == (
+        f"{scheme}://{PROXY}:1080", f"{PROXY}:1080")
     (condition,) = (each for each in result["conditions"] if each["code"] == "proxy_on_path")
     assert "end at the proxy" in condition["message"] and result["server_trace"]["source"] is None
     wrong = nqtrace.call(lab, "--json", "--proxy", url.replace("42", "43"), *server.target)
@@ -44,7 +45,8 @@ def test_a_test_goes_through_with_credentials_that_appear_nowhere(lab, scheme):
     for text in (process.stdout, process.stderr, wrong.stdout, wrong.stderr,
                  *(path.read_text() for path in lab.directory.glob("out.*"))):
         assert "hush" not in text and f"{USER}:" not in text
-    assert "needs credentials" in nqtrace.failure(lab, "--proxy", f"{scheme}://{PROXY}", *server.target)[1]
+    assert "needs credentials" in nqtrace.failure(
+        lab, "--proxy", f"{scheme}://{PROXY}", *server.target)[1]
 
     lab.write("direct.json", saved.FIXTURE.read_text())
     compared = json.loads(nqtrace.call(lab, "compare", "--json", "direct.json", "out.json").stdout)
@@ -62,11 +64,13 @@ def test_an_upload_counts_only_what_has_passed_the_proxy(lab, scheme, version, r
     """
     lab.delay(30, router=lab.routers[1])
     lab.shape(10e6, queue_ms=100, router=lab.routers[1])
-    result = nqtrace.run(lab, "--proxy", start_proxy(lab, scheme), "--http", version, "--direction", "up",
-                         "--duration", 7, "--mnp", 4, *nqtrace.serve(lab).target)
+    result = nqtrace.run(lab, "--proxy", start_proxy(lab, scheme), "--http", version,
+                         "--direction", "up", "--duration", 7, "--mnp", 4,
+                         *nqtrace.serve(lab).target)
 
     (phase,) = result["phases"]
-    record_property("figure", f"upload through {scheme}, HTTP/{version}: {phase['goodput_bps']['up'] / 1e6:.2f} Mb/s of 9.56")
+    record_property("figure", f"upload through {scheme}, HTTP/{version}: "
+                              f"{phase['goodput_bps']['up'] / 1e6:.2f} Mb/s of 9.56")
     carried_s = sum(socket["payload_bytes"] for socket in phase["sockets"]) * 8 / 9.56e6
     assert 3.5 < carried_s < phase["window"]["end_s"] - phase["start_s"]
     assert phase["findings"] == [] and phase["verdict"] is None
@@ -109,7 +113,8 @@ def test_who_looks_the_name_up_follows_the_scheme(lab, scheme):
     ("socks5", b"\5\0\5\5\0\1", "could not connect: connection refused"),
 ], ids=lambda value: value if isinstance(value, str) else "")
 def test_a_proxys_refusal_is_named(lab, scheme, reply, words):
-    watching.program(lab.router, f"peer = accepted(1080); peer.recv(999); peer.sendall({reply}); time.sleep(60)")
+    watching.program(lab.router, "peer = accepted(1080); peer.recv(999)\n"
+                                 f"peer.sendall({reply}); time.sleep(60)")
 
     line = nqtrace.failure(lab, "--proxy", f"{scheme}://{PROXY}", "--timeout", 1, NAME)[1]
 
@@ -123,7 +128,8 @@ def test_the_environments_proxy_is_mentioned_and_not_used(lab):
     line = nqtrace.failure(lab, "--timeout", 0.5, *server.target, env={"https_proxy": url})[1]
 
     assert "https_proxy is set" in line and "--proxy" in line and "hush" not in line
-    assert "cannot connect to the proxy" in nqtrace.failure(lab, "--proxy", f"http://{PROXY}:9", NAME)[1]
+    assert "cannot connect to the proxy" in nqtrace.failure(
+        lab, "--proxy", f"http://{PROXY}:9", NAME)[1]
 
 
 def test_the_credentials_leave_the_command_line(lab):
@@ -134,8 +140,9 @@ def test_the_credentials_leave_the_command_line(lab):
     assert PROXY in client.proc("cmdline") and "hush" not in client.proc("cmdline")
 
 
-@pytest.mark.parametrize("url", ["u:hush@proxy.test", "https://u:hush@proxy.test", "http://u:hush/x",
-                                 "socks5://u:hush%00@proxy.test", "http://u:hush@", "http://u:hush@a:99999"])
+@pytest.mark.parametrize("url", [
+    "u:hush@proxy.test", "https://u:hush@proxy.test", "http://u:hush/x",
+    "socks5://u:hush%00@proxy.test", "http://u:hush@", "http://u:hush@a:99999"])
 def test_a_bad_url_is_refused_without_being_quoted(lab, url):
     line = nqtrace.error_line(nqtrace.call(lab, "--proxy", url, NAME), 2)
 

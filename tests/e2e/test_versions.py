@@ -48,12 +48,15 @@ def test_each_version_fills_a_deep_queue_and_times_it_as_ping_does(
     ping_ms = mean(pings.stop(*nqtrace.window_unix_s(result, phase)))
     ms = phase["breakdown"]["foreign"]["stages_ms"]["network"]
     self_ms = phase["trimmed_mean_ms"]["http_l"]
-    record_property("figure", f"HTTP/{version}, {direction}, {len(options) and 'brief' or 'default'}: "
-                              f"{phase['goodput_bps'][direction] / 1e6:.1f} Mb/s; network {ms:.1f}, "
+    record_property("figure", f"HTTP/{version}, {direction}, "
+                              f"{len(options) and 'brief' or 'default'}: "
+                              f"{phase['goodput_bps'][direction] / 1e6:.1f} Mb/s; "
+                              f"network {ms:.1f}, "
                               f"self {self_ms:.1f}, ping {ping_ms:.1f} ms")
     fills_link(result, phase, 50e6, 0.1)
     assert ms == pytest.approx(ping_ms, rel=0.15)
-    assert (phase["verdict"]["cause"], phase["findings"][0]["direction"]) == ("bufferbloat", direction)
+    assert (phase["verdict"]["cause"], phase["findings"][0]["direction"]) == (
+        "bufferbloat", direction)
     if version == "1.1":
         assert self_ms == pytest.approx(ping_ms, rel=0.15)
         assert any("hides the send buffers" in warning for warning in result["warnings"])
@@ -65,9 +68,11 @@ def test_each_version_fills_a_deep_queue_and_times_it_as_ping_does(
 def test_loss_over_http_3_is_counted_each_way_and_never_blamed_on_a_host(lab):
     lab.delay(30)
     lab.offloads(False)
-    lab.router.nft("forward", *(f"udp {port} 4043 meta length gt 1000 numgen random mod 100 lt {share} drop"
+    lab.router.nft("forward", *(f"udp {port} 4043 meta length gt 1000 "
+                                f"numgen random mod 100 lt {share} drop"
                                 for port, share in (("sport", 6), ("dport", 3))))
-    result = scored(lab, "3", "--duration", 4, "--inp", 8, "--inc", 0, *nqtrace.serve(lab, "--http3").target)
+    result = scored(lab, "3", "--duration", 4, "--inp", 8, "--inc", 0,
+                    *nqtrace.serve(lab, "--http3").target)
 
     (phase,) = result["phases"]
     assert phase["loss_ratio"] == pytest.approx({"down": 0.06, "up": 0.03}, rel=0.35)
@@ -93,7 +98,8 @@ def test_a_slow_server_is_not_taken_for_the_network(lab, version):
     lab.delay(30)
     lab.shape(10e6, queue_ms=10)
     server = misbehaving(lab, version, think_s=0.15)
-    result = scored(lab, version, "--direction", "down", "--duration", 3, "--mnp", 1, *server.target)
+    result = scored(lab, version, "--direction", "down", "--duration", 3, "--mnp", 1,
+                    *server.target)
 
     stages = result["phases"][0]["breakdown"]["foreign"]["stages_ms"]
     assert stages["server"] == pytest.approx(150, rel=0.2) and stages["network"] < 60
@@ -104,7 +110,8 @@ def test_a_slow_server_is_not_taken_for_the_network(lab, version):
 def test_a_queue_that_quic_never_overflowed_clears_nothing(lab):
     lab.delay(30)
     lab.shape(20e6, queue_ms=20_000)
-    result = scored(lab, "3", "--direction", "down", "--mnp", 1, *QUICK, *nqtrace.serve(lab, "--http3").target)
+    result = scored(lab, "3", "--direction", "down", "--mnp", 1, *QUICK,
+                    *nqtrace.serve(lab, "--http3").target)
 
     assert result["path"]["quic"]["library"].startswith("ngtcp2 ")
     assert any("may not have filled the queue" in warning for warning in result["warnings"])
@@ -117,7 +124,8 @@ def test_http_1_1_has_no_rpm_where_tcp_cannot_time_a_download(lab):
     (phase,) = nqtrace.run(lab, "--http", "1.1", "--direction", "down", *QUICK,
                            *nqtrace.serve(lab).target)["phases"]
 
-    assert phase["rpm"] is None and "TCP timestamps" in phase["rpm_reason"] and phase["foreign_rpm"] > 0
+    assert phase["rpm"] is None and "TCP timestamps" in phase["rpm_reason"]
+    assert phase["foreign_rpm"] > 0
 
 
 @pytest.mark.sanitize
@@ -159,7 +167,8 @@ def test_http_3_needs_no_tcp_and_runs_over_ipv6_on_several_threads(lab):
     lab.shape(queue_ms=20)
     lab.router.nft("forward", "meta l4proto tcp reject with tcp reset")
     server = nqtrace.serve(lab, "--http3", "--cc", "reno")
-    result = scored(lab, "3", *QUICK, "--threads", 2, "--cc", "bbr", *server.trust, server.url(host=NAME_V6))
+    result = scored(lab, "3", *QUICK, "--threads", 2, "--cc", "bbr",
+                    *server.trust, server.url(host=NAME_V6))
 
     assert (result["path"]["ip_version"], result["path"]["transport"]) == (6, "QUIC")
     assert {socket["cc"] for socket in result["phases"][0]["sockets"]} == {"bbr"}
@@ -167,7 +176,8 @@ def test_http_3_needs_no_tcp_and_runs_over_ipv6_on_several_threads(lab):
 
 @pytest.mark.sanitize
 @pytest.mark.parametrize("behaviour", [
-    {"large_bytes": 400_000, "keep_alive": False, "upload_cap": 400_000}, {"chunked": True, "upload_early": True},
+    {"large_bytes": 400_000, "keep_alive": False, "upload_cap": 400_000},
+    {"chunked": True, "upload_early": True},
     {"tls": False}], ids=["closes, and has limits", "chunks, and answers early", "clear text"])
 def test_the_load_goes_on_whatever_a_server_of_1_1_does_with_its_connections(lab, behaviour):
     lab.shape(queue_ms=20)
@@ -183,20 +193,23 @@ def test_the_load_goes_on_whatever_a_server_of_1_1_does_with_its_connections(lab
     ({"replies": {"/small": {"status": 429}}}, "http", "/small: answered 429"),
     ({"replies": {"/large": {"status": 503}}}, "http", "/large: answered 503"),
     ({"replies": {"/upload": {"status": 404}}}, "http", "/upload: answered 404"),
-    ({"replies": {"/large": {"headers": {"content-encoding": "br"}, "body": "x"}}}, "http", "compressed"),
+    ({"replies": {"/large": {"headers": {"content-encoding": "br"}, "body": "x"}}},
+     "http", "compressed"),
     ({"replies": {"/small": {"headers": {"x-big": "x" * 17000}}}}, "http", "limit of 16384"),
     ({"small": "endless"}, "http", "limit of 65536"),
     ({"small": "stalled"}, "timeout", "no complete answer in 1 s"),
     ({"large_bytes": 100}, "load", "only 100 B"),
     ({"upload_unread": True}, "load", "stopped reading the upload"),
-    ({"cut_after": 300_000}, "connect|protocol", r"closed by the other end|broke the HTTP/3|reset \(H3_"),
+    ({"cut_after": 300_000}, "connect|protocol",
+     r"closed by the other end|broke the HTTP/3|reset \(H3_"),
 ], ids=lambda value: next(iter(value)) if isinstance(value, dict) else "")
 def test_a_fault_gets_a_prompt_named_error(lab, version, behaviour, kind, words):
     lab.shape(100e6, queue_ms=20)
     server = misbehaving(lab, version, **behaviour)
     started = time.monotonic()
 
-    found_kind, line = nqtrace.failure(lab, "--http", version, "--timeout", 1, "--mnp", 1, *server.target)
+    found_kind, line = nqtrace.failure(lab, "--http", version, "--timeout", 1, "--mnp", 1,
+                                       *server.target)
 
     assert re.fullmatch(kind, found_kind) and re.search(words, line), line
     assert time.monotonic() - started < 6
@@ -210,8 +223,8 @@ def test_a_broken_chunk_is_named(lab):
 
 
 @pytest.mark.sanitize
-@pytest.mark.parametrize("fault, words", [("untrusted", "self-signed"), ("other name", "name mismatch"),
-                                          ("expired", "expired")])
+@pytest.mark.parametrize("fault, words", [("untrusted", "self-signed"),
+                                          ("other name", "name mismatch"), ("expired", "expired")])
 def test_http_3_verifies_the_certificate(lab, fault, words):
     certificate = certs.make(lab, ["DNS:other.test" if fault == "other name" else f"DNS:{NAME}"],
                              expired=fault == "expired")
@@ -224,15 +237,17 @@ def test_http_3_verifies_the_certificate(lab, fault, words):
 
 
 @pytest.mark.sanitize
-@pytest.mark.parametrize("where, verdict", [("router", "drop"), ("router", "reject"), ("client", "drop"),
-                                            ("server", None)])
+@pytest.mark.parametrize("where, verdict", [("router", "drop"), ("router", "reject"),
+                                            ("client", "drop"), ("server", None)])
 def test_blocked_udp_is_named(lab, where, verdict):
     server = nqtrace.serve(lab, *["--http3"] * bool(verdict))
     if verdict:
-        getattr(lab, where).nft("forward" if where == "router" else "output", f"meta l4proto udp {verdict}")
+        getattr(lab, where).nft("forward" if where == "router" else "output",
+                                f"meta l4proto udp {verdict}")
     kind, line = nqtrace.failure(lab, "--http", 3, "--timeout", 1, *server.target)
 
-    assert kind in ("connect", "timeout") and "UDP, which HTTP/3 needs" in line and "blocked" in line
+    assert kind in ("connect", "timeout") and "UDP, which HTTP/3 needs" in line
+    assert "blocked" in line
 
 
 def moved(location, status=307):
@@ -244,7 +259,8 @@ def moved(location, status=307):
 def test_the_tests_urls_are_redirected_once_before_the_load(lab, host):
     lab.shape(queue_ms=20)
     names = ("small", "large", "upload")
-    server = tools.plain(lab, replies={f"{NAME}/{name}": moved(f"https://{host}/new/{name}") for name in names})
+    server = tools.plain(lab, replies={f"{NAME}/{name}": moved(f"https://{host}/new/{name}")
+                                       for name in names})
     result = nqtrace.run(lab, "-H", "X-Secret: 1", *QUICK, *server.target)
 
     asked = tools.events(server, "request")
@@ -268,9 +284,11 @@ def test_a_redirect_that_the_draft_or_safety_rules_out_is_named(lab, location, w
 
 
 @pytest.mark.parametrize("args, words", [
-    (["--http", 3, "--lowat", "16k"], "a lowat is TCP's"), (["--http", 3, "--trace", "ebpf"], "only TCP"),
+    (["--http", 3, "--lowat", "16k"], "a lowat is TCP's"),
+    (["--http", 3, "--trace", "ebpf"], "only TCP"),
     (["--http", 3, "--cc", "vegas"], "cubic reno bbr"), (["--http", "1.0"], "not one of"),
-    (["--http", "1.1", "--server-lowat", "16k"], "HTTP/2"), (["sweep", "--http", "1.1"], "needs HTTP/2"),
+    (["--http", "1.1", "--server-lowat", "16k"], "HTTP/2"),
+    (["sweep", "--http", "1.1"], "needs HTTP/2"),
     (["--http", 3, "--proxy", "http://192.0.2.1"], "needs UDP")])
 def test_what_a_version_cannot_do_is_refused(lab, args, words):
     assert words in nqtrace.error_line(nqtrace.call(lab, *args, NAME), 2)
@@ -281,10 +299,12 @@ def test_every_view_shows_a_result_of_http_3_and_a_comparison_notes_the_version(
     server = nqtrace.serve(lab, "--http3")
     results = [scored(lab, version, *QUICK, *server.target) for version in ("1.1", "3")]
     browser.open(pages.write(lab.directory, "report", results[1]))
-    assert browser.complaints == [] and "object Object" not in browser.evaluate("document.body.textContent")
+    assert browser.complaints == []
+    assert "object Object" not in browser.evaluate("document.body.textContent")
     pages.write(lab.directory, "compare", *results)
 
-    compared = json.loads(nqtrace.call(lab, "compare", "--json", "a.json", "b.json").stdout)["comparison"]
+    compared = json.loads(
+        nqtrace.call(lab, "compare", "--json", "a.json", "b.json").stdout)["comparison"]
     assert {"name": "path.http", "a": "HTTP/1.1", "b": "HTTP/3"} in compared["differences"]
     assert "HTTP/3 over QUIC" in nqtrace.call(lab, "report", "-v", "b.json").stdout
     for name, result in zip(("a.json", "b.json"), results):

@@ -52,7 +52,7 @@ def offsets(result):
 @pytest.mark.parametrize("address, local, remote", [
     (SERVER_V4, CLIENT_V4, SERVER_V4), (SERVER_V6, f"[{CLIENT_V6}]", f"[{SERVER_V6}]"),
     (f"::ffff:{SERVER_V4}", CLIENT_V4, SERVER_V4)], ids=["4", "6", "mapped"])
-def test_a_commands_socket_has_its_owner_addresses_and_exact_bytes(lab, echo, address, local, remote):
+def test_a_commands_socket_has_its_owner_addresses_and_bytes(lab, echo, address, local, remote):
     lab.delay(10)
     result = watching.command(lab, *watching.python(f"""
 peer = connected(address="{address}")
@@ -68,7 +68,8 @@ for _ in range(3):
     assert (socket["pid"], socket["comm"], process["pids"]) == (pid, "python3", [pid])
     assert (socket["local"], socket["remote"]) == (f"{local}:{port}", f"{remote}:{PORT}")
     assert (socket["sent_bytes"], socket["received_bytes"]) == (100_005, 100_005)
-    assert (socket["cc"], socket["lowat_bytes"], socket["lowat_source"]) == ("cubic", 12345, "socket")
+    assert (socket["cc"], socket["lowat_bytes"], socket["lowat_source"]) == (
+        "cubic", 12345, "socket")
     assert not socket["adopted"] and None not in socket["stages_ms"].values()
     assert socket["stages_ms"]["network"] >= socket["min_rtt_ms"] - 1 >= 9
 
@@ -104,7 +105,8 @@ def test_port_and_no_filter_keep_to_this_network_namespace(lab, echo):
     for offset in range(3):
         watching.program(lab.client, CHAT + f"say('ready'); chat({offset})").wait_for_stderr("chat")
     # It is among our processes, but in another network namespace.
-    lab.client.start("unshare", "--net", "sh", "-c", 'ip link set lo up; exec "$@"', "sh", *watching.python(f"""
+    lab.client.start("unshare", "--net", "sh", "-c", 'ip link set lo up; exec "$@"', "sh",
+                     *watching.python(f"""
 listener = socket.create_server(("127.0.0.1", {PORT}))
 near, far = connected(address="127.0.0.1"), listener.accept()[0]
 say("ready")
@@ -133,11 +135,13 @@ if chosen:
 held = [work(f"{{'other' if chosen else 'ours'}} {{talks}}", talks) for talks in (True, False)]
 time.sleep(60)
 """)
-    watch = watching.start(lab, "--pid", workers.wait_for_stderr(r"ready (\d+)\n")[1], host=lab.server)
+    watch = watching.start(lab, "--pid", workers.wait_for_stderr(r"ready (\d+)\n")[1],
+                           host=lab.server)
     ports = {}
     for turn in ("other True", "ours True", "other False", "ours False", "nobody"):
         client = watching.program(lab.client, "peer = connected(); peer.send(b'hello')\n"
-                                              "say(f'ready {peer.getsockname()[1]}'); time.sleep(60)")
+                                              "say(f'ready {peer.getsockname()[1]}')\n"
+                                              "time.sleep(60)")
         ports[turn] = client.wait_for_stderr(r"ready (\d+)\n")[1]
         lab.write(turn, "")
         turn == "nobody" or workers.wait_for_stderr(f"did {turn}")
@@ -165,13 +169,16 @@ if not os.fork():
 
 
 def test_past_the_limits_sockets_are_counted_and_said(lab, echo):
-    many = "held = [connected() for _ in range(30)]\n[peer.send(b'abc') and peer.recv(3) for peer in held]\n"
-    result = watching.command(lab, *watching.python(many), options=("--max-sockets", 12, "--keep", 5))
+    many = ("held = [connected() for _ in range(30)]\n"
+            "[peer.send(b'abc') and peer.recv(3) for peer in held]\n")
+    result = watching.command(lab, *watching.python(many),
+                              options=("--max-sockets", 12, "--keep", 5))
     holder = watching.program(lab.client, many + "say('ready'); time.sleep(60)")
     adopted = watching.result(watching.start(lab, "--max-sockets", 12, "--duration", 0.1, "--pid",
                                              watching.inner_pid(holder)))
 
-    assert result["socket_counts"] == adopted["socket_counts"] == {"followed": 12, "unfollowed": 18, "lost": 0}
+    assert result["socket_counts"] == adopted["socket_counts"] == {
+        "followed": 12, "unfollowed": 18, "lost": 0}
     assert len(result["sockets"]) == 5 and "18 more sockets" in result["warnings"][0]
     (process,) = result["processes"]
     assert (process["socket_count"], process["sent_bytes"]) == (12, 36)
@@ -193,31 +200,38 @@ for _ in range(3000):
 
 def test_a_command_keeps_its_output_and_gives_its_status(lab):
     process = nqtrace.call(lab, "watch", "-o", "saved.json", "--", "sh", "-c",
-                           "echo out; yes | head -c 0; grep Sig[BI] /proc/self/status; exit 7", "secret")
+                           "echo out; yes | head -c 0; grep Sig[BI] /proc/self/status; exit 7",
+                           "secret")
     plain = lab.client.run("sh", "-c", "grep Sig[BI] /proc/self/status").stdout
 
     assert (process.status, process.stdout) == (7, f"out\n{plain}")
     assert "sh ran as root" in process.stderr and "pipe" not in process.stderr
     text = (lab.directory / "saved.json").read_text()
-    assert saved.validate(nqtrace.parse(text), "watch")["command"] == {"name": "sh", "status": 7, "as_root": True}
+    assert saved.validate(nqtrace.parse(text), "watch")["command"] == {
+        "name": "sh", "status": 7, "as_root": True}
     assert "secret" not in text
 
 
-@pytest.mark.parametrize("name, status, words", [("no-such", 127, "No such file"), ("/etc/hosts", 126, "Permission denied")])
+@pytest.mark.parametrize("name, status, words", [("no-such", 127, "No such file"),
+                                                 ("/etc/hosts", 126, "Permission denied")])
 def test_a_command_that_cannot_run_ends_as_in_a_shell(lab, name, status, words):
-    assert f"cannot run {name}: {words}" in nqtrace.error_line(nqtrace.call(lab, "watch", "--", name), status)
+    assert f"cannot run {name}: {words}" in nqtrace.error_line(
+        nqtrace.call(lab, "watch", "--", name), status)
 
 
 def test_a_signal_goes_to_the_command_and_the_result_is_still_saved(lab):
-    watch = lab.client.start(nqtrace.binary(lab), "watch", "--json", "--", *watching.python("say('ready'); time.sleep(60)"))
+    watch = lab.client.start(nqtrace.binary(lab), "watch", "--json", "--",
+                             *watching.python("say('ready'); time.sleep(60)"))
     watch.wait_for_stderr("ready")
     watch.send(signal.SIGTERM)
 
-    assert watch.wait().status == nqtrace.parse(watch.stdout)["command"]["status"] == 128 + signal.SIGTERM
+    assert watch.wait().status == 128 + signal.SIGTERM
+    assert nqtrace.parse(watch.stdout)["command"]["status"] == 128 + signal.SIGTERM
 
 
 def test_a_command_outlasts_the_duration_and_one_that_leaves_children_is_said(lab):
-    outlasting = watching.command(lab, "sh", "-c", "sleep 1.5; : >done", options=("--duration", 0.1))
+    outlasting = watching.command(lab, "sh", "-c", "sleep 1.5; : >done",
+                                  options=("--duration", 0.1))
     daemon = watching.command(lab, "sh", "-c", "sleep 30 >/dev/null &")
 
     assert outlasting["duration_s"] < 1.5 and (lab.directory / "done").exists()
@@ -234,14 +248,18 @@ def test_a_signal_before_the_duration_is_an_interruption(lab):
 def test_it_sends_nothing_and_after_sigkill_nothing_is_left(lab, echo):
     holder = watching.program(lab.client, "peer = connected(); say('ready'); time.sleep(60)")
     lab.client.nft("output", 'meta l4proto != ipv6-icmp counter comment "sent"')
-    watch = lab.client.start(nqtrace.binary(lab), "watch", "--events", "--pid", watching.inner_pid(holder))
+    watch = lab.client.start(nqtrace.binary(lab), "watch", "--events",
+                             "--pid", watching.inner_pid(holder))
     watch.wait_until(lambda: tools.json_lines(watch), "an interval")
     held = {found for fd in os.listdir(f"/proc/{watch.pid}/fd")
-            for found in re.findall(r"^(prog|map|link)_id:\s*(\d+)", subprocess.getoutput(f"cat /proc/{watch.pid}/fdinfo/{fd}"), re.M)}
+            for found in re.findall(r"^(prog|map|link)_id:\s*(\d+)", subprocess.getoutput(
+                f"cat /proc/{watch.pid}/fdinfo/{fd}"), re.M)}
     watch.stop(signal.SIGKILL)
 
-    assert {kind for kind, _ in held} == {"prog", "map", "link"} and lab.client.nft_counts() == {"sent": 0}
-    wait_until(lambda: all(subprocess.run(["bpftool", kind, "show", "id", number], capture_output=True).returncode
+    assert {kind for kind, _ in held} == {"prog", "map", "link"}
+    assert lab.client.nft_counts() == {"sent": 0}
+    wait_until(lambda: all(subprocess.run(["bpftool", kind, "show", "id", number],
+                                          capture_output=True).returncode
                            for kind, number in held), "the kernel to free them")
 
 
@@ -257,15 +275,18 @@ peer.send(bytes(30)), peer.recv(30), peer.close(), time.sleep(2.2)
     intervals = [event for event in events if event["event"] == "interval"]
     (closed,) = (event for event in events if event["event"] == "closed")
     for rows in ("processes", "sockets"):
-        assert [row["received_bytes"] for each in intervals for row in each[rows] if row["received_bytes"]] == [700, 30]
-    assert last["event"] == "result" and closed == {"event": "closed"} | last["result"]["sockets"][0]
+        assert [row["received_bytes"] for each in intervals for row in each[rows]
+                if row["received_bytes"]] == [700, 30]
+    assert last["event"] == "result"
+    assert closed == {"event": "closed"} | last["result"]["sockets"][0]
 
 
 @pytest.mark.parametrize("args, words", [
     (["--pid", 4_000_000], "no such process"), (["--port", "80,0"], "from 1 to 65535"),
     (["--port", ",".join(map(str, range(1, 17))), "--port", 99], "more than 16"),
     (["--cgroup", "/etc"], "/etc is not a cgroup"), (["--"], "no command follows"),
-    (["--pid", 1, "--", "true"], "cannot be used with a command"), (["curl"], "unexpected argument"),
+    (["--pid", 1, "--", "true"], "cannot be used with a command"),
+    (["curl"], "unexpected argument"),
     (["--json", "--events"], "both need standard output"), (["-o", "x.txt"], ".csv, .prom, .html"),
     (["-o", "/no/where.json", "--", "touch", "ran"], "cannot write")])
 def test_a_mistake_is_named_before_anything_runs(lab, args, words):
@@ -281,9 +302,10 @@ def test_without_privilege_it_says_so_and_the_command_does_not_run(lab):
 
 def test_those_two_capabilities_are_enough(lab, echo):
     caps = "+bpf,+perfmon"
-    process = lab.client.start("setpriv", "--reuid=65534", f"--inh-caps={caps}", f"--ambient-caps={caps}",
-                               nqtrace.binary(lab), "watch", "--json", "--",
-                               *watching.python("peer = connected(); peer.send(b'x'); peer.recv(1)"))
+    process = lab.client.start("setpriv", "--reuid=65534", f"--inh-caps={caps}",
+                               f"--ambient-caps={caps}", nqtrace.binary(lab), "watch", "--json",
+                               "--", *watching.python("peer = connected()\n"
+                                                      "peer.send(b'x'); peer.recv(1)"))
     result = watching.result(process)
 
     assert offsets(result) == [0] and not result["command"]["as_root"]

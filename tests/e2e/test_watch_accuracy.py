@@ -32,13 +32,17 @@ def test_a_flow_of_gigabits_is_true_although_most_of_its_writes_get_no_date(lab,
     """The send buffer holds less than the bytes between two samples, which the hooks then spare."""
     lab.client.sysctl("net.ipv4.tcp_notsent_lowat", 1 << 19)
     lab.client.configure("tc", "qdisc add dev eth0 root tbf rate 4gbit burst 200k limit 9m")
-    lab.server.start("iperf3", "-s", "--forceflush", "--logfile", "/dev/stderr").wait_for_stderr("listening")
+    lab.server.start("iperf3", "-s", "--forceflush", "--logfile", "/dev/stderr").wait_for_stderr(
+        "listening")
     lab.client.start("iperf3", "-c", SERVER_V4, "-t", 30)
     watch = watching.start(lab)
-    readings = lab.client.run("sh", "-c", "for i in $(seq 400); do ss -tiHO; sleep 0.007; done").stdout
+    readings = lab.client.run(
+        "sh", "-c", "for i in $(seq 400); do ss -tiHO; sleep 0.007; done").stdout
     socket = max(watching.stop(watch)["sockets"], key=lambda socket: socket["sent_bytes"])
 
     ms = socket["stages_ms"]["send_buffer"]
-    reference_ms = 8000 * sum(map(int, re.findall(r"notsent:(\d+)", readings))) / 400 / socket["sent_bps"]
-    record_property("figure", f"watch, send buffer at 4 Gb/s: {ms:.2f} against {reference_ms:.2f} ms")
+    unsent = sum(map(int, re.findall(r"notsent:(\d+)", readings))) / 400
+    reference_ms = 8000 * unsent / socket["sent_bps"]
+    record_property("figure",
+                    f"watch, send buffer at 4 Gb/s: {ms:.2f} against {reference_ms:.2f} ms")
     assert socket["sent_bps"] > 3e9 and ms == pytest.approx(reference_ms, rel=0.1)

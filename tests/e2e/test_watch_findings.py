@@ -38,10 +38,13 @@ def test_a_deep_queue_is_bufferbloat_and_its_overflow_no_second_cause(lab):
 
 
 def test_random_loss_is_kept_out_of_the_network_stage(lab):
-    lab.router.nft("forward", f"tcp dport {PORT} meta length gt 200 numgen inc mod 16 15 counter drop comment \"lost\"")
+    lab.router.nft("forward", f"tcp dport {PORT} meta length gt 200 numgen inc mod 16 15 "
+                              'counter drop comment "lost"')
     lab.offloads(False)
-    watching.program(lab.server, "peer = accepted(); peer.recv(400_000, socket.MSG_WAITALL); peer.send(b'!')")
-    result = watching.command(lab, *watching.python("peer = connected(); peer.sendall(bytes(400_000)); peer.recv(1)"))
+    watching.program(lab.server,
+                     "peer = accepted(); peer.recv(400_000, socket.MSG_WAITALL); peer.send(b'!')")
+    result = watching.command(
+        lab, *watching.python("peer = connected(); peer.sendall(bytes(400_000)); peer.recv(1)"))
 
     (socket,) = result["sockets"]
     assert socket["retransmits"] == pytest.approx(lab.router.nft_counts()["lost"], abs=2)
@@ -71,7 +74,8 @@ while peer.recv(40, socket.MSG_WAITALL):
 peer = connected(); peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, {nodelay}); say("ready")
 while True:
     peer.send(bytes(20)), time.sleep(0.001), peer.send(bytes(20)), peer.recv(1)
-    if {nodelay}: peer.send(bytes(40)), peer.recv(1)  # two small segments draw an ACK at once, and one does not
+    # Two small segments draw an ACK at once, and one does not.
+    if {nodelay}: peer.send(bytes(40)), peer.recv(1)
 """, seconds=3.5)
 
     assert causes(result) == ([] if nodelay else ["nagle"])
@@ -87,7 +91,8 @@ def test_a_slow_reader_is_the_peers_window_at_one_end_and_itself_at_the_other(la
     watching.program(lab.server, "peer = accepted()\nwhile peer.recv(10_000): time.sleep(0.02)")
     result, _ = watch_sender(lab, seconds=4)
 
-    assert causes(result) == ["peer_window"] and "only move the wait" in result["findings"][0]["advice"]
+    assert causes(result) == ["peer_window"]
+    assert "only move the wait" in result["findings"][0]["advice"]
     assert causes(watching.stop(far)) == ["slow_reader"]
 
 
@@ -95,7 +100,8 @@ def test_a_slow_reader_is_the_peers_window_at_one_end_and_itself_at_the_other(la
 def test_a_zero_window_gives_a_bound_and_no_mean(lab, before):
     watching.program(lab.server, "peer = accepted(); time.sleep(60)")
     if before:
-        watching.program(lab.client, "peer = connected(); peer.send(bytes(1 << 22), socket.MSG_DONTWAIT)\n"
+        watching.program(lab.client, "peer = connected()\n"
+                                     "peer.send(bytes(1 << 22), socket.MSG_DONTWAIT)\n"
                                      "peer.settimeout(0.7)\ntry: peer.sendall(bytes(1 << 25))\n"
                                      "except TimeoutError: say('ready'); time.sleep(60)")
     far, near = (watching.start(lab, host=lab.server), watching.start(lab, "--duration", 2))
@@ -103,7 +109,8 @@ def test_a_zero_window_gives_a_bound_and_no_mean(lab, before):
         watching.program(lab.client, BULK)
     sender, receiver = watching.result(near), watching.stop(far)
 
-    for result, stage, cause in ((sender, "send_buffer", "peer_window"), (receiver, "receive_buffer", "slow_reader")):
+    for result, stage, cause in ((sender, "send_buffer", "peer_window"),
+                                 (receiver, "receive_buffer", "slow_reader")):
         (socket,) = result["sockets"]
         assert socket["stages_ms"][stage] is socket["percentiles_ms"][stage] is None
         assert 400 < socket["stages_at_least_ms"][stage] < 1000 * result["duration_s"] + 200
@@ -128,7 +135,8 @@ print(sum((at - arrivals[0][0]) * size for at, size in arrivals) / 1e6 * 1000)
     (socket,) = result["sockets"]
     arrival_ms, in_flight_ms = float(sink.wait().stdout), socket["rtt_ms"] - RTT_MS
     assert socket["stages_ms"]["send_buffer"] == pytest.approx(arrival_ms - in_flight_ms, rel=0.1)
-    assert (socket["comm"], socket["sent_bytes"], socket["unsent_bytes"]) == ("python3", 1_000_000, 0)
+    assert (socket["comm"], socket["sent_bytes"], socket["unsent_bytes"]) == (
+        "python3", 1_000_000, 0)
     assert socket["stages_ms"]["qdisc"] < 20 and socket["stages_ms"]["network"] is None
     assert "half-closed" in socket["stages_reason"]["network"]
 
@@ -163,15 +171,17 @@ def test_a_containers_sockets_are_chosen_by_pid_and_their_percentiles_are_true(l
     container = lab.client.start("unshare", "--pid", "--kill-child", *watching.python(LATE_READER))
     container.wait_for_stderr("ready")
     pid = watching.inner_pid(container)
-    watch = lab.client.start("unshare", "--net", "--time", "--monotonic", 1000, nqtrace.binary(lab), "watch",
-                             "--json", "--pid", pid)
+    watch = lab.client.start("unshare", "--net", "--time", "--monotonic", 1000, nqtrace.binary(lab),
+                             "watch", "--json", "--pid", pid)
     watch.wait_for_stderr("Watching")
     lab.write("go", "")
     result = watching.result(watch)
 
     (socket,) = result["sockets"]
-    waits_ms, found = sorted(map(float, container.stdout.split())), socket["percentiles_ms"]["receive_buffer"]
-    assert socket["pid"] > pid and socket["remote"] == f"{SERVER_V4}:{PORT}" and socket["samples"] == 40
+    waits_ms = sorted(map(float, container.stdout.split()))
+    found = socket["percentiles_ms"]["receive_buffer"]
+    assert socket["pid"] > pid and socket["remote"] == f"{SERVER_V4}:{PORT}"
+    assert socket["samples"] == 40
     assert 2 < socket["end_s"] <= result["duration_s"]
     assert socket["stages_ms"]["receive_buffer"] == pytest.approx(sum(waits_ms) / 20, rel=0.1)
     assert found["p50"] == pytest.approx(waits_ms[9], rel=0.15)
@@ -181,14 +191,18 @@ def test_a_containers_sockets_are_chosen_by_pid_and_their_percentiles_are_true(l
 def test_ecn_marks_are_counted_both_ways(lab):
     lab.offloads(False)
     lab.client.sysctl("net.ipv4.tcp_ecn", 1)
-    lab.router.nft("forward", *(f'tcp {port} {PORT} ip ecn ect0 numgen inc mod 20 19 {set_ecn("ip", "ce")} counter comment "{port}"'
+    lab.router.nft("forward", *(f'tcp {port} {PORT} ip ecn ect0 numgen inc mod 20 19 '
+                                f'{set_ecn("ip", "ce")} counter comment "{port}"'
                                 for port in ("sport", "dport")))
-    watching.program(lab.server, "peer = accepted(); peer.sendall(peer.recv(150_000, socket.MSG_WAITALL)); drain(peer)")
+    watching.program(lab.server, "peer = accepted()\n"
+                     "peer.sendall(peer.recv(150_000, socket.MSG_WAITALL)); drain(peer)")
     (socket,) = watching.command(lab, *watching.python(
-        "peer = connected(); peer.sendall(bytes(150_000)); peer.recv(150_000, socket.MSG_WAITALL)"))["sockets"]
+        "peer = connected(); peer.sendall(bytes(150_000))\n"
+        "peer.recv(150_000, socket.MSG_WAITALL)"))["sockets"]
 
     marks = lab.router.nft_counts()
-    assert (socket["ecn"]["negotiated"], socket["ecn"]["ce_received"]) == ("classic", marks["sport"])
+    assert (socket["ecn"]["negotiated"], socket["ecn"]["ce_received"]) == (
+        "classic", marks["sport"])
     # Classic ECN echoes a mark until the sender answers.
     assert socket["ecn"]["ce_echoed"] >= marks["dport"] > 0
 
@@ -206,7 +220,8 @@ def test_loss_without_a_queue_is_named(lab):
 
 def test_a_multipath_subflow_has_its_network_and_no_buffers(lab):
     watching.program(lab.server, f"""
-listener = socket.socket(proto=socket.IPPROTO_MPTCP); listener.bind(("", {PORT})); listener.listen(); say("ready")
+listener = socket.socket(proto=socket.IPPROTO_MPTCP); listener.bind(("", {PORT}))
+listener.listen(); say("ready")
 peer = listener.accept()[0]; peer.sendall(peer.recv(300_000, socket.MSG_WAITALL)); drain(peer)
 """)
     (socket,) = watching.command(lab, *watching.python(f"""

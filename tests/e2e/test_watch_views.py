@@ -17,7 +17,8 @@ NEW_FRAME = "\033[H\033[J"
 TALK = "peer = connected(); say('ready')\nwhile peer.send(bytes(100)): time.sleep(0.02)"
 SINKS = f"listener = socket.create_server(('', {PORT})); say('ready'); time.sleep(60)"
 # Each is what a process calls itself: at most 15 bytes.
-HOSTILE = [b"\033[2J\033]0;x\a", b"=1+1,\"\r\n;", b"<img src=x>", b"a\"b\\c\n}", b"\xff\xc2\x9b\xe2\x80\xae", b"%s%n"]
+HOSTILE = [b"\033[2J\033]0;x\a", b"=1+1,\"\r\n;", b"<img src=x>", b"a\"b\\c\n}",
+           b"\xff\xc2\x9b\xe2\x80\xae", b"%s%n"]
 
 
 def stored():
@@ -49,12 +50,15 @@ def page_text(browser, path):
 def test_the_lowat_that_is_advised_does_to_nginx_what_was_foretold(lab, sendfile, record_property):
     lab.delay(30)
     lab.shape(20e6, queue_ms=25)
-    lab.server.run("sh", "-c", stock.NGINX.format(folder="www", servers=f"server {{ listen 80; sendfile {sendfile}; }}"))
+    lab.server.run("sh", "-c", stock.NGINX.format(
+        folder="www", servers=f"server {{ listen 80; sendfile {sendfile}; }}"))
 
     def watch(name):
-        curl = lab.client.start("curl", "--silent", "--output", "/dev/null", f"http://{SERVER_V4}/large")
+        curl = lab.client.start("curl", "--silent", "--output", "/dev/null",
+                                f"http://{SERVER_V4}/large")
         lab.server.run("sh", "-c", "sleep 1")
-        result = watching.result(watching.start(lab, "--port", 80, "--duration", 4, "-o", name, host=lab.server))
+        result = watching.result(
+            watching.start(lab, "--port", 80, "--duration", 4, "-o", name, host=lab.server))
         curl.stop()
         return max(result["sockets"], key=lambda socket: socket["sent_bytes"]), result["findings"]
 
@@ -64,9 +68,12 @@ def test_the_lowat_that_is_advised_does_to_nginx_what_was_foretold(lab, sendfile
     after, _ = watch("after.json")
 
     ms = [socket["stages_ms"]["send_buffer"] for socket in (before, after)]
-    record_property("figure", f"watch, sendfile {sendfile}: {ms[0]:.0f} to {ms[1]:.1f} ms; foretold {foretold_ms}")
-    assert (finding["comm"], finding["cause"]) == ("nginx", "local_send_buffer") and ms[0] > 4 * ms[1]
-    assert foretold_ms / 1.5 < ms[1] < foretold_ms * 1.5 and "only move the wait" in finding["advice"]
+    record_property("figure", f"watch, sendfile {sendfile}: "
+                              f"{ms[0]:.0f} to {ms[1]:.1f} ms; foretold {foretold_ms}")
+    assert (finding["comm"], finding["cause"]) == ("nginx", "local_send_buffer")
+    assert ms[0] > 4 * ms[1]
+    assert foretold_ms / 1.5 < ms[1] < foretold_ms * 1.5
+    assert "only move the wait" in finding["advice"]
     assert after["sent_bps"] > 0.85 * before["sent_bps"]
     compared = " ".join(output(lab, "compare", "before.json", "after.json").split())
     assert "nginx's lowat_bytes" in compared and "now waits in the program" in compared
@@ -88,7 +95,8 @@ def test_every_view_gives_the_documents_figures(lab, browser):
         sample = surface.series(metrics).get(
             ("nqtrace_watch_stage_seconds", frozenset({("comm", "nginx"), ("stage", stage)})))
         if ms is None:
-            assert (row[f"{stage}_ms"], sample) == ("", None) and socket["stages_reason"][stage] in text
+            assert (row[f"{stage}_ms"], sample) == ("", None)
+            assert socket["stages_reason"][stage] in text
         else:
             assert (float(row[f"{stage}_ms"]), 1000 * float(sample)) == pytest.approx((ms, ms))
             assert float(row[f"{stage}_p99_ms"]) == socket["percentiles_ms"][stage]["p99"]
@@ -107,7 +115,8 @@ def test_a_comparison_pairs_processes_by_name_and_says_what_has_no_mean(lab, bro
     nginx["stages_at_least_ms"] = nginx["stages_at_least_ms"] | {"send_buffer": 900}
     page = page_text(browser, pages.write(lab.directory, "compare", a, b))
     text = output(lab, "compare", "a.json", "b.json")
-    (process,) = nqtrace.parse(output(lab, "compare", "--json", "a.json", "b.json"))["comparison"]["processes"]
+    (process,) = nqtrace.parse(
+        output(lab, "compare", "--json", "a.json", "b.json"))["comparison"]["processes"]
 
     (row,) = (row for row in process["rows"] if row["label"] == "send buffer")
     assert (row["a"], row["b"]) == (a["processes"][0]["stages_ms"]["send_buffer"], None)
@@ -135,25 +144,31 @@ def test_the_names_of_processes_stay_text_in_every_view(lab, browser):
     for name in HOSTILE:
         watching.program(lab.client, f"open('/proc/self/comm', 'wb', 0).write({name})\n{TALK}")
     with terminal.Session(lab.client, nqtrace.binary(lab), "watch", "-v", "--duration", 1.5,
-                          *(f"--output=a.{kind}" for kind in ("json", "csv", "prom", "html"))) as session:
+                          *(f"--output=a.{kind}"
+                            for kind in ("json", "csv", "prom", "html"))) as session:
         shown = "\n".join(plain_lines(session.rest()))
 
     assert session.process.wait().status == 0 and "%s%n" in shown and "<img src=x>" in shown
-    assert not re.search("[\0-\t\v-\x1f\x7f-\x9f\u202e]", shown) and max(map(len, shown.splitlines())) <= 80
+    assert not re.search("[\0-\t\v-\x1f\x7f-\x9f\u202e]", shown)
+    assert max(map(len, shown.splitlines())) <= 80
     watch = saved.validate(nqtrace.parse((lab.directory / "a.json").read_text()), "watch")
     rows = list(csv.reader((lab.directory / "a.csv").open(newline="")))
-    assert len(watch["processes"]) == len(rows) - 1 == len(HOSTILE) and len(set(map(len, rows))) == 1
+    assert len(watch["processes"]) == len(rows) - 1 == len(HOSTILE)
+    assert len(set(map(len, rows))) == 1
     assert not any(row[0].startswith("=") for row in rows)
     saved.check_metrics((lab.directory / "a.prom").read_text())
-    assert "<img src=x>" in page_text(browser, lab.directory / "a.html") and browser.texts("img") == []
+    assert "<img src=x>" in page_text(browser, lab.directory / "a.html")
+    assert browser.texts("img") == []
 
 
 @pytest.mark.sanitize
 def test_the_live_table_fits_puts_the_worst_first_and_leaves_a_summary(lab):
-    watching.program(lab.server, f"{SINKS.replace('time.sleep(60)', 'peer = listener.accept()[0]')}\n"
-                                 "while peer.send(bytes(100)): time.sleep(0.02)")
+    watching.program(lab.server,
+                     f"{SINKS.replace('time.sleep(60)', 'peer = listener.accept()[0]')}\n"
+                     "while peer.send(bytes(100)): time.sleep(0.02)")
     watching.program(lab.client, "open('/proc/self/comm', 'wb', 0).write(b'sluggard')\n"
-                                 "peer = connected(); say('ready')\nwhile peer.recv(10**6): time.sleep(0.8)")
+                                 "peer = connected(); say('ready')\n"
+                                 "while peer.recv(10**6): time.sleep(0.8)")
     for _ in range(8):
         watching.program(lab.client, TALK)
 
@@ -170,7 +185,8 @@ def test_the_live_table_fits_puts_the_worst_first_and_leaves_a_summary(lab):
 
     assert session.process.wait().status == 0 and "Watched 9 sockets" in summary
     assert by_process[4].startswith("sluggard") and len(by_process) == 10
-    assert re.fullmatch(rf"sluggard \d+  \S+ to {SERVER_V4}:{PORT}", by_socket[4]) and len(by_socket) == 10
+    assert re.fullmatch(rf"sluggard \d+  \S+ to {SERVER_V4}:{PORT}", by_socket[4])
+    assert len(by_socket) == 10
     assert max(map(len, by_process + by_socket + plain_lines(summary))) <= 80
 
 
@@ -190,4 +206,5 @@ say("hello " + input("name? ")), input(), time.sleep(0.3), sys.exit(9)
         session.type("\n")
         shown += session.rest()
 
-    assert session.process.wait().status == 9 and shown.count("interrupted") == 1 and NEW_FRAME not in shown
+    assert session.process.wait().status == 9 and shown.count("interrupted") == 1
+    assert NEW_FRAME not in shown

@@ -73,8 +73,9 @@ def start(run, folder):
         folder=f"{folder}/sink",
         servers=_server((8004, 8006), "location / { proxy_pass http://127.0.0.1:1; }")
         + _server((8304, 8306), "")) + SINKS)
-    relays = "".join(f"location /{version} {{ proxy_pass http://{address}:{8300 + version}/large; }}"
-                     for version, address in SERVER.items())
+    relays = "".join(
+        f"location /{version} {{ proxy_pass http://{address}:{8300 + version}/large; }}"
+        for version, address in SERVER.items())
     script = "ip link set lo up; echo 4096 100000 100000 | tee /proc/sys/net/ipv4/tcp_[rw]mem"
     script += NGINX.format(folder=f"{folder}/source", servers=(
         _server((8104, 8106), "sendfile on;") + _server((8204, 8206), "sendfile off;")
@@ -154,5 +155,6 @@ def judge(scene, idle_ms=None):
         for ms, reference_ms, _ in found:
             assert reference_ms > 50 or "buffer" not in stage, found
             assert ms == pytest.approx(reference_ms, rel=0.1, abs=2), (stage, found)
-    return {stage: "{:.1f} against {:.1f} ms".format(*max(found, key=lambda pair: abs(pair[0] - pair[1])))
+    return {stage: "{:.1f} against {:.1f} ms".format(
+                *max(found, key=lambda pair: abs(pair[0] - pair[1])))
             for stage, found in pairs.items()}

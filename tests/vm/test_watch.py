@@ -1,4 +1,4 @@
-"""`watch` on each kernel's own hooks, and with the cgroups and devices that only the guests have."""
+"""`watch` on each kernel's own hooks, and with the cgroups and devices that only guests have."""
 
 import json
 import re
@@ -94,25 +94,29 @@ def test_a_command_that_exits_with_bytes_unsent_is_followed_to_their_end(lab):
 
     drain_ms = 8000 * (500_000 - 2 * 12_000) / payload_bps(4_000_000)
     assert socket["stages_ms"]["send_buffer"] == pytest.approx(drain_ms / 2, rel=0.1)
-    assert (socket["comm"], socket["sent_bytes"], socket["stages_ms"]["network"]) == ("nc", 500_000, None)
+    assert (socket["comm"], socket["sent_bytes"], socket["stages_ms"]["network"]) == (
+        "nc", 500_000, None)
 
 
 def test_a_write_that_blocks_under_a_zero_window_is_dated_as_it_blocks(lab):
     """The reader takes 100 kB twice a second, and one write of 20 MB refills the buffer."""
     lab.run("server", """
         echo 4096 100000 100000 >/proc/sys/net/ipv4/tcp_rmem
-        nc -l -p 7000 -e sh -c 'while head -c 100000 >/dev/null; do sleep 0.5; done' >/dev/null 2>&1 &
+        nc -l -p 7000 -e sh -c 'while head -c 100000 >/dev/null; do sleep 0.5; done' \
+            >/dev/null 2>&1 &
         until ss -Htl | grep -q 7000; do sleep 0.05; done""")
     *readings, result = lab.run("client", f"""
         echo 4096 200000 200000 >/proc/sys/net/ipv4/tcp_wmem
         nc {SERVER_V4} 7000 -e dd if=/dev/zero bs=20M count=1 & sleep 1; : >/tmp/out
         nqtrace watch --json --duration 12 --pid $! >/tmp/out &
-        until [ -s /tmp/out ]; do ss -HtiO; sleep 0.17; done; tr -d '\\n' </tmp/out""").stdout.splitlines()
+        until [ -s /tmp/out ]; do ss -HtiO; sleep 0.17; done
+        tr -d '\\n' </tmp/out""").stdout.splitlines()
 
     result = json.loads(result)
     (socket,) = result["sockets"]
     unsent = mean(int(re.search(r"notsent:(\d+)", line)[1]) for line in readings)
-    assert socket["stages_ms"]["send_buffer"] == pytest.approx(8000 * unsent / socket["sent_bps"], rel=0.1)
+    assert socket["stages_ms"]["send_buffer"] == pytest.approx(
+        8000 * unsent / socket["sent_bps"], rel=0.1)
     assert [finding["cause"] for finding in result["findings"]] == ["peer_window"]
 
 
@@ -147,4 +151,5 @@ def test_a_queue_under_encryption_is_not_blamed_on_the_network(lab, stack):
     for stage in ("qdisc", "network", "loss_recovery"):
         assert socket["stages_ms"][stage] is socket["stages_at_least_ms"][stage] is None
         assert "encrypted" in socket["stages_reason"][stage]
-    assert {finding["cause"] for finding in result["findings"]} <= {"local_send_buffer", "peer_window"}
+    assert {finding["cause"] for finding in result["findings"]} <= {
+        "local_send_buffer", "peer_window"}

@@ -53,7 +53,7 @@ void wire_transmit(struct wire *wire)
     wire->scratch->out_length = 0;
     if (wire->failure)
         return;
-    if (old) {
+    if (wire->backlog) {
         size_t done = hand_over(wire, wire->backlog, old);
         old -= done;
         memmove(wire->backlog, wire->backlog + done, old);

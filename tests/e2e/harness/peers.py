@@ -1,4 +1,4 @@
-"""nghttpd, Caddy and Traffic Server as servers, and nghttp as a client. nginx has its own module."""
+"""nghttpd, Caddy and Traffic Server as servers, and nghttp as a client. nginx has a module."""
 
 import json
 import os

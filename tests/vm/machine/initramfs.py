@@ -10,7 +10,8 @@ from pathlib import Path
 INIT = Path(__file__).resolve().parents[1] / "init.sh"
 # dash is the shell because busybox's would run its own ip, tc and ping in place of these.
 PROGRAMS = {"busybox": "busybox", "sh": "dash", "ip": "ip", "tc": "tc", "ss": "ss", "ping": "ping",
-            "nft": "nft", "wg": "wg", "iw": "iw", "iperf3": "iperf3", "curl": "curl", "nginx": "nginx"}
+            "nft": "nft", "wg": "wg", "iw": "iw", "iperf3": "iperf3", "curl": "curl",
+            "nginx": "nginx"}
 FOLDERS = ("applets", "dev", "proc", "run", "sys", "tmp", "var/run")
 
 

@@ -15,25 +15,23 @@
 struct knock {
     struct quic_opening opening;
     union address peer;
-    union {
-        struct cmsghdr aligned;
-        char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo))];
-    } control;
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(struct in6_pktinfo))];
     struct iovec part;
     struct msghdr message;
 };
 
 /* From the address that it came to, which the same control message names. */
-static void answer(int fd, struct knock *knock, uint8_t *bytes, ngtcp2_ssize length)
+static void answer(int fd, const struct knock *knock, uint8_t *bytes, ngtcp2_ssize length)
 {
-    knock->part = (struct iovec){bytes, (size_t)length};
+    struct msghdr reply = knock->message;
+    reply.msg_iov = &(struct iovec){bytes, (size_t)length};
     if (length > 0 && (size_t)length < knock->opening.length)
-        sendmsg(fd, &knock->message, MSG_DONTWAIT);
+        sendmsg(fd, &reply, MSG_DONTWAIT);
 }
 
 static union address local_address(const struct door *door, const struct knock *knock)
 {
-    const struct cmsghdr *info = &knock->control.aligned;
+    const struct cmsghdr *info = CMSG_FIRSTHDR(&knock->message);
     union address local = {.any.sa_family = knock->peer.any.sa_family};
     struct in6_pktinfo v6;
     struct in_pktinfo v4;
@@ -136,13 +134,13 @@ static void on_ready(int fd, UNUSED short what, void *context)
                                           .msg_namelen = sizeof(knock.peer),
                                           .msg_iov = &knock.part,
                                           .msg_iovlen = 1,
-                                          .msg_control = &knock.control,
+                                          .msg_control = knock.control,
                                           .msg_controllen = sizeof(knock.control)}};
         ssize_t length = recvmsg(fd, &knock.message, 0);
         if (length < 0)
             return;
         knock.opening.length = (size_t)length;
-        if (length >= NGTCP2_MAX_UDP_PAYLOAD_SIZE && knock.message.msg_controllen &&
+        if (length >= NGTCP2_MAX_UDP_PAYLOAD_SIZE && CMSG_FIRSTHDR(&knock.message) &&
             !(knock.message.msg_flags & (MSG_TRUNC | MSG_CTRUNC)))
             consider(context, fd, &knock);
     }
