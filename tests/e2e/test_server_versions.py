@@ -100,11 +100,13 @@ def test_curl_can_use_every_url_over_1_1(lab, tls, option):
     ([b"GET /" + b"a" * 40000], "431", True),
     ([b"POST /upload HTTP/1.1\r\nContent-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n"],
      "400", True),
+    ([b"GET /small HTTP/1.1\r\nHost : a\r\n\r\n"], "400", True),
+    ([b"GET /small HTTP/1.1\r\nHost: a\r\n: b\r\n\r\n"], "400", True),
     ([b"\x16\x03\x01\x02\x00"], "400", True),
     ([b"\r\n" * 40000], "", True),
 ], ids=["pipelined", "in pieces", "close", "continue", "refused before its body",
         "refused amid its body", "connect", "large head", "endless target", "two lengths",
-        "not HTTP", "blank lines"])
+        "space in a name", "no name", "not HTTP", "blank lines"])
 def test_a_request_of_1_1_gets_its_answer_and_the_right_end(lab, pieces, answered, closes):
     nqtrace.serve(lab, tls=False)
 

@@ -127,7 +127,13 @@ static int on_value_end(llhttp_t *parser)
     if (on_text(parser, "", 1))
         return -1;
     const char *name = h1->text.items, *value = name + MIN(h1->value_at, h1->text.len - 1);
-    h1->text.len = 0;
+    /* Before version 9 llhttp lets these through (RFC 9112 section 5.1). */
+    bool named = h1->value_at > 1 && !strchr(name, ' ');
+    h1->text.len = h1->value_at = 0;
+    if (!named) {
+        llhttp_set_error_reason(parser, "Invalid header token");
+        return HPE_USER;
+    }
     if (h1->now.head_read)
         return HPE_OK;
     h1->now.awaits_continue |= http_serves(conn) && parser->http_minor &&
@@ -225,8 +231,7 @@ static void reject(struct http_conn *conn, llhttp_errno_t fault)
                    llhttp_get_error_reason(&h1->parser) ?: llhttp_errno_name(fault));
 }
 
-/* llhttp skips blank lines, reasons and chunks' extensions of any length, so they are counted here.
- */
+/* llhttp skips blank lines, reasons and chunks' extensions of any length: they count here. */
 void h1_input_feed(struct http_conn *conn, const uint8_t *data, size_t length)
 {
     struct h1 *h1 = h1_of(conn);
