@@ -137,6 +137,7 @@ static void quic_free(struct http_conn *conn)
     ngtcp2_conn_del(quic->transport);
     if (quic->tls)
         gnutls_deinit(quic->tls);
+    heap_free(&quic->heap);
     free(quic->opening);
     close(wire_release(&conn->wire));
 }

@@ -6,6 +6,7 @@
 #include <nghttp3/nghttp3.h>
 
 #include "http/h3/compat.h"
+#include "http/h3/heap.h"
 #include "http/parts.h"
 
 #define QUIC_ID_BYTES 16
@@ -19,6 +20,7 @@ struct burst {
 
 struct quic {
     ngtcp2_conn *transport;
+    struct heap heap;
     nghttp3_conn *http; /* from when the handshake is over */
     gnutls_session_t tls;
     ngtcp2_crypto_conn_ref reference;

@@ -141,7 +141,7 @@ static int start_server(struct http_conn *conn, const ngtcp2_callbacks *callback
     params->disable_active_migration = 1;
     compat_note_retry(settings, params, &head);
     return ngtcp2_conn_server_new(&quic->transport, &head.scid, our_id, &path, head.version,
-                                  callbacks, settings, params, NULL, conn);
+                                  callbacks, settings, params, heap_init(&quic->heap), conn);
 }
 
 bool transport_start(struct http_conn *conn)
@@ -190,7 +190,7 @@ bool transport_start(struct http_conn *conn)
     int fault = serves ? start_server(conn, &callbacks, &settings, &params, &ids[0])
                        : ngtcp2_conn_client_new(&quic->transport, &ids[1], &ids[0], &path,
                                                 NGTCP2_PROTO_VER_V1, &callbacks, &settings, &params,
-                                                NULL, conn);
+                                                heap_init(&quic->heap), conn);
     return !fault && crypto_start(conn);
 }
 
