@@ -34,7 +34,7 @@ def fills_link(lab):
     """fills_link(result, phase, rate_bps, tolerance) compares goodput with a shaped link's rate.
 
     The link is this machine's software, and may carry nothing while a CPU stands still. That time
-    is measured. A sender that waits for a CPU leaves the link idle too, so the test runs `alone`.
+    is measured. A sender that waits for a CPU leaves the link idle too, so the test is `timed`.
     """
     pauses = tools.PauseWatch(lab.router)
 

@@ -58,7 +58,10 @@ def test_every_format_holds_the_same_figures_as_the_text(lab):
 def test_numbers_ignore_a_locale_with_decimal_commas(lab):
     subprocess.run(["localedef", "-i", "de_DE", "-f", "UTF-8", lab.directory / "de_DE.UTF-8"],
                    check=True)
-    german = {"LOCPATH": str(lab.directory), "LC_ALL": "de_DE.UTF-8"}
+    # glibc's newlocale loses its copy of LOCPATH, and a library under GnuTLS calls it at the start.
+    known = lab.write("leaks", "leak:__argz_add_sep\n")
+    german = {"LOCPATH": str(lab.directory), "LC_ALL": "de_DE.UTF-8",
+              "LSAN_OPTIONS": f"suppressions={known}:print_suppressions=0"}
     assert lab.client.run("printf", "%.1f", "1", env=german).stdout == "1,0"
 
     for view in ("text", "json", "csv", "prom", "html"):

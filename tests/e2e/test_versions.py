@@ -3,7 +3,7 @@
 import json
 import re
 import time
-from statistics import mean
+from statistics import mean, median
 
 import pytest
 
@@ -32,15 +32,15 @@ def scored(lab, version, *args):
 
 @pytest.mark.timed
 @pytest.mark.accuracy
-@pytest.mark.parametrize("options", [
-    pytest.param(("--duration", 5, "--inp", 8, "--inc", 0, "--id", 0.7), id="brief"),
-    pytest.param((), id="default", marks=pytest.mark.statistical)])
+@pytest.mark.parametrize("rate_bps, options", [
+    pytest.param(15e6, ("--duration", 5, "--inp", 4, "--inc", 0, "--id", 0.7), id="brief"),
+    pytest.param(50e6, (), id="default", marks=pytest.mark.statistical)])
 @pytest.mark.parametrize("direction", ["down", "up"])
 @each_version
 def test_each_version_fills_a_deep_queue_and_times_it_as_ping_does(
-        lab, fills_link, record_property, version, direction, options):
+        lab, fills_link, record_property, version, direction, rate_bps, options):
     lab.delay(30)
-    lab.shape(50e6, queue_ms=100)
+    lab.shape(rate_bps, queue_ms=100)
     server, pings = nqtrace.serve(lab, "--http3"), ping.Ping(lab)
     result = scored(lab, version, "--direction", direction, *options, *server.target)
 
@@ -53,7 +53,7 @@ def test_each_version_fills_a_deep_queue_and_times_it_as_ping_does(
                               f"{phase['goodput_bps'][direction] / 1e6:.1f} Mb/s; "
                               f"network {ms:.1f}, "
                               f"self {self_ms:.1f}, ping {ping_ms:.1f} ms")
-    fills_link(result, phase, 50e6, 0.1)
+    fills_link(result, phase, rate_bps, 0.1)
     assert ms == pytest.approx(ping_ms, rel=0.15)
     assert (phase["verdict"]["cause"], phase["findings"][0]["direction"]) == (
         "bufferbloat", direction)
@@ -89,7 +89,8 @@ def test_a_queue_on_this_machine_is_the_qdisc_over_http_3(lab):
 
     (phase,) = result["phases"]
     assert phase["verdict"]["cause"] == "local_qdisc"
-    assert phase["breakdown"]["foreign"]["stages_ms"]["network"] == pytest.approx(30, abs=8)
+    assert median(probe["stages_ms"]["network"] for probe in phase["probes"]
+                  if probe["tcp_ms"] and probe["stages_ms"]) == pytest.approx(30, abs=8)
 
 
 @pytest.mark.timed

@@ -12,8 +12,11 @@ pytestmark = [pytest.mark.timed, pytest.mark.accuracy]
 RTT_MS = 30
 
 
-@pytest.mark.parametrize("place", ["up", "client"], ids=["router", "own qdisc"])
+@pytest.mark.parametrize("place", [
+    pytest.param("up", id="router"),
+    pytest.param("client", id="own qdisc", marks=pytest.mark.statistical)])
 def test_stock_programs_wait_as_long_as_their_queues_say(lab, place, record_property):
+    """Behind our own qdisc only an idle ping can judge the network. The guests do that in CI."""
     lab.delay(RTT_MS)
     lab.shape(stock.RATE_BPS, queue_ms=300, at=[place])
     idle_ms = min(ping.idle_ms(lab))

@@ -102,6 +102,13 @@ def mean_backlog_bytes(text):
     return mean([int(number) * (1024 if unit else 1) for number, unit in found] or [0])
 
 
+def _backlog_ms(text):
+    """Over the rate that the qdisc reached, which on a busy machine is less than it was given."""
+    times_s = [float(at_s) for at_s in re.findall(r"^at ([\d.]+)$", text, re.M)]
+    sent = [int(count) for count in re.findall(r"^qdisc .*: root.*\n Sent (\d+)", text, re.M)]
+    return 1000 * mean_backlog_bytes(text) / linear_regression(times_s, sent).slope if sent else 0
+
+
 def _parse(text):
     readings, at_s = defaultdict(list), None
     for line in text.splitlines():
@@ -112,8 +119,7 @@ def _parse(text):
             readings[found[2], found[3]].append((
                 at_s, int(counts["notsent"]), int(counts["bytes_acked"]), int(found[1]),
                 int(counts["bytes_received"])))
-    return Scene(json.loads(text[text.index("{"):]), readings,
-                 8000 * mean_backlog_bytes(text) / RATE_BPS,
+    return Scene(json.loads(text[text.index("{"):]), readings, _backlog_ms(text),
                  mean(map(float, re.findall(r"time=([\d.]+) ms", text))))
 
 

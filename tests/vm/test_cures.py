@@ -8,6 +8,9 @@ from machine.lab import payload_bps
 
 RATE_BPS = 6_000_000
 LOAD = ("--inp", 4, "--mnp", 4, "--duration", 3, "--id", 0.5, "--ptc", 15)
+# The advice is the same on every kernel, so the guests share these out.
+on_the_older = pytest.mark.guests("6.1", "unstable")
+on_the_newer = pytest.mark.guests("6.12", "unstable")
 
 
 def finding(lab, direction, cause):
@@ -16,7 +19,8 @@ def finding(lab, direction, cause):
     return next((each for each in phase["findings"] if each["cause"] == cause), {"ms": 0})
 
 
-@pytest.mark.parametrize("direction, device", [("up", "WAN"), ("down", "LAN")])
+@pytest.mark.parametrize("direction, device", [pytest.param("up", "WAN", marks=on_the_older),
+                                               pytest.param("down", "LAN", marks=on_the_newer)])
 def test_the_printed_cake_command_cures_bufferbloat(lab, record_property, direction, device):
     """The queue is in the transit host, as in a modem, and the command goes on the router."""
     lab.qdisc("netem delay 20ms", at=["down" if direction == "up" else "server"])
@@ -36,6 +40,7 @@ def test_the_printed_cake_command_cures_bufferbloat(lab, record_property, direct
     assert queue <= 0.2 and goodput >= 0.85
 
 
+@on_the_older
 def test_a_shaper_before_a_policer_cures_its_loss(lab):
     lab.netem("delay 10ms")
     lab.run("transit", "nft 'table inet lab { chain forward { type filter hook forward priority 0; "
@@ -48,6 +53,7 @@ def test_a_shaper_before_a_policer_cures_its_loss(lab):
     assert finding(lab, "up", "loss")["ms"] <= before["ms"] / 5
 
 
+@on_the_newer
 def test_the_command_cures_a_fifo_for_what_is_received(lab):
     lab.netem("delay 10ms")
     lab.run("client", f"""
