@@ -230,8 +230,7 @@ void http_fail(struct http_conn *conn, const struct error *err)
 
 void http_dismiss(struct http_conn *conn, const struct error *err)
 {
-    /* To a client that is in mid-request, a goodbye would pass the failure off as an orderly end.
-     */
+    /* To a client in mid-request, a goodbye would pass the failure off as an orderly end. */
     conn->owes_goodbye |= conn->state == HTTP_OPEN && !conn->stream_count;
     http_fail(conn, err);
 }

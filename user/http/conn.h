@@ -52,8 +52,7 @@ struct http_stream_ops {
     void (*on_close)(struct http_stream *stream, enum http_ending ending);
 };
 
-/* A marked request's way through a transport that the kernel's tracer cannot follow. 0: not seen.
- */
+/* A marked request's way through a transport that the tracer cannot follow. 0: not seen. */
 struct http_passage {
     int64_t queued_ns, transmitted_ns, acked_ns;
     int64_t preceded_ns;   /* the last data to arrive before the ACK */

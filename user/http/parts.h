@@ -59,8 +59,7 @@ struct http_dialect {
     void (*goodbye)(struct http_conn *conn);
 };
 
-/* Takes over `fd` and `ssl`. The carrier's part is zeroed. NULL, with both freed, without memory.
- */
+/* Owns `fd` and `ssl`. The carrier's part is zeroed. NULL, with both freed, without memory. */
 struct http_conn *http_allocate(const struct http_setup *setup, const struct http_carrier *carrier,
                                 size_t part_size, int fd, SSL *ssl);
 
