@@ -1,5 +1,7 @@
 """Flow queueing and AQM at the bottleneck."""
 
+from statistics import mean
+
 import pytest
 
 from machine.lab import FRAME_BYTES, Lab, payload_bps
@@ -62,8 +64,13 @@ def test_a_short_flow_queue_is_not_charged_to_the_server(lab):
     lab.netem(f"delay {BASE_MS / 2}ms")
     lab.shape(10_000_000, "cake")
     lab.request_ecn()
-    down, up = traced_phases(lab.measure("--inp", "4", "--mnp", "4", "--id", "0.4", "--ptc", "10",
-                                         "--sequential", "--duration", "2"))
-    # Both ends send by the same rule, so a response waits to leave as long as a request does.
-    send_buffer_ms = up["breakdown"]["self_up"]["stages_ms"]["send_buffer"]
-    assert down["breakdown"]["self_down"]["stages_ms"]["server"] < send_buffer_ms + 2
+    phase = traced_phase(lab.measure("--inp", "4", "--mnp", "4", "--id", "0.4", "--ptc", "10",
+                                     "--direction", "down", "--duration", "3"))
+    # The sender's own TCP times the flow's queue, and not the response's wait for the window.
+    rtt_ms = mean(sample["srtt_ms"] for socket in phase["sockets"]
+                  for sample in socket["server"]["samples"]
+                  if sample["t_s"] > phase["window"]["start_s"])
+    # It also times an ACK's wait for a second segment, which is at most a turn of the four flows.
+    turn_ms = 4 * FRAME_BYTES * 8000 / 10_000_000
+    network_ms = phase["breakdown"]["self_down"]["stages_ms"]["network"]
+    assert BASE_MS + 2 < rtt_ms - turn_ms < network_ms < rtt_ms + 2
