@@ -113,7 +113,7 @@ static int parse_proxy(void *field, const char *text, struct error *err)
 {
     if (proxy_parse(field, text, err))
         return -1;
-    char *start = strstr(text, "://") + strlen("://"), *at = strrchr(start, '@');
+    char *start = strstr((char *)text, "://") + strlen("://"), *at = strrchr(start, '@');
     if (at)
         memset(start, '*', (size_t)(at - start));
     return 0;
