@@ -6,9 +6,11 @@ import pytest
 
 pytest.register_assert_rewrite("harness", "shared")
 
-from harness import nqtrace, tools  # noqa: E402 (must follow the line above)
+from harness import nqtrace, steal, tools  # noqa: E402 (must follow the line above)
 from harness.browser import Browser  # noqa: E402
 from harness.lab import Lab, payload_bps  # noqa: E402
+
+stolen = steal.meter()
 
 
 @pytest.fixture
@@ -68,3 +70,5 @@ def pytest_terminal_summary(terminalreporter):
     for report in reports:
         for figure in (value for name, value in report.user_properties if name == "figure"):
             terminalreporter.line(figure)
+    if terminalreporter.getreports("failed"):
+        terminalreporter.line(f"The machine's host took {stolen():.0%} of the CPUs' time.")

@@ -3,6 +3,7 @@
 import contextlib
 import multiprocessing
 
+from harness import steal
 from harness.paths import CAUSES
 
 # Well under one core: with more, the delay line queues and the client waits for a CPU.
@@ -11,13 +12,6 @@ MOST_BPS = 250e6
 
 _changed = multiprocessing.Condition()
 _taken_bps = multiprocessing.Value("d", 0, lock=False)
-
-
-def _ticks():
-    """The CPUs' time so far: what a virtual machine's host took, and all."""
-    with open("/proc/stat") as stat:
-        ticks = [int(word) for word in stat.readline().split()[1:9]]
-    return ticks[-1], sum(ticks)
 
 
 @contextlib.contextmanager
@@ -29,14 +23,8 @@ def taken_by(path):
     with _changed:
         _changed.wait_for(lambda: _taken_bps.value + wanted_bps <= MOST_BPS)
         _taken_bps.value += wanted_bps
-    before = _ticks()
-
-    def stolen():
-        taken, passed = (now - then for now, then in zip(_ticks(), before))
-        return taken / passed
-
     try:
-        yield stolen
+        yield steal.meter()
     finally:
         with _changed:
             _taken_bps.value -= wanted_bps
