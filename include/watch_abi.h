@@ -43,6 +43,7 @@ enum watch_flag {
     WATCH_ECN = 1 << 5,
     WATCH_ACCURATE_ECN = 1 << 6,
     WATCH_IPV6 = 1 << 7,
+    WATCH_UNACKED = 1 << 8, /* some byte that was written, sampled or not */
 };
 
 /* What every socket is asked. Set before loading. */

@@ -62,10 +62,11 @@ static __always_inline struct baseline counters_of(const struct watched *socket)
 /* Which of the flags that can change hold now. */
 static __always_inline __u32 flags_of(const struct watched *socket)
 {
-    __u32 ecn = TCP(socket, ecn_flags);
+    __u32 ecn = TCP(socket, ecn_flags), end = TCP(socket, write_seq) - our_fin(socket);
     return is_one_of(SOCK(socket, __sk_common.skc_state), STATES_HALF_CLOSED) * WATCH_HALF_CLOSED |
            (TCP(socket, notsent_lowat) ? WATCH_OWN_LOWAT : 0) |
            (TCP(socket, snd_wnd) < socket->books.brief.mss ? WATCH_WINDOW_SHUT : 0) |
+           (tracer_before(TCP(socket, snd_una), end) ? WATCH_UNACKED : 0) |
            (ecn & TCP_ECN_CLASSIC ? WATCH_ECN : 0) |
            (ecn & TCP_ECN_ACCURATE ? WATCH_ACCURATE_ECN : 0);
 }

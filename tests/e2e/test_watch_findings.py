@@ -118,6 +118,18 @@ def test_a_zero_window_gives_a_bound_and_no_mean(lab, before):
         assert causes(result) == [cause] and "at least" in result["findings"][0]["evidence"]
 
 
+def test_the_last_bytes_of_a_process_are_waited_for_although_none_of_them_is_a_sample(lab):
+    """They are lost twice, and so come well after all the rest."""
+    lab.offloads(False)
+    lab.router.nft("forward", f"tcp dport {PORT} meta length 600-1400 numgen inc mod 3 lt 2 drop")
+    watching.program(lab.server, "drain(accepted())")
+    size = 200 * 1448 + 900
+    (socket,) = watching.command(
+        lab, *watching.python(f"connected().sendall(bytes({size}))"))["sockets"]
+
+    assert socket["sent_bytes"] == size and socket["retransmits"] > 0
+
+
 @pytest.mark.accuracy
 def test_the_bytes_of_a_process_that_exits_are_followed_until_they_have_left(lab):
     """One write of 1 MB drains evenly, so its bytes wait half of the time that it takes."""

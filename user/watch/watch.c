@@ -75,8 +75,7 @@ static void on_drain_brief(void *context, const struct watch_brief *brief,
                            UNUSED const __u32 (*buckets)[WATCH_BUCKETS])
 {
     struct watch *watch = context;
-    for (int stage = 0; stage < WATCH_RECEIVE_BUFFER; stage++)
-        watch->draining |= is_shown(watch, brief) && brief->unfinished[stage].bytes;
+    watch->draining |= is_shown(watch, brief) && brief->flags & WATCH_UNACKED;
 }
 
 static void on_ring(UNUSED int fd, UNUSED short what, void *context)
