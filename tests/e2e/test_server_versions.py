@@ -189,6 +189,7 @@ def test_connections_of_http_3_are_replaced_at_the_end_of_their_life(lab):
 
 def test_a_client_of_http_3_that_vanishes_is_dropped_and_a_server_that_does_is_named(lab):
     lab.shape(queue_ms=20)
+    lab.server.sysctl("net.ipv4.icmp_ratelimit", 0)  # or the probes could use up its errors
     server = nqtrace.serve(lab, "--http3", "--log", "--idle-timeout", 1)
 
     def loading():
