@@ -93,6 +93,7 @@ def test_a_config_as_octet_stream_behind_redirects_is_accepted(lab):
 @pytest.mark.timed
 def test_a_large_object_that_ends_leaves_no_gap_in_the_load(lab, assert_loaded):
     lab.shape(RATE_BPS, queue_ms=200)
+    lab.route("initcwnd 60", "initrwnd 200")  # a queue at once, wherever slow start ends
     server = nginx.serve(lab, large_bytes=500_000)
 
     result = nqtrace.run(lab, "--direction", "down", *LOADED, "--inp", 1, "--mnp", 1,
