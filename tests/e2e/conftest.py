@@ -55,6 +55,8 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CI") == "true":
         report.outcome = "failed"
         report.longrepr = f"a skip is a failure in CI: {report.longrepr}"
+    if report.failed:
+        report.sections.append(("machine", f"Its host took {stolen():.0%} of the CPUs' time."))
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -70,5 +72,3 @@ def pytest_terminal_summary(terminalreporter):
     for report in reports:
         for figure in (value for name, value in report.user_properties if name == "figure"):
             terminalreporter.line(figure)
-    if terminalreporter.getreports("failed"):
-        terminalreporter.line(f"The machine's host took {stolen():.0%} of the CPUs' time.")

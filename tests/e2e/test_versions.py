@@ -89,8 +89,9 @@ def test_a_queue_on_this_machine_is_the_qdisc_over_http_3(lab):
 
     (phase,) = result["phases"]
     assert phase["verdict"]["cause"] == "local_qdisc"
-    assert median(probe["stages_ms"]["network"] for probe in phase["probes"]
-                  if probe["tcp_ms"] and probe["stages_ms"]) == pytest.approx(30, abs=8)
+    network_ms = [(probe["stages_ms"] or {}).get("network") for probe in phase["probes"]
+                  if probe["tcp_ms"]]
+    assert median(ms for ms in network_ms if ms is not None) == pytest.approx(30, abs=8)
 
 
 @pytest.mark.timed
