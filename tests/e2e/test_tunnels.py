@@ -13,6 +13,13 @@ QUICK = ("--duration", 1.5, "--id", 0.25, "--direction", "down")
 SCHEMES = ("http", "socks5", "socks5h")
 
 
+def keep_queues_short(lab):
+    """Or self probes could wait in the proxy for the whole test."""
+    lab.shape(queue_ms=20)
+    for buffer in ("rmem", "wmem"):
+        lab.router.sysctl(f"net.ipv4.tcp_{buffer}", "4096 30000 30000")
+
+
 def start_proxy(lab, scheme, guarded=False):
     """Return its URL. Nothing else leads out."""
     lab.router.nft("forward", 'iifname "down" drop')
@@ -29,9 +36,7 @@ def start_proxy(lab, scheme, guarded=False):
 @pytest.mark.sanitize
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_test_goes_through_with_credentials_that_appear_nowhere(lab, scheme):
-    lab.shape(queue_ms=20)
-    for buffer in ("rmem", "wmem"):  # or self probes could wait in the proxy for the whole test
-        lab.router.sysctl(f"net.ipv4.tcp_{buffer}", "4096 30000 30000")
+    keep_queues_short(lab)
     url, server = start_proxy(lab, scheme, guarded=True), nqtrace.serve(lab)
     process = nqtrace.call(lab, "-v", *QUICK, "--proxy", url.replace("-", "%2d"), *server.target,
                            *(f"--output=out.{kind}" for kind in ("json", "html", "prom", "csv")))
@@ -93,9 +98,7 @@ def test_an_upload_that_the_proxy_swallows_gets_no_rate(lab):
 @pytest.mark.sanitize
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_who_looks_the_name_up_follows_the_scheme(lab, scheme):
-    lab.shape(queue_ms=20)
-    for buffer in ("rmem", "wmem"):  # or self probes could wait in the proxy for the whole test
-        lab.router.sysctl(f"net.ipv4.tcp_{buffer}", "4096 30000 30000")
+    keep_queues_short(lab)
     url, server = start_proxy(lab, scheme), nqtrace.serve(lab, tls=False)
     lab.client.run("mount", "--bind", "/dev/null", "/etc/hosts")
     args = ("--proxy", url, *QUICK, "--timeout", 3, server.url(host=NAME_V6))

@@ -122,7 +122,7 @@ def test_the_last_bytes_of_a_process_are_waited_for_although_none_of_them_is_a_s
     """They are lost twice, and so come well after all the rest."""
     lab.offloads(False)
     lab.router.nft("forward", f"tcp dport {PORT} meta length 600-1400 numgen inc mod 3 lt 2 drop")
-    watching.program(lab.server, "drain(accepted())")
+    watching.program(lab.server, SINK)
     size = 200 * 1448 + 900
     (socket,) = watching.command(
         lab, *watching.python(f"connected().sendall(bytes({size}))"))["sockets"]

@@ -14,7 +14,7 @@ struct heap_block {
 
 static struct heap_block *block_of(void *bytes)
 {
-    return (struct heap_block *)((char *)bytes - offsetof(struct heap_block, bytes));
+    return CONTAINER_OF(bytes, struct heap_block, bytes);
 }
 
 static void *resize(void *bytes, size_t size, void *context)
