@@ -81,9 +81,21 @@ TEST(bad_targets_are_usage_errors)
 TEST(redirects_resolve_as_in_rfc_3986)
 {
     static const char *const cases[][2] = {
-        {"g", "https://[::1]:8/b/c/g"}, {"../g?y", "https://[::1]:8/b/g?y"},
-        {"/g", "https://[::1]:8/g"},    {"//g/x", "https://g/x"},
+        {"g", "https://[::1]:8/b/c/g"},
+        {"../g?y", "https://[::1]:8/b/g?y"},
+        {"/g", "https://[::1]:8/g"},
+        {"//g/x", "https://g/x"},
         {"http://h", "http://h/"},
+        {"", "https://[::1]:8/b/c/d;p?q"},
+        {"?y", "https://[::1]:8/b/c/d;p?y"},
+        {"#s", "https://[::1]:8/b/c/d;p?q"},
+        {".", "https://[::1]:8/b/c/"},
+        {"../..", "https://[::1]:8/"},
+        {"../../../g", "https://[::1]:8/g"},
+        {"./g/.", "https://[::1]:8/b/c/g/"},
+        {"..g", "https://[::1]:8/b/c/..g"},
+        {"g;x=1/../y", "https://[::1]:8/b/c/y"},
+        {"g?y/../x", "https://[::1]:8/b/c/g?y/../x"},
     };
     struct url base, url;
     struct error err;

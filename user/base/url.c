@@ -1,23 +1,16 @@
 #include "base/url.h"
 
+#include <arpa/inet.h>
 #include <ctype.h>
+#include <event2/http.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <uriparser/Uri.h>
 
 #include "base/text.h"
 
-static size_t range_length(UriTextRangeA range)
-{
-    return range.first ? (size_t)(range.afterLast - range.first) : 0;
-}
-
-static bool range_is(UriTextRangeA range, const char *word)
-{
-    return range_length(range) == strlen(word) && strncasecmp(range.first, word, strlen(word)) == 0;
-}
+#define BAD_PORT "the port must be 1 to 65535"
 
 static bool all_of(const char *text, size_t length, const char *punctuation)
 {
@@ -27,7 +20,7 @@ static bool all_of(const char *text, size_t length, const char *punctuation)
     return true;
 }
 
-/* Moves the zone of "[fe80::1%eth0]" or "[fe80::1%25eth0]" out of `text`: uriparser refuses it. */
+/* Moves the zone of "[fe80::1%eth0]" or "[fe80::1%25eth0]" out of `text`: libevent refuses it. */
 static const char *take_zone(struct url *url, char *text)
 {
     char *host = strstr(text, "://[");
@@ -47,54 +40,69 @@ static const char *take_zone(struct url *url, char *text)
     return NULL;
 }
 
-static const char *take_port(struct url *url, UriTextRangeA port)
-{
-    unsigned long number = url->tls ? 443 : 80;
-    if (range_length(port))
-        number = range_length(port) > 5 ? 0 : strtoul(port.first, NULL, 10);
-    url->port = (uint16_t)number;
-    return number == 0 || number > UINT16_MAX ? "the port must be 1 to 65535" : NULL;
-}
-
 /* "::ffff:192.0.2.1", however it is spelt, is the IPv4 host (RFC 4291, section 2.5.5.2). */
-static const char *unmap_host(struct url *url, const UriIp6 *ip6)
+static const char *unmap_host(struct url *url, const unsigned char ip6[16])
 {
     static const unsigned char prefix[12] = {[10] = 0xff, [11] = 0xff};
-    if (!ip6 || memcmp(ip6->data, prefix, sizeof(prefix)) != 0)
+    if (memcmp(ip6, prefix, sizeof(prefix)) != 0)
         return NULL;
-    const unsigned char *ip4 = ip6->data + sizeof(prefix);
+    const unsigned char *ip4 = ip6 + sizeof(prefix);
     snprintf(url->host, sizeof(url->host), "%u.%u.%u.%u", ip4[0], ip4[1], ip4[2], ip4[3]);
     return *url->zone ? "an IPv4 address has no zone" : NULL;
 }
 
-static const char *take_parts(struct url *url, const UriUriA *uri, const char *text)
+static const char *take_host(struct url *url, const char *host)
 {
-    url->tls = range_is(uri->scheme, "https");
-    if (!url->tls && !range_is(uri->scheme, "http"))
-        return "it must start with https:// or http://";
-    if (uri->userInfo.first)
-        return "a user name is not supported (send credentials with -H)";
-    size_t length = range_length(uri->hostText);
-    if (length == 0 || length >= sizeof(url->host) || uri->hostData.ipFuture.first ||
-        !all_of(uri->hostText.first, length, "-_.:"))
+    unsigned char address[16];
+    bool bracketed = *host == '[';
+    size_t length = strlen(host) - (bracketed ? 2 : 0);
+    if (length == 0 || length >= sizeof(url->host) || !all_of(host + bracketed, length, "-_.:"))
         return "it names no usable host";
     for (size_t i = 0; i < length; i++)
-        url->host[i] = (char)tolower((unsigned char)uri->hostText.first[i]);
-    url->literal = uri->hostData.ip4 || uri->hostData.ip6;
-    const char *fault = unmap_host(url, uri->hostData.ip6) ?: take_port(url, uri->portText);
-    if (fault)
-        return fault;
+        url->host[i] = (char)tolower((unsigned char)host[bracketed + i]);
+    url->literal = inet_pton(bracketed ? AF_INET6 : AF_INET, url->host, address) == 1;
+    if (!bracketed)
+        return NULL;
+    return url->literal ? unmap_host(url, address) : "it names no usable host";
+}
+
+static const char *take_parts(struct url *url, const struct evhttp_uri *uri, const char *text)
+{
+    const char *scheme = evhttp_uri_get_scheme(uri) ?: "";
+    int port = evhttp_uri_get_port(uri);
+    url->tls = strcasecmp(scheme, "https") == 0;
+    if (!url->tls && strcasecmp(scheme, "http") != 0)
+        return "it must start with https:// or http://";
+    if (evhttp_uri_get_userinfo(uri))
+        return "a user name is not supported (send credentials with -H)";
+    const char *fault = take_host(url, evhttp_uri_get_host(uri) ?: "");
+    if (fault || port == 0 || port > UINT16_MAX)
+        return fault ?: BAD_PORT;
+    url->port = port > 0 ? (uint16_t)port : url->tls ? 443 : 80;
 
     text_append(url->authority, sizeof(url->authority), strchr(url->host, ':') ? "[%s]" : "%s",
                 url->host);
     if (url->port != (url->tls ? 443 : 80))
         text_append(url->authority, sizeof(url->authority), ":%u", url->port);
 
-    const char *path = text + range_length(uri->scheme) + strlen("://");
+    const char *path = text + strlen(scheme) + strlen("://");
     path += strcspn(path, "/?#");
     text_append(url->path, sizeof(url->path), "%s%.*s", *path == '/' ? "" : "/",
                 (int)strcspn(path, "#"), path);
     return NULL;
+}
+
+/* libevent does not say what it refused. */
+static const char *explain(const char *text)
+{
+    const char *authority = strstr(text, "://");
+    authority = authority ? authority + strlen("://") : "";
+    const char *end = authority + strcspn(authority, "/?#"), *port = end;
+    while (port > authority && isdigit((unsigned char)port[-1]))
+        port--;
+    return port > authority && port < end && port[-1] == ':' && strtoul(port, NULL, 10) > UINT16_MAX
+               ? BAD_PORT
+               : "it has a character that does not belong there";
 }
 
 /* NULL, or what is wrong. */
@@ -108,11 +116,11 @@ static const char *parse(struct url *url, const char *text)
     const char *fault = take_zone(url, copy);
     if (fault)
         return fault;
-    UriUriA uri;
-    if (uriParseSingleUriA(&uri, copy, NULL) != URI_SUCCESS)
-        return "it has a character that does not belong there";
-    fault = take_parts(url, &uri, copy);
-    uriFreeUriMembersA(&uri);
+    struct evhttp_uri *uri = evhttp_uri_parse(copy);
+    if (!uri)
+        return explain(copy);
+    fault = take_parts(url, uri, copy);
+    evhttp_uri_free(uri);
     return fault;
 }
 
@@ -160,21 +168,41 @@ int url_parse_host(struct url *url, const char *text, struct error *err)
     return 0;
 }
 
+/* Appends an absolute path without its "." and ".." (RFC 3986, section 5.2.4). */
+static void append_without_dots(struct url_text *out, const char *path)
+{
+    char *root = out->text + strlen(out->text);
+    while (*path) {
+        size_t length = 1 + strcspn(path + 1, "/");
+        bool dots = length > 1 && strncmp(path, "/..", length) == 0;
+        if (dots && length == 3)
+            *(strrchr(root, '/') ?: root) = '\0';
+        if (!dots || !path[length])
+            text_append(out->text, sizeof(out->text), "%.*s", dots ? 1 : (int)length, path);
+        path += length;
+    }
+}
+
+/* Appends the path and query that a relative reference means (RFC 3986, section 5.2.2). */
 static bool join(struct url_text *joined, const char *base, const char *reference)
 {
-    UriUriA from, to, absolute;
-    bool done = false;
-    if (uriParseSingleUriA(&from, base, NULL) != URI_SUCCESS)
+    struct evhttp_uri *uri =
+        strlen(reference) <= URL_MAX_LENGTH ? evhttp_uri_parse(reference) : NULL;
+    if (!uri)
         return false;
-    if (uriParseSingleUriA(&to, reference, NULL) == URI_SUCCESS) {
-        if (uriAddBaseUriA(&absolute, &to, &from) == URI_SUCCESS) {
-            done = uriToStringA(joined->text, &absolute, sizeof(joined->text), NULL) == URI_SUCCESS;
-            uriFreeUriMembersA(&absolute);
-        }
-        uriFreeUriMembersA(&to);
-    }
-    uriFreeUriMembersA(&from);
-    return done;
+    const char *path = evhttp_uri_get_path(uri) ?: "", *query = evhttp_uri_get_query(uri);
+    char merged[2 * URL_MAX_LENGTH + 2];
+    size_t kept = *path == '/' ? 0 : strcspn(base, "?");
+    if (!*path && !query && base[kept])
+        query = base + kept + 1;
+    while (*path && kept && base[kept - 1] != '/')
+        kept--;
+    snprintf(merged, sizeof(merged), "%.*s%s", (int)kept, base, path);
+    append_without_dots(joined, merged);
+    if (query)
+        text_append(joined->text, sizeof(joined->text), "?%s", query);
+    evhttp_uri_free(uri);
+    return true;
 }
 
 int url_resolve(struct url *url, const struct url *base, const char *location, struct error *err)
@@ -187,10 +215,7 @@ int url_resolve(struct url *url, const struct url *base, const char *location, s
         snprintf(joined.text, sizeof(joined.text), "%s:%s", from.tls ? "https" : "http", location);
         return url_parse(url, joined.text, err);
     }
-    /* Only the path is joined: uriparser would respell an IPv6 host, and change the origin. */
-    struct url_text stand_in = joined;
-    text_append(stand_in.text, sizeof(stand_in.text), "%s", from.path);
-    if (!join(&joined, stand_in.text, location) || parse(url, joined.text))
+    if (!join(&joined, from.path, location) || parse(url, joined.text))
         return error_set(err, ERROR_USAGE, "\"%.100s\" is not a valid URL", location);
     TEXT_COPY(from.path, url->path);
     *url = from;

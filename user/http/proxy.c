@@ -1,9 +1,9 @@
 #include "http/proxy.h"
 
+#include <event2/http.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <uriparser/Uri.h>
 
 #define DEFAULT_PORT 1080 /* as curl has it, for every kind */
 
@@ -15,11 +15,13 @@ static bool take_secret(char secret[PROXY_SECRET_SIZE], const char *from, const 
     if ((size_t)(to - from) >= sizeof(text))
         return false;
     snprintf(text, sizeof(text), "%.*s", (int)(to - from), from);
-    size_t length = (size_t)(uriUnescapeInPlaceA(text) - text);
-    if (length != strlen(text) || length >= PROXY_SECRET_SIZE)
-        return false;
-    memcpy(secret, text, length + 1);
-    return true;
+    size_t length = 0;
+    char *plain = evhttp_uridecode(text, false, &length);
+    bool fits = plain && length == strlen(plain) && length < PROXY_SECRET_SIZE;
+    if (fits)
+        memcpy(secret, plain, length + 1);
+    free(plain);
+    return fits;
 }
 
 /* No message quotes the text, of which any part may be a misplaced password. */
