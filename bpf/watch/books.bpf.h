@@ -59,14 +59,20 @@ static __always_inline struct baseline counters_of(const struct watched *socket)
     };
 }
 
+/* The sequence number after the last byte written. A FIN takes one too. */
+static __always_inline __u32 written_end(const struct watched *socket)
+{
+    return TCP(socket, write_seq) - our_fin(socket);
+}
+
 /* Which of the flags that can change hold now. */
 static __always_inline __u32 flags_of(const struct watched *socket)
 {
-    __u32 ecn = TCP(socket, ecn_flags), end = TCP(socket, write_seq) - our_fin(socket);
+    __u32 ecn = TCP(socket, ecn_flags);
     return is_one_of(SOCK(socket, __sk_common.skc_state), STATES_HALF_CLOSED) * WATCH_HALF_CLOSED |
            (TCP(socket, notsent_lowat) ? WATCH_OWN_LOWAT : 0) |
            (TCP(socket, snd_wnd) < socket->books.brief.mss ? WATCH_WINDOW_SHUT : 0) |
-           (tracer_before(TCP(socket, snd_una), end) ? WATCH_UNACKED : 0) |
+           (tracer_before(TCP(socket, snd_una), written_end(socket)) ? WATCH_UNACKED : 0) |
            (ecn & TCP_ECN_CLASSIC ? WATCH_ECN : 0) |
            (ecn & TCP_ECN_ACCURATE ? WATCH_ACCURATE_ECN : 0);
 }
@@ -93,7 +99,7 @@ __noinline int books_refresh(struct watched *socket)
     brief->lowat_bytes =
         TCP(socket, notsent_lowat)
             ?: SOCK(socket, __sk_common.skc_net.net, ipv4.sysctl_tcp_notsent_lowat);
-    brief->unsent_bytes = distance(TCP(socket, snd_nxt), TCP(socket, write_seq) - our_fin(socket));
+    brief->unsent_bytes = distance(TCP(socket, snd_nxt), written_end(socket));
     brief->unread_bytes =
         distance(TCP(socket, copied_seq), TCP(socket, rcv_nxt) - peers_fin(socket));
     brief->flags =

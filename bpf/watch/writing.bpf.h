@@ -31,7 +31,7 @@ __noinline int log_written(struct watched *socket, enum entry_kind kind)
 {
     if (!socket || __sync_val_compare_and_swap(&socket->writing, 0, 1))
         return 0;
-    __u32 end = TCP(socket, write_seq) - our_fin(socket);
+    __u32 end = written_end(socket);
     if (tracer_before(socket->written.end, end)) {
         struct entry entry = {
             .end = end,
