@@ -17,7 +17,7 @@ _nqtrace() {
     --lowat | --server-lowat) words="auto off" ;;
     --path) words="lan dsl cable lte satellite" ;;
     --scenario) words="router qdisc sendbuf server clean" ;;
-    --format) words="text json csv prom html" ;;
+    --format) words="text json csv prom html networkquality" ;;
     --by) words="process socket" ;;
     --model) words="reference queueless" ;;
     --ecn) words="ect0 ect1" ;;

@@ -50,6 +50,14 @@ def test_the_man_page_and_help_are_in_step():
     assert version in page and f"({version})" in (ROOT / "debian/changelog").read_text()
 
 
+def test_help_opens_with_the_usual_uses_and_the_demo_lists_only_what_it_heeds():
+    opening = output(BINARY, "run", "--help").splitlines()[2:8]
+    assert [line.startswith("  nqtrace ") for line in opening] == [True] * 5 + [False]
+    listed = set(re.findall(r"^ {2,6}(?:-\w, )?(--[\w-]+)", output(BINARY, "demo", "--help"), re.M))
+    assert {"--path", "--lowat", "--http", "--label"} <= listed
+    assert not listed & {"--insecure", "--cacert", "--interface", "--proxy", "--ipv6", "--verbose"}
+
+
 def test_the_docs_name_only_tests_and_pages_that_exist():
     sources = "".join(path.read_text() for path in ROOT.glob("tests/*/test_*.[cp]*"))
     named = re.findall(r"`(\w+_\w+_\w+_\w+)`", (ROOT / "docs/conformance.md").read_text())

@@ -38,6 +38,20 @@ def test_a_file_saved_again_by_another_tool_gives_the_same_text(lab, content):
     assert process.stdout == nqtrace.call(lab, "report", "-v", saved.FIXTURE).stdout, process
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32", "utf-32-be"])
+def test_every_width_of_character_survives_a_wide_encoding(lab, encoding):
+    result = saved.fixture() | {"label": "a\x7f\x80\u07ff\u0800\ud7ff\ue000\U00010000\U0010ffff"}
+    text = json.dumps(result, ensure_ascii=False)
+
+    def shown(content):
+        return nqtrace.call(lab, "report", "--json", lab.write("wide.json", content))
+
+    assert nqtrace.parse(shown(text.encode(encoding)).stdout) == result
+    for broken in (text.encode(encoding)[:-1],
+                   text.replace("\ud7ff", "\ud800").encode(encoding, "surrogatepass")):
+        assert "broken or binary" in nqtrace.error_line(shown(broken), 1)
+
+
 @pytest.mark.parametrize("content, words", [
     (TEXT[:len(TEXT) // 2], "truncated"), ("", "empty"), ("phase,in_window\r\n", "not JSON"),
     (b"\x1f\x8b\x08\0\0\0\0\0", "not JSON"), ('{"start": {}, "end": {}}',

@@ -5,6 +5,7 @@
 #include "report/compare/watches.h"
 #include "report/load.h"
 #include "report/rediagnose.h"
+#include "report/trend/trend.h"
 #include "report/views/view.h"
 
 static void view_all(const json_t *document)
@@ -22,10 +23,29 @@ static void view_all(const json_t *document)
     }
 }
 
+/* NULL if the document has no test. */
+static json_t *trend_of(const json_t *document)
+{
+    struct error err;
+    json_t *gathered = trend_start();
+    if (document && trend_add(gathered, "a", document, &err) == 0)
+        return trend_finish(gathered);
+    json_decref(gathered);
+    return NULL;
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct error err;
-    json_t *document = load_document(data, size, &err);
+    json_t *skimmed = load_document(data, size, trend_unread, &err),
+           *document = load_document(data, size, NULL, &err);
+    json_t *trend = trend_of(document), *same = trend_of(skimmed);
+    require(!trend || json_equal(trend, same));
+    if (same)
+        view_all(same);
+    json_decref(trend);
+    json_decref(same);
+    json_decref(skimmed);
     if (!document) {
         require_printable(err.message);
         return 0;

@@ -53,12 +53,20 @@ static json_t *load(const char *text, size_t length, json_error_t *syntax)
 
 json_t *json_parse_object(const void *bytes, size_t size, enum error_kind kind, struct error *err)
 {
+    return json_parse_part(bytes, size, NULL, kind, err);
+}
+
+json_t *json_parse_part(const void *bytes, size_t size, const char *const *unread,
+                        enum error_kind kind, struct error *err)
+{
     size_t length;
     char *text = encoding_decode(bytes, size, &length, err);
     if (!text) {
         err->kind = kind;
         return NULL;
     }
+    if (unread)
+        length = skim_json(text, length, unread);
     json_t *root = NULL;
     json_error_t syntax;
     const char *first = text + strspn(text, " \t\r\n");

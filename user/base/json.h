@@ -5,13 +5,18 @@
 #include <jansson.h>
 
 #include "base/error.h"
+#include "base/skim.h"
 
-#define JSON_MAX_NESTING 32
+#define JSON_MAX_NESTING SKIM_MAX_NESTING
 
 /*
  * Parses one JSON object, however it was saved (byte-order mark, UTF-16, CRLF). Duplicate names
  * and nesting past JSON_MAX_NESTING are refused. NULL, with an error of `kind`, on failure.
  */
 json_t *json_parse_object(const void *bytes, size_t size, enum error_kind kind, struct error *err);
+
+/* The same, and much quicker, with the arrays that have one of the `unread` names left empty. */
+json_t *json_parse_part(const void *bytes, size_t size, const char *const *unread,
+                        enum error_kind kind, struct error *err);
 
 #endif

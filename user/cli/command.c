@@ -1,5 +1,7 @@
 #include "cli/command.h"
 
+#define EXAMPLE_COLUMN 36
+
 int command_fail(const struct error *err)
 {
     fprintf(stderr, "nqtrace: %s\n", err->message);
@@ -12,8 +14,15 @@ static void print_help(const struct command *command)
     page_paragraph(&page, INK_PLAIN, "Usage: nqtrace %s [OPTION]...%s%s", command->name,
                    *command->operands ? " " : "", command->operands);
     page_end_line(&page);
+    for (size_t i = 0; command->examples && command->examples[i][0]; i++) {
+        page_put(&page, INK_PLAIN, "  nqtrace %s", command->examples[i][0]);
+        page_pad_to(&page, EXAMPLE_COLUMN);
+        page_paragraph(&page, INK_PLAIN, "%s", command->examples[i][1]);
+    }
+    if (command->examples)
+        page_end_line(&page);
     page_paragraph(&page, INK_PLAIN, "%s", command->description);
-    options_help(&page, command->groups);
+    options_help(&page, command->groups, command->unlisted);
 }
 
 bool command_parse(const struct command *command, void *settings, char **argv,

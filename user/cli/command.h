@@ -19,7 +19,9 @@ struct command {
     const char *summary;  /* one line, for the list of commands */
     const char *operands; /* as the usage line shows them */
     const char *description;
+    const char *const (*examples)[2]; /* NULL, or arguments and what they do, ending with {0} */
     const struct option_group *groups;
+    const char *const *unlisted; /* NULL, or options that are taken and that --help leaves out */
     size_t least_operands, most_operands;
     const char *missing;     /* what to say when there are too few */
     int (*run)(char **argv); /* returns the exit status */

@@ -6,7 +6,7 @@
 
 static json_t *load_result(const char *path, struct error *err)
 {
-    json_t *document = output_load(path, err);
+    json_t *document = output_load(path, NULL, err);
     if (!document || kind_of(document) == KIND_RESULT || kind_of(document) == KIND_WATCH)
         return document;
     json_t *result = kind_of(document) == KIND_REPEATED ? repeated_as_result(document) : NULL;

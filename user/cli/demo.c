@@ -87,7 +87,7 @@ const struct command demo_command = {
         "Builds a client, a router and a server in network namespaces of its own, joins them by "
         "an emulated link, and runs the real test across them. Nothing leaves the machine, and "
         "nothing "
-        "outlives the command. As root it traces with eBPF.",
+        "outlives the command. Its server allows every test. As root it traces with eBPF.",
     .groups =
         (const struct option_group[]){
             {"Demo", demo_specs, 0},
@@ -97,5 +97,8 @@ const struct command demo_command = {
             CONNECT_OPTION_GROUP(offsetof(struct demo_request, run.client)),
             {0},
         },
+    /* The first release took these, so a script may give them. */
+    .unlisted = (const char *const[]){"verbose", "insecure", "cacert", "ipv4", "ipv6", "interface",
+                                      "bind", "connect-to", "proxy", "header", "dscp", NULL},
     .run = demo_main,
 };

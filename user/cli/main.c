@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "cli/command.h"
+#include "cli/standalone.h"
 
 static const struct command *const commands[] = {
     &run_command,    &demo_command,    &serve_command, &watch_command,    &sweep_command,
@@ -54,6 +55,7 @@ static int dispatch(char **argv)
 
 int main(int argc, char **argv)
 {
+    standalone_prepare();
     /* A closed pipe or a size limit is an error to report, after the files are safely written. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);

@@ -38,13 +38,21 @@ const struct option_spec output_specs[] = {
     {0},
 };
 
+const struct option_spec format_specs[] = {
+    {"format", 0, OPTION_CHOICE, offsetof(struct output, format), "NAME",
+     .help = "print text (the default), json, csv, prom, html, or networkquality: the JSON of "
+             "Apple's `networkQuality -c`",
+     .choices = format_names},
+    {0},
+};
+
 static enum format format_of(const char *path)
 {
     const char *dot = strrchr(path, '.');
     enum format format = FORMAT_JSON;
-    while (format < FORMAT_COUNT && (!dot || strcasecmp(dot + 1, format_names[format]) != 0))
+    while (format <= FORMAT_HTML && (!dot || strcasecmp(dot + 1, format_names[format]) != 0))
         format++;
-    return format;
+    return format <= FORMAT_HTML ? format : FORMAT_COUNT;
 }
 
 /* A file beside its destination, whose name no collector of *.prom or *.json takes. */
@@ -157,14 +165,14 @@ int output_deliver(const struct output *output, json_t *document)
     return status;
 }
 
-json_t *output_load(const char *path, struct error *err)
+json_t *output_load(const char *path, const char *const *unread, struct error *err)
 {
     size_t size;
     char *bytes =
         file_read(strcmp(path, "-") == 0 ? "/dev/stdin" : path, LOAD_MAX_BYTES, &size, err);
     if (!bytes)
         return NULL;
-    json_t *document = load_document(bytes, size, err);
+    json_t *document = load_document(bytes, size, unread, err);
     free(bytes);
     if (!document)
         error_wrap(err, "cannot load %s", path);

@@ -15,8 +15,8 @@ struct output {
     size_t path_count;
 };
 
-/* --json and -o; and -v. Both fill a struct output. */
-extern const struct option_spec output_specs[], verbose_specs[];
+/* --json and -o; -v; and --format. Each fills a struct output. */
+extern const struct option_spec output_specs[], verbose_specs[], format_specs[];
 
 /* Finds a format that `kind` lacks, or a path that cannot be written. */
 int output_check(const struct output *output, enum kind kind, struct error *err);
@@ -27,7 +27,7 @@ int output_check(const struct output *output, enum kind kind, struct error *err)
  */
 int output_deliver(const struct output *output, json_t *document);
 
-/* Reads a saved document; "-" is standard input. NULL on error. */
-json_t *output_load(const char *path, struct error *err);
+/* Reads a saved document; "-" is standard input. `unread` is load_document's. NULL on error. */
+json_t *output_load(const char *path, const char *const *unread, struct error *err);
 
 #endif

@@ -1,32 +1,113 @@
+#include <dirent.h>
+#include <errno.h>
+#include <limits.h>
+#include <string.h>
+#include <sys/stat.h>
+
 #include "cli/command.h"
 #include "cli/output.h"
 #include "report/rediagnose.h"
+#include "report/trend/trend.h"
 
 struct report_request {
     struct output output; /* first, for the groups that it shares */
     bool rediagnose;
 };
 
-static int report_main(char **argv)
+static int report_one(const struct report_request *request, const char *path)
 {
-    struct report_request request = {0};
-    struct operands operands;
     struct error err;
-    int status;
-    if (!command_parse(&report_command, &request, argv, &operands, &status))
-        return status;
-    json_t *document = output_load(operands.items[0], &err);
-    if (!document || output_check(&request.output, kind_of(document), &err) ||
-        (request.rediagnose && rediagnose(document, &err))) {
+    json_t *document = output_load(path, NULL, &err);
+    if (!document || output_check(&request->output, kind_of(document), &err) ||
+        (request->rediagnose && rediagnose(document, &err))) {
         json_decref(document);
         return command_fail(&err);
     }
-    return output_deliver(&request.output, document);
+    return output_deliver(&request->output, document);
+}
+
+static bool is_folder(const char *path)
+{
+    struct stat found;
+    return strcmp(path, "-") != 0 && stat(path, &found) == 0 && S_ISDIR(found.st_mode);
+}
+
+static void pass_over(json_t *gathered, const char *path, const struct error *why)
+{
+    fprintf(stderr, "nqtrace: passed over: %s\n", why->message);
+    trend_skip(gathered, path, why);
+}
+
+static void gather_file(const struct report_request *request, json_t *gathered, const char *path)
+{
+    struct error err;
+    json_t *document = output_load(path, request->rediagnose ? NULL : trend_unread, &err);
+    if (document && ((request->rediagnose && rediagnose(document, &err)) ||
+                     trend_add(gathered, path, document, &err))) {
+        error_wrap(&err, "cannot use %s", path);
+        pass_over(gathered, path, &err);
+    } else if (!document) {
+        pass_over(gathered, path, &err);
+    }
+    json_decref(document);
+}
+
+static int is_json(const struct dirent *entry)
+{
+    const char *dot = strrchr(entry->d_name, '.');
+    return *entry->d_name != '.' && dot && strcasecmp(dot, ".json") == 0;
+}
+
+static void gather_folder(const struct report_request *request, json_t *gathered,
+                          const char *folder)
+{
+    struct dirent **entries;
+    struct error err;
+    char path[PATH_MAX + NAME_MAX + 2];
+    int count = scandir(folder, &entries, is_json, alphasort);
+    if (count <= 0) {
+        error_set(&err, ERROR_FILE, "cannot use %.200s: %s", folder,
+                  count ? strerror(errno) : "it is a directory with no .json file");
+        pass_over(gathered, folder, &err);
+    }
+    for (int i = 0; i < count; i++) {
+        snprintf(path, sizeof(path), "%s%s%s", folder, folder[strlen(folder) - 1] == '/' ? "" : "/",
+                 entries[i]->d_name);
+        gather_file(request, gathered, path);
+        free(entries[i]);
+    }
+    if (count >= 0)
+        free(entries);
+}
+
+static int report_trend(const struct report_request *request, const struct operands *paths)
+{
+    struct error err;
+    if (output_check(&request->output, KIND_TREND, &err))
+        return command_fail(&err);
+    json_t *gathered = trend_start();
+    for (size_t i = 0; i < paths->count; i++)
+        (is_folder(paths->items[i]) ? gather_folder : gather_file)(request, gathered,
+                                                                   paths->items[i]);
+    if (trend_size(gathered))
+        return output_deliver(&request->output, trend_finish(gathered));
+    json_decref(gathered);
+    error_set(&err, ERROR_FILE, "there is no result to make a trend of");
+    return command_fail(&err);
+}
+
+static int report_main(char **argv)
+{
+    struct report_request request = {0};
+    struct operands paths;
+    int status;
+    if (!command_parse(&report_command, &request, argv, &paths, &status))
+        return status;
+    return paths.count > 1 || is_folder(paths.items[0]) ? report_trend(&request, &paths)
+                                                        : report_one(&request, paths.items[0]);
 }
 
 static const struct option_spec report_specs[] = {
-    {"format", 0, OPTION_CHOICE, offsetof(struct output, format), "NAME",
-     .help = "print text (the default), json, csv, prom or html", .choices = format_names},
     {"rediagnose", 0, OPTION_FLAG, offsetof(struct report_request, rediagnose), NULL,
      .help = "draw the findings again from the saved evidence, by this release's rules"},
     {0},
@@ -34,15 +115,19 @@ static const struct option_spec report_specs[] = {
 
 const struct command report_command = {
     .name = "report",
-    .summary = "show a saved result, or convert it",
-    .operands = "FILE",
-    .description = "Loads the JSON that another command saved, and gives any view of it. A FILE of "
-                   "- is standard input.",
-    .groups =
-        (const struct option_group[]){
-            {"Output", verbose_specs, 0}, {NULL, output_specs, 0}, {NULL, report_specs, 0}, {0}},
+    .summary = "show or convert a saved result, or give the trend of many",
+    .operands = "FILE...",
+    .description =
+        "Loads the JSON that another command saved, and gives any view of it. A FILE of "
+        "- is standard input. Several results, or a directory of them, give their trend: "
+        "RPM, goodput, loss and cause over time, and by hour of day in the zone of TZ.",
+    .groups = (const struct option_group[]){{"Output", verbose_specs, 0},
+                                            {NULL, output_specs, 0},
+                                            {NULL, format_specs, 0},
+                                            {NULL, report_specs, 0},
+                                            {0}},
     .least_operands = 1,
-    .most_operands = 1,
+    .most_operands = SIZE_MAX,
     .missing = "no file given: name a result saved with -o FILE.json",
     .run = report_main,
 };

@@ -1,7 +1,9 @@
 #include "cli/run.h"
 
 #include <math.h>
+#include <string.h>
 
+#include "base/text.h"
 #include "cli/events.h"
 #include "client/reach/locate.h"
 #include "client/run.h"
@@ -11,8 +13,23 @@
 #include "report/views/text/progress.h"
 
 #define AT(field) offsetof(struct run_request, field)
+#define MOST_TARGETS 16
+
+static int parse_label(void *field, const char *text, struct error *err)
+{
+    char printable[RECORD_LABEL_SIZE];
+    TEXT_COPY(printable, text);
+    text_make_printable(printable);
+    *(const char **)field = text;
+    if (strcmp(printable, text) != 0)
+        return error_set(err, ERROR_USAGE, "it must be one line of UTF-8, of at most %d bytes",
+                         RECORD_LABEL_SIZE - 1);
+    return 0;
+}
 
 const struct option_spec run_output_specs[] = {
+    {"label", 0, OPTION_CUSTOM, AT(client.label), "TEXT",
+     .help = "name the test in every view; a trend keeps labels apart", .parse = parse_label},
     {"events", 0, OPTION_FLAG, AT(events), NULL,
      .help = "print JSON Lines as things happen: intervals, probes, socket samples, the result"},
     {"min-rpm", 0, OPTION_NUMBER, AT(min_rpm), "N",
@@ -27,6 +44,8 @@ int run_check(const struct run_request *request, struct error *err)
 {
     if (events_check(request->events, request->output.format == FORMAT_JSON, err))
         return -1;
+    if (request->events && request->output.format != FORMAT_TEXT)
+        return error_set(err, ERROR_USAGE, "--format and --events both need standard output");
     if (request->targets.count > 1 && (request->events || request->client.connect.connect_to))
         return error_set(err, ERROR_USAGE, "%s takes only one target",
                          request->events ? "--events" : "--connect-to");
@@ -219,6 +238,15 @@ const struct command run_command = {
                    "name from `discover`. Several targets, nearest first, "
                    "are tested in turn, to show in which segment the delay appears. As root it "
                    "traces with eBPF.",
+    .examples =
+        (const char *const[][2]){
+            {"HOST", "test the path to a server"},
+            {"-k HOST:4043", "the same, to a plain `nqtrace serve`"},
+            {"-s -v HOST", "each direction apart, with the breakdown"},
+            {"-o a.json -o a.html HOST", "save the result, and a page to share"},
+            {"--repeat 5 HOST", "the median of five tests, with its interval"},
+            {0},
+        },
     .groups =
         (const struct option_group[]){
             RUN_OUTPUT_GROUPS(0),
@@ -228,7 +256,7 @@ const struct command run_command = {
             {0},
         },
     .least_operands = 1,
-    .most_operands = OPTION_MAX_OPERANDS,
+    .most_operands = MOST_TARGETS,
     .missing = "no target given: name a server, or try `nqtrace demo` (see --help)",
     .run = run_main,
 };

@@ -21,6 +21,7 @@ extern const struct option_spec run_output_specs[];
 #define RUN_OUTPUT_GROUPS(offset)                                               \
     {"Output", verbose_specs, (offset) + offsetof(struct run_request, output)}, \
         {NULL, output_specs, (offset) + offsetof(struct run_request, output)},  \
+        {NULL, format_specs, (offset) + offsetof(struct run_request, output)},  \
     {                                                                           \
         NULL, run_output_specs, offset                                          \
     }

@@ -39,6 +39,7 @@ struct client_options {
     int hops;         /* 1 to time the routers on the way */
     int server_trace; /* 1 to ask the server for its side */
     bool l4s;
+    const char *label; /* or NULL */
 };
 
 /* Under load a queue may be seconds deep, so probes and handshakes get this many time-outs. */

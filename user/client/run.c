@@ -116,6 +116,7 @@ void client_run(const struct client_options *options, struct loop *loop,
     record_conclude_idle(run);
     TEXT_COPY(run->target, options->connect.target);
     text_make_printable(run->target);
+    TEXT_COPY(run->label, options->label ?: "");
     /* First, so that the kernel's BTF has been freed before OpenSSL takes its memory. */
     struct tracer *tracer = open_tracer(options->trace, options->connect.http, run);
     if (!tracer)

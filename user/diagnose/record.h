@@ -15,6 +15,7 @@
 #include "rpm/tuning.h"
 
 #define RECORD_NAME_SIZE 16
+#define RECORD_LABEL_SIZE 101
 #define RECORD_MAX_WARNINGS 24
 #define RECORD_WARNING_SIZE 400
 
@@ -109,7 +110,7 @@ struct run_settings {
 };
 
 struct path_record {
-    char address[80];
+    char host[URL_HOST_SIZE], address[80];
     int ip_version;
     enum http_version http;
     char proxy[URL_AUTHORITY_SIZE + 16]; /* the user's, whose address is the one above; or "" */
@@ -140,7 +141,7 @@ struct demo_names {
 struct run_record {
     double started_unix_s;
     int64_t start_ns;
-    char target[256];
+    char target[256], label[RECORD_LABEL_SIZE];
     struct demo_names demo;
     struct run_settings settings;
     struct error error;

@@ -281,10 +281,11 @@ static json_t *path(const struct path_record *record)
     if (!record->ip_version)
         return json_null();
     bool quic = record->http == HTTP_3;
-    return json_pack("{s:o, s:i, s:s, s:s, s:o, s:o, s:o, s:b, s:o, s:o, s:o}", "address",
-                     value_text(record->address), "ip_version", record->ip_version, "transport",
-                     quic ? "QUIC" : "TCP", "http", http_version_name(record->http ?: HTTP_2),
-                     "tls", value_text(record->tls_version), "cipher", value_text(record->cipher),
+    return json_pack("{s:o, s:o, s:i, s:s, s:s, s:o, s:o, s:o, s:b, s:o, s:o, s:o}", "host",
+                     value_text(record->host), "address", value_text(record->address), "ip_version",
+                     record->ip_version, "transport", quic ? "QUIC" : "TCP", "http",
+                     http_version_name(record->http ?: HTTP_2), "tls",
+                     value_text(record->tls_version), "cipher", value_text(record->cipher),
                      "interface", value_text(interface->name), "wireless", interface->wireless,
                      "devices", devices_of_route(&record->route), "proxy",
                      value_text(record->proxy), "quic",
@@ -327,15 +328,15 @@ json_t *document_make(const struct run_record *run)
     for (size_t i = 0; i < run->phase_count; i++)
         phases = value_append(phases, phase_object(run, &run->phases[i]));
     json_t *result = json_pack(
-        "{s:i, s:s, s:f, s:o, s:s?, s:s?, s:s, s:o, s:o, s:{s:s, s:o, s:I}, s:o, s:o, "
+        "{s:i, s:s, s:f, s:o, s:o, s:s?, s:s?, s:s, s:o, s:o, s:{s:s, s:o, s:I}, s:o, s:o, "
         "s:o, s:I, s:o, s:o}",
         "schema", DOCUMENT_SCHEMA, "nqtrace", NQTRACE_VERSION, "started_unix_s",
-        round(run->started_unix_s * 1e3) / 1e3, "target", value_text(run->target), "scenario",
-        run->demo.scenario, "demo_path", run->demo.path, "status", value_status(&run->error),
-        "error", value_error(&run->error), "parameters", document_parameters(&run->settings),
-        "trace", "source", run->trace.source, "reason", value_text(run->trace.reason),
-        "lost_events", (json_int_t)run->trace.lost_events, "path", path(&run->path), "idle",
-        idle(run), "after_load", after_load(&run->calm), "traffic_bytes",
+        round(run->started_unix_s * 1e3) / 1e3, "label", value_text(run->label), "target",
+        value_text(run->target), "scenario", run->demo.scenario, "demo_path", run->demo.path,
+        "status", value_status(&run->error), "error", value_error(&run->error), "parameters",
+        document_parameters(&run->settings), "trace", "source", run->trace.source, "reason",
+        value_text(run->trace.reason), "lost_events", (json_int_t)run->trace.lost_events, "path",
+        path(&run->path), "idle", idle(run), "after_load", after_load(&run->calm), "traffic_bytes",
         (json_int_t)run->traffic_bytes, "warnings", warnings, "phases", phases);
     return findings_enter(server_side_enter_run(result, run), run);
 }
@@ -346,6 +347,17 @@ const char *document_direction_label(const json_t *phase)
     return strcmp(direction, "down") == 0 ? "Download"
            : strcmp(direction, "up") == 0 ? "Upload"
                                           : "Download and upload";
+}
+
+const char *document_demo_path(const json_t *result)
+{
+    return *text_at(result, "demo_path") ? text_at(result, "demo_path") : "lan";
+}
+
+bool document_in_window(const json_t *phase, const json_t *probe)
+{
+    double end_s = number_at(probe, "end_s");
+    return end_s > number_at(phase, "window.start_s") && end_s <= number_at(phase, "window.end_s");
 }
 
 const json_t *document_socket_end(const json_t *socket, enum socket_end end)

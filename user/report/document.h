@@ -37,6 +37,12 @@ double document_socket_total(const json_t *phase, const char *direction, enum so
 /* The phase of that direction, or NULL. */
 const json_t *document_phase(const json_t *result, const char *direction);
 
+/* Whether the probe ended in the part of the phase that is scored. */
+bool document_in_window(const json_t *phase, const json_t *probe);
+
+/* A demo's result that names no path was made on the one with no distance. */
+const char *document_demo_path(const json_t *result);
+
 /* "down", "up" or "both" in words. */
 const char *document_direction_label(const json_t *phase);
 

@@ -11,6 +11,7 @@ static const struct {
     [KIND_SEGMENTS] = {"a test of several targets", {"results", "paths", "status"}},
     [KIND_REPEATED] = {"a repeated test", {"runs", "rpm", "status"}},
     [KIND_WATCH] = {"a watch", {"sockets", "findings", "duration_s"}},
+    [KIND_TREND] = {"a trend", {"trend", "trend.series"}},
 };
 
 static bool has_keys(const json_t *document, enum kind kind)

@@ -12,6 +12,7 @@ enum kind {
     KIND_SEGMENTS,
     KIND_REPEATED,
     KIND_WATCH,
+    KIND_TREND,
     KIND_UNKNOWN
 };
 

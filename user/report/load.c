@@ -89,26 +89,36 @@ static int check(struct walk *walk, const json_t *schema, const json_t *value)
     return 0;
 }
 
+/* The definitions for a watch, or for any other kind. They are parsed once, and kept. */
+static const json_t *definitions_for(bool watch)
+{
+    static json_t *kept[2];
+    if (kept[watch])
+        return kept[watch];
+    json_t *result = json_loads(watch ? watch_schema : result_schema, 0, NULL),
+           *all = json_loads(other_shapes, 0, NULL);
+    if (json_object_update(all, json_object_get(result, "$defs")) == 0 &&
+        json_object_set(all, "result", result) == 0)
+        kept[watch] = json_incref(all);
+    json_decref(all);
+    json_decref(result);
+    return kept[watch];
+}
+
 static int check_shape(const json_t *document, struct error *err)
 {
     enum kind kind = kind_of(document);
     bool published = kind == KIND_RESULT || kind == KIND_WATCH;
-    json_t *result = json_loads(kind == KIND_WATCH ? watch_schema : result_schema, 0, NULL),
-           *all = json_loads(other_shapes, 0, NULL);
-    struct walk walk = {.definitions = all, .err = err};
-    int status =
-        json_object_update(all, json_object_get(result, "$defs")) ||
-                json_object_set(all, "result", result)
-            ? error_no_memory(err)
-            : check(&walk, published ? result : json_object_get(all, kind_name(kind)), document);
-    json_decref(all);
-    json_decref(result);
-    return status;
+    struct walk walk = {.definitions = definitions_for(kind == KIND_WATCH), .err = err};
+    if (!walk.definitions)
+        return error_no_memory(err);
+    return check(&walk, json_object_get(walk.definitions, published ? "result" : kind_name(kind)),
+                 document);
 }
 
-json_t *load_document(const void *bytes, size_t size, struct error *err)
+json_t *load_document(const void *bytes, size_t size, const char *const *unread, struct error *err)
 {
-    json_t *document = json_parse_object(bytes, size, ERROR_FILE, err);
+    json_t *document = json_parse_part(bytes, size, unread, ERROR_FILE, err);
     if (!document)
         return NULL;
     double schema = number_at(document, "schema");

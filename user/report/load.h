@@ -6,7 +6,10 @@
 
 #define LOAD_MAX_BYTES (256 << 20)
 
-/* Nothing is dropped, not even keys that this version does not know. NULL on error. */
-json_t *load_document(const void *bytes, size_t size, struct error *err);
+/*
+ * Nothing is dropped, not even keys that this version does not know, but for the items of the
+ * lists named in `unread`. That is NULL, or ends with NULL. NULL on error.
+ */
+json_t *load_document(const void *bytes, size_t size, const char *const *unread, struct error *err);
 
 #endif

@@ -39,9 +39,11 @@ json_t *repeated_make(json_t *runs, int repeat, bool sequential, const struct er
     json_t *rpm = sequential ? json_pack("{s:o, s:o}", "down", median_of(runs, "down"), "up",
                                          median_of(runs, "up"))
                              : median_of(runs, NULL);
-    return json_pack("{s:i, s:s, s:s, s:o, s:i, s:o, s:o}", "schema", DOCUMENT_SCHEMA, "nqtrace",
-                     NQTRACE_VERSION, "status", value_status(outcome), "error",
-                     value_error(outcome), "repeat", repeat, "rpm", rpm, "runs", runs);
+    return json_pack("{s:i, s:s, s:o, s:s, s:o, s:i, s:o, s:o}", "schema", DOCUMENT_SCHEMA,
+                     "nqtrace", NQTRACE_VERSION, "label",
+                     value_text(text_at(json_array_get(runs, 0), "label")), "status",
+                     value_status(outcome), "error", value_error(outcome), "repeat", repeat, "rpm",
+                     rpm, "runs", runs);
 }
 
 const json_t *repeated_rpm(const json_t *document, const char *direction)

@@ -84,7 +84,8 @@ json_t *segments_make(json_t *results, const struct error *outcome)
         if (result)
             paths = value_append(paths, segments_of(results, direction_names[d]));
     }
-    return json_pack("{s:i, s:s, s:o, s:o, s:o}", "schema", DOCUMENT_SCHEMA, "status",
+    return json_pack("{s:i, s:o, s:s, s:o, s:o, s:o}", "schema", DOCUMENT_SCHEMA, "label",
+                     value_text(text_at(json_array_get(results, 0), "label")), "status",
                      value_status(outcome), "error", value_error(outcome), "paths", paths,
                      "results", results);
 }

@@ -168,18 +168,16 @@ int options_parse(const struct option_group *groups, void *settings, char **argv
     struct parser parser = {groups, settings, argv, err};
     bool only_operands = false;
     int status = 0;
-    operands->count = 0;
+    *operands = (struct operands){(const char *const *)argv, 0};
     while (*parser.rest && status == 0) {
-        const char *argument = *parser.rest++;
+        char *argument = *parser.rest++;
         if (!only_operands && strcmp(argument, "--") == 0)
             only_operands = true;
         else if (!only_operands && argument[0] == '-' && argument[1])
             status = argument[1] == '-' ? parse_long(&parser, argument)
                                         : parse_letters(&parser, argument + 1);
-        else if (operands->count == OPTION_MAX_OPERANDS)
-            status = error_set(err, ERROR_USAGE, "more than %d arguments", OPTION_MAX_OPERANDS);
         else
-            operands->items[operands->count++] = argument;
+            argv[operands->count++] = argument;
     }
     return status;
 }
@@ -201,13 +199,22 @@ static void describe(struct page *page, const struct option_spec *spec)
     page_paragraph(page, INK_PLAIN, "%s", spec->help);
 }
 
-void options_help(struct page *page, const struct option_group *groups)
+static bool is_listed(const struct option_spec *spec, const struct option_group *groups,
+                      const char *const *unlisted)
+{
+    for (; spec->name && unlisted && *unlisted; unlisted++)
+        if (strcmp(spec->name, *unlisted) == 0)
+            return false;
+    return !spec->name || find(groups, spec->name, strlen(spec->name), 0).spec == spec;
+}
+
+void options_help(struct page *page, const struct option_group *groups, const char *const *unlisted)
 {
     for (const struct option_group *group = groups; group->specs; group++) {
         if (group->title)
             page_heading(page, "%s:", group->title);
         for (const struct option_spec *spec = group->specs; spec->help; spec++)
-            if (!spec->name || find(groups, spec->name, strlen(spec->name), 0).spec == spec)
+            if (is_listed(spec, groups, unlisted))
                 describe(page, spec);
     }
 }

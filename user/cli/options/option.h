@@ -5,8 +5,6 @@
 #include "base/error.h"
 #include "report/views/text/page.h"
 
-#define OPTION_MAX_OPERANDS 16
-
 enum option_type {
     OPTION_FLAG,     /* bool */
     OPTION_CONSTANT, /* int, set to `constant`; takes no value */
@@ -53,14 +51,14 @@ struct option_list {
 };
 
 struct operands {
-    const char *items[OPTION_MAX_OPERANDS];
+    const char *const *items;
     size_t count;
 };
 
 /*
  * `groups` ends with one that has no specs; if two have an option of one name, the first wins.
  * Returns 0; 1 if help was asked for; or -1. Long options are never abbreviated, so that a new
- * one cannot break a script.
+ * one cannot break a script. The operands are gathered at the front of `argv`.
  */
 int options_parse(const struct option_group *groups, void *settings, char **argv,
                   struct operands *operands, struct error *err);
@@ -69,6 +67,8 @@ int options_parse(const struct option_group *groups, void *settings, char **argv
 int option_parse_value(const struct option_spec *spec, void *field, const char *text,
                        struct error *err);
 
-void options_help(struct page *page, const struct option_group *groups);
+/* `unlisted` is NULL, or names options to leave out and ends with NULL. */
+void options_help(struct page *page, const struct option_group *groups,
+                  const char *const *unlisted);
 
 #endif

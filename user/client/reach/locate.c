@@ -129,6 +129,10 @@ static void describe(struct path_record *path, const struct session *session,
 {
     struct error err;
     union address peer = locate_address(session, &session->config.urls[CONFIG_SMALL]);
+    TEXT_COPY(path->host, *session->connect_to.host ? session->connect_to.host
+                          : *session->config.test_endpoint
+                              ? session->config.test_endpoint
+                              : session->config.urls[CONFIG_SMALL].host);
     TEXT_COPY(path->address, address_format(&session->address).text);
     path->ip_version = session->address.any.sa_family == AF_INET6 ? 6 : 4;
     path->http = session->http;

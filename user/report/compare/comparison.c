@@ -49,10 +49,12 @@ json_t *comparison_with_doubts(json_t *notes, const json_t *result, char side)
     return notes;
 }
 
-json_t *comparison_make(const char *const names[2], json_t *differences, json_t *notes,
-                        json_t *phases)
+json_t *comparison_make(json_t *const results[2], const char *const names[2], json_t *differences,
+                        json_t *notes, json_t *phases)
 {
-    return json_pack("{s:i, s:{s:[o, o], s:o, s:o, s:o}}", "schema", DOCUMENT_SCHEMA, "comparison",
-                     "names", value_text(names[0]), value_text(names[1]), "differences",
-                     differences, "notes", notes, "phases", phases);
+    return json_pack("{s:i, s:{s:[o, o], s:[o, o], s:o, s:o, s:o}}", "schema", DOCUMENT_SCHEMA,
+                     "comparison", "names", value_text(names[0]), value_text(names[1]), "labels",
+                     value_text(text_at(results[0], "label")),
+                     value_text(text_at(results[1], "label")), "differences", differences, "notes",
+                     notes, "phases", phases);
 }

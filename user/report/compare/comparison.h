@@ -20,7 +20,7 @@ json_t *comparison_with_difference(json_t *list, const char *name, const json_t 
 json_t *comparison_with_doubts(json_t *notes, const json_t *result, char side);
 
 /* The document. NULL without memory. */
-json_t *comparison_make(const char *const names[2], json_t *differences, json_t *notes,
-                        json_t *phases);
+json_t *comparison_make(json_t *const results[2], const char *const names[2], json_t *differences,
+                        json_t *notes, json_t *phases);
 
 #endif

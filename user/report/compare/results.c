@@ -8,12 +8,6 @@
 #include "report/document.h"
 #include "report/findings.h"
 
-/* A demo's result that names no path was made on the one with no distance. */
-static const char *demo_path(const json_t *result)
-{
-    return *text_at(result, "demo_path") ? text_at(result, "demo_path") : "lan";
-}
-
 static json_t *differences(json_t *const results[2])
 {
     static const char *const others[] = {
@@ -29,10 +23,10 @@ static json_t *differences(json_t *const results[2])
         list = comparison_with_difference(list, others[i], value_at(results[0], others[i]),
                                           value_at(results[1], others[i]));
     if (value_at(results[0], "scenario") && value_at(results[1], "scenario") &&
-        strcmp(demo_path(results[0]), demo_path(results[1])) != 0)
+        strcmp(document_demo_path(results[0]), document_demo_path(results[1])) != 0)
         list = value_append(list, json_pack("{s:s, s:o, s:o}", "name", "demo_path", "a",
-                                            value_text(demo_path(results[0])), "b",
-                                            value_text(demo_path(results[1]))));
+                                            value_text(document_demo_path(results[0])), "b",
+                                            value_text(document_demo_path(results[1]))));
     if (!value_at(results[0], "parameters.cc") && !value_at(results[1], "parameters.cc"))
         list = comparison_with_difference(list, "default cc", document_cc(results[0], END_CLIENT),
                                           document_cc(results[1], END_CLIENT));
@@ -106,5 +100,5 @@ json_t *compare_make(json_t *const results[2], const char *const names[2])
             notes = value_append(notes, json_sprintf("Only %c has a phase with direction %s.",
                                                      phases[0] ? 'A' : 'B', direction_names[d]));
     }
-    return comparison_make(names, differences(results), notes, pairs);
+    return comparison_make(results, names, differences(results), notes, pairs);
 }

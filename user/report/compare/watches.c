@@ -125,7 +125,8 @@ json_t *watch_compare(json_t *const watches[2], const char *const names[2])
              (const json_t *[]){json_array_get(lists[0], 0), json_array_get(lists[1], 0)});
     else
         pair_by_name(&pairing);
-    json_t *document = comparison_make(names, pairing.differences, pairing.notes, json_array());
+    json_t *document =
+        comparison_make(watches, names, pairing.differences, pairing.notes, json_array());
     if (json_object_set_new(json_object_get(document, "comparison"), "processes",
                             pairing.processes) == 0)
         return document;

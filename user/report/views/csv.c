@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "diagnose/watch/waits.h"
+#include "report/document.h"
 #include "report/sweep.h"
 #include "rpm/served.h"
 #include "rpm/stage.h"
@@ -47,20 +48,18 @@ int csv_result(const json_t *result, FILE *out)
         fprintf(out, ",%s_ms", stage_info[stage].key);
     for (int part = 0; part < SERVED_PARTS; part++)
         fprintf(out, ",server_%s_ms", served_part_keys[part]);
-    fputs("\r\n", out);
+    fputs(",label\r\n", out);
     FOR_EACH_ITEM (phase, value_at(result, "phases")) {
         FOR_EACH_ITEM (probe, value_at(phase, "probes")) {
-            double end_s = number_at(probe, "end_s");
             put_text(out, text_at(phase, "direction"));
-            fprintf(out, ",%d",
-                    end_s > number_at(phase, "window.start_s") &&
-                        end_s <= number_at(phase, "window.end_s"));
+            fprintf(out, ",%d", document_in_window(phase, probe));
             for (size_t i = 0; i < ARRAY_LEN(keys); i++)
                 put_cell(out, value_at(probe, keys[i]));
             for (int stage = 0; stage < STAGE_COUNT; stage++)
                 put_cell(out, value_at(value_at(probe, "stages_ms"), stage_info[stage].key));
             for (int part = 0; part < SERVED_PARTS; part++)
                 put_cell(out, value_at(value_at(probe, "server_parts_ms"), served_part_keys[part]));
+            put_cell(out, value_at(result, "label"));
             fputs("\r\n", out);
         }
     }
@@ -84,6 +83,33 @@ int csv_sweep(const json_t *sweep, FILE *out)
             put_cell(out, value_at(spread, "max"));
         }
         fputs("\r\n", out);
+    }
+    return 0;
+}
+
+int csv_trend(const json_t *trend, FILE *out)
+{
+    static const char *const keys[] = {"started_unix_s", "hour",     "label",  "target",
+                                       "direction",      "status",   "error",  "rpm",
+                                       "confidence",     "down_bps", "up_bps", "down_loss_ratio",
+                                       "up_loss_ratio",  "idle_ms",  "cause",  "file"};
+    const json_t *series, *row, *code;
+    fputs("time", out);
+    for (size_t i = 0; i < ARRAY_LEN(keys); i++)
+        fprintf(out, ",%s", keys[i]);
+    fputs(",conditions\r\n", out);
+    FOR_EACH_ITEM (series, value_at(trend, "trend.series")) {
+        FOR_EACH_ITEM (row, value_at(series, "rows")) {
+            char codes[256] = "";
+            put_text(out, text_at(row, "time"));
+            for (size_t i = 0; i < ARRAY_LEN(keys); i++)
+                put_cell(out, value_at(row, keys[i]));
+            FOR_EACH_ITEM (code, value_at(row, "conditions"))
+                text_append(codes, sizeof(codes), "%s%s", code_index ? " " : "", text_at(code, ""));
+            fputc(',', out);
+            put_text(out, codes);
+            fputs("\r\n", out);
+        }
     }
     return 0;
 }

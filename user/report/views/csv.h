@@ -12,6 +12,9 @@ int csv_result(const json_t *result, FILE *out);
 /* A row for each lowat and congestion control. */
 int csv_sweep(const json_t *sweep, FILE *out);
 
+/* A row for each phase of each test. */
+int csv_trend(const json_t *trend, FILE *out);
+
 /* A row a socket. */
 int csv_watch(const json_t *watch, FILE *out);
 

@@ -28,6 +28,8 @@ void family_put(struct family *family, double value, const char *const *labels)
     fprintf(family->out, "nqtrace_%s", family->name);
     if (family->target)
         put_label(family->out, &first, "target", family->target);
+    if (family->label)
+        put_label(family->out, &first, "label", family->label);
     if (family->phase)
         put_label(family->out, &first, "phase", text_at(family->phase, "direction"));
     for (; *labels; labels += 2)

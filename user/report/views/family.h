@@ -11,6 +11,7 @@ struct family {
     FILE *out;
     const char *name, *help; /* `help` is NULL once it has been written */
     const char *target;      /* or NULL */
+    const char *label;       /* the user's, or NULL */
     const json_t *phase;     /* or NULL */
 };
 

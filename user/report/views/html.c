@@ -39,11 +39,17 @@ static const char *const sample_columns[] = {
     "retransmits", "ce_received", "ce_echoed", NULL,
 };
 
+static const char *const trend_columns[] = {
+    "time",   "label",           "error",         "cause",   "rpm", "down_bps",
+    "up_bps", "down_loss_ratio", "up_loss_ratio", "idle_ms", NULL,
+};
+
 static json_t *cell(const json_t *item, const char *path)
 {
     if (*text_at(item, path))
         return json_string(text_at(item, path));
-    return value_plain(round(number_at(item, path) * 1e3) / 1e3);
+    double steps = strstr(path, "_ratio") ? 1e6 : 1e3;
+    return value_plain(round(number_at(item, path) * steps) / steps);
 }
 
 /* A list of objects as a row of names and then rows of values, which takes a quarter the room. */
@@ -146,6 +152,18 @@ static json_t *slim_repeated(const json_t *document)
                       typical ? with_each(typical, "phases", slim_phase) : json_null());
 }
 
+static json_t *slim_series(const json_t *series)
+{
+    return value_with(json_copy((json_t *)series), "rows",
+                      table(value_at(series, "rows"), trend_columns));
+}
+
+static json_t *slim_trend(const json_t *document)
+{
+    return value_with(json_object(), "trend",
+                      with_each(value_at(document, "trend"), "series", slim_series));
+}
+
 /* Only "<" can end a script element or open a comment in it, and JSON has it only in strings. */
 static int write_escaped(const char *bytes, size_t size, void *out)
 {
@@ -160,6 +178,7 @@ int html_write(const json_t *document, FILE *out)
     json_t *slim = value_at(document, "phases")    ? with_each(document, "phases", slim_phase)
                    : value_at(document, "results") ? with_each(document, "results", slim_segment)
                    : value_at(document, "runs")    ? slim_repeated(document)
+                   : value_at(document, "trend")   ? slim_trend(document)
                                                    : with_each(document, "rows", slim_sweep_row);
     if (!slim) {
         errno = ENOMEM;

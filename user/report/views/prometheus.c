@@ -384,7 +384,11 @@ int prometheus_result(const json_t *result, FILE *out)
         {"l4s_loss_ratio", "The share of a stream that was lost.", l4s_loss, true},
     };
     for (size_t i = 0; i < ARRAY_LEN(metrics); i++) {
-        struct family family = {out, metrics[i].name, metrics[i].help, text_at(result, "target"),
+        struct family family = {out,
+                                metrics[i].name,
+                                metrics[i].help,
+                                text_at(result, "target"),
+                                json_string_value(value_at(result, "label")),
                                 NULL};
         const json_t *phase;
         if (!metrics[i].each_phase) {

@@ -4,6 +4,7 @@
 #include "report/views/csv.h"
 #include "report/views/html.h"
 #include "report/views/json.h"
+#include "report/views/networkquality.h"
 #include "report/views/prometheus.h"
 #include "report/views/text/compare.h"
 #include "report/views/text/mbm.h"
@@ -11,23 +12,26 @@
 #include "report/views/text/result.h"
 #include "report/views/text/segments.h"
 #include "report/views/text/sweep.h"
+#include "report/views/text/trend.h"
 #include "report/views/watch/metrics.h"
 #include "report/views/watch/text.h"
 
-const char *const format_names[] = {"text", "json", "csv", "prom", "html", NULL};
+const char *const format_names[] = {"text", "json", "csv", "prom", "html", "networkquality", NULL};
 
 static const struct {
     void (*text)(struct page *page, const json_t *document, bool verbose);
     int (*writers[FORMAT_COUNT])(const json_t *document, FILE *out);
 } views[KIND_UNKNOWN] = {
     [KIND_RESULT] = {text_result,
-                     {NULL, json_view_write, csv_result, prometheus_result, html_write}},
+                     {NULL, json_view_write, csv_result, prometheus_result, html_write,
+                      networkquality_write}},
     [KIND_COMPARISON] = {compare_text, {NULL, json_view_write, NULL, NULL, html_write}},
     [KIND_SWEEP] = {sweep_text, {NULL, json_view_write, csv_sweep, NULL, html_write}},
     [KIND_MBM] = {mbm_text, {NULL, json_view_write, NULL, NULL, html_write}},
     [KIND_SEGMENTS] = {segments_text, {NULL, json_view_write, NULL, NULL, html_write}},
     [KIND_REPEATED] = {repeated_text, {NULL, json_view_write, NULL, NULL, html_write}},
     [KIND_WATCH] = {watch_text, {NULL, json_view_write, csv_watch, watch_metrics, html_write}},
+    [KIND_TREND] = {trend_text, {NULL, json_view_write, csv_trend, NULL, html_write}},
 };
 
 int view_check(enum kind kind, enum format format, struct error *err)
@@ -35,7 +39,7 @@ int view_check(enum kind kind, enum format format, struct error *err)
     char list[64] = "";
     if (format == FORMAT_TEXT || (format < FORMAT_COUNT && views[kind].writers[format]))
         return 0;
-    for (int other = 0; other < FORMAT_COUNT; other++)
+    for (int other = 0; other <= FORMAT_HTML; other++)
         if (views[kind].writers[other])
             text_append(list, sizeof(list), "%s.%s", *list ? ", " : "", format_names[other]);
     return error_set(err, ERROR_USAGE, "%s can be written as %s", kind_name(kind), list);

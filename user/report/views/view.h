@@ -12,10 +12,11 @@ enum format {
     FORMAT_CSV,
     FORMAT_PROM,
     FORMAT_HTML,
+    FORMAT_NETWORKQUALITY,
     FORMAT_COUNT
 };
 
-/* All but "text" are also the files' extensions. NULL-terminated. */
+/* Those from "json" to "html" are also the files' extensions. NULL-terminated. */
 extern const char *const format_names[];
 
 /* Fails, naming the formats that there are, if `kind` has no view in `format`. */

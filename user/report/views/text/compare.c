@@ -34,20 +34,22 @@ static void print_row(struct page *page, const json_t *row, bool rpm_is_noise)
     page_end_line(page);
 }
 
-static void print_sides(struct page *page, const json_t *texts)
+static void print_sides(struct page *page, const json_t *texts, const json_t *labels)
 {
     for (size_t side = 0; side < 2; side++) {
         if (!*text_at(json_array_get(texts, side), ""))
             continue;
         page_put(page, INK_BOLD, "%c: ", "AB"[side]);
-        page_paragraph(page, INK_PLAIN, "%s", text_at(json_array_get(texts, side), ""));
+        const char *label = text_at(json_array_get(labels, side), "");
+        page_paragraph(page, INK_PLAIN, "%s%s%s", label, *label ? ", " : "",
+                       text_at(json_array_get(texts, side), ""));
     }
 }
 
 void compare_text(struct page *page, const json_t *document, UNUSED bool verbose)
 {
     const json_t *comparison = value_at(document, "comparison"), *phase, *process, *item;
-    print_sides(page, value_at(comparison, "names"));
+    print_sides(page, value_at(comparison, "names"), value_at(comparison, "labels"));
     FOR_EACH_ITEM (item, value_at(comparison, "differences")) {
         if (!item_index)
             page_heading(page, "The two were not run alike");
@@ -72,14 +74,14 @@ void compare_text(struct page *page, const json_t *document, UNUSED bool verbose
                            json_is_true(noise)
                                ? "The difference in RPM is within the noise. --repeat narrows that."
                                : "The difference in RPM is more than the noise.");
-        print_sides(page, value_at(phase, "verdicts"));
+        print_sides(page, value_at(phase, "verdicts"), NULL);
     }
     FOR_EACH_ITEM (process, value_at(comparison, "processes")) {
         page_heading(page, "%-26.25s%14s%14s%15s", text_at(process, "comm"), "A", "B", "change");
         FOR_EACH_ITEM (item, value_at(process, "rows"))
             print_row(page, item, false);
         page_end_line(page);
-        print_sides(page, value_at(process, "verdicts"));
+        print_sides(page, value_at(process, "verdicts"), NULL);
     }
     text_notes(page, value_at(comparison, "notes"));
 }

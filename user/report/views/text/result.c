@@ -101,6 +101,10 @@ static void print_notes(struct page *page, const json_t *result)
 void text_result(struct page *page, const json_t *result, bool verbose)
 {
     const json_t *phases = value_at(result, "phases"), *phase;
+    if (value_at(result, "label")) {
+        page_label(page, "Label");
+        page_paragraph(page, INK_BOLD, "%s", text_at(result, "label"));
+    }
     FOR_EACH_ITEM (phase, phases) {
         if (phase_index)
             page_end_line(page);

@@ -82,7 +82,8 @@ VIEWS.set("comparison", ({comparison}) => {
     const phases = list(comparison.phases), differences = list(comparison.differences);
     const processes = list(comparison.processes);
     return [
-        masthead(...list(comparison.names).map((name, i) => `${"AB"[i]}: ${name}`)),
+        masthead(...list(comparison.names).map(
+            (name, i) => `${"AB"[i]}: ${[comparison.labels?.[i], name].filter(Boolean).join(", ")}`)),
         phases.map(changeCard),
         processes.map(processComparison),
         phases.length + processes.length === 0 && el("section.card", el(

@@ -115,7 +115,7 @@ VIEWS.set("phases", result => {
         return content.length > 0 && [title(phase, text), content];
     });
     return [
-        masthead(subject(result), started > 0 && started.toISOString().replace(/T(.*)\..*/, " $1 UTC")),
+        masthead(result.label, subject(result), started > 0 && started.toISOString().replace(/T(.*)\..*/, " $1 UTC")),
         failure(result, phases.length > 0),
         phases.map(phase => verdictCard(result, phase)),
         notices(result.warnings),

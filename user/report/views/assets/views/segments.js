@@ -1,7 +1,7 @@
 /* Several servers along one path: the segment in which the delay appears. */
 
 VIEWS.set("results", doc => [
-    masthead("segments of a path"),
+    masthead(doc.label, "segments of a path"),
     failure(doc, true),
     ...list(doc.paths).filter(Boolean).flatMap(path => [
         styled(el("section.card", el("div.kicker", directionLabel(path.direction)), el("h1", path.summary)),

@@ -1,0 +1,31 @@
+/* A trend's row: what it keeps of one phase of one test. */
+#ifndef NQ_REPORT_TREND_ROWS_H
+#define NQ_REPORT_TREND_ROWS_H
+
+#include "base/value.h"
+#include "base/vec.h"
+
+#define HOURS_A_DAY 24
+
+/* The keys of a row's figures. NULL-terminated. */
+extern const char *const row_figures[];
+
+/* Some rows, which belong to someone else. */
+struct rows {
+    const json_t **items;
+    size_t len, cap;
+};
+
+/* A test that did not finish gets a row with no figures. NULL without memory. */
+json_t *row_make(const char *file, const json_t *result, const char *direction);
+
+/* Of the rows that have that figure. NaN if none has. */
+double rows_percentile(const struct rows *rows, const char *key, double percent);
+
+/* Counts, medians and causes. NULL without memory. */
+json_t *rows_sum_up(const struct rows *rows);
+
+/* The run of rows from `from` on whose times read alike in a format of strftime. It is a view. */
+struct rows rows_alike(const struct rows *rows, size_t from, const char *time_format);
+
+#endif
