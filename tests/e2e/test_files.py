@@ -12,27 +12,13 @@ pytestmark = pytest.mark.sanitize
 SAVED = release.FOLDER / "9f2f1cd"
 
 
-def issued(lab):
-    """The texts of a root, of the chain that leads to it through an issuer, and of the key."""
-    names = {"root": "basicConstraints=CA:TRUE", "issuer": "basicConstraints=CA:TRUE",
-             "leaf": f"subjectAltName=DNS:{NAME}"}
-    signer = []
-    for name, extension in names.items():
-        lab.server.run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                       "ec_paramgen_curve:P-256", "-noenc", "-subj", f"/CN={name}", *signer,
-                       "-addext", extension, "-out", f"{name}.pem", "-keyout", f"{name}.key")
-        signer = ["-CA", f"{name}.pem", "-CAkey", f"{name}.key"]
-    root, issuer, leaf = ((lab.directory / f"{name}.pem").read_text() for name in names)
-    return root, leaf + issuer, (lab.directory / "leaf.key").read_text()
-
-
 @pytest.mark.parametrize("save", [
     lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     lambda text: text.replace("\n", "\r"),
     lambda text: text.replace("-----BEGIN", "\ufeff-----BEGIN").replace("\n", "\r\n"),
 ], ids=["UTF-16", "CR", "joined files with byte-order marks"])
 def test_a_chain_its_key_and_a_bundle_of_roots_load_however_they_were_saved(lab, save):
-    root, chain, key = issued(lab)
+    root, chain, key = certs.issued(lab)
     roots = lab.write("roots.pem", save(certs.make(lab).cert.read_text() + root))
     server = nqtrace.serve(lab, certificate=certs.Certificate(lab.write("chain.pem", save(chain)),
                                                               lab.write("key.pem", save(key))))
@@ -40,6 +26,23 @@ def test_a_chain_its_key_and_a_bundle_of_roots_load_however_they_were_saved(lab,
     result = nqtrace.run(lab, "--max-bytes", 1, "--cacert", roots, server.url())
 
     assert result["path"]["tls"] == "TLSv1.3"
+
+
+@pytest.mark.parametrize("kind", ["rsa:2048", "rsa-pss", "ec -pkeyopt ec_paramgen_curve:P-384",
+                                  "ed25519"], ids=lambda kind: kind.split()[0])
+def test_a_chain_of_each_kind_of_key_is_verified_wherever_its_root_is_kept(lab, kind):
+    stranger, _, _ = certs.issued(lab, kind)
+    root, chain, key = certs.issued(lab, kind)
+    server = nqtrace.serve(lab, certificate=certs.Certificate(lab.write("chain.pem", chain),
+                                                              lab.write("key.pem", key)))
+    test = "--max-bytes", 1, "--trace", "off", server.url()
+    lab.write("roots/root.pem", root)
+    lab.client.run("openssl", "rehash", "roots")
+
+    for trust in ({"SSL_CERT_DIR": "roots"}, {"SSL_CERT_FILE": "roots/root.pem"}):
+        assert nqtrace.run(lab, *test, env=trust)["path"]["tls"] == "TLSv1.3"
+    assert "cannot verify" in nqtrace.failure(lab, "--cacert", lab.write("other.pem", stranger),
+                                              *test)[1]
 
 
 def test_a_file_that_is_not_the_pem_it_should_be_is_refused_with_the_cause(lab):

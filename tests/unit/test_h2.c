@@ -4,7 +4,7 @@
 #include "base/url.h"
 #include "http/create.h"
 #include "net/clock.h"
-#include "net/tls.h"
+#include "net/tls/tls.h"
 #include "unit.h"
 
 #define UPLOADS 3

@@ -5,8 +5,8 @@
 
 #include "http/create.h"
 #include "http/h3/h3.h"
-#include "net/tls.h"
-#include "net/tls_error.h"
+#include "net/tls/reason.h"
+#include "net/tls/tls.h"
 
 int session_open(struct session *session, const struct client_options *options, struct loop *loop,
                  struct tracer *tracer, struct error *err)

@@ -10,7 +10,7 @@
 #include "http/h2/h2.h"
 #include "http/tunnel.h"
 #include "net/clock.h"
-#include "net/tls.h"
+#include "net/tls/tls.h"
 
 /* What a server may still send to a client that left in good order. */
 #define LAST_ANSWERS_BYTES 4096

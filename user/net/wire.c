@@ -7,7 +7,7 @@
 #include "net/clock.h"
 #include "net/socket.h"
 #include "net/stamps.h"
-#include "net/tls.h"
+#include "net/tls/tls.h"
 
 #define MAX_BACKLOG (1024 * 1024)
 

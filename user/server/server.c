@@ -8,10 +8,10 @@
 
 #include "discover/announce.h"
 #include "http/h3/h3.h"
-#include "net/certificate.h"
 #include "net/clock.h"
 #include "net/socket.h"
-#include "net/tls.h"
+#include "net/tls/certificate.h"
+#include "net/tls/tls.h"
 #include "server/debts.h"
 #include "server/listener.h"
 #include "server/peer.h"

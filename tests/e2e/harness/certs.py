@@ -31,3 +31,17 @@ def make(lab, names=SERVER_NAMES, expired=False):
         time.sleep(1)  # it holds for the second in which it was made
     made.cert.chmod(0o644)
     return made
+
+
+def issued(lab, kind="ec -pkeyopt ec_paramgen_curve:P-256"):
+    """The texts of a root, of the chain that leads to it through an issuer, and of the key."""
+    names = {"root": "basicConstraints=CA:TRUE", "issuer": "basicConstraints=CA:TRUE",
+             "leaf": f"subjectAltName=DNS:{NAME}"}
+    signer = []
+    for name, extension in names.items():
+        lab.server.run("openssl", "req", "-x509", "-newkey", *kind.split(), "-noenc", "-subj",
+                       f"/CN={name}", *signer, "-addext", extension, "-out", f"{name}.pem",
+                       "-keyout", f"{name}.key")
+        signer = ["-CA", f"{name}.pem", "-CAkey", f"{name}.key"]
+    root, issuer, leaf = ((lab.directory / f"{name}.pem").read_text() for name in names)
+    return root, leaf + issuer, (lab.directory / "leaf.key").read_text()

@@ -4,7 +4,7 @@
 #include <openssl/pem.h>
 #include <string.h>
 
-#include "net/tls.h"
+#include "net/tls/tls.h"
 
 #define MOST_HELLO_BYTES 16384
 #define PRIORITIES(ciphers)                                                           \

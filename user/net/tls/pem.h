@@ -1,6 +1,6 @@
 /* Certificates and keys from PEM files, in whichever encoding and line ends an editor left them. */
-#ifndef NQ_NET_PEM_H
-#define NQ_NET_PEM_H
+#ifndef NQ_NET_TLS_PEM_H
+#define NQ_NET_TLS_PEM_H
 
 #include <openssl/ssl.h>
 

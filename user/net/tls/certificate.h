@@ -1,6 +1,6 @@
 /* The server's certificate: from files, or made on the spot. */
-#ifndef NQ_NET_CERTIFICATE_H
-#define NQ_NET_CERTIFICATE_H
+#ifndef NQ_NET_TLS_CERTIFICATE_H
+#define NQ_NET_TLS_CERTIFICATE_H
 
 #include <openssl/ssl.h>
 

@@ -1,8 +1,7 @@
-#include "net/tls.h"
+#include "net/tls/tls.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <glob.h>
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
 #include <string.h>
@@ -10,9 +9,10 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include "net/certificate.h"
-#include "net/pem.h"
-#include "net/tls_error.h"
+#include "net/tls/certificate.h"
+#include "net/tls/lean.h"
+#include "net/tls/reason.h"
+#include "net/tls/trust.h"
 
 #define ALPN_H2 "\002h2"
 #define ALPN_H1 "\010http/1.1"
@@ -29,10 +29,10 @@ bool tls_has_aes_instructions(void)
 }
 
 /* The cheapest cipher first: on a router without AES instructions, that is ChaCha20. */
-static SSL_CTX *new_context(const SSL_METHOD *method, struct error *err)
+static SSL_CTX *new_context(OSSL_LIB_CTX *library, const SSL_METHOD *method, struct error *err)
 {
     bool aes = tls_has_aes_instructions();
-    SSL_CTX *context = SSL_CTX_new(method);
+    SSL_CTX *context = SSL_CTX_new_ex(library, NULL, method);
     if (!context || !SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION) ||
         !SSL_CTX_set_ciphersuites(
             context,
@@ -88,67 +88,11 @@ static int start_key_log(SSL_CTX *context, struct error *err)
     return 0;
 }
 
-static bool roots_are_chosen(void)
-{
-    return getenv(X509_get_default_cert_file_env()) || getenv(X509_get_default_cert_dir_env());
-}
-
-/* A hashed directory is read on demand. The bundle is parsed whole, which is slow and large. */
-static bool system_roots_are_hashed(void)
-{
-    char pattern[PATH_MAX];
-    glob_t found;
-    if (roots_are_chosen())
-        return false;
-    snprintf(pattern, sizeof(pattern), "%s/????????.0", X509_get_default_cert_dir());
-    bool hashed = glob(pattern, GLOB_NOSORT, NULL, &found) == 0;
-    globfree(&found);
-    return hashed;
-}
-
-/* A static binary has its builder's paths. These are OpenWrt's, Alpine's, Fedora's and SUSE's. */
-static void trust_other_systems(SSL_CTX *context)
-{
-    static const char *const bundles[] = {"/etc/ssl/certs/ca-certificates.crt", "/etc/ssl/cert.pem",
-                                          "/etc/pki/tls/certs/ca-bundle.crt",
-                                          "/etc/ssl/ca-bundle.pem"};
-    if (roots_are_chosen() || access(X509_get_default_cert_file(), F_OK) == 0)
-        return;
-    for (size_t i = 0; i < ARRAY_LEN(bundles) && !SSL_CTX_load_verify_file(context, bundles[i]);
-         i++)
-        ERR_clear_error();
-}
-
-static void trust_system(SSL_CTX *context)
-{
-    if (system_roots_are_hashed()) {
-        SSL_CTX_set_default_verify_dir(context);
-        return;
-    }
-    SSL_CTX_set_default_verify_paths(context);
-    trust_other_systems(context);
-}
-
-static int trust(SSL_CTX *context, const char *cacert_path, struct error *err)
-{
-    SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
-    if (!cacert_path) {
-        trust_system(context);
-        return 0;
-    }
-    /* The file may hold the server's own certificate, and not its root. */
-    X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
-    const char *fault = pem_trust(context, cacert_path);
-    if (!fault)
-        return 0;
-    return error_set(err, ERROR_USAGE, "cannot load PEM certificates from %.200s: %s", cacert_path,
-                     fault);
-}
-
 SSL_CTX *tls_client_context(bool verify, const char *cacert_path, struct error *err)
 {
-    SSL_CTX *context = new_context(TLS_client_method(), err);
-    if (!context || (verify && trust(context, cacert_path, err)) || start_key_log(context, err)) {
+    SSL_CTX *context = new_context(lean_library(), TLS_client_method(), err);
+    if (!context || (verify && trust_set(context, cacert_path, err)) ||
+        start_key_log(context, err)) {
         SSL_CTX_free(context);
         return NULL;
     }
@@ -168,7 +112,7 @@ static int select_version(UNUSED SSL *ssl, const unsigned char **chosen,
 SSL_CTX *tls_server_context(const char *cert_path, const char *key_path, const char *name,
                             struct error *err)
 {
-    SSL_CTX *context = new_context(TLS_server_method(), err);
+    SSL_CTX *context = new_context(NULL, TLS_server_method(), err);
     if (!context || (cert_path ? certificate_load(context, cert_path, key_path, err)
                                : certificate_make(context, name, err))) {
         SSL_CTX_free(context);

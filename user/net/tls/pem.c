@@ -1,4 +1,4 @@
-#include "net/pem.h"
+#include "net/tls/pem.h"
 
 #include <errno.h>
 #include <openssl/err.h>
@@ -6,7 +6,7 @@
 
 #include "base/encoding.h"
 #include "net/file.h"
-#include "net/tls_error.h"
+#include "net/tls/reason.h"
 
 #define MAX_FILE_BYTES (16 << 20)
 #define DER_SEQUENCE 0x30

@@ -1,12 +1,12 @@
-#include "net/certificate.h"
+#include "net/tls/certificate.h"
 
 #include <arpa/inet.h>
 #include <openssl/x509v3.h>
 #include <unistd.h>
 
 #include "base/text.h"
-#include "net/pem.h"
-#include "net/tls_error.h"
+#include "net/tls/pem.h"
+#include "net/tls/reason.h"
 
 #define DAY_S (24L * 3600)
 

@@ -1,6 +1,6 @@
 /* TLS contexts and sessions for HTTP. */
-#ifndef NQ_NET_TLS_H
-#define NQ_NET_TLS_H
+#ifndef NQ_NET_TLS_TLS_H
+#define NQ_NET_TLS_TLS_H
 
 #include <openssl/ssl.h>
 

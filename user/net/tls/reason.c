@@ -1,4 +1,4 @@
-#include "net/tls_error.h"
+#include "net/tls/reason.h"
 
 #include <openssl/err.h>
 #include <string.h>
