@@ -10,6 +10,7 @@
 # make asan | tsan     build with sanitizers, in build/asan or build/tsan
 # make install | uninstall   under PREFIX (/usr/local), inside DESTDIR
 # sudo make deb        build a Debian package in build/deb
+# sudo make static     build one file with no dependency for x86-64 and arm64, in build/static
 # make clean
 #
 # V=1 shows commands, WERROR=1 makes warnings fatal, BUILD=dir moves the output.
@@ -50,4 +51,4 @@ demo:
 clean:
 	$(call say,CLEAN,$(BUILD)) rm -rf $(BUILD)
 
-include mk/build.mk mk/assets.mk mk/test.mk mk/vm.mk mk/fuzz.mk mk/install.mk mk/lint.mk
+include mk/build.mk mk/assets.mk mk/test.mk mk/vm.mk mk/fuzz.mk mk/install.mk mk/static.mk mk/lint.mk

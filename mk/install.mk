@@ -66,6 +66,7 @@ test-released:
 	$(Q)NQTRACE_RELEASED=$(abspath $(BUILD)/released/$(RELEASE)) $(PYTEST) -m released
 
 $(BUILD)/released/%:
+	$(Q)$(PACKAGES) install released
 	$(Q)rm -rf $@.src && mkdir -p $@.src
 	$(Q)git archive $* | tar --extract --no-same-owner -C $@.src
 	$(Q)$(MAKE) -C $@.src BUILD=build
@@ -75,6 +76,7 @@ $(SERVICE)/system: tests/service/fetch-system.sh
 	$(call say,SYSTEM,$@) $< $@
 
 $(SERVICE)/%.deb:
+	$(Q)$(PACKAGES) install released
 	$(Q)rm -rf $(@D)/$* && mkdir -p $(@D)/$*
 	$(Q)git archive $* | tar --extract --no-same-owner -C $(@D)/$*
 	$(Q)$(MAKE) -C $(@D)/$* BUILD=build deb

@@ -5,7 +5,7 @@
 #   packages.sh advise GROUP...    say how to get those that are missing
 #   packages.sh install GROUP...   install those that are missing (Debian, as root), or advise
 #
-# GROUP is build, run, test, test-all, newer, deb or lint.
+# The head of debian/control names each GROUP.
 # ETC_DIR and POLICY_RC move the system files used.
 set -eu
 
@@ -16,7 +16,7 @@ policy_rc=${POLICY_RC:-/usr/sbin/policy-rc.d}
 daemons="avahi-daemon caddy haproxy iperf3 nginx prometheus trafficserver"
 
 usage() {
-    echo "usage: $0 list|advise|install build|run|test|test-all|newer|deb|lint..." >&2
+    echo "usage: $0 list|advise|install build|run|test|test-all|newer|deb|static|lint..." >&2
     exit 2
 }
 
@@ -45,6 +45,10 @@ list() {
             ;;
         test-all) field X-Test-All-Depends ;;
         newer) field X-Newer-Depends ;;
+        released) field X-Released-Depends ;;
+        static) field X-Static-Depends ;;
+        test-static) field X-Test-Static-Depends ;;
+        static-libraries) field X-Static-Libraries ;;
         lint) field X-Lint-Depends ;;
         run) field Depends && field Recommends ;;
         esac
@@ -124,7 +128,8 @@ action=$1
 shift
 for group; do
     case $group in
-    build | run | test | test-all | newer | deb | lint) ;;
+    build | run | test | test-all | newer | released | deb | lint) ;;
+    static | test-static | static-libraries) ;;
     *) usage ;;
     esac
 done

@@ -83,7 +83,7 @@ def test_bash_completes_commands_options_and_values(words, expected):
 def test_the_sources_compile_for_arm64(tmp_path):
     output("make", "check-arm64", f"BUILD={tmp_path}", "CFLAGS=-O0", cwd=ROOT)
 
-    header = (tmp_path / "arm64/user/net/tls.o").read_bytes()[:20]
+    header = (tmp_path / "arm64/user/net/tls/tls.o").read_bytes()[:20]
     assert header[18] == 183  # EM_AARCH64
 
 

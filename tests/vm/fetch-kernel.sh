@@ -5,7 +5,8 @@
 #
 # FOLDER gets vmlinuz, and in modules/ each MODULE that is not built in, with those that it needs,
 # numbered in the order for loading. A MODULE that ends in "?" need not exist. The packages are kept
-# beside FOLDER, so that a change to the list needs no second download.
+# beside FOLDER, so that a change to the list needs no second download. For another architecture,
+# APT_FOR is scripts/apt-for.sh with its first two arguments.
 set -eu
 
 fail() {
@@ -14,14 +15,14 @@ fail() {
 }
 
 dependencies() {
-    apt-cache depends "$1" 2>/dev/null | awk -v kind="$2" '$1 == "Depends:" && $2 ~ kind { print $2 }'
+    ${APT_FOR:-} apt-cache depends "$1" 2>/dev/null | awk -v kind="$2" '$1 == "Depends:" && $2 ~ kind { print $2 }'
 }
 
 # From Linux 7 on, the image package is empty, and depends on the parts.
 download() {
     image=$(dependencies "$metapackage" '^linux-image-')
     # shellcheck disable=SC2046 # one word a package
-    [ -n "$image" ] && (cd "$work/debs" && apt-get -qq -o APT::Sandbox::User=root download \
+    [ -n "$image" ] && (cd "$work/debs" && ${APT_FOR:-} apt-get -qq -o APT::Sandbox::User=root download \
         "$image" $(dependencies "$image" '^linux-(base|binary|modules)-[0-9]'))
 }
 
@@ -57,7 +58,7 @@ trap 'exit 1' HUP INT TERM
 if [ ! -e "$folder.debs" ]; then
     mkdir "$work/debs"
     # Debian withdraws a kernel when the next one comes, so old package lists lead nowhere.
-    download || { apt-get -qq update && download; } ||
+    download || { ${APT_FOR:-} apt-get -qq update && download; } ||
         fail "cannot download $metapackage: it needs Debian 12's main and security sources," \
             "and a recent 'sudo apt-get update'"
     mv "$work/debs" "$folder.debs"

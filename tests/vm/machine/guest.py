@@ -17,8 +17,11 @@ from typing import NamedTuple
 QEMU = "qemu-system-x86_64"
 # With -icount and a second CPU, QEMU 7.2 does not finish booting. Offered ERMS, the kernel copies
 # memory in a way that is emulated a byte at a time.
-MACHINE = ("-accel tcg -icount shift=0,sleep=off -smp 1 -cpu max,-erms,-fsrm,-la57 -m 512 "
-           "-nodefaults -nic none -display none -no-reboot")
+MACHINE = ("-accel tcg -icount shift=0,sleep=off -smp 1 -m 512 -nodefaults -nic none -display none "
+           "-no-reboot")
+X86_64 = f"{QEMU} -cpu max,-erms,-fsrm,-la57 -serial chardev:console -serial chardev:commands"
+ARM64 = ("qemu-system-aarch64 -machine virt -cpu cortex-a53 -device pci-serial,chardev=console "
+         "-device pci-serial,chardev=commands")
 BOOT_S = 60
 REPLY_S = 20
 # Any kernel warning ends the guest, so one that our programs provoke fails a test.
@@ -42,13 +45,13 @@ def _unpack(field):
 class Guest:
     """A context manager. The kernel's messages go to the file `console`."""
 
-    def __init__(self, kernel, initramfs, console):
+    def __init__(self, kernel, initramfs, console, qemu=X86_64):
         self._console = console
         # However pytest ends, QEMU ends with it.
         self._qemu = subprocess.Popen(
-            ["setpriv", "--pdeathsig", "KILL", QEMU, *MACHINE.split(),
+            ["setpriv", "--pdeathsig", "KILL", *qemu.split(), *MACHINE.split(),
              "-kernel", kernel, "-initrd", initramfs, "-append", KERNEL_OPTIONS,
-             "-serial", f"file:{console}", "-serial", "stdio"],
+             "-chardev", f"file,id=console,path={console}", "-chardev", "stdio,id=commands"],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
 
     def __enter__(self):

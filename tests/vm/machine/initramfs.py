@@ -35,13 +35,18 @@ def build(archive, binary, modules):
         files[f"bin/{name}"] = program
         files |= {library.lstrip("/"): library for library in _libraries(program)}
 
-    with tempfile.TemporaryDirectory() as temporary, archive.open("wb") as output:
+    with tempfile.TemporaryDirectory() as temporary:
         root = Path(temporary)
         for folder in FOLDERS:
             (root / folder).mkdir(parents=True)
         for name, source in files.items():
             (root / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(source, root / name)
-        names = "\n".join(sorted(str(path.relative_to(root)) for path in root.rglob("*")))
+        pack(archive, root)
+
+
+def pack(archive, root):
+    names = "\n".join(sorted(str(path.relative_to(root)) for path in root.rglob("*")))
+    with archive.open("wb") as output:
         subprocess.run(["cpio", "--create", "--format=newc", "--owner=0:0", "--quiet"],
                        cwd=root, input=names.encode(), stdout=output, check=True)
