@@ -65,11 +65,13 @@ accuracy:
 	$(Q)$(MAKE) $(JOBS) test-programs; $(HAND_BACK)
 	$(Q)$(PYTEST) -q -m 'statistical or accuracy' $(PYTEST_ARGS)
 
-# BENCH names some of them: sudo make bench BENCH=repeatability
+# Some run beside RELEASE, which is built from the git history. BENCH names some of them:
+# sudo make bench BENCH=repeatability
 bench:
 	$(Q)$(PACKAGES) install build run test
-	$(Q)$(MAKE) $(JOBS) all $(E2E_PROGRAMS); $(HAND_BACK)
-	$(Q)NQTRACE=$(abspath $(BUILD)/nqtrace) $(PYTHON) -B tests/bench/bench.py $(BENCH)
+	$(Q)$(MAKE) $(JOBS) all $(E2E_PROGRAMS) $(BUILD)/released/$(RELEASE); $(HAND_BACK)
+	$(Q)NQTRACE=$(abspath $(BUILD)/nqtrace) NQTRACE_RELEASED=$(abspath $(BUILD)/released/$(RELEASE)) \
+		$(PYTHON) -B tests/bench/bench.py $(BENCH)
 
 # SURVEY takes the options of survey.py: sudo make survey SURVEY='--only causes --first-seed 5000'
 survey:

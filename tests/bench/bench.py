@@ -10,7 +10,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
 
-BENCHMARKS = ("goodput", "tracing", "footprint", "promptness", "report", "repeatability",
+BENCHMARKS = ("goodput", "tracing", "cpu", "footprint", "promptness", "report", "repeatability",
               "crowding", "proxied", "asking", "watching", "versions", "trend")
 
 

@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import shutil
 from statistics import median
 
 from harness import nqtrace
@@ -46,3 +48,14 @@ def medians(jobs, rounds):
     """Runs every job once a round, so that drift touches all alike. Returns {name: median}."""
     taken = [{name: job() for name, job in jobs.items()} for _ in range(rounds)]
     return {name: median(figures[name] for figures in taken) for name in jobs}
+
+
+def released(lab):
+    """A copy of the release that `make bench` built, for figures beside it."""
+    return shutil.copy(os.environ["NQTRACE_RELEASED"], lab.directory / "released")
+
+
+def median_with_interval(values):
+    """The median, and the ranks around it that hold the true one nine times in ten."""
+    ordered, reach = sorted(values), round(1.645 * len(values) ** 0.5 / 2)
+    return median(values), ordered[len(values) // 2 - reach - 1], ordered[len(values) // 2 + reach]
