@@ -68,7 +68,7 @@ accuracy:
 # Some run beside RELEASE, which is built from the git history. BENCH names some of them:
 # sudo make bench BENCH=repeatability
 bench:
-	$(Q)$(PACKAGES) install build run test
+	$(Q)$(PACKAGES) install build run test bench
 	$(Q)$(MAKE) $(JOBS) all $(E2E_PROGRAMS) $(BUILD)/released/$(RELEASE); $(HAND_BACK)
 	$(Q)NQTRACE=$(abspath $(BUILD)/nqtrace) NQTRACE_RELEASED=$(abspath $(BUILD)/released/$(RELEASE)) \
 		$(PYTHON) -B tests/bench/bench.py $(BENCH)

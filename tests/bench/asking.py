@@ -9,17 +9,12 @@ from harness.lab import Lab
 CHOICES = {"neither": ("--server-trace", "off", "--hops", "off"),
            "the server": ("--hops", "off"), "the routers": ("--server-trace", "off")}
 PAIRS = 72
-# The ranks on either side of the middle that hold the true median nine times in ten.
-RANKS = round(1.645 * PAIRS ** 0.5 / 2)
 
 
-def goodput_costs(lab, server, direction):
-    """In short pairs of alternating order, as the machine drifts by more than the cost."""
-    pairs = [{ask: rig.phase(lab, server, "--direction", direction, "--server-trace", ask,
-                             "--trace", "timestamps", "--duration", 1, "--id", 0.2
-                             )["goodput_bps"][direction]
-              for ask in (("on", "off"), ("off", "on"))[turn % 2]} for turn in range(PAIRS)]
-    return sorted(1 - pair["on"] / pair["off"] for pair in pairs)
+def goodput_cost(lab, server, direction):
+    return rig.cost_in_pairs(lambda ask: rig.phase(
+        lab, server, "--direction", direction, "--server-trace", "on" if ask else "off",
+        "--trace", "timestamps", "--duration", 1, "--id", 0.2)["goodput_bps"][direction], PAIRS)
 
 
 def run():
@@ -27,9 +22,7 @@ def run():
         with rig.back_to_back() as lab:
             server = nqtrace.serve(lab, "--trace", source, under=rig.ON_SERVER_CORE)
             for direction in ("down", "up"):
-                costs = goodput_costs(lab, server, direction)
-                cost = median(costs)
-                low, high = costs[PAIRS // 2 - 1 - RANKS], costs[PAIRS // 2 + RANKS]
+                cost, low, high = goodput_cost(lab, server, direction)
                 yield (f"goodput lost to asking a server with {source}, {direction}",
                        f"{cost:.1%} ({low:.1%} to {high:.1%})", "at most 3%", cost <= 0.03)
 

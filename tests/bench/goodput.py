@@ -36,11 +36,11 @@ def run():
             "openssl speed, AES-128-GCM": partial(cipher_bps, lab),
             "h2load with nginx": partial(h2load_bps, lab, reference),
             **{f"nqtrace, {name}, {direction}": partial(rig.goodput_bps, lab, server, direction)
-               for name, server in servers.items() for direction in ("down", "up")}}, rounds=3)
+               for name, server in servers.items() for direction in ("down", "up")}}, rounds=7)
     bps["the limit"] = 1 / (1 / bps["iperf3"] + 1 / bps["openssl speed, AES-128-GCM"])
     for name, value in bps.items():
         yield name, f"{value / 1e9:.1f} Gb/s"
-    for name, other, least in (("TLS", "h2load with nginx", 1.5), ("TLS", "the limit", 0.75),
+    for name, other, least in (("TLS", "h2load with nginx", 3), ("TLS", "the limit", 1),
                                ("clear text", "iperf3", 0.8)):
         for direction in ("down", "up"):
             ratio = bps[f"nqtrace, {name}, {direction}"] / bps[other]

@@ -59,3 +59,10 @@ def median_with_interval(values):
     """The median, and the ranks around it that hold the true one nine times in ten."""
     ordered, reach = sorted(values), round(1.645 * len(values) ** 0.5 / 2)
     return median(values), ordered[len(values) // 2 - reach - 1], ordered[len(values) // 2 + reach]
+
+
+def cost_in_pairs(rate, pairs):
+    """What `rate(True)` loses against `rate(False)`, with its interval. The pairs are short and in
+    alternating order, as the machine drifts by more than any cost."""
+    taken = [{on: rate(on) for on in (turn % 2 == 0, turn % 2 == 1)} for turn in range(pairs)]
+    return median_with_interval([1 - pair[True] / pair[False] for pair in taken])

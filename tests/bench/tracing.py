@@ -1,4 +1,4 @@
-"""What eBPF costs: in goodput, and in nanoseconds a run by the kernel's own statistics."""
+"""What eBPF costs: in the client's CPU, in goodput, and in nanoseconds a run."""
 
 import contextlib
 import ctypes
@@ -7,10 +7,12 @@ import os
 import re
 import subprocess
 import time
-from statistics import median
 
 import rig
 from harness import nqtrace, tools
+
+ROUNDS, PAIRS = 9, 60
+TRACING = re.compile(r" (bpf_prog_|bpf_trace_run|__bpf_trace_|__traceiter_|__sys_bpf)|/libbpf")
 
 
 @contextlib.contextmanager
@@ -40,17 +42,41 @@ def nanoseconds_a_run(client, work):
             for program in shown}
 
 
+def share_of_core(lab, binary, server, direction):
+    """Of the client's samples, those in a hook, its dispatch, libbpf or the bpf system call.
+
+    The client's core is the limit, so this is goodput lost. Both counts are of the same seconds,
+    which frees the figure from the machine's drift. It leaves out what the hooks evict from caches.
+    """
+    client = lab.router.start(*rig.ON_CLIENT_CORE, binary, "--json", "--duration", 30, "--inp", 4,
+                              "--mnp", 4, "--direction", direction, *server.target)
+    time.sleep(1)
+    record = lab.directory / "samples"
+    subprocess.run(["perf", "record", "-q", "-N", "-g", "-e", "cpu-clock", "-F", "4999", "-p",
+                    str(client.pid), "-o", record, "sleep", "2"], check=True)
+    client.stop()
+    stacks = subprocess.check_output(["perf", "script", "-i", record, "-F", "ip,sym,dso"], text=True)
+    samples = stacks.strip().split("\n\n")
+    assert "bpf_trace_run" in stacks, "perf does not name the kernel's functions"
+    return sum(bool(TRACING.search(stack)) for stack in samples) / len(samples)
+
+
 def run():
     with rig.back_to_back() as lab:
         server = nqtrace.serve(lab, "--trace", "off", under=rig.ON_SERVER_CORE)
+        binaries = {"": nqtrace.binary(lab), ", the release": rig.released(lab)}
         for direction in ("down", "up"):
-            # Short pairs, in alternating order: the machine drifts by more than the cost.
-            pairs = [{trace: rig.phase(lab, server, "--direction", direction, "--trace", trace,
-                                       "--duration", 1, "--id", 0.2)["goodput_bps"][direction]
-                      for trace in (("ebpf", "off"), ("off", "ebpf"))[turn % 2]}
-                     for turn in range(16)]
-            cost = 1 - median(pair["ebpf"] / pair["off"] for pair in pairs)
-            yield f"goodput lost to eBPF, {direction}", f"{cost:.1%}", "at most 2%", cost <= 0.02
+            rounds = [{name: share_of_core(lab, binary, server, direction)
+                       for name, binary in binaries.items()} for _ in range(ROUNDS)]
+            for name in binaries:
+                share, low, high = rig.median_with_interval([each[name] for each in rounds])
+                yield (f"eBPF's share of the client's CPU, {direction}{name}",
+                       f"{share:.2%} ({low:.2%} to {high:.2%})",
+                       *(() if name else ("at most 1%", share <= 0.01)))
+            cost, low, high = rig.cost_in_pairs(lambda on: rig.phase(
+                lab, server, "--direction", direction, "--trace", "ebpf" if on else "off",
+                "--duration", 0.5, "--id", 0.1)["goodput_bps"][direction], PAIRS)
+            yield f"goodput lost, {direction}", f"{cost:.1%} ({low:.1%} to {high:.1%})"
 
         # A qdisc, so that all four hooks fire. Half of the runs are for the server's sockets.
         lab.router.configure("tc", "qdisc add dev up root tbf rate 100gbit burst 9m limit 9m")

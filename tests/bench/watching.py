@@ -7,7 +7,6 @@ import re
 import signal
 import subprocess
 import time
-from statistics import median
 from typing import NamedTuple
 
 import rig
@@ -59,15 +58,9 @@ def watched_bps(lab, port):
 
 
 def cost_to_iperf3(lab, port):
-    """The median of short pairs, in alternating order, and that median's 90% interval."""
-    def pair(turn):
-        if turn % 2:
-            return 1 - watched_bps(lab, port) / one_second_bps(lab)
-        plain_bps = one_second_bps(lab)
-        return 1 - watched_bps(lab, port) / plain_bps
-    costs = sorted(map(pair, range(PAIRS)))
-    beside = round(PAIRS / 2 - 1.645 * PAIRS ** 0.5 / 2) - 1
-    return median(costs), f"({costs[beside]:.1%} to {costs[-1 - beside]:.1%})"
+    cost, low, high = rig.cost_in_pairs(
+        lambda watched: watched_bps(lab, port) if watched else one_second_bps(lab), PAIRS)
+    return cost, f"({low:.1%} to {high:.1%})"
 
 
 class Cost(NamedTuple):
