@@ -6,7 +6,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness", "shared")
 
-from harness import nqtrace, steal, tools  # noqa: E402 (must follow the line above)
+from harness import accuracy, nqtrace, steal, tools  # noqa: E402 (must follow the line above)
 from harness.browser import Browser  # noqa: E402
 from harness.lab import Lab, payload_bps  # noqa: E402
 
@@ -60,15 +60,12 @@ def pytest_runtest_makereport():
 
 
 def pytest_terminal_summary(terminalreporter):
-    """Print the rows that the accuracy tests recorded, as the table of docs/attribution.md."""
+    """Print what the accuracy tests recorded. The table by stage is docs/attribution.md's."""
     reports = terminalreporter.getreports("passed") + terminalreporter.getreports("failed")
     rows = [row for report in reports for name, row in report.user_properties if name == "accuracy"]
     if rows:
         terminalreporter.section("accuracy")
-        terminalreporter.line("| case | probes | stage | reference | its ms | our ms "
-                              "| largest other stage | attributed |\n" + "|---" * 8 + "|")
-    for row in rows:
-        terminalreporter.line("| " + " | ".join(row) + " |")
+        terminalreporter.line(accuracy.tables(rows))
     for report in reports:
         for figure in (value for name, value in report.user_properties if name == "figure"):
             terminalreporter.line(figure)
