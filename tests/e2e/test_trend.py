@@ -149,6 +149,7 @@ def test_a_copy_counts_once_and_a_change_of_settings_is_named(lab):
     assert found["series"][0]["differences"] == ["lowat", "path.http"]
 
 
+@pytest.mark.threads
 def test_a_damaged_file_is_named_and_passed_over(lab):
     text = saved.FIXTURE.read_text()
     at = text.index('"http_ms"', text.index('"probes":['))

@@ -4,14 +4,30 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "base/text.h"
 #include "cli/command.h"
 #include "cli/output.h"
+#include "net/parallel.h"
 #include "report/rediagnose.h"
 #include "report/trend/trend.h"
+
+#define BATCH_FILES 32
+#define PATH_BYTES (PATH_MAX + NAME_MAX + 2)
 
 struct report_request {
     struct output output; /* first, for the groups that it shares */
     bool rediagnose;
+};
+
+struct batch {
+    json_t *gathered;
+    bool rediagnose;
+    size_t count;
+    struct file {
+        char path[PATH_BYTES];
+        json_t *document;
+        struct error err;
+    } files[BATCH_FILES];
 };
 
 static int report_one(const struct report_request *request, const char *path)
@@ -38,18 +54,37 @@ static void pass_over(json_t *gathered, const char *path, const struct error *wh
     trend_skip(gathered, path, why);
 }
 
-static void gather_file(const struct report_request *request, json_t *gathered, const char *path)
+static void load_file(void *context, size_t index)
 {
-    struct error err;
-    json_t *document = output_load(path, request->rediagnose ? NULL : trend_unread, &err);
-    if (document && ((request->rediagnose && rediagnose(document, &err)) ||
-                     trend_add(gathered, path, document, &err))) {
-        error_wrap(&err, "cannot use %s", path);
-        pass_over(gathered, path, &err);
-    } else if (!document) {
-        pass_over(gathered, path, &err);
+    struct batch *batch = context;
+    struct file *file = &batch->files[index];
+    file->document = output_load(file->path, batch->rediagnose ? NULL : trend_unread, &file->err);
+}
+
+/* The files are loaded side by side, and then taken in their order. */
+static void gather_batch(struct batch *batch)
+{
+    parallel_each(batch->count, load_file, batch);
+    for (struct file *file = batch->files; file < batch->files + batch->count; file++) {
+        if (file->document &&
+            ((batch->rediagnose && rediagnose(file->document, &file->err)) ||
+             trend_add(batch->gathered, file->path, file->document, &file->err))) {
+            error_wrap(&file->err, "cannot use %s", file->path);
+            pass_over(batch->gathered, file->path, &file->err);
+        } else if (!file->document) {
+            pass_over(batch->gathered, file->path, &file->err);
+        }
+        json_decref(file->document);
     }
-    json_decref(document);
+    batch->count = 0;
+}
+
+static void gather_file(struct batch *batch, const char *path)
+{
+    TEXT_COPY(batch->files[batch->count].path, path);
+    /* A document that is loaded whole takes tens of megabytes. */
+    if (++batch->count == (batch->rediagnose ? PARALLEL_MOST_THREADS : BATCH_FILES))
+        gather_batch(batch);
 }
 
 static int is_json(const struct dirent *entry)
@@ -58,22 +93,21 @@ static int is_json(const struct dirent *entry)
     return *entry->d_name != '.' && dot && strcasecmp(dot, ".json") == 0;
 }
 
-static void gather_folder(const struct report_request *request, json_t *gathered,
-                          const char *folder)
+static void gather_folder(struct batch *batch, const char *folder)
 {
     struct dirent **entries;
     struct error err;
-    char path[PATH_MAX + NAME_MAX + 2];
+    char path[PATH_BYTES];
     int count = scandir(folder, &entries, is_json, alphasort);
     if (count <= 0) {
         error_set(&err, ERROR_FILE, "cannot use %.200s: %s", folder,
                   count ? strerror(errno) : "it is a directory with no .json file");
-        pass_over(gathered, folder, &err);
+        pass_over(batch->gathered, folder, &err);
     }
     for (int i = 0; i < count; i++) {
         snprintf(path, sizeof(path), "%s%s%s", folder, folder[strlen(folder) - 1] == '/' ? "" : "/",
                  entries[i]->d_name);
-        gather_file(request, gathered, path);
+        gather_file(batch, path);
         free(entries[i]);
     }
     if (count >= 0)
@@ -86,9 +120,10 @@ static int report_trend(const struct report_request *request, const struct opera
     if (output_check(&request->output, KIND_TREND, &err))
         return command_fail(&err);
     json_t *gathered = trend_start();
+    struct batch batch = {.gathered = gathered, .rediagnose = request->rediagnose};
     for (size_t i = 0; i < paths->count; i++)
-        (is_folder(paths->items[i]) ? gather_folder : gather_file)(request, gathered,
-                                                                   paths->items[i]);
+        (is_folder(paths->items[i]) ? gather_folder : gather_file)(&batch, paths->items[i]);
+    gather_batch(&batch);
     if (trend_size(gathered))
         return output_deliver(&request->output, trend_finish(gathered));
     json_decref(gathered);

@@ -1,5 +1,6 @@
 #include "report/load.h"
 
+#include <stdatomic.h>
 #include <string.h>
 
 #include "base/json.h"
@@ -89,17 +90,18 @@ static int check(struct walk *walk, const json_t *schema, const json_t *value)
     return 0;
 }
 
-/* The definitions for a watch, or for any other kind. They are parsed once, and kept. */
+/* The definitions for a watch, or for any other kind. The first thread's are kept. */
 static const json_t *definitions_for(bool watch)
 {
-    static json_t *kept[2];
+    static json_t *_Atomic kept[2];
     if (kept[watch])
         return kept[watch];
     json_t *result = json_loads(watch ? watch_schema : result_schema, 0, NULL),
-           *all = json_loads(other_shapes, 0, NULL);
+           *all = json_loads(other_shapes, 0, NULL), *none = NULL;
     if (json_object_update(all, json_object_get(result, "$defs")) == 0 &&
-        json_object_set(all, "result", result) == 0)
-        kept[watch] = json_incref(all);
+        json_object_set(all, "result", result) == 0 &&
+        atomic_compare_exchange_strong(&kept[watch], &none, all))
+        all = NULL;
     json_decref(all);
     json_decref(result);
     return kept[watch];
