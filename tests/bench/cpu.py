@@ -26,5 +26,6 @@ def run():
     for part, name in enumerate(("user space", "the kernel")):
         now_s, then_s = (median(each[side][part] for each in rounds) for side in (0, 1))
         ratio = median(now[part] / then[part] for now, then in rounds)
-        yield (f"CPU in {name}", f"{now_s:.2f} s, against {then_s:.2f}: {ratio:.2f} of the release's",
+        yield (f"CPU in {name}",
+               f"{now_s:.2f} s, against {then_s:.2f}: {ratio:.2f} of the release's",
                *(("at most 0.5", ratio <= 0.5) if name == "user space" else ()))

@@ -4,7 +4,7 @@ import re
 from functools import partial
 
 import rig
-from harness import nginx, nqtrace
+from harness import certs, nginx, nqtrace
 
 
 def h2load_bps(lab, server):
@@ -24,6 +24,13 @@ def cipher_bps(lab):
                for end in ends)
 
 
+def released_server(lab, binary):
+    certificate = certs.make(lab)
+    process = lab.server.start(*rig.ON_SERVER_CORE, binary, "serve", "--listen", 4045, "--cert",
+                               certificate.cert, "--key", certificate.key)
+    return nqtrace.Server(process, nqtrace.listening_port(process), certificate.cert)
+
+
 def run():
     with rig.back_to_back() as lab:
         rig.start_iperf3(lab)
@@ -31,10 +38,14 @@ def run():
         servers = {"TLS": nqtrace.serve(lab, under=rig.ON_SERVER_CORE),
                    "clear text": nqtrace.serve(lab, "--listen", 4044, tls=False,
                                                under=rig.ON_SERVER_CORE)}
+        release = rig.released(lab)
+        old_server = released_server(lab, release)
         bps = rig.medians({
             "iperf3": partial(rig.iperf3_bps, lab),
             "openssl speed, AES-128-GCM": partial(cipher_bps, lab),
             "h2load with nginx": partial(h2load_bps, lab, reference),
+            **{f"the release, TLS, {way}": partial(rig.goodput_bps, lab, old_server, way, release)
+               for way in ("down", "up")},
             **{f"nqtrace, {name}, {direction}": partial(rig.goodput_bps, lab, server, direction)
                for name, server in servers.items() for direction in ("down", "up")}}, rounds=7)
     bps["the limit"] = 1 / (1 / bps["iperf3"] + 1 / bps["openssl speed, AES-128-GCM"])

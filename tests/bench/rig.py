@@ -22,15 +22,16 @@ def back_to_back():
         yield lab
 
 
-def phase(lab, server, *args, under=ON_CLIENT_CORE):
+def phase(lab, server, *args, under=ON_CLIENT_CORE, binary=None):
     """One unshaped test: the default probes, and the four connections of a test's first seconds."""
-    process = lab.router.run(*under, nqtrace.binary(lab), "--json", "--duration", SECONDS,
+    process = lab.router.run(*under, binary or nqtrace.binary(lab), "--json", "--duration", SECONDS,
                              "--id", 0.5, "--inp", 4, "--mnp", 4, *args, *server.target)
     return json.loads(process.stdout)["phases"][0]
 
 
-def goodput_bps(lab, server, direction, trace="ebpf"):
-    return phase(lab, server, "--direction", direction, "--trace", trace)["goodput_bps"][direction]
+def goodput_bps(lab, server, direction, binary=None):
+    return phase(lab, server, "--direction", direction, "--trace", "ebpf",
+                 binary=binary)["goodput_bps"][direction]
 
 
 def start_iperf3(lab):

@@ -55,7 +55,8 @@ def share_of_core(lab, binary, server, direction):
     subprocess.run(["perf", "record", "-q", "-N", "-g", "-e", "cpu-clock", "-F", "4999", "-p",
                     str(client.pid), "-o", record, "sleep", "2"], check=True)
     client.stop()
-    stacks = subprocess.check_output(["perf", "script", "-i", record, "-F", "ip,sym,dso"], text=True)
+    stacks = subprocess.check_output(["perf", "script", "-i", record, "-F", "ip,sym,dso"],
+                                     text=True)
     samples = stacks.strip().split("\n\n")
     assert "bpf_trace_run" in stacks, "perf does not name the kernel's functions"
     return sum(bool(TRACING.search(stack)) for stack in samples) / len(samples)

@@ -25,9 +25,11 @@ def run():
                       .replace('"@rpm"', str(chance.uniform(300, 900))))
         process = subprocess.run(
             ["time", "-f", "%e %M", nqtrace.binary(lab), "report", "year", "-o", "t.json", "-o",
-             "t.csv", "-o", "t.html"], cwd=lab.directory, capture_output=True, text=True, check=True)
+             "t.csv", "-o", "t.html"], cwd=lab.directory, capture_output=True, text=True,
+            check=True)
         assert len((lab.directory / "t.csv").read_text().splitlines()) == 1 + FILES
     seconds, peak_kib = map(float, process.stderr.split())
     peak_mb = peak_kib * 1024 / 1e6
-    yield f"{FILES} files of {len(text) / 1e3:.0f} kB", f"{seconds:.1f} s", "under 60 s", seconds < 60
+    yield (f"{FILES} files of {len(text) / 1e3:.0f} kB", f"{seconds:.1f} s", "under 60 s",
+           seconds < 60)
     yield "peak resident memory", f"{peak_mb:.0f} MB", "under 200 MB", peak_mb < 200

@@ -52,7 +52,8 @@ def test_the_view_agrees_with_the_runs_own_json_key_by_key(lab, direction):
                            direction, "--mnp", 3, "--duration", 3, "--id", 0.5,
                            *nqtrace.serve(lab).target, env=ZONE)
 
-    view, wanted = nqtrace.parse(process.stdout), expected(saved.validated(lab.directory / "r.json"))
+    view = nqtrace.parse(process.stdout)
+    wanted = expected(saved.validated(lab.directory / "r.json"))
     assert process.status == 0 and view.keys() == wanted.keys()
     assert ("responsiveness" in view, "ul_responsiveness" in view) == (direction == "both",
                                                                        direction != "both")

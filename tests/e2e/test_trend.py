@@ -66,8 +66,8 @@ def test_bad_evenings_are_named_with_their_hours_figures_and_cause(lab):
         f"The RPM is low from 19:00 to 23:00, on 5 of 7 days: {evening:.0f}, against")
     assert "bufferbloat (20 of 28 tests)" in series["caution"] and len(series["dips"]) == 1
     text = nqtrace.call(lab, "report", "all", env=UTC).stdout
-    assert re.search(rf"^20:00 low +7 +{median(rpms[20::24]):.0f} +20.0 +- +0.\d\d +- +bufferbloat$",
-                     text, re.M), text
+    assert re.search(rf"^20:00 low +7 +{median(rpms[20::24]):.0f} +20.0 +- +0.\d\d +- "
+                     "+bufferbloat$", text, re.M), text
     assert max(map(len, text.splitlines())) <= 80
 
 
@@ -130,7 +130,8 @@ def test_a_label_for_each_test_does_not_break_up_the_trend(lab):
 
 def test_a_test_that_failed_is_counted_and_its_figures_are_not(lab):
     failed = {"status": "failed", "error": {"kind": "timeout", "message": "no answer"}}
-    save(lab, [result_at(0, 900), result_at(1, 10, **failed), result_at(2, 10, **failed, phases=[])])
+    save(lab, [result_at(0, 900), result_at(1, 10, **failed),
+               result_at(2, 10, **failed, phases=[])])
 
     series, = trend(lab)["series"]
 
@@ -210,7 +211,8 @@ def test_a_label_is_in_every_view_and_live_runs_make_a_trend(lab, browser):
     one = saved.validated(lab.directory / "one.json")
     two = nqtrace.parse((lab.directory / "two.json").read_text())
     assert one["label"] == two["label"] == nqtrace.parse(view("networkquality"))["label"] == HOSTILE
-    assert HOSTILE in text and HOSTILE in nqtrace.call(lab, "compare", "one.json", "two.json").stdout
+    assert HOSTILE in text
+    assert HOSTILE in nqtrace.call(lab, "compare", "one.json", "two.json").stdout
     assert {row["label"] for row in csv.DictReader(io.StringIO(view("csv")))} == {f"'{HOSTILE}"}
     saved.check_metrics(view("prom"))
     assert all(f"label={json.dumps(HOSTILE, ensure_ascii=False)}" in line

@@ -119,7 +119,7 @@ struct climb climb_of(const struct hops *hops, const struct climb_witness *witne
     climb.by_handshakes = !(udp_ms <= (1 + NOISE_SHARE) * tcp_ms + NOISE_MS);
     find_levels(&climb, hops, fmax(climb.by_handshakes ? tcp_ms : udp_ms, 0), witness->local_ms);
     if (!(climb.level_ms[climb.target] > NOISE_MS) || 2 * udp_ms < tcp_ms)
-        climb.doubt = "The packets that time the hops did not meet the queue that TCP met.";
+        climb.doubt = "The packets that time the hops did not meet the queue that the probes met.";
     return climb;
 }
 

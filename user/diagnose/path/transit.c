@@ -27,7 +27,7 @@ static const char no_ebpf[] = "reading TCP timestamps needs eBPF, and the server
                   unknown_tick[] = "the server's TCP timestamps do not tick at a known rate",
                   false_clock[] = "the server's clock does not agree with the round trips",
                   few_readings[] = "too few probes were answered promptly and by the same clock, "
-                                   "as behind a proxy or a load balancer",
+                                   "as on a slow link, or behind a proxy or a load balancer",
                   two_routes[] = "connections take different routes, so their times on the way "
                                  "down cannot be compared",
                   drifted[] = "the two clocks may have drifted too far apart: try a shorter test",
