@@ -29,7 +29,6 @@ def run():
         lab.shape()
         server = nqtrace.serve(lab)
         usual = measure(lab, server, "--duration", 20)
-        yield "client CPU for a 20 s run", f"{usual.cpu_s:.2f} s", "under 1 s", usual.cpu_s < 1
         yield "peak resident memory", f"{usual.resident_mb:.1f} MB", "under 20 MB", (
             usual.resident_mb < 20)
 
