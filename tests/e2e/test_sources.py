@@ -1,5 +1,6 @@
 """The two trace sources, the privileges that each needs, and whose packets they count."""
 
+import re
 from statistics import mean, median
 
 import pytest
@@ -11,6 +12,9 @@ from harness.nqtrace import BRIEF
 from harness.ping import Ping
 
 SETTLED = ("--duration", 4, "--id", 0.5)
+# Packets that leave after a socket's counts are read: four that its qdisc may hold and three that
+# are unsent; then GOAWAY, FIN, and the ACKs of the server's two.
+LEFT_AT_THE_END, GOODBYE = 7, 4
 FOUR = ("--inp", 4)
 # The default rate at 20 Mb/s, kept up when the mock is short of CPU and its download slows.
 STEADY_PROBES = ("--ptc", 100, "--mps", 40)
@@ -143,8 +147,9 @@ def test_two_clients_and_other_traffic_do_not_mix(lab, fills_link):
         "class add dev eth0 parent 1: classid 1:2 htb rate 10gbit burst 1m quantum 60000",
         "filter add dev eth0 parent 1: protocol ip u32 match ip tos 0x20 0xfc flowid 1:1")
     lab.shape(at=["down"], queue_ms=1)
-    lab.router.nft("forward", 'iifname down ip dscp 8 counter comment "slow"',
-                   'iifname down ip dscp 10 counter comment "fast"')
+    lab.router.run("nft", "table inet lab { set sent { typeof ip dscp . tcp sport; flags dynamic; "
+                          "counter; }; }")
+    lab.router.nft("forward", "iifname down add @sent { ip dscp . tcp sport }")
     server, thinker = nqtrace.serve(lab), tools.mock(lab, think_s=0.05, large_pause_s=0.02)
     lab.server.start("iperf3", "--server", "--forceflush", "--logfile", "/dev/stderr"
                      ).wait_for_stderr("listening")
@@ -160,13 +165,19 @@ def test_two_clients_and_other_traffic_do_not_mix(lab, fills_link):
     assert stages(slow, "self_up")["qdisc"] > 10 and stages(slow, "foreign")["server"] < 5
     assert stages(fast, "self_down")["qdisc"] < 1 and stages(fast, "foreign")["server"] > 45
     fills_link(results[0], slow, rate_bps, 0.1)
-    # The router also counts each run's set-up, and the last packets of closed sockets: for a load
-    # connection, its goodbye and the ACK of the server's.
-    counted = lab.router.nft_counts()
-    for name, phase in (("slow", slow), ("fast", fast)):
+    by_port = re.findall(r"(\w+) \. \d+ counter packets (\d+)",
+                         lab.router.run("nft", "list", "set", "inet", "lab", "sent").stdout)
+    for dscp, phase in (("cs1", slow), ("af11", fast)):
+        counted = sorted((int(packets) for name, packets in by_port if name == dscp), reverse=True)
+        load = sorted((socket["ecn"]["sent"]["not_ect"] for socket in phase["sockets"]),
+                      reverse=True)
+        assert all(0 <= theirs - ours <= LEFT_AT_THE_END + GOODBYE
+                   for theirs, ours in zip(counted, load)), (counted, load)
+        # The other connections are the foreign probes, and those of the set-up.
+        others = counted[len(load):]
         foreign = sum(probe["kind"] == "foreign" for probe in phase["probes"])
-        others = 200 + 3 * foreign + 2 * len(phase["sockets"])
-        assert 0 <= counted[name] - phase["ecn"]["sent"]["not_ect"] <= others
+        uncounted = sum(others) - (phase["ecn"]["sent"]["not_ect"] - sum(load))
+        assert 0 <= uncounted <= sum(others[:len(others) - foreign]) + GOODBYE * foreign
 
 
 @pytest.mark.timed
