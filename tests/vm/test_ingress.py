@@ -33,7 +33,8 @@ def shape_ingress(lab, *qdiscs):
 
 def measure(lab, kind, *args):
     """The phase, and the mean backlog of the qdisc of that kind in its window, in ms."""
-    phase = traced_phase(lab.measure(*LOAD, *args, before=WATCH, after="kill $!"))
+    # Starting tc hundreds of times takes the emulator a minute or two.
+    phase = traced_phase(lab.measure(*LOAD, *args, before=WATCH, after="kill $!", timeout_s=300))
     start_s = float(lab.guest.run("cat /tmp/start").stdout)
     readings = map(json.loads, lab.guest.run("cat /tmp/backlog").stdout.splitlines())
     seen = [(at_s, qdisc) for at_s, qdiscs in readings

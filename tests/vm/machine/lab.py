@@ -149,7 +149,7 @@ class Lab:
         url = f"{'https' if tls else 'http'}://{SERVER_V4}:{PORT}/.well-known/nq"
         self.target = ["--insecure", url] if tls else [url]
 
-    def measure(self, *args, before="", after=""):
+    def measure(self, *args, before="", after="", **options):
         """Return the result of `nqtrace run`, which must succeed. Starts a server if none runs.
 
         `before` and `after` are commands for the client, which must write nothing to stdout.
@@ -157,7 +157,7 @@ class Lab:
         if not self.target:
             self.serve()
         command = shlex.join(["nqtrace", "run", "--json", *map(str, args), *self.target])
-        output = self.run("client", f"{before}\n{command}\n{after}").stdout
+        output = self.run("client", f"{before}\n{command}\n{after}", **options).stdout
         result = json.loads(output, parse_constant=_refuse)
         assert (result["status"], result["error"]) == ("ok", None)
         return result
