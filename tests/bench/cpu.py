@@ -2,7 +2,6 @@
 
 from statistics import median
 
-import rig
 from harness import certs, nqtrace
 from harness.lab import Lab
 
@@ -21,7 +20,7 @@ def run():
         server = nqtrace.serve(lab, certificate=certs.Certificate(lab.write("chain.pem", chain),
                                                                   lab.write("key.pem", key)))
         server = server._replace(cert=lab.write("trusted.pem", root))
-        binaries = nqtrace.binary(lab), rig.released(lab)
+        binaries = nqtrace.binary(lab), nqtrace.released(lab)
         rounds = [[cpu_s(lab, binary, server) for binary in binaries] for _ in range(ROUNDS)]
     for part, name in enumerate(("user space", "the kernel")):
         now_s, then_s = (median(each[side][part] for each in rounds) for side in (0, 1))

@@ -4,7 +4,7 @@ import re
 from functools import partial
 
 import rig
-from harness import certs, nginx, nqtrace
+from harness import nginx, nqtrace
 
 
 def h2load_bps(lab, server):
@@ -24,13 +24,6 @@ def cipher_bps(lab):
                for end in ends)
 
 
-def released_server(lab, binary):
-    certificate = certs.make(lab)
-    process = lab.server.start(*rig.ON_SERVER_CORE, binary, "serve", "--listen", 4045, "--cert",
-                               certificate.cert, "--key", certificate.key)
-    return nqtrace.Server(process, nqtrace.listening_port(process), certificate.cert)
-
-
 def run():
     with rig.back_to_back() as lab:
         rig.start_iperf3(lab)
@@ -38,8 +31,8 @@ def run():
         servers = {"TLS": nqtrace.serve(lab, under=rig.ON_SERVER_CORE),
                    "clear text": nqtrace.serve(lab, "--listen", 4044, tls=False,
                                                under=rig.ON_SERVER_CORE)}
-        release = rig.released(lab)
-        old_server = released_server(lab, release)
+        release = nqtrace.released(lab)
+        old_server = nqtrace.serve(lab, "--listen", 4045, under=rig.ON_SERVER_CORE, program=release)
         bps = rig.medians({
             "iperf3": partial(rig.iperf3_bps, lab),
             "openssl speed, AES-128-GCM": partial(cipher_bps, lab),

@@ -2,8 +2,6 @@
 
 import contextlib
 import json
-import os
-import shutil
 from statistics import median
 
 from harness import nqtrace
@@ -49,11 +47,6 @@ def medians(jobs, rounds):
     """Runs every job once a round, so that drift touches all alike. Returns {name: median}."""
     taken = [{name: job() for name, job in jobs.items()} for _ in range(rounds)]
     return {name: median(figures[name] for figures in taken) for name in jobs}
-
-
-def released(lab):
-    """A copy of the release that `make bench` built, for figures beside it."""
-    return shutil.copy(os.environ["NQTRACE_RELEASED"], lab.directory / "released")
 
 
 def median_with_interval(values):

@@ -65,7 +65,7 @@ def share_of_core(lab, binary, server, direction):
 def run():
     with rig.back_to_back() as lab:
         server = nqtrace.serve(lab, "--trace", "off", under=rig.ON_SERVER_CORE)
-        binaries = {"": nqtrace.binary(lab), ", the release": rig.released(lab)}
+        binaries = {"": nqtrace.binary(lab), ", the release": nqtrace.released(lab)}
         for direction in ("down", "up"):
             rounds = [{name: share_of_core(lab, binary, server, direction)
                        for name, binary in binaries.items()} for _ in range(ROUNDS)]

@@ -1,8 +1,5 @@
 """Today's client against a released server, and the other way round. See `make test-released`."""
 
-import os
-import shutil
-
 import pytest
 
 from harness import nqtrace, saved
@@ -16,7 +13,7 @@ pytestmark = pytest.mark.released
 @pytest.mark.parametrize("released_end", ["client", "server"])
 def test_a_queue_is_found_whichever_end_is_the_released_one(lab, released_end):
     programs = {"client": nqtrace.binary(lab), "server": nqtrace.binary(lab),
-                released_end: shutil.copy(os.environ["NQTRACE_RELEASED"], lab.directory / "old")}
+                released_end: nqtrace.released(lab)}
     lab.delay(RTT_MS)
     lab.shape(RATE_BPS, QUEUE_MS)
     target = "-k", f"{NAME}:{nqtrace.listening_port(lab.server.start(programs['server'], 'serve'))}"

@@ -1,6 +1,7 @@
 """The binary under test."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 from typing import NamedTuple, Optional
@@ -47,22 +48,27 @@ def binary(lab):
     return copy
 
 
+def released(lab):
+    """A copy of the release that `make bench` or `make test-released` built."""
+    return shutil.copy(os.environ["NQTRACE_RELEASED"], lab.directory / "released")
+
+
 def listening_port(process):
     """Wait until `nqtrace serve` is ready, and return its first port."""
     return int(process.wait_for_stderr(r"listening on \S+:(\d+)\s")[1])
 
 
-def serve(lab, *args, tls=True, certificate=None, under=(), **options):
+def serve(lab, *args, tls=True, certificate=None, under=(), program=None, **options):
     """Start our server on the server host, `under` some command, and return a Server.
 
-    It takes the options of `Host.start`.
+    `program` is another build of it. It takes the options of `Host.start`.
     """
     if tls:
         certificate = certificate or certs.make(lab)
         args += ("--cert", certificate.cert, "--key", certificate.key)
     else:
         args += ("--no-tls",)
-    process = lab.server.start(*under, binary(lab), "serve", *args, **options)
+    process = lab.server.start(*under, program or binary(lab), "serve", *args, **options)
     return Server(process, listening_port(process), certificate.cert if tls else None)
 
 
