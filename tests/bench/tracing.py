@@ -45,8 +45,8 @@ def nanoseconds_a_run(client, work):
 def share_of_core(lab, binary, server, direction):
     """Of the client's samples, those in a hook, its dispatch, libbpf or the bpf system call.
 
-    The client's core is the limit, so this is goodput lost. Both counts are of the same seconds,
-    which frees the figure from the machine's drift. It leaves out what the hooks evict from caches.
+    Both counts are of the same seconds, which frees the figure from the machine's drift. It leaves
+    out what the hooks evict from caches, so more goodput than this may be lost.
     """
     client = lab.router.start(*rig.ON_CLIENT_CORE, binary, "--json", "--duration", 30, "--inp", 4,
                               "--mnp", 4, "--direction", direction, *server.target)
