@@ -1,5 +1,7 @@
 #include "cli/command.h"
 
+#include <signal.h>
+
 #define EXAMPLE_COLUMN 36
 
 int command_fail(const struct error *err)
@@ -53,7 +55,9 @@ struct loop *command_loop(struct error *err)
 
 int command_finish(struct loop *loop, const struct error *outcome)
 {
-    int signal = loop->signal, status = outcome->kind ? command_fail(outcome) : EXIT_DONE;
+    int signal = loop->signal;
+    bool unread = outcome->kind == ERROR_INTERRUPTED && signal == SIGPIPE;
+    int status = outcome->kind && !unread ? command_fail(outcome) : EXIT_DONE;
     loop_destroy(loop);
     return outcome->kind == ERROR_INTERRUPTED ? EXIT_SIGNAL + signal : status;
 }

@@ -1,16 +1,19 @@
 #include "cli/events.h"
 
 #include <errno.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <string.h>
+#include <sys/epoll.h>
+#include <unistd.h>
 
-#include "net/loop.h"
 #include "report/document.h"
 #include "report/server_side.h"
 
 struct events {
     struct observer observer;
     struct loop *writer;
+    struct event *hangup;
     atomic_size_t backlog_bytes;
     json_int_t dropped;
     int failure; /* errno, on the writer's thread */
@@ -126,6 +129,27 @@ struct events *events_start(struct error *err)
     return NULL;
 }
 
+static void on_hangup(UNUSED int fd, UNUSED short what, void *context)
+{
+    struct loop *loop = context;
+    loop->signal = loop->signal ?: SIGPIPE;
+    if (loop->on_signal)
+        loop->on_signal(loop->signal_context, loop->signal);
+}
+
+/* libevent cannot wait for a hang-up alone. epoll refuses a file, which has no reader to lose. */
+void events_stop_when_unread(struct events *events, struct loop *loop)
+{
+    int fd = epoll_create1(EPOLL_CLOEXEC);
+    if (fd < 0)
+        return;
+    if (epoll_ctl(fd, EPOLL_CTL_ADD, STDOUT_FILENO, &(struct epoll_event){0}) == 0 &&
+        (events->hangup = event_new(loop->base, fd, EV_READ, on_hangup, loop)))
+        event_add(events->hangup, NULL);
+    else
+        close(fd);
+}
+
 const struct observer *events_observer(const struct events *events)
 {
     return &events->observer;
@@ -144,7 +168,8 @@ int events_finish(struct events *events, json_t *result, struct error *err)
     loop_post(events->writer, stop, events->writer, NULL, 0);
     loop_join(events->writer);
     loop_destroy(events->writer);
-    int failure = queued ? events->failure : ENOMEM;
+    loop_unwatch(events->hangup);
+    int failure = !queued ? ENOMEM : events->failure == EPIPE ? 0 : events->failure;
     free(events);
     clearerr(stdout);
     return failure ? error_set(err, ERROR_FILE, "cannot write to standard output: %s",

@@ -163,6 +163,8 @@ int run_execute(const struct run_request *request)
         loop_destroy(loop);
         return command_fail(&err);
     }
+    if (events && !request->output.path_count)
+        events_stop_when_unread(events, loop);
     progress_start(&progress);
     client_run(&request->client, loop, events ? events_observer(events) : &progress.observer, &run);
     progress_clear(&progress);
