@@ -10,6 +10,7 @@
 #include "report/document.h"
 #include "report/repeated.h"
 #include "report/segments.h"
+#include "report/series/finished.h"
 #include "report/views/text/progress.h"
 
 #define AT(field) offsetof(struct run_request, field)
@@ -33,7 +34,8 @@ const struct option_spec run_output_specs[] = {
     {"events", 0, OPTION_FLAG, AT(events), NULL,
      .help = "print JSON Lines as things happen: intervals, probes, socket samples, the result"},
     {"min-rpm", 0, OPTION_NUMBER, AT(min_rpm), "N",
-     .help = "exit with status 3 if the RPM is below N", .least = 0, .most = 1e9},
+     .help = "exit with status 3 unless the test finishes with an RPM of at least N", .least = 0,
+     .most = 1e9},
     {"repeat", 0, OPTION_INT, AT(repeat), "N",
      .help = "run N whole tests, and give the median RPM with its interval", .least = 1,
      .most = 100},
@@ -58,44 +60,69 @@ int run_check(const struct run_request *request, struct error *err)
     return client_options_check(&request->client, err) ?: output_check(&request->output, kind, err);
 }
 
-static int hold_to_threshold(const struct run_request *request, double rpm, const char *reason)
+/* `unloaded` is why the RPM cannot be taken at its word, or NULL; `reason`, why it is NaN. */
+static int hold_to_threshold(const struct run_request *request, double rpm, const char *unloaded,
+                             const char *reason)
 {
-    if (request->min_rpm <= 0 || round(rpm) >= request->min_rpm)
+    if (request->min_rpm <= 0 || (!unloaded && round(rpm) >= request->min_rpm))
         return EXIT_DONE;
-    if (isnan(rpm))
-        fprintf(stderr, "nqtrace: there is no RPM to hold to --min-rpm: %s\n", reason);
-    else
+    if (round(rpm) < request->min_rpm)
         fprintf(stderr, "nqtrace: %.0f RPM is below --min-rpm %g\n", round(rpm), request->min_rpm);
+    else if (unloaded)
+        fprintf(stderr, "nqtrace: the test cannot pass --min-rpm: %s\n", unloaded);
+    else
+        fprintf(stderr, "nqtrace: there is no RPM to hold to --min-rpm: %s\n", reason);
     return EXIT_BELOW_THRESHOLD;
 }
 
-static int check_threshold(const struct run_request *request, const struct run_record *run)
+static int check_threshold(const struct run_request *request, const json_t *result)
 {
-    int status = EXIT_DONE;
-    for (size_t i = 0; !status && i < run->phase_count; i++)
-        status =
-            hold_to_threshold(request, run->phases[i].result.score.rpm, run->phases[i].rpm_reason);
-    return status;
+    const json_t *phase;
+    FOR_EACH_ITEM (phase, value_at(result, "phases"))
+        if (hold_to_threshold(request, number_at(phase, "rpm"), result_why_unloaded(result),
+                              text_at(phase, "rpm_reason")))
+            return EXIT_BELOW_THRESHOLD;
+    return EXIT_DONE;
+}
+
+static int check_median(const struct run_request *request, const json_t *repeated)
+{
+    const json_t *runs = value_at(repeated, "runs"), *run;
+    const char *unloaded = json_array_size(runs) < (size_t)request->repeat
+                               ? "--max-bytes stopped it before its last run"
+                               : NULL;
+    FOR_EACH_ITEM (run, runs)
+        unloaded = unloaded ?: result_why_unloaded(run);
+    for (int d = 0; d < DIRECTIONS; d++)
+        if (hold_to_threshold(request,
+                              number_at(repeated_rpm(repeated, direction_names[d]), "median"),
+                              unloaded, "no run had one"))
+            return EXIT_BELOW_THRESHOLD;
+    return EXIT_DONE;
 }
 
 /* `events` may be NULL. Returns an exit status. */
-static int deliver(const struct run_request *request, const struct run_record *run,
+static int deliver(const struct run_request *request, const struct run_record *run, json_t *result,
                    struct events *events)
 {
     struct output output = request->output;
     struct error err;
-    json_t *result = NULL;
     int status = EXIT_DONE;
     /* With nothing measured, the error line is all that there is to read. */
     output.silent = events || (output.format == FORMAT_TEXT && !run->phase_count);
-    if (run->error.kind != ERROR_USAGE) {
-        result = document_make(run);
+    if (run->error.kind != ERROR_USAGE)
         status = output_deliver(&output, json_incref(result));
-    }
     if (events && events_finish(events, result, &err))
         status = command_fail(&err);
-    json_decref(result);
     return status;
+}
+
+bool run_leaves_traffic(const json_t *result, uint64_t max_bytes, uint64_t *spent_bytes)
+{
+    if (!max_bytes)
+        return true;
+    *spent_bytes += (uint64_t)json_integer_value(value_at(result, "traffic_bytes"));
+    return *spent_bytes < max_bytes && !result_was_capped(result);
 }
 
 json_t *run_in_series(const struct client_options *options, struct demo_names demo,
@@ -125,11 +152,13 @@ static int run_repeatedly(const struct run_request *request)
         return command_fail(&outcome);
     json_t *runs = json_array();
     struct output output = request->output;
-    bool measured = false;
-    for (int i = 0; i < request->repeat && !outcome.kind; i++) {
+    struct client_options options = request->client;
+    bool measured = false, affordable = true;
+    for (int i = 0; i < request->repeat && !outcome.kind && affordable; i++) {
         char prefix[32];
         snprintf(prefix, sizeof(prefix), "%d/%d ", i + 1, request->repeat);
-        json_t *run = run_in_series(&request->client, request->demo, loop, prefix, &outcome);
+        json_t *run = run_in_series(&options, request->demo, loop, prefix, &outcome);
+        affordable = run_leaves_traffic(run, options.settings.max_bytes, &options.reserved_bytes);
         measured |= json_array_size(value_at(run, "phases")) > 0;
         runs = value_append(runs, run);
     }
@@ -141,11 +170,7 @@ static int run_repeatedly(const struct run_request *request)
     output.silent = output.format == FORMAT_TEXT && !measured;
     int delivery =
         outcome.kind == ERROR_USAGE ? EXIT_DONE : output_deliver(&output, json_incref(document));
-    int status = command_finish(loop, &outcome) ?: delivery;
-    for (int d = 0; !status && d < DIRECTIONS; d++)
-        status = hold_to_threshold(request,
-                                   number_at(repeated_rpm(document, direction_names[d]), "median"),
-                                   "no run had one");
+    int status = command_finish(loop, &outcome) ?: delivery ?: check_median(request, document);
     json_decref(document);
     return status;
 }
@@ -170,10 +195,20 @@ int run_execute(const struct run_request *request)
     progress_clear(&progress);
     run.demo = request->demo;
 
-    int delivery = deliver(request, &run, events);
-    int status = command_finish(loop, &run.error) ?: delivery ?: check_threshold(request, &run);
+    json_t *result = run.error.kind == ERROR_USAGE ? NULL : document_make(&run);
+    int delivery = deliver(request, &run, result, events);
+    int status = command_finish(loop, &run.error) ?: delivery ?: check_threshold(request, result);
+    json_decref(result);
     record_free(&run);
     return status;
+}
+
+/* Each target gets an equal part of what is left, so that a near, fast one cannot take it all. */
+static void share_traffic(struct client_options *options, uint64_t spent_bytes, size_t targets_left)
+{
+    uint64_t max_bytes = options->settings.max_bytes;
+    uint64_t part_bytes = (max_bytes - MIN(spent_bytes, max_bytes)) / targets_left;
+    options->reserved_bytes = max_bytes ? max_bytes - MAX(part_bytes, 1) : 0;
 }
 
 /* A server that fails does not keep the next from being tested; a signal or a mistake does. */
@@ -186,6 +221,7 @@ static int run_several(struct run_request *request)
         return command_fail(&outcome);
     json_t *results = json_array();
     int threshold = EXIT_DONE, delivery = EXIT_DONE;
+    uint64_t spent_bytes = 0;
     progress_start(&progress);
     for (size_t i = 0; i < request->targets.count && outcome.kind != ERROR_USAGE && !loop->signal;
          i++) {
@@ -193,15 +229,18 @@ static int run_several(struct run_request *request)
         request->client.connect.target = request->targets.items[i];
         snprintf(progress.prefix, sizeof(progress.prefix), "%zu/%zu ", i + 1,
                  request->targets.count);
+        share_traffic(&request->client, spent_bytes, request->targets.count - i);
         client_run(&request->client, loop, &progress.observer, &run);
         progress_clear(&progress);
+        spent_bytes += run.traffic_bytes;
         if (run.error.kind == ERROR_USAGE && i) /* the options suited the targets before it */
             run.error.kind = ERROR_CONNECT;
+        json_t *result = document_make(&run);
         if (run.error.kind)
             outcome = run.error;
         else
-            threshold = check_threshold(request, &run) ?: threshold;
-        results = value_append(results, document_make(&run));
+            threshold = check_threshold(request, result) ?: threshold;
+        results = value_append(results, result);
         record_free(&run);
     }
     loop_check_signal(loop, &outcome);

@@ -36,4 +36,7 @@ int run_execute(const struct run_request *request);
 json_t *run_in_series(const struct client_options *options, struct demo_names demo,
                       struct loop *loop, const char *prefix, struct error *outcome);
 
+/* Adds the traffic of a series' last test to `*spent_bytes`. False if no other may follow it. */
+bool run_leaves_traffic(const json_t *result, uint64_t max_bytes, uint64_t *spent_bytes);
+
 #endif

@@ -105,15 +105,19 @@ static void measure(const struct sweep_request *request, struct demo_names demo,
                     json_t *rows, struct error *outcome)
 {
     size_t total = row_count(request) * (size_t)request->repeat;
-    for (size_t turn = 0; turn < total && !outcome->kind; turn++) {
+    uint64_t spent_bytes = 0;
+    bool affordable = true;
+    for (size_t turn = 0; turn < total && !outcome->kind && affordable; turn++) {
         struct client_options options;
         char prefix[64];
         size_t row = turn % row_count(request);
         options_for(request, row, &options, outcome);
         snprintf(prefix, sizeof(prefix), "%zu/%zu lowat %.12s: ", turn + 1, total,
                  lowat_of(&options.settings).text);
-        if (json_array_append_new(json_object_get(json_array_get(rows, row), "runs"),
-                                  run_in_series(&options, demo, loop, prefix, outcome)))
+        options.reserved_bytes = spent_bytes;
+        json_t *run = run_in_series(&options, demo, loop, prefix, outcome);
+        affordable = run_leaves_traffic(run, options.settings.max_bytes, &spent_bytes);
+        if (json_array_append_new(json_object_get(json_array_get(rows, row), "runs"), run))
             error_no_memory(outcome);
     }
 }

@@ -168,9 +168,8 @@ void calm_measure(struct session *session, const struct observer *observer, stru
 {
     double per_second;
     int64_t span_ns = plan(run, &per_second);
-    uint64_t most_bytes = run->settings.max_bytes;
     /* Only there does a later request show which way an earlier one was lost. */
-    if (!span_ns || session->http != HTTP_2 || (most_bytes && session->traffic_bytes >= most_bytes))
+    if (!span_ns || session->http != HTTP_2 || session_is_spent(session))
         return;
     struct calm calm = {
         .record = &run->calm,
@@ -185,7 +184,7 @@ void calm_measure(struct session *session, const struct observer *observer, stru
     open_lines(&calm, session);
     loop_run_until(session->loop, &calm.opened, clock_now_ns() + patience_ns);
     int64_t gap_ns = (int64_t)(1e9 / per_second), end_ns = clock_now_ns() + span_ns;
-    while (clock_now_ns() < end_ns && !session->loop->signal) {
+    while (clock_now_ns() < end_ns && !session->loop->signal && !session_is_spent(session)) {
         int64_t next_ns = MIN(clock_now_ns() + gap_ns, end_ns);
         ask(&calm);
         loop_run_until(session->loop, &never, next_ns);

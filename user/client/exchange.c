@@ -167,6 +167,7 @@ static void stop_clock(struct exchange *exchange, uint64_t offset)
     const struct http_stream *stream = &exchange->response.stream;
     struct probe_report *report = &exchange->report;
     report->probe.end_ns = clock_now_ns();
+    report->probe.server_shared = exchange->response.shared;
     report->probe.http_ms = ns_to_ms(report->probe.end_ns - exchange->submitted_ns);
     for (int view = 0; view < VIEW_COUNT; view++)
         report->timelines[view] = (struct timeline){

@@ -39,7 +39,8 @@ struct client_options {
     int hops;         /* 1 to time the routers on the way */
     int server_trace; /* 1 to ask the server for its side */
     bool l4s;
-    const char *label; /* or NULL */
+    const char *label;       /* or NULL */
+    uint64_t reserved_bytes; /* of max_bytes, for the command's other tests; less than all */
 };
 
 /* Under load a queue may be seconds deep, so probes and handshakes get this many time-outs. */

@@ -223,8 +223,7 @@ static void on_sample(void *context, const void *body)
 static void on_spent(void *context, UNUSED const void *body)
 {
     struct phase *phase = context;
-    if (!phase->ending)
-        record_warn(phase->run, "The test stopped early, at the limit set by --max-bytes.");
+    phase->record->capped |= !phase->ending;
     end_soon(phase, NULL);
 }
 

@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "net/socket.h"
+#include "rpm/sharing.h"
 #include "rpm/starvation.h"
 
 static bool is_granted(const struct tuning *wanted, const char *value)
@@ -35,6 +36,8 @@ void response_on_header(struct http_stream *stream, const char *name, const char
         TEXT_COPY(response->retry_after, value);
     else if (response->wants_clock && strcmp(name, PEER_CLOCK_HEADER) == 0)
         response->clock_us = peer_clock_parse(value);
+    else if (strcmp(name, SHARING_HEADER) == 0)
+        response->shared = true;
     else if (response->tuning && strcmp(name, TUNING_HEADER) == 0)
         response->tuned = is_granted(response->tuning, value);
     else if (response->tuning && strcmp(name, TUNING_REFUSAL_HEADER) == 0)
@@ -135,7 +138,7 @@ bool request_send(const struct session *session, struct http_conn *conn, struct 
     char length[24];
     struct tuning_text tuning = tuning_format(&session->options->settings.tuning);
     struct http_field headers[HTTP_MAX_FIELDS];
-    _Static_assert(12 + CLIENT_MAX_HEADERS <= HTTP_MAX_FIELDS, "ours and the user's fit");
+    _Static_assert(13 + CLIENT_MAX_HEADERS <= HTTP_MAX_FIELDS, "ours and the user's fit");
 
     headers[count++] = http_field(":method", body_bytes ? "POST" : response->head ? "HEAD" : "GET");
     headers[count++] = http_field(":scheme", url->tls ? "https" : "http");
@@ -155,6 +158,8 @@ bool request_send(const struct session *session, struct http_conn *conn, struct 
         headers[count++] = http_field("priority", "i");
     if (response->wants_clock)
         headers[count++] = http_field(PEER_CLOCK_HEADER, "?1");
+    if (session->clock.first_us)
+        headers[count++] = http_field(SHARING_TEST_HEADER, session->test_id);
     if (response->wants_trace)
         headers[count++] = http_field(SERVED_HEADER, "?1");
     if (response->tuning)

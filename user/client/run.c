@@ -83,8 +83,8 @@ static void run_phases(struct session *session, struct hop_timer *hops,
                        const struct observer *observer, struct run_record *run)
 {
     uint32_t next_socket_id = 1;
-    struct phase_plan plan = {run->settings.direction, run->settings.max_bytes, &next_socket_id,
-                              observer, hops};
+    struct phase_plan plan = {run->settings.direction, session_traffic_limit(session),
+                              &next_socket_id, observer, hops};
     if (plan.direction == DIRECTION_SEQUENTIAL) {
         struct phase_plan down = {DIRECTION_DOWN, (plan.traffic_limit + 1) / 2, &next_socket_id,
                                   observer, hops};

@@ -20,6 +20,7 @@ int session_open(struct session *session, const struct client_options *options, 
                    connect->http == HTTP_3 ? NULL : options->settings.cc, options->settings.dscp},
         .http = connect->http,
     };
+    snprintf(session->test_id, sizeof(session->test_id), "%08x%08x", arc4random(), arc4random());
     if (connect->family && connect->source.any.sa_family &&
         connect->family != connect->source.any.sa_family)
         return error_set(err, ERROR_USAGE, "the address of --bind is not IPv%d",

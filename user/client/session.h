@@ -26,6 +26,7 @@ struct session {
     struct tunnel tunnel;    /* what a proxy is asked for, but for the port */
     struct peer_clock clock; /* the test server's, if it is nqtrace */
 
+    char test_id[17]; /* for an nqtrace server alone: see rpm/sharing.h */
     bool asks_server; /* for its side of each probe: see rpm/served.h */
     atomic_uint_least64_t traffic_bytes;
 };
@@ -42,6 +43,18 @@ struct http_conn *session_connection(const struct session *session, struct http_
 static inline bool session_has_proxy(const struct session *session)
 {
     return session->options->connect.proxy.kind;
+}
+
+/* This test's part of --max-bytes; 0 for no limit. */
+static inline uint64_t session_traffic_limit(const struct session *session)
+{
+    return session->options->settings.max_bytes - session->options->reserved_bytes;
+}
+
+static inline bool session_is_spent(const struct session *session)
+{
+    uint64_t limit = session_traffic_limit(session);
+    return limit && session->traffic_bytes >= limit;
 }
 
 bool session_sends_headers_to(const struct session *session, const struct url *url);

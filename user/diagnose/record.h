@@ -75,6 +75,7 @@ struct phase_record {
     struct ecn_stats ecn;              /* of every connection */
     double busiest_thread;             /* the share of the time that it ran or waited for a CPU */
     int connections_open, connections_wanted; /* at the end of the last whole interval */
+    bool capped;                              /* --max-bytes ended it */
     double cpu_s;
     double base_rtt_ms;
     char first_failure[256]; /* of a probe */

@@ -62,6 +62,8 @@ static int say_hello(struct job *job, struct error *err)
 static void *run(void *argument)
 {
     struct job *job = argument;
+    if (job->loading)
+        ++*job->loading;
     if ((job->serves ? await_hello : say_hello)(job, &job->error) == 0) {
         if (job->order.echoes)
             stream_echo(&job->channel, &job->order);
@@ -71,6 +73,8 @@ static void *run(void *argument)
             stream_reflect(&job->channel, &job->order, &job->packets, &job->error);
     }
     channel_close(&job->channel);
+    if (job->loading)
+        --*job->loading;
     if (job->running)
         --*job->running;
     job->finished = true;

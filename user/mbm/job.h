@@ -6,7 +6,7 @@
 
 #include "mbm/stream.h"
 
-/* Its owner zeroes it, opens the channel and fills in the fields up to `running`. */
+/* Its owner zeroes it, opens the channel and fills in the fields up to `loading`. */
 struct job {
     struct channel channel;
     struct order order;
@@ -15,6 +15,7 @@ struct job {
     bool serves;
     union address peer;
     atomic_int *running; /* taken down by one when the thread ends; may be NULL */
+    atomic_int *loading; /* one higher while the thread runs; may be NULL */
 
     atomic_uint packets;
     atomic_bool finished; /* then the rest may be read */

@@ -242,6 +242,7 @@ static json_t *phase_object(const struct run_record *run, const struct phase_rec
         score_class(score->rpm), "rpm_reason", value_text(phase->rpm_reason), "goodput_bps",
         both_ways(result->goodput_bps, phase->algorithm.direction));
     object = with_latencies(object, score);
+    object = value_with(object, "capped", json_boolean(phase->capped));
     object = value_with(object, "base_rtt_ms", value_real(phase->base_rtt_ms));
     object = value_with(object, "breakdown", breakdowns(phase));
     object =

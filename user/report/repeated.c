@@ -5,13 +5,14 @@
 #include "base/stats.h"
 #include "report/document.h"
 #include "report/findings.h"
+#include "report/series/finished.h"
 
 /* With NULL, of each run's only phase. A run that did not finish has no say. */
 static const json_t *phase_of(const json_t *run, const char *direction)
 {
-    return value_at(run, "error") ? NULL
-           : direction            ? document_phase(run, direction)
-                                  : json_array_get(value_at(run, "phases"), 0);
+    return result_why_unfinished(run) ? NULL
+           : direction                ? document_phase(run, direction)
+                                      : json_array_get(value_at(run, "phases"), 0);
 }
 
 static json_t *median_of(const json_t *runs, const char *direction)

@@ -61,6 +61,8 @@ static struct rpm_interval interval_of(const json_t *object)
     struct rpm_interval interval = {.end_ns = instant_at(object, "end_s"),
                                     .connections = (int)count_at(object, "connections"),
                                     .rpm = number_at(object, "rpm")};
+    if (json_is_true(value_at(object, "goodput_stable")))
+        interval.goodput = CONFIDENCE_HIGH;
     for (int d = 0; d < DIRECTIONS; d++)
         interval.goodput_bps[d] =
             fmax(number_at(value_at(object, "goodput_bps"), direction_names[d]), 0);
@@ -138,6 +140,7 @@ static bool restore_phase(const json_t *object, struct run_record *run)
     if (!restore_lists(object, phase) || !devices_restore_queues(object, &run->path.route, phase))
         return false;
     restore_result(object, phase);
+    phase->capped = json_is_true(value_at(object, "capped"));
     phase->busiest_thread = number_at(object, "cpu.busiest_thread_ratio");
     phase->connections_open = (int)count_at(object, "connections.open");
     phase->connections_wanted = (int)count_at(object, "connections.wanted");

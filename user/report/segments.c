@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "report/document.h"
+#include "report/series/finished.h"
 
 #define NEAR_END "this machine"
 
@@ -25,10 +26,10 @@ static double queueing_ms(const json_t *result, const json_t *phase)
     }
     double untraced_ms =
         number_at(phase, "trimmed_mean_ms.tcp_f") - number_at(result, "idle.latency_ms");
-    return value_at(result, "error") ? NAN
-           : probes > 0              ? sum_ms / probes
-           : untraced_ms < 0         ? 0
-                                     : untraced_ms;
+    return result_why_unfinished(result) ? NAN
+           : probes > 0                  ? sum_ms / probes
+           : untraced_ms < 0             ? 0
+                                         : untraced_ms;
 }
 
 static json_t *summary_of(const json_t *worst, bool any, bool all)
@@ -42,7 +43,7 @@ static json_t *summary_of(const json_t *worst, bool any, bool all)
                              : "Load adds little delay in the segments that could be measured.");
 }
 
-/* A server that failed is passed over: its segment joins the next. */
+/* A test that did not finish is passed over: its segment joins the next. */
 static json_t *segments_of(const json_t *results, const char *direction)
 {
     const json_t *result, *worst = NULL;

@@ -18,6 +18,8 @@ json_t *server_side_enter_probe(json_t *object, const struct probe *probe)
 {
     if (!isnan(probe->server_queue_ms))
         object = value_with(object, "server_queue_ms", value_plain(probe->server_queue_ms));
+    if (probe->server_shared)
+        object = value_with(object, "server_shared", json_true());
     if (!served_is_told(probe->served_ms))
         return object;
     json_t *told = json_object();
@@ -29,6 +31,7 @@ json_t *server_side_enter_probe(json_t *object, const struct probe *probe)
 void server_side_restore_probe(const json_t *object, struct probe *probe)
 {
     probe->server_queue_ms = time_at(object, "server_queue_ms");
+    probe->server_shared = json_is_true(value_at(object, "server_shared"));
     for (int part = 0; part < SERVED_PARTS; part++)
         probe->served_ms[part] =
             time_at(value_at(object, "server_parts_ms"), served_part_keys[part]);

@@ -6,6 +6,7 @@
 #include "base/stats.h"
 #include "report/document.h"
 #include "report/findings.h"
+#include "report/series/finished.h"
 
 #define GOODPUT_TO_KEEP 0.95
 
@@ -40,12 +41,20 @@ static double send_buffer_ms(const json_t *phase, bool down)
                 : number_at(phase, "breakdown.self_up.stages_ms.send_buffer");
 }
 
-/* The sender's. NaN for a run that did not finish, and for the server's CPU. */
+/* NULL for a run that counts. One that had only a share of the link would sink its value. */
+static const char *why_left_out(const json_t *run)
+{
+    return result_why_unfinished(run)
+               ?: (result_has_condition(run, CONDITION_SERVER_SHARED)
+                       ? "other tests shared the server"
+                       : NULL);
+}
+
+/* The sender's. NaN for a run that is left out, and for the server's CPU. */
 static double figure_of(const json_t *run, enum figure figure)
 {
     const char *direction = is_of_downloads(run) ? "down" : "up";
-    const json_t *phase =
-        value_at(run, "error") ? NULL : json_array_get(value_at(run, "phases"), 0);
+    const json_t *phase = why_left_out(run) ? NULL : json_array_get(value_at(run, "phases"), 0);
     switch (figure) {
     case GOODPUT:
         return number_at(value_at(phase, "goodput_bps"), direction);
@@ -86,6 +95,15 @@ static struct summary summarise(const json_t *row, enum figure figure)
     return summary;
 }
 
+static size_t counted_runs(const json_t *row)
+{
+    const json_t *run;
+    size_t count = 0;
+    FOR_EACH_ITEM (run, value_at(row, "runs"))
+        count += !why_left_out(run);
+    return count;
+}
+
 static json_t *row_with_figures(const json_t *row)
 {
     const json_t *first = json_array_get(value_at(row, "runs"), 0);
@@ -102,6 +120,7 @@ static json_t *row_with_figures(const json_t *row)
                                  : json_pack("{s:o, s:o}", "min", value_real(summary.least), "max",
                                              value_real(summary.most)));
     }
+    out = value_with(out, "counted_runs", json_integer((json_int_t)counted_runs(row)));
     return value_with(value_with(out, "spread", spreads), "runs",
                       json_incref(json_object_get(row, "runs")));
 }
@@ -186,7 +205,8 @@ static json_t *recommend(const json_t *rows)
 /* One run has no spread, but its whole RPM has an interval. Null where a row has neither. */
 static json_t *within_noise(const json_t *const rows[2])
 {
-    bool single = json_array_size(value_at(rows[0], "runs")) == 1;
+    bool single = json_array_size(value_at(rows[0], "runs")) == 1 &&
+                  json_array_size(value_at(rows[1], "runs")) == 1;
     struct summary of[2];
     for (int i = 0; i < 2; i++) {
         const json_t *run = json_array_get(value_at(rows[i], "runs"), 0);
@@ -253,6 +273,24 @@ static json_t *notes_of(const json_t *rows, enum direction direction)
     return notes;
 }
 
+/* Half a sweep could recommend the best of the bad values. NULL if it tried them all. */
+static json_t *why_incomplete(const json_t *rows, const struct error *outcome)
+{
+    const json_t *row;
+    if (outcome->kind)
+        return json_string("the sweep did not finish");
+    FOR_EACH_ITEM (row, rows) {
+        const json_t *first = json_array_get(value_at(row, "runs"), 0);
+        if (!first)
+            return json_sprintf("--max-bytes ran out before lowat %s was tried",
+                                text_at(row, "lowat"));
+        if (!counted_runs(row))
+            return json_sprintf("the test of lowat %s does not count, as %s", text_at(row, "lowat"),
+                                why_left_out(first));
+    }
+    return NULL;
+}
+
 json_t *sweep_make(json_t *rows, const char *target, struct demo_names demo,
                    enum direction direction, int repeat, const struct error *outcome)
 {
@@ -261,14 +299,15 @@ json_t *sweep_make(json_t *rows, const char *target, struct demo_names demo,
     FOR_EACH_ITEM (row, rows)
         full = value_append(full, row_with_figures(row));
     json_decref(rows);
-    /* Half a sweep could recommend the best of the bad values. */
-    json_t *best = outcome->kind ? json_null() : recommend(full),
+    json_t *reason = why_incomplete(full, outcome), *best = reason ? json_null() : recommend(full),
            *notes = with_ties(notes_of(full, direction), full, json_is_object(best) ? best : NULL);
     json_t *value = value_text(text_at(best, "lowat"));
-    return json_pack("{s:i, s:s, s:o, s:s?, s:s?, s:s, s:o, s:s, s:i, s:o, s:o, s:o, s:o}",
+    reason = reason ?: value_text(json_is_object(best) ? "" : "no value has a self RPM");
+    return json_pack("{s:i, s:s, s:o, s:s?, s:s?, s:s, s:o, s:s, s:i, s:o, s:o, s:o, s:o, s:o}",
                      "schema", DOCUMENT_SCHEMA, "nqtrace", NQTRACE_VERSION, "target",
                      value_text(target), "scenario", demo.scenario, "demo_path", demo.path,
                      "status", value_status(outcome), "error", value_error(outcome), "direction",
                      direction_names[direction], "repeat", repeat, "rows", full, "recommended",
-                     value, "recommendation", best, "notes", notes);
+                     value, "recommendation", best, "recommendation_reason", reason, "notes",
+                     notes);
 }

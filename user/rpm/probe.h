@@ -52,6 +52,7 @@ struct probe {
     bool lossy;
     bool unloaded;       /* a self probe, answered on a connection whose load had stopped */
     bool overtaken;      /* left unanswered while its connection's load went on: see starvation.h */
+    bool server_shared;  /* its answer said that others load the server: see sharing.h */
     double most_loss_ms; /* that a lossy one can have waited; 0 if there is no saying */
     struct ahead ahead[DIRECTIONS]; /* in the server and here; NaN when not measured */
     double window_share; /* of its time, in which the server's receive window held our data back */

@@ -164,6 +164,8 @@ static void on_traffic(struct http_conn *conn)
         http_flush(conn);
     gauge_on_traffic(peer->visit.gauge);
     count_traffic(peer);
+    loads_on_traffic(&peer->thread->site->loads, &peer->visit.load,
+                     peer->summary.sent_bytes + peer->summary.received_bytes);
     if (conn->stream_count) {
         set_idle_from(peer, SEAT_BUSY);
     } else if (peer->finished_requests != peer->summary.requests) {

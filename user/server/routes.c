@@ -41,6 +41,8 @@ struct request {
     uint64_t end;   /* its offset in the TCP stream */
     struct followed followed;
     struct tuning tuning;
+    uint64_t test; /* that it names, or LOADS_UNNAMED */
+    bool shared;   /* the answer is to say so */
     bool authorized, counted, answered, wants_clock, wants_trace, bad_tuning, gauges;
 };
 
@@ -59,12 +61,14 @@ static void respond(struct request *request, const char *status, const char *typ
     snprintf(length_text, sizeof(length_text), "%" PRIu64, length);
     struct tuning_text granted = tuning_format(&request->tuning);
     size_t count = 3;
-    struct http_field headers[5] = {http_field(":status", status), http_field("content-type", type),
+    struct http_field headers[6] = {http_field(":status", status), http_field("content-type", type),
                                     http_field("content-length", length_text)};
     if (extra)
         headers[count++] = *extra;
     if (*granted.text && *status == '2')
         headers[count++] = http_field(TUNING_HEADER, granted.text);
+    if (request->shared)
+        headers[count++] = http_field(SHARING_HEADER, "?1");
     request->answered = true;
     request->stream.body = body;
     request->stream.body_left = request->method == METHOD_HEAD ? 0 : length;
@@ -169,6 +173,9 @@ static void answer_small(struct request *request)
                  clock_now_ns() / NS_PER_US + request->site->clock_offset_us);
     struct http_field clock = http_field(PEER_CLOCK_HEADER, now_us);
     clock.unique = true; /* no value comes twice */
+    request->shared = request->test != LOADS_UNNAMED &&
+                      (request->site->mbm.loading ||
+                       loads_has_other(&request->site->loads, request->test, clock_now_ns()));
     respond(request, "200", OCTET_STREAM, "x", 1, request->wants_clock ? &clock : NULL);
 }
 
@@ -248,6 +255,8 @@ static void on_header(struct http_stream *stream, const char *name, const char *
         request->wants_clock = true;
     else if (strcmp(name, SERVED_HEADER) == 0)
         request->wants_trace = true;
+    else if (strcmp(name, SHARING_TEST_HEADER) == 0)
+        request->test = strtoull(value, NULL, 16);
     else if (strcmp(name, TUNING_HEADER) == 0 && !request->counted)
         request->bad_tuning |= !tuning_parse(&request->tuning, value);
 }
@@ -271,6 +280,14 @@ static bool tune(struct request *request)
     struct http_field why = http_field(TUNING_REFUSAL_HEADER, err.message);
     refuse(request, status, "the tuning is refused: see " TUNING_REFUSAL_HEADER "\n", &why);
     return false;
+}
+
+static void begin_load(struct request *request, bool upload)
+{
+    /* Before the probes that will come amid this load. */
+    follow(request, upload);
+    request->visit->load.loads |= request->method != METHOD_HEAD;
+    request->visit->load.test = request->test;
 }
 
 static void on_headers_end(struct http_stream *stream)
@@ -297,9 +314,8 @@ static void on_headers_end(struct http_stream *stream)
         refuse(request, "405", "method not allowed\n", &allow);
     } else if (tune(request)) {
         counter = route->counter;
-        /* Before the probes that will come amid this load. */
         if (counter == COUNT_LARGE || counter == COUNT_UPLOAD)
-            follow(request, counter == COUNT_UPLOAD);
+            begin_load(request, counter == COUNT_UPLOAD);
     }
     metrics_add(&request->site->metrics, counter, 1);
 }

@@ -12,6 +12,7 @@ struct visit {
     struct follower follower;
     struct gauge *gauge;   /* or NULL */
     uint64_t tuning_bytes; /* of the site's allowance */
+    struct load_account load;
 };
 
 /* The stream of a request that has begun to arrive. It frees itself. NULL without memory. */

@@ -77,8 +77,10 @@ static int parse_public_name(struct site *site, const char *text, struct error *
 
 int site_init(struct site *site, const struct server_options *options, struct error *err)
 {
-    *site = (struct site){
-        .options = options, .public_tls = !options->no_tls, .mbm.limits = options->mbm_limits};
+    *site = (struct site){.options = options,
+                          .public_tls = !options->no_tls,
+                          .mbm.limits = options->mbm_limits,
+                          .loads.lock = PTHREAD_MUTEX_INITIALIZER};
     /* It hides the uptime, and tells the servers behind one address apart. */
     arc4random_buf(&site->clock_offset_us, sizeof(site->clock_offset_us));
     site->clock_offset_us &= PEER_CLOCK_OFFSET_MASK;

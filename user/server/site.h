@@ -4,6 +4,7 @@
 
 #include "base/url.h"
 #include "server/allowance.h"
+#include "server/loads.h"
 #include "server/metrics.h"
 #include "server/options.h"
 #include "trace/serving.h"
@@ -21,6 +22,7 @@ struct site {
     struct service mbm;
     struct serving *tracer; /* or NULL */
     struct allowance allowance;
+    struct loads loads;
 };
 
 /* Checks the options that name things, and reads the token. */

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "diagnose/evidence/queues.h"
+#include "diagnose/rules/load.h"
 #include "diagnose/rules/place.h"
 
 /* Ethernet, IP, and TCP with timestamps: what cake counts unless it is told an overhead. */
@@ -63,6 +64,7 @@ static bool was_full(const struct evidence *evidence, enum direction direction)
     return way->loaded && !crowded && queues_is_deep(evidence, direction) && !way->ingress_ms &&
            way->server_ms <= HARMLESS_MS && 2 * way->queue_ms >= other->queue_ms &&
            !evidence->idle.busy && !evidence->outage && !record_is_cpu_bound(evidence->phase) &&
+           !load_was_cut_short(evidence->phase) && !load_was_shared(evidence->phase) &&
            !record_has(evidence->run, CONDITION_PROXY_ON_PATH) &&
            !record_has(evidence->run, CONDITION_MULTIPLE_PATHS);
 }
@@ -118,7 +120,7 @@ static void give_numbers(const struct evidence *evidence, struct cause *cause)
         text_append(sqm, sizeof(sqm), "%s %sload %.0f", *sqm ? "," : "", direction_names[d], kbps);
     }
     if (*sqm)
-        ADVISE(cause, " In OpenWrt's SQM:%s.", sqm);
+        ADVISE(cause, " In OpenWrt's SQM:%s. That holds if nothing else was using the link.", sqm);
     /* The sender of a download on a home's line is the provider's box. */
     if (*sqm && cause->direction != DIRECTION_UP && cause->stretch.after <= OWN_HOPS &&
         (cause->stretch.after || !cause->stretch.to))

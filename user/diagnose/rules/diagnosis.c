@@ -6,6 +6,7 @@
 #include "diagnose/evidence/gather.h"
 #include "diagnose/rules/course.h"
 #include "diagnose/rules/cure.h"
+#include "diagnose/rules/load.h"
 #include "diagnose/rules/path.h"
 #include "diagnose/rules/place.h"
 #include "diagnose/rules/rate.h"
@@ -14,12 +15,15 @@
 static void diagnose_phase(struct run_record *run, struct phase_record *phase,
                            const struct baseline *idle)
 {
+    rule_cut_short(run, phase);
+    rule_server_shared(run, phase);
     rule_mtu_black_hole(run, phase);
     enum outage outage = rule_outage(run, phase, idle);
-    /* An outage looks like either of these. */
+    /* An outage looks like either of these, and a test that joins in like the second. */
     if (outage == OUTAGE_NONE && !record_has(run, CONDITION_MTU_BLACK_HOLE)) {
         rule_syn_loss(run, phase);
-        rule_rate_unsteady(run, phase);
+        if (!load_was_shared(phase))
+            rule_rate_unsteady(run, phase);
     }
     struct evidence evidence = evidence_gather(run, phase, idle, outage == OUTAGE_SCORED);
     struct diagnosis *diagnosis = &phase->diagnosis;

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "diagnose/queue.h"
+#include "diagnose/rules/load.h"
 #include "diagnose/rules/local.h"
 #include "diagnose/rules/network.h"
 #include "diagnose/rules/path.h"
@@ -15,10 +16,23 @@
 #define SUMMARISE(verdict, ...) \
     text_append((verdict)->summary, sizeof((verdict)->summary), __VA_ARGS__)
 
+/* The link that was full may be the server's own, and no cure at this end would touch it. */
+static void defer_network_cures(struct causes *causes)
+{
+    for (struct cause *cause = causes->items; cause < causes->items + causes->count; cause++)
+        if (cause_info[cause->kind].owner == OWNER_NETWORK)
+            TEXT_COPY(cause->advice,
+                      "Other tests shared the server, so this may be its link and not yours. "
+                      "Before you change anything, repeat when it is quiet, or with another "
+                      "server.");
+}
+
 static void find_causes(const struct evidence *evidence, struct causes *causes)
 {
     rule_bufferbloat(evidence, causes);
     rule_loss(evidence, causes);
+    if (load_was_shared(evidence->phase))
+        defer_network_cures(causes);
     rule_local_qdisc(evidence, causes);
     rule_local_ingress_qdisc(evidence, causes);
     rule_local_send_buffer(evidence, causes);
@@ -78,6 +92,8 @@ static const char *doubt(const struct evidence *evidence)
         return "an outage disturbed them";
     if (evidence->idle.busy)
         return "other traffic may have hidden a queue that never drained";
+    if (load_was_shared(phase))
+        return "other tests shared the server, so your own line may not have been full";
     if (!explained && rpm_misses_probes(&phase->result))
         return "too many others failed or never finished";
     if (!explained &&
@@ -203,7 +219,10 @@ static bool lacks_probes(const struct evidence *evidence, struct verdict *verdic
         probes += evidence->phase->lanes[lane].probes;
         attributed += evidence->phase->lanes[lane].attributed;
     }
-    if (evidence->phase->result.starvation.overtaken)
+    if (load_was_cut_short(evidence->phase))
+        SUMMARISE(verdict, "The load had not built up when --max-bytes stopped it, so there is no "
+                           "saying where the delay would be.");
+    else if (evidence->phase->result.starvation.overtaken)
         SUMMARISE(verdict,
                   "The probes that waited longest never ended, so they have no breakdown.");
     else if (attributed < RPM_LEAST_PROBES || 2 * attributed < probes)

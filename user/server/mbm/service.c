@@ -75,6 +75,7 @@ char *service_begin(struct service *service, struct job **job, int control_fd, c
         admit(&service->limits, &next->order, err) == 0) {
         next->serves = true;
         next->running = &service->running;
+        next->loading = next->order.echoes ? NULL : &service->loading;
         if (++service->running > service->limits.tests)
             error_set(err, ERROR_LOAD,
                       "the server is already running %d tests (--mbm-max-tests): try later",

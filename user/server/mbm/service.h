@@ -17,6 +17,7 @@ struct service {
     struct service_limits limits;
     int ports_taken; /* the first of those, by HTTP/3 */
     atomic_int running;
+    atomic_int loading; /* those of them that are more than the echoes of --l4s */
 };
 
 /* A control connection has at most one job. A `*job` of NULL is none. */

@@ -5,6 +5,7 @@
 #include "report/document.h"
 #include "report/findings.h"
 #include "report/repeated.h"
+#include "report/series/finished.h"
 #include "report/views/text/parts.h"
 #include "report/views/text/result.h"
 
@@ -21,7 +22,7 @@ static void print_direction(struct page *page, const json_t *document, const jso
                  page_number(number_at(phase, "rpm"), 0).text,
                  units_rate(number_at(phase, "goodput_bps.down")).text,
                  units_rate(number_at(phase, "goodput_bps.up")).text,
-                 value_at(run, "error")       ? "(did not finish)"
+                 result_why_unfinished(run)   ? "(did not finish)"
                  : value_at(phase, "verdict") ? text_at(phase, "verdict.cause")
                                               : "-");
         page_end_line(page);
@@ -40,13 +41,19 @@ void repeated_text(struct page *page, const json_t *document, bool verbose)
     const json_t *runs = value_at(document, "runs"), *typical = repeated_typical(document), *item;
     FOR_EACH_ITEM (item, value_at(typical, "phases"))
         print_direction(page, document, item);
+    if (!value_at(document, "error") && json_array_size(runs) < count_at(document, "repeat")) {
+        page_paragraph(page, INK_YELLOW, "--max-bytes stopped the series in run %zu of %u.",
+                       json_array_size(runs), count_at(document, "repeat"));
+        page_end_line(page);
+    }
     FOR_EACH_ITEM (item, runs) {
         if (!verbose && item != typical)
             continue;
         if (verbose && item_index)
             page_end_line(page);
         page_paragraph(page, INK_BOLD, "=== Run %zu%s ===", item_index + 1,
-                       item == typical && !value_at(item, "error") ? ", nearest the median" : "");
+                       item == typical && !result_why_unfinished(item) ? ", nearest the median"
+                                                                       : "");
         text_result(page, item, verbose);
     }
 }

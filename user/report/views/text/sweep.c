@@ -25,6 +25,15 @@ static void print_name(struct page *page, const json_t *sweep, const json_t *row
              text_at(row, "lowat"), text_at(row, "cc"));
 }
 
+static bool lacks_runs(const json_t *sweep)
+{
+    const json_t *row;
+    FOR_EACH_ITEM (row, value_at(sweep, "rows"))
+        if (number_at(row, "counted_runs") < number_at(sweep, "repeat"))
+            return true;
+    return false;
+}
+
 static void print_table(struct page *page, const json_t *sweep)
 {
     static const struct {
@@ -57,16 +66,19 @@ static void print_table(struct page *page, const json_t *sweep)
             int decimals = median >= 100 ? 0 : columns[i].decimals;
             char cell[80];
             snprintf(cell, sizeof(cell),
-                     json_array_size(value_at(row, "runs")) > 1 && !isnan(half) ? "%s ~%s" : "%s",
+                     json_array_size(value_at(row, "runs")) > 1 &&
+                             number_at(row, "counted_runs") != 1 && !isnan(half)
+                         ? "%s ~%s"
+                         : "%s",
                      page_number(median, decimals).text, page_number(half, decimals).text);
             page_put(page, INK_PLAIN, " %*s", i < 4 ? 12 : 11, cell);
         }
         page_end_line(page);
     }
     if (number_at(sweep, "repeat") > 1)
-        page_paragraph(page, INK_DIM,
-                       "Medians of %.0f runs; ~ is half the range between the extremes.",
-                       number_at(sweep, "repeat"));
+        page_paragraph(
+            page, INK_DIM, "Medians of %s%.0f runs; ~ is half the range between the extremes.",
+            lacks_runs(sweep) ? "those that count, of up to " : "", number_at(sweep, "repeat"));
 }
 
 static void print_chart(struct page *page, const json_t *sweep)
@@ -94,10 +106,12 @@ void sweep_text(struct page *page, const json_t *sweep, UNUSED bool verbose)
     bool measured = false;
     FOR_EACH_ITEM (row, value_at(sweep, "rows"))
         measured |= value_at(row, "goodput_bps") != NULL;
-    if (!measured)
+    if (!measured && value_at(sweep, "error"))
         return;
-    print_table(page, sweep);
-    print_chart(page, sweep);
+    if (measured) {
+        print_table(page, sweep);
+        print_chart(page, sweep);
+    }
     if (best) {
         page_heading(page, "Recommended%s: lowat %s with %s",
                      is_of_downloads(sweep) ? " for the server" : "", text_at(best, "lowat"),
@@ -110,8 +124,10 @@ void sweep_text(struct page *page, const json_t *sweep, UNUSED bool verbose)
         }
     } else {
         page_heading(page, "No recommendation: %s.",
-                     value_at(sweep, "error") ? "the sweep did not finish"
-                                              : "no value has a self RPM");
+                     value_at(sweep, "recommendation_reason")
+                         ? text_at(sweep, "recommendation_reason")
+                     : value_at(sweep, "error") ? "the sweep did not finish"
+                                                : "no value has a self RPM");
     }
     text_notes(page, value_at(sweep, "notes"));
 }

@@ -9,11 +9,12 @@ function medianCard(doc, direction) {
         const phase = list(run.phases).find(each => each.direction === direction);
         return tableRow([String(i + 1), FORMAT.count(phase?.rpm), FORMAT.bps(phase?.goodput_bps?.down),
                          FORMAT.bps(phase?.goodput_bps?.up),
-                         run.error ? "did not finish" : phase?.verdict?.cause ?? "no verdict"]);
+                         run.error ? "did not finish" : phase?.capped ? "stopped by --max-bytes" :
+                             phase?.verdict?.cause ?? "no verdict"]);
     });
     return el(
         "section.card",
-        el("div.kicker", `${directionLabel(direction)} · the median of ${rows.length} runs`),
+        el("div.kicker", `${directionLabel(direction)} · the median of ${rpm?.runs < rows.length ? `${rpm.runs} of ` : ""}${rows.length} runs`),
         el("h1", known(rpm?.median)
             ? [rpmText(rpm.median, rpm), rpmRange(rpm.median, rpm)].filter(Boolean).join(", ")
             : "No run finished with an RPM"),
@@ -25,6 +26,8 @@ VIEWS.set("runs", doc => {
     return [
         phases.length > 0 && failure(doc, true),
         phases.map(phase => medianCard(doc, phase.direction)),
+        !doc.error && list(doc.runs).length < doc.repeat &&
+            el("p.notice", `--max-bytes stopped the series in run ${doc.runs.length} of ${doc.repeat}.`),
         phases.length > 0 && el("h2", "The run nearest the median"),
         doc.typical && VIEWS.get("phases")(doc.typical),
     ];

@@ -12,6 +12,7 @@ const SWEEP_FIGURES = [
 const isOfDownloads = sweep => sweep.direction === "down";
 /* The server's CPU is not known. */
 const sweepFigures = sweep => SWEEP_FIGURES.filter(({key}) => key !== "cpu_ratio" || !isOfDownloads(sweep));
+const lacksRuns = sweep => list(sweep.rows).some(row => row.counted_runs < sweep.repeat);
 const settingName = row => [row.lowat, row.cc].filter(Boolean).join(" ");
 const isRecommended = ({recommendation: best}, row) => Boolean(best) && settingName(best) === settingName(row);
 
@@ -24,7 +25,8 @@ function recommendationCard(sweep) {
     const best = sweep.recommendation;
     if (!best)
         return el("section.card", el("h1", "No recommendation"),
-                  el("p", sweep.error ? "The sweep did not finish." : "No value has a self RPM."));
+                  el("p", prose(sweep.recommendation_reason?.replace(/^(.)(.*)/, (_, first, rest) => `${first.toUpperCase()}${rest}.`)
+                                ?? (sweep.error ? "The sweep did not finish." : "No value has a self RPM."))));
     return styled(el(
         "section.card",
         el("div.kicker", "Recommended"),
@@ -69,7 +71,7 @@ VIEWS.set("rows", sweep => [
     recommendationCard(sweep),
     el("h2", isOfDownloads(sweep) ? "The download test at each of the server's settings"
                                   : "The upload test at each setting"),
-    el("p.dim", sweep.repeat > 1 ? `Medians of ${sweep.repeat} runs, and the range from least to most.`
+    el("p.dim", sweep.repeat > 1 ? `Medians of ${lacksRuns(sweep) ? "those that count, of up to " : ""}${sweep.repeat} runs, and the range from least to most.`
                                  : "One run of each, so there is no spread: --repeat gives one."),
     sweepTable(sweep),
     el("div.columns", sweepFigures(sweep).map(column => sweepChart(sweep, column))),

@@ -1,0 +1,16 @@
+/* Conditions of the load itself: that it never built up, or that it was not the only one. */
+#ifndef NQ_DIAGNOSE_RULES_LOAD_H
+#define NQ_DIAGNOSE_RULES_LOAD_H
+
+#include "diagnose/record.h"
+
+/* --max-bytes ended it before the draft's working conditions were reached. */
+bool load_was_cut_short(const struct phase_record *phase);
+
+/* The server said that others were loading it. Stability and the hops rest on the whole phase. */
+bool load_was_shared(const struct phase_record *phase);
+
+void rule_cut_short(struct run_record *run, struct phase_record *phase);
+void rule_server_shared(struct run_record *run, struct phase_record *phase);
+
+#endif

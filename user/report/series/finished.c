@@ -1,0 +1,67 @@
+#include "report/series/finished.h"
+
+#include <string.h>
+
+bool result_has_condition(const json_t *result, enum condition condition)
+{
+    const json_t *item;
+    FOR_EACH_ITEM (item, value_at(result, "conditions"))
+        if (strcmp(text_at(item, "code"), condition_codes[condition]) == 0)
+            return true;
+    return false;
+}
+
+bool result_was_capped(const json_t *result)
+{
+    const json_t *phase;
+    FOR_EACH_ITEM (phase, value_at(result, "phases"))
+        if (json_is_true(value_at(phase, "capped")))
+            return true;
+    return false;
+}
+
+/* Without --duration, it would have stopped there by itself. */
+static bool became_stable(const json_t *phase)
+{
+    const json_t *interval;
+    FOR_EACH_ITEM (interval, value_at(phase, "intervals"))
+        if (json_is_true(value_at(interval, "responsiveness_stable")))
+            return true;
+    return false;
+}
+
+const char *result_why_unfinished(const json_t *result)
+{
+    const json_t *phase;
+    if (value_at(result, "error"))
+        return "it did not finish";
+    FOR_EACH_ITEM (phase, value_at(result, "phases"))
+        if (json_is_true(value_at(phase, "capped")) && !became_stable(phase))
+            return "--max-bytes stopped it before its figures were stable";
+    return NULL;
+}
+
+/* A whole window of load, or all the connections that were asked for. */
+static bool had_time(const json_t *result, const json_t *phase)
+{
+    const json_t *intervals = value_at(phase, "intervals");
+    size_t count = json_array_size(intervals);
+    return count >= count_at(result, "parameters.mad") ||
+           count_at(json_array_get(intervals, count - 1), "connections") >=
+               count_at(result, "parameters.mnp");
+}
+
+const char *result_why_unloaded(const json_t *result)
+{
+    const json_t *phase;
+    const char *why = result_why_unfinished(result);
+    if (why)
+        return why;
+    FOR_EACH_ITEM (phase, value_at(result, "phases")) {
+        if (!had_time(result, phase))
+            return "its time ran out before the load had built up";
+        if (2 * number_at(phase, "connections.open") < number_at(phase, "connections.wanted"))
+            return "most of its load connections never opened";
+    }
+    return NULL;
+}
