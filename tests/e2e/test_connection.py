@@ -200,7 +200,7 @@ def test_max_bytes_bounds_the_traffic(lab, server):
 
 
 def test_min_rpm_sets_the_exit_status(lab, server):
-    assert nqtrace.call(lab, "--min-rpm", 1, *QUICK, *server.target).status == 0
+    assert nqtrace.call(lab, "--min-rpm", 1, "--mnp", 1, *QUICK, *server.target).status == 0
 
     process = nqtrace.call(lab, "--min-rpm", 1_000_000, *QUICK, *server.target)
 
