@@ -27,6 +27,10 @@ _nqtrace() {
     mbm) words="plan run" ;;
     *) ((COMP_CWORD > 1)) || words=$commands ;;
     esac
+    if [[ $current == @* ]]; then
+        mapfile -t COMPREPLY < <(compgen -f -P @ -- "${current#@}")
+        return
+    fi
     if [[ $current == -* ]]; then
         words="--help $("$program" "$command" --help | sed -n 's/^  \(-., \|    \)\(--[a-z0-9-]*\).*/\2/p')"
     fi

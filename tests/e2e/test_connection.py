@@ -130,7 +130,7 @@ def test_headers_up_to_the_limits_and_te_trailers_reach_the_server(lab):
 def test_a_header_that_http2_forbids_or_that_would_spoil_the_test_is_refused_with_the_cause(lab):
     server = tools.mock(lab)
     refused = {
-        "any value but \"trailers\"": ["TE: gzip", "te: trailers, deflate", "TE:"],
+        "any value but trailers": ["TE: gzip", "te: trailers, deflate", "TE:"],
         "connection-specific": ["Connection: close", "Keep-Alive: 5", "Proxy-Connection: close",
                                 "Transfer-Encoding: chunked", "Upgrade: h2c"],
         "pseudo-headers": [":path: /", ": x"],

@@ -34,6 +34,14 @@ TEST(ambiguous_or_malformed_quantities_are_refused)
     assert_false(units_parse("5MB/s", UNIT_RATE, &value));
 }
 
+/* url_format leaves the query out. */
+static struct url_text whole(const struct url *url)
+{
+    struct url_text text = url_format(url);
+    text_append(text.text, sizeof(text.text), "%s", strchr(url->path, '?') ?: "");
+    return text;
+}
+
 TEST(targets_mean_the_well_known_url)
 {
     static const char *const cases[][2] = {
@@ -47,12 +55,15 @@ TEST(targets_mean_the_well_known_url)
         {"64:ff9b::192.0.2.1", "https://[64:ff9b::192.0.2.1]/.well-known/nq"},
         {"HTTP://lab.example:80", "http://lab.example/.well-known/nq"},
         {"https://lab.example/Config?a=B#part", "https://lab.example/Config?a=B"},
+        {"lab:1/c?a[]=1&sig=a|b{}^%", "https://lab:1/c?a[]=1&sig=a|b{}^%"},
+        {"lab:1/c?at=1:2&next=https://a@b/", "https://lab:1/c?at=1:2&next=https://a@b/"},
+        {"lab/caf\xc3\xa9?\xff", "https://lab/caf%C3%A9?%FF"},
     };
     struct url url;
     struct error err;
     for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
         assert_int_equal(url_parse_target(&url, cases[i][0], &err), 0);
-        assert_string_equal(url_format(&url).text, cases[i][1]);
+        assert_string_equal(whole(&url).text, cases[i][1]);
     }
     assert_int_equal(url_parse(&url, "https://[fe80::1%25eth0]/", &err), 0);
     assert_string_equal(url.zone, "eth0");
@@ -96,13 +107,14 @@ TEST(redirects_resolve_as_in_rfc_3986)
         {"..g", "https://[::1]:8/b/c/..g"},
         {"g;x=1/../y", "https://[::1]:8/b/c/y"},
         {"g?y/../x", "https://[::1]:8/b/c/g?y/../x"},
+        {"g?a[]=1|2#s", "https://[::1]:8/b/c/g?a[]=1|2"},
     };
     struct url base, url;
     struct error err;
     assert_int_equal(url_parse(&base, "https://[::1]:8/b/c/d;p?q", &err), 0);
     for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
         assert_int_equal(url_resolve(&url, &base, cases[i][0], &err), 0);
-        assert_string_equal(url_format(&url).text, cases[i][1]);
+        assert_string_equal(whole(&url).text, cases[i][1]);
     }
 }
 

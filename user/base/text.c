@@ -60,3 +60,9 @@ void text_append(char *to, size_t size, const char *format, ...)
     vsnprintf(to + used, size - used, format, args);
     va_end(args);
 }
+
+const char *text_past_scheme(const char *url)
+{
+    const char *end = url + strcspn(url, ":/?#@");
+    return strncmp(end, "://", strlen("://")) == 0 ? end + strlen("://") : url;
+}

@@ -14,4 +14,7 @@ void text_copy(char *to, size_t size, const char *from);
 /* Appends to the string in `to`, as much as fits. */
 void text_append(char *to, size_t size, const char *format, ...) PRINTF_LIKE(3, 4);
 
+/* Past the "scheme://" that a URL starts with; or `url` itself. */
+const char *text_past_scheme(const char *url);
+
 #endif

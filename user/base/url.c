@@ -11,6 +11,8 @@
 #include "base/text.h"
 
 #define BAD_PORT "the port must be 1 to 65535"
+#define TOO_LONG "it is longer than 2048 characters"
+#define HAS_USER "a user name is not supported (send credentials with -H)"
 
 static bool all_of(const char *text, size_t length, const char *punctuation)
 {
@@ -66,7 +68,7 @@ static const char *take_host(struct url *url, const char *host)
     return url->literal ? unmap_host(url, address) : "it names no usable host";
 }
 
-static const char *take_parts(struct url *url, const struct evhttp_uri *uri, const char *text)
+static const char *take_origin(struct url *url, const struct evhttp_uri *uri)
 {
     const char *scheme = evhttp_uri_get_scheme(uri) ?: "";
     int port = evhttp_uri_get_port(uri);
@@ -74,7 +76,7 @@ static const char *take_parts(struct url *url, const struct evhttp_uri *uri, con
     if (!url->tls && strcasecmp(scheme, "http") != 0)
         return "it must start with https:// or http://";
     if (evhttp_uri_get_userinfo(uri))
-        return "a user name is not supported (send credentials with -H)";
+        return HAS_USER;
     const char *fault = take_host(url, evhttp_uri_get_host(uri) ?: "");
     if (fault || port == 0 || port > UINT16_MAX)
         return fault ?: BAD_PORT;
@@ -84,20 +86,37 @@ static const char *take_parts(struct url *url, const struct evhttp_uri *uri, con
                 url->host);
     if (url->port != (url->tls ? 443 : 80))
         text_append(url->authority, sizeof(url->authority), ":%u", url->port);
+    return NULL;
+}
 
-    const char *path = text + strlen(scheme) + strlen("://");
-    path += strcspn(path, "/?#");
-    text_append(url->path, sizeof(url->path), "%s%.*s", *path == '/' ? "" : "/",
-                (int)strcspn(path, "#"), path);
+/*
+ * RFC 3986 allows fewer characters than servers use, as in "?a[]=1". They are sent as they are,
+ * because a signature may cover them. What is not ASCII is escaped, as a browser does it.
+ */
+static const char *take_path(struct url *url, const char *path)
+{
+    size_t length = 0;
+    if (*path != '/')
+        url->path[length++] = '/';
+    for (const unsigned char *at = (const unsigned char *)path; *at && *at != '#'; at++) {
+        if (*at <= ' ' || *at == 0x7f)
+            return "its path or query has a space or a control character (write a space as %20)";
+        if (length + (*at < 0x80 ? 1 : strlen("%XX")) >= sizeof(url->path))
+            return TOO_LONG;
+        length += (size_t)snprintf(url->path + length, sizeof(url->path) - length,
+                                   *at < 0x80 ? "%c" : "%%%02X", *at);
+    }
     return NULL;
 }
 
 /* libevent does not say what it refused. */
-static const char *explain(const char *text)
+static const char *explain(const char *origin)
 {
-    const char *authority = strstr(text, "://");
-    authority = authority ? authority + strlen("://") : "";
-    const char *end = authority + strcspn(authority, "/?#"), *port = end;
+    const char *authority = text_past_scheme(origin), *end = strchr(authority, '\0'), *port = end;
+    for (const char *at = authority; at < end; at++)
+        if ((unsigned char)*at >= 0x80)
+            return "its host is not ASCII (write an international name in its xn-- form, which "
+                   "`idn2 NAME` prints)";
     while (port > authority && isdigit((unsigned char)port[-1]))
         port--;
     return port > authority && port < end && port[-1] == ':' && strtoul(port, NULL, 10) > UINT16_MAX
@@ -108,32 +127,44 @@ static const char *explain(const char *text)
 /* NULL, or what is wrong. */
 static const char *parse(struct url *url, const char *text)
 {
-    char copy[URL_MAX_LENGTH + 1];
+    char origin[URL_MAX_LENGTH + 1];
+    const char *path = text_past_scheme(text);
+    path += strcspn(path, "/?#");
     *url = (struct url){0};
     if (strlen(text) > URL_MAX_LENGTH)
-        return "it is longer than 2048 characters";
-    TEXT_COPY(copy, text);
-    const char *fault = take_zone(url, copy);
+        return TOO_LONG;
+    text_copy(origin, (size_t)(path - text) + 1, text);
+    const char *fault = take_zone(url, origin);
     if (fault)
         return fault;
-    struct evhttp_uri *uri = evhttp_uri_parse(copy);
+    struct evhttp_uri *uri = evhttp_uri_parse(origin);
     if (!uri)
-        return explain(copy);
-    fault = take_parts(url, uri, copy);
+        return secret_has_credentials(text) ? HAS_USER : explain(origin);
+    fault = take_origin(url, uri) ?: take_path(url, path);
     evhttp_uri_free(uri);
     return fault;
+}
+
+static int refuse(const char *text, const char *what, const char *fault, struct error *err)
+{
+    char *shown = strdup(text);
+    if (!shown)
+        return error_no_memory(err);
+    secret_blank_url(shown);
+    error_set(err, ERROR_USAGE, "\"%.100s\" is not a valid %s: %s", shown, what, fault);
+    free(shown);
+    return -1;
 }
 
 int url_parse(struct url *url, const char *text, struct error *err)
 {
     const char *fault = parse(url, text);
-    return fault ? error_set(err, ERROR_USAGE, "\"%.100s\" is not a valid URL: %s", text, fault)
-                 : 0;
+    return fault ? refuse(text, "URL", fault, err) : 0;
 }
 
 static bool is_bare_ipv6(const char *text)
 {
-    return text[0] != '[' && strchr(text, ':') != strrchr(text, ':');
+    return text[0] != '[' && !strpbrk(text, "/?#@") && strchr(text, ':') != strrchr(text, ':');
 }
 
 static const char *parse_without_scheme(struct url *url, const char *text)
@@ -146,11 +177,10 @@ static const char *parse_without_scheme(struct url *url, const char *text)
 
 int url_parse_target(struct url *url, const char *text, struct error *err)
 {
-    const char *fault = strstr(text, "://") ? parse(url, text) : parse_without_scheme(url, text);
+    const char *fault =
+        text_past_scheme(text) > text ? parse(url, text) : parse_without_scheme(url, text);
     if (fault)
-        return error_set(err, ERROR_USAGE,
-                         "\"%.100s\" is not a valid URL, host[:port] or config file: %s", text,
-                         fault);
+        return refuse(text, "URL, host[:port] or config file", fault, err);
     if (strcmp(url->path, "/") == 0)
         TEXT_COPY(url->path, URL_WELL_KNOWN);
     return 0;
@@ -161,11 +191,25 @@ int url_parse_host(struct url *url, const char *text, struct error *err)
     const char *fault =
         strpbrk(text, "/?#") ? "it has a scheme or a path" : parse_without_scheme(url, text);
     if (fault)
-        return error_set(err, ERROR_USAGE, "\"%.100s\" is not a valid host: %s", text, fault);
+        return refuse(text, "host", fault, err);
     const char *colon = strrchr(text, ':');
     if (!colon || !colon[1] || is_bare_ipv6(text) || strchr(colon, ']'))
         url->port = 0;
     return 0;
+}
+
+bool url_is_authority(const char *text)
+{
+    struct url zoned = {0};
+    struct url_text origin = {"http://"};
+    text_append(origin.text, sizeof(origin.text), "%s", text);
+    if (strlen(text) > URL_MAX_LENGTH || strpbrk(text, "/?#@") || take_zone(&zoned, origin.text))
+        return false;
+    struct evhttp_uri *uri = evhttp_uri_parse(origin.text);
+    if (!uri)
+        return false;
+    evhttp_uri_free(uri);
+    return true;
 }
 
 /* Appends an absolute path without its "." and ".." (RFC 3986, section 5.2.4). */
@@ -184,25 +228,16 @@ static void append_without_dots(struct url_text *out, const char *path)
 }
 
 /* Appends the path and query that a relative reference means (RFC 3986, section 5.2.2). */
-static bool join(struct url_text *joined, const char *base, const char *reference)
+static void join(struct url_text *joined, const char *base, const char *reference)
 {
-    struct evhttp_uri *uri =
-        strlen(reference) <= URL_MAX_LENGTH ? evhttp_uri_parse(reference) : NULL;
-    if (!uri)
-        return false;
-    const char *path = evhttp_uri_get_path(uri) ?: "", *query = evhttp_uri_get_query(uri);
     char merged[2 * URL_MAX_LENGTH + 2];
-    size_t kept = *path == '/' ? 0 : strcspn(base, "?");
-    if (!*path && !query && base[kept])
-        query = base + kept + 1;
-    while (*path && kept && base[kept - 1] != '/')
+    size_t length = strcspn(reference, "?#"), kept = *reference == '/' ? 0 : strcspn(base, "?");
+    const char *query = length || *reference == '?' ? reference + length : base + kept;
+    while (length && kept && base[kept - 1] != '/')
         kept--;
-    snprintf(merged, sizeof(merged), "%.*s%s", (int)kept, base, path);
+    snprintf(merged, sizeof(merged), "%.*s%.*s", (int)kept, base, (int)length, reference);
     append_without_dots(joined, merged);
-    if (query)
-        text_append(joined->text, sizeof(joined->text), "?%s", query);
-    evhttp_uri_free(uri);
-    return true;
+    text_append(joined->text, sizeof(joined->text), "%s", query);
 }
 
 int url_resolve(struct url *url, const struct url *base, const char *location, struct error *err)
@@ -215,8 +250,11 @@ int url_resolve(struct url *url, const struct url *base, const char *location, s
         snprintf(joined.text, sizeof(joined.text), "%s:%s", from.tls ? "https" : "http", location);
         return url_parse(url, joined.text, err);
     }
-    if (!join(&joined, from.path, location) || parse(url, joined.text))
-        return error_set(err, ERROR_USAGE, "\"%.100s\" is not a valid URL", location);
+    join(&joined, from.path, location);
+    const char *fault = strlen(location) > URL_MAX_LENGTH ? TOO_LONG : parse(url, joined.text);
+    if (fault)
+        return refuse(location, "URL", fault, err);
+    from.echo_at = 0;
     TEXT_COPY(from.path, url->path);
     *url = from;
     return 0;
@@ -227,10 +265,26 @@ bool url_same_origin(const struct url *a, const struct url *b)
     return a->tls == b->tls && a->port == b->port && strcmp(a->host, b->host) == 0;
 }
 
+void url_hide_echo(struct url *url, const struct secrets *secrets)
+{
+    const char *echo = secret_find_echo(secrets, url->path + 1);
+    url->echo_at = echo ? (uint16_t)(echo - url->path) : 0;
+}
+
 struct url_text url_format(const struct url *url)
 {
     struct url_text out;
-    snprintf(out.text, sizeof(out.text), "%s://%s%s", url->tls ? "https" : "http", url->authority,
-             url->path);
+    size_t length = strcspn(url->path, "?");
+    bool cut = url->echo_at && url->echo_at < length;
+    snprintf(out.text, sizeof(out.text), "%s://%s%.*s%s", url->tls ? "https" : "http",
+             url->authority, (int)(cut ? url->echo_at : length), url->path, cut ? "***" : "");
+    return out;
+}
+
+struct url_text url_show_target(const char *target)
+{
+    struct url_text out;
+    TEXT_COPY(out.text, target);
+    secret_strip_target(out.text);
     return out;
 }

@@ -1,10 +1,14 @@
 #include "cli/command.h"
 
+#include "cli/options/arguments.h"
+
 #define EXAMPLE_COLUMN 36
 
 int command_fail(const struct error *err)
 {
-    fprintf(stderr, "nqtrace: %s\n", err->message);
+    struct error shown = *err;
+    arguments_blank_quotes(&shown);
+    fprintf(stderr, "nqtrace: %s\n", shown.message);
     return err->kind == ERROR_USAGE ? EXIT_USAGE : EXIT_FAILED;
 }
 

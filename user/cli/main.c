@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "cli/command.h"
+#include "cli/options/arguments.h"
 #include "cli/standalone.h"
 
 static const struct command *const commands[] = {
@@ -55,14 +56,19 @@ static int dispatch(char **argv)
 
 int main(int argc, char **argv)
 {
+    struct error err;
+    char **arguments = arguments_take(argv + (argc > 0));
+    if (!arguments) {
+        error_no_memory(&err);
+        return command_fail(&err);
+    }
     standalone_prepare();
     /* A closed pipe or a size limit is an error to report, after the files are safely written. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
-    int status = dispatch(argv + (argc > 0));
+    int status = dispatch(arguments);
     if (fflush(stdout) == 0 && !ferror(stdout))
         return status;
-    struct error err;
     error_set(&err, ERROR_FILE, "cannot write to standard output: %s", strerror(errno));
     command_fail(&err);
     return status ?: EXIT_FAILED;

@@ -38,9 +38,8 @@ static int take_name(struct header *header, const char *text, size_t length, str
     header->name[length] = '\0';
     if (!nghttp2_check_header_name((const uint8_t *)header->name, length))
         return error_set(err, ERROR_USAGE,
-                         "\"%s\" is not a header name: use letters, digits and hyphens, with no "
-                         "space before the colon",
-                         header->name);
+                         "what precedes the colon is not a header name: use letters, digits and "
+                         "hyphens, with no space or quotation mark");
     const char *why = why_reserved(header->name);
     return why ? error_set(err, ERROR_USAGE, "the %s header cannot be set: %s", header->name, why)
                : 0;
@@ -58,13 +57,19 @@ static int take_value(struct header *header, const char *value, struct error *er
     if (length && isblank((unsigned char)value[length - 1]))
         return error_set(err, ERROR_USAGE, "the value of %s ends in a space, which HTTP/2 forbids",
                          header->name);
+    /* Without quotes the token is the next argument, and would be looked up as a host. */
+    if (strcmp(header->name, "authorization") == 0 &&
+        (!length || strcasecmp(value, "Bearer") == 0 || strcasecmp(value, "Basic") == 0))
+        return error_set(err, ERROR_USAGE,
+                         "authorization has no credentials: give the whole header, as in "
+                         "'Authorization: Bearer TOKEN'");
     if (strcmp(header->name, "te") != 0)
         return 0;
     header->value = "trailers"; /* a server may know no other spelling */
     return strcasecmp(value, header->value) == 0
                ? 0
                : error_set(err, ERROR_USAGE,
-                           "HTTP/2 forbids a te header with any value but \"trailers\"");
+                           "HTTP/2 forbids a te header with any value but trailers");
 }
 
 size_t header_bytes(const struct connect_options *options)
@@ -95,4 +100,19 @@ int header_add(struct connect_options *options, const char *text, struct error *
     if (header_bytes(options) > MAX_TOTAL_BYTES)
         return error_set(err, ERROR_USAGE, "the headers come to over %d bytes", MAX_TOTAL_BYTES);
     return 0;
+}
+
+int header_add_lines(struct connect_options *options, char *text, struct error *err)
+{
+    size_t before = options->header_count;
+    for (int number = 1; *text; number++) {
+        char *line = text + strspn(text, " \t"), *end = line + strcspn(line, "\r\n");
+        text = end + (strncmp(end, "\r\n", 2) == 0 ? 2 : *end != '\0');
+        while (end > line && isblank((unsigned char)end[-1]))
+            end--;
+        *end = '\0';
+        if (*line && *line != '#' && header_add(options, line, err))
+            return error_wrap(err, "line %d", number);
+    }
+    return options->header_count > before ? 0 : error_set(err, ERROR_USAGE, "it holds no header");
 }

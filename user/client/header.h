@@ -16,4 +16,7 @@ size_t header_bytes(const struct connect_options *options);
  */
 int header_add(struct connect_options *options, const char *text, struct error *err);
 
+/* Adds each line of a file's text, which it cuts up, but for blank lines and # comments. */
+int header_add_lines(struct connect_options *options, char *text, struct error *err);
+
 #endif

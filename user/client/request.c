@@ -20,6 +20,14 @@ void response_ask_tuning(struct response *response, const struct session *sessio
     response->tuning = tuning_is_wanted(tuning) ? tuning : NULL;
 }
 
+/* For a value that a message may quote. */
+static void keep_quotable(const struct http_stream *stream, char *to, size_t size,
+                          const char *value)
+{
+    text_copy(to, size, value);
+    secret_blank_echoes(stream->conn->setup.secrets, to);
+}
+
 void response_on_header(struct http_stream *stream, const char *name, const char *value)
 {
     struct response *response = CONTAINER_OF(stream, struct response, stream);
@@ -30,15 +38,15 @@ void response_on_header(struct http_stream *stream, const char *name, const char
     else if (strcmp(name, "content-length") == 0)
         response->length = strtoull(value, NULL, 10);
     else if (strcmp(name, "content-encoding") == 0 && strcasecmp(value, "identity") != 0)
-        TEXT_COPY(response->encoding, value);
+        keep_quotable(stream, response->encoding, sizeof(response->encoding), value);
     else if (strcmp(name, "retry-after") == 0)
-        TEXT_COPY(response->retry_after, value);
+        keep_quotable(stream, response->retry_after, sizeof(response->retry_after), value);
     else if (response->wants_clock && strcmp(name, PEER_CLOCK_HEADER) == 0)
         response->clock_us = peer_clock_parse(value);
     else if (response->tuning && strcmp(name, TUNING_HEADER) == 0)
         response->tuned = is_granted(response->tuning, value);
     else if (response->tuning && strcmp(name, TUNING_REFUSAL_HEADER) == 0)
-        TEXT_COPY(response->refusal, value);
+        keep_quotable(stream, response->refusal, sizeof(response->refusal), value);
 }
 
 static const char *status_meaning(int status)
@@ -47,7 +55,8 @@ static const char *status_meaning(int status)
     case 400:
         return "a bad request: for a TLS port, use an https:// URL";
     case 401:
-        return "it needs credentials: pass -H 'Authorization: Bearer TOKEN'";
+        return "it needs credentials: pass -H 'Authorization: Bearer TOKEN', or -H @FILE with that "
+               "line";
     case 403:
         return "forbidden: it may need credentials, passed with -H";
     case 404:

@@ -19,7 +19,14 @@ int session_open(struct session *session, const struct client_options *options, 
         .socket = {connect->interface, connect->source,
                    connect->http == HTTP_3 ? NULL : options->settings.cc, options->settings.dscp},
         .http = connect->http,
+        .secrets.paths = {session->origin.path, session->config_url.path,
+                          session->config.urls[CONFIG_LARGE].path,
+                          session->config.urls[CONFIG_SMALL].path,
+                          session->config.urls[CONFIG_UPLOAD].path},
     };
+    _Static_assert(CLIENT_MAX_HEADERS <= SECRETS_MOST, "each header is a secret");
+    for (size_t i = 0; i < connect->header_count; i++)
+        session->secrets.values[i] = connect->headers[i].value;
     if (connect->family && connect->source.any.sa_family &&
         connect->family != connect->source.any.sa_family)
         return error_set(err, ERROR_USAGE, "the address of --bind is not IPv%d",
@@ -49,6 +56,7 @@ struct http_conn *session_connection(const struct session *session, struct http_
     }
     setup.lowat = session->options->settings.lowat;
     setup.cc = session->options->settings.cc;
+    setup.secrets = &session->secrets;
     int fd = socket_open(family, quic ? SOCK_DGRAM : SOCK_STREAM, &session->socket, err);
     if (fd < 0)
         return NULL;

@@ -20,7 +20,9 @@ struct session {
     struct url connect_to; /* an empty host without --connect-to */
     struct url
         advertised; /* the address that multicast DNS gave for the origin, or an empty host */
+    struct url config_url; /* the origin, or where its redirects have led */
     struct config config;
+    struct secrets secrets;  /* the user's headers, and the queries of all these URLs */
     enum http_version http;  /* that the test server speaks */
     union address address;   /* of that or of the proxy; foreign probes need no lookup */
     struct tunnel tunnel;    /* what a proxy is asked for, but for the port */
@@ -30,7 +32,10 @@ struct session {
     atomic_uint_least64_t traffic_bytes;
 };
 
-/* Checks the options against this machine. Nothing is sent. Call session_close either way. */
+/*
+ * Checks the options against this machine. Nothing is sent. Call session_close either way. The
+ * session must not move.
+ */
 int session_open(struct session *session, const struct client_options *options, struct loop *loop,
                  struct tracer *tracer, struct error *err);
 void session_close(struct session *session);

@@ -22,6 +22,7 @@ DEFAULTS = {
     "port": 443, "cert": None, "key": None,
     "config": None,          # the document, as Latin-1 text; None for a plain one
     "replies": {},           # path: {"status", "headers", "body", "after" (good replies first)}
+    "goaway": None,          # the debug text of a GOAWAY that answers the first request
     "small": "x",            # the body, or "endless", or "stalled"
     "small_after": 0,        # good replies to /small before that applies
     "think_s": 0,            # before answering /small; its ACK is delayed meanwhile
@@ -147,7 +148,9 @@ class Connection(asyncio.Protocol):
         self.paths.add(path)
         if path == "/small" and self.paths.intersection(told["small_behind"]):
             return
-        if canned and earlier >= canned.get("after", 0):
+        if told["goaway"]:
+            self.h2.close_connection(1, told["goaway"].encode())
+        elif canned and earlier >= canned.get("after", 0):
             self.spawn(self.reply(stream, canned.get("status", 200), canned.get("body", ""),
                                   canned.get("headers", {})))
         elif path == "/small" and told["reports"] and "nqtrace-trace" in headers:

@@ -2,11 +2,14 @@
 
 #include <string.h>
 
+#include "base/encoding.h"
 #include "client/header.h"
 #include "http/h3/h3.h"
+#include "net/file.h"
 
 #define AT(field) offsetof(struct client_options, field)
 #define DAY_S 86400
+#define MAX_HEADER_FILE_BYTES (1 << 20)
 
 static int parse_server_lowat(void *field, const char *text, struct error *err)
 {
@@ -103,20 +106,36 @@ static int parse_source(void *field, const char *text, struct error *err)
     return address_parse(field, text, err);
 }
 
-static int parse_header(void *field, const char *text, struct error *err)
+static int read_headers(struct connect_options *options, const char *path, struct error *err)
 {
-    return header_add(field, text, err);
+    /* The options point into these, as they do into the command line. */
+    static char *texts[CLIENT_MAX_HEADERS + 1];
+    char **text = &texts[options->header_count];
+    size_t size, length;
+    if (!*path)
+        return error_set(err, ERROR_USAGE, "a file's name must follow the @");
+    char *bytes =
+        file_read(strcmp(path, "-") == 0 ? "/dev/stdin" : path, MAX_HEADER_FILE_BYTES, &size, err);
+    if (!bytes) {
+        err->kind = ERROR_USAGE;
+        return -1;
+    }
+    free(*text);
+    *text = encoding_decode(bytes, size, &length, err);
+    free(bytes);
+    if (!*text || strlen(*text) != length)
+        return error_set(err, ERROR_USAGE, "%.200s is not text (save it as UTF-8)", path);
+    return header_add_lines(options, *text, err) ? error_wrap(err, "%s", path) : 0;
 }
 
-/* The text is the command line's own, which any user's `ps` shows. */
+static int parse_header(void *field, const char *text, struct error *err)
+{
+    return *text == '@' ? read_headers(field, text + 1, err) : header_add(field, text, err);
+}
+
 static int parse_proxy(void *field, const char *text, struct error *err)
 {
-    if (proxy_parse(field, text, err))
-        return -1;
-    char *start = strstr((char *)text, "://") + strlen("://"), *at = strrchr(start, '@');
-    if (at)
-        memset(start, '*', (size_t)(at - start));
-    return 0;
+    return proxy_parse(field, text, err);
 }
 
 const struct option_spec connect_specs[] = {
@@ -141,7 +160,8 @@ const struct option_spec connect_specs[] = {
      .help = "go through http://, socks5:// or socks5h://[USER:PASSWORD@]HOST[:PORT]",
      .parse = parse_proxy},
     {"header", 'H', OPTION_CUSTOM, AT(connect), "HEADER",
-     .help = "add 'Name: value' to requests to the target's host; repeatable",
+     .help = "add 'Name: value' to requests to the target's host, or with @FILE each line of FILE; "
+             "repeatable",
      .parse = parse_header},
     {"timeout", 0, OPTION_TIME, AT(connect.timeout_ns), "T",
      .help = "for each step of the set-up (10s); a stalled load gets half of it, a probe under "

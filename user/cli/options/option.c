@@ -143,6 +143,12 @@ static int parse_long(struct parser *parser, const char *argument)
     size_t length = strcspn(argument, "=");
     if (strcmp(argument, "--help") == 0)
         return 1;
+    /* What follows a space or a colon was meant as the value, which may be a secret. */
+    size_t named = strcspn(argument, "= :");
+    if (named < length)
+        return error_set(parser->err, ERROR_USAGE,
+                         "unknown option %.*s...: a value follows '=', or is the next argument",
+                         (int)MIN(named + 1, 60), argument);
     return apply(parser, find(parser->groups, argument + 2, length - 2, 0), argument,
                  (int)MIN(length, 60), argument[length] ? argument + length + 1 : NULL);
 }

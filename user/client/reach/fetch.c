@@ -11,6 +11,8 @@
 /* A glance waits this long, and this many times what the connection took to open. */
 #define GLANCE_NS NS_PER_S
 #define GLANCE_OPENINGS 4
+/* Of a refusal's body: no message has room to quote more. */
+#define REFUSAL_BYTES 512
 
 static struct fetch *fetch_of(struct http_stream *stream)
 {
@@ -86,6 +88,11 @@ int fetch_on(struct fetch *fetch, struct dialled *dialled, const struct session 
     else if (!loop_run_until(session->loop, &fetch->closed,
                              clock_now_ns() + REPORT_GRACE_NS + 2 * (clock_now_ns() - start_ns)))
         http_cancel(&fetch->response.stream);
+    if (fetch->response.status / 100 != 2) {
+        fetch->size = MIN(fetch->size, REFUSAL_BYTES);
+        fetch->body[fetch->size] = '\0';
+        secret_blank_echoes(&session->secrets, fetch->body);
+    }
     if (!fetch->error.kind)
         return 0;
     dial_close(dialled);
@@ -105,7 +112,7 @@ static void on_glanced(struct http_stream *stream)
     http_close(stream->conn);
 }
 
-void fetch_glance(struct fetch *fetch, struct dialled *dialled, const struct session *session,
+bool fetch_glance(struct fetch *fetch, struct dialled *dialled, const struct session *session,
                   const struct url *url, enum glance glance)
 {
     static const struct http_stream_ops ops = {.on_header = on_header,
@@ -120,9 +127,12 @@ void fetch_glance(struct fetch *fetch, struct dialled *dialled, const struct ses
     fetch->response.incremental = !body;
     fetch->response.stream =
         (struct http_stream){.ops = &ops, .body = body, .body_left = body ? strlen(body) : 0};
-    if (request_send(session, dialled->conn, &fetch->response, url, url->path) &&
-        !loop_run_until(session->loop, &fetch->closed, clock_now_ns() + patience_ns))
-        dial_close(dialled);
+    if (!request_send(session, dialled->conn, &fetch->response, url, url->path))
+        return false;
+    if (loop_run_until(session->loop, &fetch->closed, clock_now_ns() + patience_ns))
+        return fetch->response.status;
+    dial_close(dialled);
+    return true;
 }
 
 static int get_twice(struct fetch *fetch, struct dialled *dialled, const struct session *session,

@@ -32,8 +32,11 @@ enum glance {
     GLANCE_POST
 };
 
-/* As fetch_on, but it waits only briefly, and for the headers. A failure leaves no status. */
-void fetch_glance(struct fetch *fetch, struct dialled *dialled, const struct session *session,
+/*
+ * As fetch_on, but it waits only briefly, and for the headers. A failure leaves no status. False if
+ * the server dropped the request, so that a new connection may do better.
+ */
+bool fetch_glance(struct fetch *fetch, struct dialled *dialled, const struct session *session,
                   const struct url *url, enum glance glance);
 
 /*

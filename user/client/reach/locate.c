@@ -22,7 +22,7 @@ static bool names_a_file(const char *target)
     if (strstr(target, "://"))
         return false;
     return (stat(target, &found) == 0 && !S_ISDIR(found.st_mode)) || target[0] == '/' ||
-           target[0] == '.' || (dot && !strchr(target, '/') && strcasecmp(dot, ".json") == 0);
+           target[0] == '.' || (dot && !strpbrk(target, "/?") && strcasecmp(dot, ".json") == 0);
 }
 
 int locate_check_target(const char *target, struct error *err)
@@ -67,6 +67,7 @@ int locate_prepare(struct session *session, struct error *err)
     session->config = file.config;
     session->origin = session->config.urls[CONFIG_SMALL];
     *err = file.error;
+    secret_strip_prose(err->message); /* a URL may have been mistyped as a path */
     return err->kind ? -1 : 0;
 }
 
@@ -108,19 +109,24 @@ static int get_config(struct session *session, struct fetch *fetch, const struct
 
 static int fetch_config(struct session *session, struct fetch *fetch, struct error *err)
 {
-    struct url url = session->origin;
+    struct url *url = &session->config_url;
+    *url = session->origin;
     for (int redirects = 0;; redirects++) {
-        if (get_config(session, fetch, &url, err))
+        if (get_config(session, fetch, url, err))
             return -1;
         if (!redirects_is_one(fetch, false))
             break;
-        if (redirects_follow(&url, fetch, redirects, err))
+        if (redirects_follow(session, url, fetch, redirects, err))
             return -1;
     }
     if (response_check(&fetch->response, err))
-        return error_wrap(err, "%s", url_format(&url).text);
-    if (config_parse(&session->config, fetch->body, fetch->size, err))
-        return error_wrap(err, "bad config at %s", url_format(&url).text);
+        return error_wrap(err, "%s", url_format(url).text);
+    if (config_parse(&session->config, fetch->body, fetch->size, err)) {
+        secret_blank_echoes(&session->secrets, err->message);
+        return error_wrap(err, "bad config at %s", url_format(url).text);
+    }
+    for (int which = 0; which < CONFIG_URLS; which++)
+        url_hide_echo(&session->config.urls[which], &session->secrets);
     return 0;
 }
 

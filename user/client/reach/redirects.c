@@ -8,12 +8,24 @@ bool redirects_is_one(const struct fetch *fetch, bool posted)
     return status / 100 == 3 && *fetch->location && !(posted && status == 303);
 }
 
-int redirects_follow(struct url *url, const struct fetch *fetch, int count, struct error *err)
+static int find_next(struct url *next, const struct session *session, const struct url *url,
+                     const char *location, struct error *err)
+{
+    if (url_resolve(next, url, location, err)) {
+        secret_blank_echoes(&session->secrets, err->message);
+        return -1;
+    }
+    url_hide_echo(next, &session->secrets);
+    return 0;
+}
+
+int redirects_follow(const struct session *session, struct url *url, const struct fetch *fetch,
+                     int count, struct error *err)
 {
     struct url next;
     if (count == REDIRECTS_MOST) {
         error_set(err, ERROR_HTTP, "more than %d redirects", REDIRECTS_MOST);
-    } else if (url_resolve(&next, url, fetch->location, err)) {
+    } else if (find_next(&next, session, url, fetch->location, err)) {
         err->kind = ERROR_HTTP;
         error_wrap(err, "a bad redirect");
     } else if (url->tls && !next.tls) {
@@ -37,19 +49,20 @@ struct inquiry {
 /* Returns the status, or 0. */
 static int glance_at(const struct inquiry *inquiry, const struct url *url, enum glance glance)
 {
-    struct dialled own = {0}, *dialled = inquiry->first;
+    struct dialled own = {0}, *first = inquiry->first;
     struct url via = *url;
     struct error ignored;
     if (strcmp(url->host, inquiry->first_url.host) == 0) {
         via = *inquiry->via;
         via.port = *inquiry->session->connect_to.host ? via.port : 0;
     }
-    if (!dialled->conn || dialled->conn->going_away || !url_same_origin(url, &inquiry->first_url)) {
-        dialled = &own;
-        if (dial(&own, inquiry->session, inquiry->session->http, url, &via, &ignored))
-            return 0;
-    }
-    fetch_glance(inquiry->fetch, dialled, inquiry->session, url, glance);
+    /* A server may close a connection that it has answered on, and not say that it will. */
+    if (first->conn && !first->conn->going_away && url_same_origin(url, &inquiry->first_url) &&
+        fetch_glance(inquiry->fetch, first, inquiry->session, url, glance))
+        return inquiry->fetch->response.status;
+    if (dial(&own, inquiry->session, inquiry->session->http, url, &via, &ignored))
+        return 0;
+    fetch_glance(inquiry->fetch, &own, inquiry->session, url, glance);
     dial_close(&own);
     return inquiry->fetch->response.status;
 }
@@ -67,7 +80,7 @@ static int chase(const struct inquiry *inquiry, struct url *url, bool posts, int
                  struct error *err)
 {
     for (; is_redirected(inquiry, url, posts); count++)
-        if (redirects_follow(url, inquiry->fetch, count, err))
+        if (redirects_follow(inquiry->session, url, inquiry->fetch, count, err))
             return -1;
     return loop_check_signal(inquiry->session->loop, err);
 }
@@ -81,7 +94,7 @@ int redirects_settle(struct session *session, struct dialled *first, const struc
     const bool used[CONFIG_URLS] = {
         [CONFIG_LARGE] = direction != DIRECTION_UP, [CONFIG_UPLOAD] = direction != DIRECTION_DOWN};
     if (redirects_is_one(fetch, false) &&
-        (redirects_follow(small, fetch, 0, err) || chase(&inquiry, small, false, 1, err)))
+        (redirects_follow(session, small, fetch, 0, err) || chase(&inquiry, small, false, 1, err)))
         return -1;
     /* The download last: the only way to stop it is with its connection. */
     for (int which = CONFIG_URLS - 1; which >= 0; which--) {

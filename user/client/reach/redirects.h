@@ -10,7 +10,8 @@
 bool redirects_is_one(const struct fetch *fetch, bool posted);
 
 /* Moves `url` to where the answer points. `count` have been followed before. */
-int redirects_follow(struct url *url, const struct fetch *fetch, int count, struct error *err);
+int redirects_follow(const struct session *session, struct url *url, const struct fetch *fetch,
+                     int count, struct error *err);
 
 /*
  * Moves each of the config's URLs that the test will use to where it leads. `first` has asked for
