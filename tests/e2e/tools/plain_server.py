@@ -15,7 +15,7 @@ import time
 DEFAULTS = {
     "port": 443, "cert": None, "key": None,
     "origin": None,          # of the config's URLs; None for the one that was asked for
-    "replies": {},           # path, or host and path: {"status", "headers", "body"}
+    "replies": {},           # path, or host and path: {"status", "headers", "body", "closes"}
     "small": "x",            # the body, or "endless", or "stalled"
     "think_s": 0,            # before answering /small
     "large_bytes": 1 << 50,
@@ -26,6 +26,7 @@ DEFAULTS = {
     "upload_early": False,   # answer first, then read
     "upload_unread": False,
     "keep_alive": True,
+    "heads": False,          # answer HEAD, which otherwise gets a 501 and a close
 }
 PIECE = bytes(16384)
 
@@ -47,9 +48,14 @@ class Handler(http.server.BaseHTTPRequestHandler):
             self.send_header("connection", "close")
         self.end_headers()
 
-    def reply(self, status=200, headers=(), body=""):
+    def reply(self, status=200, headers=(), body="", closes=False):
+        """With `closes`, the next request on the connection finds it closed, with no warning."""
         self.head(status, len(body), headers)
-        self.wfile.write(body.encode())
+        if self.command != "HEAD":
+            self.wfile.write(body.encode())
+        if closes:
+            self.rfile.peek(1)
+            self.close_connection = True
 
     def stream(self, size, chunked):
         self.head(200, None if chunked else size)
@@ -69,8 +75,14 @@ class Handler(http.server.BaseHTTPRequestHandler):
                           "headers": dict(self.headers)}), flush=True)
         return TOLD["replies"].get(host + self.path, TOLD["replies"].get(self.path))
 
+    def do_HEAD(self):
+        if TOLD["heads"]:
+            self.reply(**self.told_reply() or {})
+        else:
+            self.send_error(501)
+
     def do_GET(self):
-        name = self.path.rpartition("/")[2]
+        name = self.path.partition("?")[0].rpartition("/")[2]
         if reply := self.told_reply():
             self.reply(**reply)
         elif name == "large":

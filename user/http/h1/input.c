@@ -4,6 +4,9 @@
 #include <ctype.h>
 #include <string.h>
 
+#include "base/text.h"
+#include "base/url.h"
+
 #define NO_BODY 1 /* llhttp's, from on_headers_complete */
 
 static struct http_conn *conn_of(const llhttp_t *parser)
@@ -81,19 +84,47 @@ static int on_text(llhttp_t *parser, const char *at, size_t length)
     return go_on(conn);
 }
 
-/* A target may be a whole URL, as a proxy is sent. */
+/* Ends the connection, and a server's with a 400. */
+static int refuse(struct http_conn *conn, const char *why)
+{
+    conn->owes_goodbye |= http_serves(conn);
+    h1_of(conn)->refusal = "400 Bad Request";
+    http_abort(conn, ERROR_PROTOCOL, "the other end broke the HTTP/1.1 protocol (%s)", why);
+    return -1;
+}
+
+/* A whole URL, as a proxy is sent. Its host overrides Host (RFC 9112 section 3.2.2). */
+static int take_absolute_target(struct http_conn *conn, char *target, size_t scheme_length)
+{
+    char *authority = target + scheme_length, *path = authority + strcspn(authority, "/?#");
+    char first = *path;
+    *path = '\0';
+    bool of_http = strncasecmp(target, "http:", strlen("http:")) == 0 ||
+                   strncasecmp(target, "https:", strlen("https:")) == 0;
+    if (!of_http || !*authority || *authority == ':' || !url_is_authority(authority))
+        return refuse(conn, "the target is no URL of HTTP");
+    if (!http_take_header(stream_of(conn), ":authority", authority))
+        return -1;
+    *path = first;
+    if (first != '/')
+        *--path = '/';
+    http_take_header(stream_of(conn), ":path", path);
+    return go_on(conn);
+}
+
 static int on_target_end(llhttp_t *parser)
 {
     struct http_conn *conn = conn_of(parser);
     struct h1 *h1 = h1_of(conn);
-    if (on_text(parser, "", 1))
+    if (on_text(parser, "", 1) ||
+        !http_take_header(stream_of(conn), ":method", llhttp_method_name(parser->method)))
         return -1;
-    const char *path = h1->text.items, *scheme_end = *path == '/' ? NULL : strstr(path, "://");
-    if (scheme_end)
-        path = strchr(scheme_end + strlen("://"), '/') ?: "/";
+    char *target = h1->text.items;
+    size_t scheme_length = (size_t)(text_past_scheme(target) - target);
     h1->text.len = 0;
-    if (http_take_header(stream_of(conn), ":method", llhttp_method_name(parser->method)))
-        http_take_header(stream_of(conn), ":path", path);
+    if (scheme_length)
+        return take_absolute_target(conn, target, scheme_length);
+    http_take_header(stream_of(conn), ":path", target);
     return go_on(conn);
 }
 
@@ -136,12 +167,26 @@ static int on_value_end(llhttp_t *parser)
     }
     if (h1->now.head_read)
         return HPE_OK;
+    if (http_serves(conn) && strcmp(name, "host") == 0) {
+        if (h1->now.has_host || !url_is_authority(value))
+            return refuse(conn, h1->now.has_host ? "two Host headers" : "an invalid Host");
+        h1->now.has_host = true;
+    }
     h1->now.awaits_continue |= http_serves(conn) && parser->http_minor &&
                                strcmp(name, "expect") == 0 &&
                                strcasecmp(value, "100-continue") == 0;
     if (tell_status(conn))
         http_take_header(stream_of(conn), name, value);
     return go_on(conn);
+}
+
+/* llhttp does not know that an answer to HEAD has no body, and might wait for the close. */
+static bool is_last(const llhttp_t *parser, bool answers_head)
+{
+    if (!answers_head)
+        return !llhttp_should_keep_alive(parser);
+    return parser->http_minor ? parser->flags & F_CONNECTION_CLOSE
+                              : !(parser->flags & F_CONNECTION_KEEP_ALIVE);
 }
 
 static int on_head_end(llhttp_t *parser)
@@ -154,8 +199,11 @@ static int on_head_end(llhttp_t *parser)
     VEC_FREE(&h1->text);
     if (!tell_status(conn))
         return -1;
+    /* RFC 9112 section 3.2. HTTP/1.0 had no Host. */
+    if (http_serves(conn) && parser->http_major && parser->http_minor && !h1->now.has_host)
+        return refuse(conn, "no Host header");
     h1->now.head_read = !is_interim(parser);
-    if (h1->now.head_read && !llhttp_should_keep_alive(parser) && !h1->now.asks_head)
+    if (h1->now.head_read && is_last(parser, h1->now.asks_head))
         conn->going_away = conn->peer_left = true;
     if (!conn->peer_settled)
         http_note_settled(conn);
@@ -220,15 +268,12 @@ void h1_input_start(struct http_conn *conn)
 static void reject(struct http_conn *conn, llhttp_errno_t fault)
 {
     struct h1 *h1 = h1_of(conn);
-    conn->owes_goodbye |= http_serves(conn);
-    h1->refusal = "400 Bad Request";
     conn->wrong_version = !http_serves(conn) && fault == HPE_INVALID_CONSTANT && h1->exchanges <= 1;
     if (conn->wrong_version)
         http_abort(conn, ERROR_PROTOCOL, "the other end does not speak HTTP/1.1%s",
                    conn->wire.ssl ? "" : " (for a TLS port, use an https:// URL)");
     else
-        http_abort(conn, ERROR_PROTOCOL, "the other end broke the HTTP/1.1 protocol (%s)",
-                   llhttp_get_error_reason(&h1->parser) ?: llhttp_errno_name(fault));
+        refuse(conn, llhttp_get_error_reason(&h1->parser) ?: llhttp_errno_name(fault));
 }
 
 /* llhttp skips blank lines, reasons and chunks' extensions of any length: they count here. */

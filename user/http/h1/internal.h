@@ -12,7 +12,7 @@ struct h1_exchange {
     bool head_read, all_read; /* of the peer's message */
     bool head_sent, all_sent; /* of ours */
     bool end_told;
-    bool asks_head, awaits_continue;
+    bool asks_head, awaits_continue, has_host;
     bool heard; /* any of the peer's message */
 };
 
