@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/text.h"
+
 #define DEFAULT_PORT 1080 /* as curl has it, for every kind */
 
 static const char *const schemes[] = {"", "http://", "socks5://", "socks5h://"};
@@ -28,13 +30,13 @@ static bool take_secret(char secret[PROXY_SECRET_SIZE], const char *from, const 
 int proxy_parse(struct proxy *proxy, const char *text, struct error *err)
 {
     struct url_text place;
-    *proxy = (struct proxy){0};
+    const char *start = text_past_scheme(text), *at = strrchr(start, '@');
+    *proxy = (struct proxy){.kind = start == text ? PROXY_CONNECT : PROXY_NONE};
     for (size_t kind = PROXY_CONNECT; kind < ARRAY_LEN(schemes); kind++)
         if (strncasecmp(text, schemes[kind], strlen(schemes[kind])) == 0)
             proxy->kind = kind;
     if (!proxy->kind)
         return error_set(err, ERROR_USAGE, "it must start with http://, socks5:// or socks5h://");
-    const char *start = text + strlen(schemes[proxy->kind]), *at = strrchr(start, '@');
     const char *colon = at ? memchr(start, ':', (size_t)(at - start)) : NULL;
     if (at && (!take_secret(proxy->user, start, colon ?: at) || !*proxy->user ||
                !take_secret(proxy->password, colon ? colon + 1 : at, at)))

@@ -23,7 +23,8 @@ struct proxy_text {
     char text[URL_AUTHORITY_SIZE + 16];
 };
 
-/* SCHEME://[USER[:PASSWORD]@]HOST[:PORT], where the credentials may have %XX. */
+/* [SCHEME://][USER[:PASSWORD]@]HOST[:PORT], where the credentials may have %XX. The default is
+ * http. */
 int proxy_parse(struct proxy *proxy, const char *text, struct error *err);
 
 /* SCHEME://HOST:PORT; "" for none. */

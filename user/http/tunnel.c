@@ -126,6 +126,8 @@ static enum tunnel_status take_head(struct tunnel *tunnel, uint8_t byte, struct 
 static enum tunnel_status ask_for_connection(struct tunnel *tunnel)
 {
     struct in6_addr address;
+    if (tunnel->asked)
+        *tunnel->asked = true;
     start_step(tunnel, STEP_CONNECTION);
     PUT_BYTES(tunnel, SOCKS_VERSION, COMMAND_CONNECT, 0);
     if (inet_pton(AF_INET, tunnel->host, &address) == 1) {

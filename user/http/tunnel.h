@@ -11,11 +11,12 @@ enum tunnel_status {
     TUNNEL_OPEN
 };
 
-/* Its owner fills in the fields up to `port`, and leaves the rest zero. */
+/* Its owner fills in the fields up to `asked`, and leaves the rest zero. */
 struct tunnel {
     const struct proxy *proxy;
     char host[URL_HOST_SIZE]; /* a name or an address, to which the proxy is to connect */
     uint16_t port;
+    bool *asked; /* or NULL; set once SOCKS5 has come as far as naming the host */
 
     uint8_t question[1536];
     size_t question_length;

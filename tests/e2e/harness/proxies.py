@@ -1,4 +1,7 @@
-"""nginx and HAProxy in front of our server, set up by the recipes of docs/deployment.md."""
+"""nginx and HAProxy in front of our server, set up by the recipes of docs/deployment.md.
+
+tinyproxy and microsocks on the first router, for the client's --proxy.
+"""
 
 import re
 
@@ -7,6 +10,7 @@ from .lab import NAME
 from .manual import recipe
 
 PAGE = "deployment.md"
+FORWARD_PROXY = "192.0.2.1"
 # What Debian's nginx.conf has around a site, with its files moved.
 NGINX_CONF = """
 daemon off;
@@ -66,3 +70,17 @@ def serve(lab, proxy, *args, tuned=True):
     process = PROXIES[proxy](lab, tuned)
     process.wait_until(lambda: ":443 " in lab.server.run("ss", "-Hltn").stdout, "listening")
     return nqtrace.Server(process, 443, certificate.cert), ours
+
+
+def start_forward(lab, scheme, login=None):
+    """Return its URL. Nothing else leads out. `login` is a user and a password."""
+    lab.router.nft("forward", 'iifname "down" drop')
+    if scheme == "http":
+        conf = lab.write("tinyproxy.conf", "Port 1080\nMaxClients 500\nLogLevel Critical\n"
+                         + (f"BasicAuth {' '.join(login)}\n" if login else ""))
+        process = lab.router.start("tinyproxy", "-d", "-c", conf)
+    else:
+        process = lab.router.start("microsocks", *(("-u", login[0], "-P", login[1]) if login
+                                                   else ()))
+    process.wait_until(lambda: ":1080 " in lab.router.run("ss", "-Hltn").stdout, "listening")
+    return f"{scheme}://{':'.join(login) + '@' if login else ''}{FORWARD_PROXY}:1080"

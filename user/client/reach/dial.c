@@ -106,12 +106,16 @@ static void give_up(struct dialled *dialled, int64_t timeout_ns)
                   ns_to_s(timeout_ns));
 }
 
-static void run_race(struct dialled *dialled, const struct session *session, const struct url *url)
+/* If `hurried`, a proxy has only half the time to reach the server. */
+static void run_race(struct dialled *dialled, const struct session *session, const struct url *url,
+                     bool hurried)
 {
     struct race *race = dialled->race;
-    int64_t timeout_ns = session->options->connect.timeout_ns,
-            deadline_ns = clock_now_ns() + timeout_ns;
+    int64_t started_ns = clock_now_ns();
     while (!is_open(dialled) && !session->loop->signal) {
+        bool halved = hurried && (!dialled->conn || dialled->conn->state <= HTTP_TUNNELLING);
+        int64_t timeout_ns = session->options->connect.timeout_ns / (halved ? 2 : 1),
+                deadline_ns = started_ns + timeout_ns;
         bool more = !dialled->connected && race->started < race->addresses.count;
         if (clock_now_ns() >= deadline_ns) {
             give_up(dialled, timeout_ns);
@@ -153,50 +157,69 @@ static int find_addresses(struct address_list *list, const struct session *sessi
     return 0;
 }
 
-/* Only socks5:// has the name looked up here. */
-static int plan_tunnel(struct tunnel *tunnel, const struct session *session, const struct url *via,
-                       struct error *err)
-{
-    struct address_list found;
-    tunnel->proxy = &session->options->connect.proxy;
-    TEXT_COPY(tunnel->host, via->host);
-    if (tunnel->proxy->kind != PROXY_SOCKS5 || via->literal)
-        return 0;
-    if (find_addresses(&found, session, via, err))
-        return error_wrap(err,
-                          "with socks5:// names are looked up here, and with socks5h:// there");
-    TEXT_COPY(tunnel->host, address_host(&found.items[0]).text);
-    return 0;
-}
-
 /* The environment's proxy is never used unasked, since the test would then measure another path. */
 static int mention_environment(const struct session *session, struct error *err)
 {
     const char *name = proxy_in_environment();
-    if (name && !session_has_proxy(session) && err->kind != ERROR_USAGE &&
-        err->kind != ERROR_INTERRUPTED)
+    struct proxy proxy;
+    struct error unusable;
+    if (!name || session_has_proxy(session) || err->kind == ERROR_USAGE ||
+        err->kind == ERROR_INTERRUPTED)
+        return -1;
+    if (proxy_parse(&proxy, getenv(name) ?: "", &unusable))
+        text_append(err->message, sizeof(err->message),
+                    " (%s is set, but is not used, and --proxy cannot take it: %s)", name,
+                    unusable.message);
+    else
         text_append(err->message, sizeof(err->message),
                     " (%s is set, but is not used unasked: pass --proxy \"$%s\")", name, name);
     return -1;
+}
+
+/*
+ * A proxy that is given addresses may lack a route to some, as to all of IPv6. So `ends` are named
+ * to it in turn, if there are any. `dialled` holds what each attempt starts from.
+ */
+static void race_to_each(struct dialled *dialled, const struct session *session,
+                         const struct url *url, const struct address_list *addresses,
+                         const struct address_list *ends)
+{
+    const struct dialled fresh = *dialled;
+    int64_t deadline_ns = clock_now_ns() + session->options->connect.timeout_ns;
+    for (size_t i = 0;; i++) {
+        struct race race = {.addresses = *addresses};
+        bool asked = false, more = i + 1 < ends->count;
+        *dialled = fresh;
+        if (ends->count)
+            TEXT_COPY(dialled->tunnel.host, address_host(&ends->items[i]).text);
+        dialled->race = &race;
+        dialled->tunnel.asked = &asked;
+        run_race(dialled, session, url, more);
+        dialled->race = NULL;
+        dialled->tunnel.asked = NULL;
+        if (!more || !asked || is_open(dialled) || dialled->reached || session->loop->signal ||
+            clock_now_ns() >= deadline_ns)
+            return;
+    }
 }
 
 int dial(struct dialled *dialled, const struct session *session, enum http_version version,
          const struct url *url, const struct url *via, struct error *err)
 {
     const struct proxy *proxy = &session->options->connect.proxy;
-    struct race race = {0};
+    struct address_list addresses = {0}, ends = {0};
     uint16_t port = via->port ?: url->port;
-    *dialled = (struct dialled){.version = version, .tunnel.port = port};
-    if (proxy->kind && plan_tunnel(&dialled->tunnel, session, via, err))
-        return -1;
-    if (find_addresses(&race.addresses, session, proxy->kind ? &proxy->place : via, err))
+    *dialled = (struct dialled){.version = version, .tunnel = {.proxy = proxy, .port = port}};
+    TEXT_COPY(dialled->tunnel.host, via->host);
+    if (proxy->kind == PROXY_SOCKS5 && !via->literal && find_addresses(&ends, session, via, err))
+        return error_wrap(err,
+                          "with socks5:// names are looked up here, and with socks5h:// there");
+    if (find_addresses(&addresses, session, proxy->kind ? &proxy->place : via, err))
         return proxy->kind ? error_wrap(err, "the proxy") : mention_environment(session, err);
-    for (size_t i = 0; i < race.addresses.count; i++)
-        race.addresses.items[i] =
-            address_with_port(&race.addresses.items[i], proxy->kind ? proxy->place.port : port);
-    dialled->race = &race;
-    run_race(dialled, session, url);
-    dialled->race = NULL;
+    for (size_t i = 0; i < addresses.count; i++)
+        addresses.items[i] =
+            address_with_port(&addresses.items[i], proxy->kind ? proxy->place.port : port);
+    race_to_each(dialled, session, url, &addresses, &ends);
     if (is_open(dialled))
         return 0;
     if (loop_check_signal(session->loop, err))
