@@ -79,7 +79,7 @@ void rule_multiple_paths(struct run_record *run, const struct baseline *idle)
     record_raise(run, CONDITION_MULTIPLE_PATHS,
                  "Connections take different routes, of about %s and %s, as behind a load "
                  "balancer or several uplinks. The figures mix them. Test each alone, with "
-                 "--interface or --source where this machine chooses.",
+                 "--interface or --bind where this machine chooses.",
                  units_ms(idle->round_trip_ms).text, units_ms(idle->longer_route_ms).text);
     for (size_t i = 0; i < run->phase_count; i++)
         record_doubt(&run->phases[i], CONFIDENCE_HIGH, CONFIDENCE_MEDIUM);
