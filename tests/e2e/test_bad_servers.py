@@ -266,7 +266,7 @@ def test_an_expired_certificate_is_named(lab):
 def test_text_from_the_server_never_reaches_the_terminal_as_control_characters(lab):
     server = tools.mock(lab, replies={
         "/a": {"body": "\x1b]0;owned\x07"}, "/b": {"body": '{"version": "\\u001b[2J\\u009b"}'},
-        "/c": {"status": 429, "headers": {"retry-after": "\x9b2J"}}, "/d": redirect("/\x9b2J")})
+        "/c": {"status": 429, "headers": {"retry-after": "\x9b2J"}}, "/d": redirect("/ \x9b2J")})
 
     for path in ("/a", "/b", "/c", "/d"):
         line = nqtrace.failure(lab, *server.trust, server.url(path))[1]

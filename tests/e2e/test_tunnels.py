@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from harness import nqtrace, saved, watching
+from harness import nqtrace, proxies, saved, watching
 from harness.lab import NAME, NAME_V6
 
-PROXY = "192.0.2.1"
+PROXY = proxies.FORWARD_PROXY
 USER, PASSWORD = "someone", "hush-hush_42"
 QUICK = ("--duration", 1.5, "--id", 0.25, "--direction", "down")
 SCHEMES = ("http", "socks5", "socks5h")
@@ -21,16 +21,7 @@ def keep_queues_short(lab):
 
 
 def start_proxy(lab, scheme, guarded=False):
-    """Return its URL. Nothing else leads out."""
-    lab.router.nft("forward", 'iifname "down" drop')
-    if scheme == "http":
-        conf = lab.write("tinyproxy.conf", "Port 1080\nMaxClients 500\nLogLevel Critical\n"
-                         + f"BasicAuth {USER} {PASSWORD}\n" * guarded)
-        process = lab.router.start("tinyproxy", "-d", "-c", conf)
-    else:
-        process = lab.router.start("microsocks", *("-u", USER, "-P", PASSWORD) * guarded)
-    process.wait_until(lambda: ":1080 " in lab.router.run("ss", "-Hltn").stdout, "listening")
-    return f"{scheme}://{f'{USER}:{PASSWORD}@' * guarded}{PROXY}:1080"
+    return proxies.start_forward(lab, scheme, (USER, PASSWORD) if guarded else None)
 
 
 @pytest.mark.sanitize
@@ -148,7 +139,7 @@ def test_the_credentials_leave_the_command_line(lab):
 
 
 @pytest.mark.parametrize("url", [
-    "u:hush@proxy.test", "https://u:hush@proxy.test", "http://u:hush/x",
+    "u:hush@proxy.test/x", "https://u:hush@proxy.test", "http://u:hush/x",
     "socks5://u:hush%00@proxy.test", "http://u:hush@", "http://u:hush@a:99999"])
 def test_a_bad_url_is_refused_without_being_quoted(lab, url):
     line = nqtrace.error_line(nqtrace.call(lab, "--proxy", url, NAME), 2)

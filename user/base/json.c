@@ -25,6 +25,10 @@ static bool nests_too_deep(const char *text, size_t length)
 
 static void explain_syntax(const json_error_t *syntax, enum error_kind kind, struct error *err)
 {
+    /* jansson quotes the text at the fault, which unless it is a key may be part of a secret. */
+    const char *quote = json_error_code(syntax) == json_error_duplicate_key
+                            ? NULL
+                            : strstr(syntax->text, " near '");
     switch (json_error_code(syntax)) {
     case json_error_premature_end_of_input:
         error_set(err, kind, "the JSON is truncated: it ends early, at line %d", syntax->line);
@@ -37,7 +41,8 @@ static void explain_syntax(const json_error_t *syntax, enum error_kind kind, str
         error_set(err, kind, "line %d has a NUL character (\\u0000) in a text", syntax->line);
         break;
     default:
-        error_set(err, kind, "invalid JSON at line %d, column %d: %s", syntax->line, syntax->column,
+        error_set(err, kind, "invalid JSON at line %d, column %d: %.*s", syntax->line,
+                  syntax->column, quote ? (int)(quote - syntax->text) : JSON_ERROR_TEXT_LENGTH,
                   syntax->text);
     }
 }

@@ -114,9 +114,10 @@ void client_run(const struct client_options *options, struct loop *loop,
         .server_trace.reason = "the test did not start",
     };
     record_conclude_idle(run);
-    TEXT_COPY(run->target, options->connect.target);
+    TEXT_COPY(run->target, url_show_target(options->connect.target).text);
     text_make_printable(run->target);
     TEXT_COPY(run->label, options->label ?: "");
+    secret_strip_prose(run->label);
     /* First, so that the kernel's BTF has been freed before OpenSSL takes its memory. */
     struct tracer *tracer = open_tracer(options->trace, options->connect.http, run);
     if (!tracer)

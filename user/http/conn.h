@@ -8,6 +8,7 @@
 #ifndef NQ_HTTP_CONN_H
 #define NQ_HTTP_CONN_H
 
+#include "base/secret.h"
 #include "http/credit.h"
 #include "net/socket.h"
 #include "net/wire.h"
@@ -110,6 +111,9 @@ struct http_setup {
     uint32_t max_streams;        /* that the peer may open */
     bool reset_on_close;         /* after the goodbye, so that the peer's load stops at once */
     const struct tunnel *tunnel; /* to ask of the proxy that is connected to; or NULL */
+
+    /* That no message may repeat from the peer; or NULL. They outlast the connection. */
+    const struct secrets *secrets;
 
     /* For QUIC, which has these in the program and not in the kernel. */
     const char *cc;

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/json.h"
+#include "base/secret.h"
 #include "base/text.h"
 #include "report/document.h"
 #include "report/embed.h"
@@ -123,6 +124,8 @@ json_t *load_document(const void *bytes, size_t size, const char *const *unread,
     json_t *document = json_parse_part(bytes, size, unread, ERROR_FILE, err);
     if (!document)
         return NULL;
+    if (kind_of(document) != KIND_WATCH)
+        secret_strip_document(document);
     double schema = number_at(document, "schema");
     if (schema > DOCUMENT_SCHEMA)
         error_set(err, ERROR_FILE,

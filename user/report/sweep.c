@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/stats.h"
+#include "base/url.h"
 #include "report/document.h"
 #include "report/findings.h"
 
@@ -265,9 +266,10 @@ json_t *sweep_make(json_t *rows, const char *target, struct demo_names demo,
     json_t *best = outcome->kind ? json_null() : recommend(full),
            *notes = with_ties(notes_of(full, direction), full, json_is_object(best) ? best : NULL);
     json_t *value = value_text(text_at(best, "lowat"));
+    struct url_text shown = url_show_target(target);
     return json_pack("{s:i, s:s, s:o, s:s?, s:s?, s:s, s:o, s:s, s:i, s:o, s:o, s:o, s:o}",
                      "schema", DOCUMENT_SCHEMA, "nqtrace", NQTRACE_VERSION, "target",
-                     value_text(target), "scenario", demo.scenario, "demo_path", demo.path,
+                     value_text(shown.text), "scenario", demo.scenario, "demo_path", demo.path,
                      "status", value_status(outcome), "error", value_error(outcome), "direction",
                      direction_names[direction], "repeat", repeat, "rows", full, "recommended",
                      value, "recommendation", best, "notes", notes);

@@ -33,8 +33,12 @@ static json_t *ask(struct runner *runner, const char *body, struct error *err)
     if (fetch_on(fetch, &runner->control, &runner->session, &runner->url, body, err))
         return NULL;
     int status = fetch->response.status;
-    if (status == 200)
-        return json_parse_object(fetch->body, fetch->size, ERROR_PROTOCOL, err);
+    if (status == 200) {
+        json_t *reply = json_parse_object(fetch->body, fetch->size, ERROR_PROTOCOL, err);
+        if (!reply)
+            secret_blank_echoes(&runner->session.secrets, err->message);
+        return reply;
+    }
     if (status == 400 || status == 503)
         error_set(err, ERROR_HTTP, "%s refused the test: %.*s", runner->url.authority,
                   (int)strcspn(fetch->body, "\n"), fetch->body);
@@ -209,7 +213,8 @@ json_t *suite_run(const struct suite *suite, const struct client_options *option
             json_object_update_new(
                 test, json_pack("{s:s, s:o}", "outcome", outcome_names[OUTCOME_INCONCLUSIVE],
                                 "reason", json_sprintf("not completed: %s", err->message)));
-    document = value_with(document, "target", value_text(options->connect.target));
+    document =
+        value_with(document, "target", value_text(url_show_target(options->connect.target).text));
     document = value_with(document, "started_unix_s", value_whole(started_unix_s));
     return value_with(value_with(document, "status", json_string(value_status(err))), "error",
                       value_error(err));

@@ -59,10 +59,12 @@ static int on_data(UNUSED nghttp2_session *session, UNUSED uint8_t flags, int32_
 static void on_goaway(struct http_conn *conn, const nghttp2_goaway *goaway)
 {
     if (goaway->error_code != NGHTTP2_NO_ERROR) {
-        http_abort(conn, ERROR_PROTOCOL, "the other end gave up with HTTP/2 error %s%s%.*s",
-                   nghttp2_http2_strerror(goaway->error_code), goaway->opaque_data_len ? ": " : "",
-                   (int)MIN(goaway->opaque_data_len, 80),
-                   goaway->opaque_data_len ? (const char *)goaway->opaque_data : "");
+        char said[81] = "";
+        if (goaway->opaque_data_len)
+            memcpy(said, goaway->opaque_data, MIN(goaway->opaque_data_len, sizeof(said) - 1));
+        secret_blank_echoes(conn->setup.secrets, said);
+        http_abort(conn, ERROR_PROTOCOL, "the other end gave up with HTTP/2 error %s%s%s",
+                   nghttp2_http2_strerror(goaway->error_code), *said ? ": " : "", said);
         return;
     }
     http_note_goaway(conn);
