@@ -4,9 +4,11 @@
 # test-vm needs no root and installs nothing: `sudo make test-all` installs what it uses. It
 # downloads the kernels once, into $(BUILD)/vm. For a part: make test-vm PYTEST_ARGS='-k cake'
 
+VM_PACKAGE_5.10 := linux-image-amd64
 VM_PACKAGE_6.1 := linux-image-amd64
 VM_PACKAGE_6.12 := linux-image-6.12-amd64
-VM_KERNELS := $(BUILD)/vm/6.1/vmlinuz $(BUILD)/vm/6.12/vmlinuz
+VM_KERNELS := $(patsubst %,$(BUILD)/vm/%/vmlinuz,5.10 6.1 6.12)
+VM_TOOL := $(BUILD)/tests/vm/tools/load_each
 # nf_tables wants a CRC32C without naming its module, which later kernels do not have.
 VM_MODULES := 'crc32c_generic?' 8021q act_mirred bonding bridge cls_matchall cls_u32 geneve ifb \
 	ip_gre ipip mac80211_hwsim macvlan nft_chain_nat nft_limit nft_masq nft_nat nft_numgen sch_cake \
@@ -18,9 +20,21 @@ NEWER ?= trixie unstable
 
 .PHONY: test-vm test-newer
 
-# The two guests run side by side: their clocks count instructions, so neither disturbs the other.
-test-vm: all $(E2E_PROGRAMS) $(VM_KERNELS)
+# Two guests run side by side: their clocks count instructions, so neither disturbs the other.
+test-vm: all $(E2E_PROGRAMS) $(VM_TOOL) $(VM_KERNELS)
 	$(Q)$(VM_PYTEST) -n 2 --dist loadgroup
+
+test-programs: $(VM_TOOL)
+
+$(VM_TOOL): %: %.o $(ARCHIVE)
+	$(call say,LINK,$@) $(CC) $(CODE_FLAGS) $(LDFLAGS) $^ $(LIBS) -o $@
+
+-include $(VM_TOOL).d
+
+# Debian 11's kernel is too old for the hooks. It shows what such a kernel is told, and does.
+$(BUILD)/vm/5.10/vmlinuz: VM_MODULES := veth sch_tbf
+$(BUILD)/vm/5.10/vmlinuz: export APT_FOR := env SUITE=bullseye $(abspath scripts/apt-for.sh) amd64 \
+	$(abspath $(BUILD)/vm/5.10.apt)
 
 $(VM_KERNELS): $(BUILD)/vm/%/vmlinuz: tests/vm/fetch-kernel.sh mk/vm.mk
 	$(call say,KERNEL,$*) $< $(VM_PACKAGE_$*) $(@D) $(VM_MODULES); $(HAND_BACK)

@@ -254,7 +254,7 @@ int each_file(struct bpf_iter__task_file *ctx)
 }
 
 /* User space names some sockets, and runs read_sockets. A reading's id is 0 if it has gone. */
-__u64 batch[WATCH_BATCH];
+__u64 batch[WATCH_BATCH], batch_count;
 struct watch_books readings[WATCH_BATCH];
 
 __noinline int read_socket(__u64 at)
@@ -278,11 +278,14 @@ __noinline int read_socket(__u64 at)
     return 0;
 }
 
-/* It is attached to nothing. */
-SEC("raw_tp")
-int read_sockets(const __u64 *count)
+/*
+ * It is attached to nothing, so any type that user space can run will do, except raw_tp: before
+ * Linux 6.1 the verifier WARNs when that, or a kprobe or plain tracepoint, uses a hash that grows.
+ */
+SEC("socket")
+int read_sockets(void *ctx)
 {
-    for (__u64 at = 0; at < WATCH_BATCH && at < *count; at++)
+    for (__u64 at = 0; at < WATCH_BATCH && at < batch_count; at++)
         read_socket(at);
     return 0;
 }

@@ -1,4 +1,4 @@
-"""The `guest` and `lab` fixtures: each kernel boots once, and every test runs on each."""
+"""The `guest` and `lab` fixtures: each guest boots once, and a test runs on each that has eBPF."""
 
 import os
 from pathlib import Path
@@ -14,8 +14,10 @@ from machine.lab import Lab  # noqa: E402
 BUILD = Path(__file__).resolve().parents[2] / "build"
 BINARY = Path(os.environ.get("NQTRACE", BUILD / "nqtrace"))
 KERNELS = Path(os.environ.get("NQTRACE_KERNELS", BUILD / "vm"))
-# Folders in KERNELS: a version, or the name of a Debian suite.
-VERSIONS = os.environ.get("NQTRACE_GUESTS", "6.1 6.12").split()
+# Guests that refuse our hooks, with their kernel and its options. A test must name them.
+REFUSING = {"5.10": ("5.10", ""), "lockdown": ("6.1", "lockdown=confidentiality")}
+# Any other is a folder in KERNELS: a version, or the name of a Debian suite.
+GUESTS = os.environ.get("NQTRACE_GUESTS", "6.1 6.12 5.10 lockdown").split()
 
 
 def pytest_configure(config):
@@ -26,7 +28,8 @@ def pytest_collection_modifyitems(config, items):
     """Deselect, since a skip is a failure in CI."""
     def lacks_its_guest(item):
         marker = item.get_closest_marker("guests")
-        return marker and item.callspec.params["guest"] not in marker.args
+        name = item.callspec.params["guest"]
+        return name not in marker.args if marker else name in REFUSING
 
     config.hook.pytest_deselected(items=list(filter(lacks_its_guest, items)))
     items[:] = [item for item in items if not lacks_its_guest(item)]
@@ -39,10 +42,11 @@ def cannot_run(why):
 
 
 @pytest.fixture(scope="session", params=[
-    pytest.param(version, marks=pytest.mark.xdist_group(version)) for version in VERSIONS])
+    pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in GUESTS])
 def guest(request, tmp_path_factory):
     """A Guest running one of Debian's kernels."""
-    kernel = KERNELS / request.param
+    version, options = REFUSING.get(request.param, (request.param, ""))
+    kernel = KERNELS / version
     if os.uname().machine != "x86_64":
         cannot_run("the guest is x86-64, and runs this machine's programs")
     for program in (QEMU, "cpio", *initramfs.PROGRAMS.values()):
@@ -54,10 +58,11 @@ def guest(request, tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("guest")
     initramfs.build(folder / "initramfs", BINARY, kernel / "modules")
-    with Guest(kernel / "vmlinuz", folder / "initramfs", folder / "console") as booted:
+    with Guest(kernel / "vmlinuz", folder / "initramfs", folder / "console",
+               options=options) as booted:
         (folder / "initramfs").unlink()
         release = booted.run("uname -r").stdout
-        assert request.param.isalpha() or release.startswith(f"{request.param}.")
+        assert version.isalpha() or release.startswith(f"{version}.")
         yield booted
 
 

@@ -9,26 +9,33 @@
 #include "net/file.h"
 #include "net/route/route.h"
 #include "trace/checkup_route.h"
+#include "trace/kernel.h"
 #include "trace/loading.h"
 #include "trace/programs.h"
 #include "trace/source.h"
 #include "trace/trace.h"
 
-static void check_kernel(struct checkup *checkup)
+/* False if it can take none of the tracer's hooks. */
+static bool check_kernel(struct checkup *checkup)
 {
-    struct utsname system;
-    uname(&system);
+    struct kernel kernel;
+    struct error err;
+    kernel_open(&kernel);
     struct checkup_item *item = checkup_add(checkup, "kernel");
-    FOUND(item, "Linux %s, %s", system.release, system.machine);
-    if (strverscmp(system.release, "6.1") < 0)
-        FIX(item, "The tracer is tested on Linux 6.1 and later. If a hook is missing below, use a "
-                  "newer kernel.");
+    FOUND(item, "Linux %s, %s", kernel.name.release, kernel.name.machine);
+    bool supported = programs_check_kernel(&err) == 0;
+    if (!supported)
+        FIX(item, "Neither the eBPF breakdown nor `watch` can run: %s.", err.message);
+    else if (kernel_check_watch(&kernel, &err))
+        FIX(item, "Only `watch` is affected: %s.", err.message);
+    kernel_close(&kernel);
 
     item = checkup_add(checkup, "BTF");
     bool present = access(LOADING_BTF_PATH, R_OK) == 0;
     FOUND(item, "%s%s", present ? "" : "no ", LOADING_BTF_PATH);
     if (!present)
         FIX(item, "Mount /sys, or use a kernel built with CONFIG_DEBUG_INFO_BTF=y.");
+    return supported;
 }
 
 static bool has_capability(int capability)
@@ -40,7 +47,7 @@ static bool has_capability(int capability)
 }
 
 /* The verdict comes from trying: a container's root may have every capability and no eBPF. */
-static bool check_ebpf(struct checkup *checkup)
+static bool check_ebpf(struct checkup *checkup, bool supported)
 {
     struct programs programs;
     struct error err;
@@ -58,10 +65,13 @@ static bool check_ebpf(struct checkup *checkup)
 
     for (int hook = 0; hook < HOOK_COUNT; hook++) {
         item = checkup_add(checkup, hook_info[hook].tracepoint);
-        FOUND(item, "%s", programs.denied ? "could not be tried" : programs.absent[hook] ?: loaded ? "attaches" : err.message);
-        if (programs.denied)
-            FIX(item, "See privileges.");
-        else if (!loaded || programs.absent[hook])
+        if (programs.denied || !supported) {
+            FOUND(item, "could not be tried");
+            FIX(item, "See %s.", programs.denied ? "privileges" : "kernel");
+            continue;
+        }
+        FOUND(item, "%s", programs.absent[hook] ?: loaded ? "attaches" : err.message);
+        if (!loaded || programs.absent[hook])
             FIX(item,
                 "Needed for %s. Use a kernel with BTF and CONFIG_BPF_EVENTS=y; NQTRACE_DEBUG=1 "
                 "shows its reasons.",
@@ -151,8 +161,8 @@ void checkup_run(struct checkup *checkup, const union address *destination,
     struct error err = {0};
     route_find(&route, destination, options, &err);
     *checkup = (struct checkup){0};
-    check_kernel(checkup);
-    bool ebpf = check_ebpf(checkup), timestamps = check_timestamps(checkup, &route);
+    bool ebpf = check_ebpf(checkup, check_kernel(checkup)),
+         timestamps = check_timestamps(checkup, &route);
     checkup->source = trace_mode_names[ebpf         ? TRACE_EBPF
                                        : timestamps ? TRACE_TIMESTAMPS
                                                     : TRACE_OFF];

@@ -11,6 +11,10 @@ struct bpf_object;
 /* Silences libbpf, unless NQTRACE_DEBUG is set. */
 void loading_begin(void);
 
+/* Fails if this kernel takes no program that traces, or that reads its memory. Only a caller with
+ * privilege can find that. */
+int loading_check_policy(struct error *err);
+
 /* Turns the errno of a failed load into an error that says how to get eBPF. Returns -1. */
 int loading_explain(int failure, struct error *err);
 

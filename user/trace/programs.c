@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 
 #include "net/clock.h"
+#include "trace/kernel.h"
 #include "trace/loading.h"
 #include "tracer.skel.h"
 
@@ -114,11 +115,20 @@ static int map_arrays(struct programs *programs)
     return programs->slots && programs->arrivals ? 0 : -errno;
 }
 
+int programs_check_kernel(struct error *err)
+{
+    struct kernel kernel;
+    kernel_open(&kernel);
+    int status = kernel_check_tracer(&kernel, err);
+    kernel_close(&kernel);
+    return status ?: loading_check_policy(err);
+}
+
 int programs_load(struct programs *programs, size_t slots, size_t arrivals, const char *skip_hooks,
                   struct error *err)
 {
     *programs = (struct programs){.slot_count = slots, .arrival_count = arrivals};
-    if (skip_named(programs, skip_hooks, err))
+    if (skip_named(programs, skip_hooks, err) || programs_check_kernel(err))
         return -1;
     loading_begin();
     int status = load_what_loads(programs);

@@ -33,6 +33,9 @@ struct programs {
     size_t slot_count, arrival_count;
 };
 
+/* Fails if this kernel can take none of the hooks, whoever asks. */
+int programs_check_kernel(struct error *err);
+
 /* Fails only if no hook attaches. The error says how to get eBPF. */
 int programs_load(struct programs *programs, size_t slots, size_t arrivals, const char *skip_hooks,
                   struct error *err);

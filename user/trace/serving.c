@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "net/stamps.h"
+#include "trace/programs.h"
 
 /* With more at once, the rest have socket timestamps alone. */
 #define EBPF_SOCKETS 512
@@ -40,7 +41,7 @@ static void *open_ebpf(struct error *err)
 /* A filter of system calls, as in our own systemd unit, may kill a process for trying bpf(). */
 static bool may_try_ebpf(int mode)
 {
-    return mode == TRACE_EBPF || (mode == TRACE_AUTO && prctl(PR_GET_SECCOMP) <= 0);
+    return mode == TRACE_AUTO && prctl(PR_GET_SECCOMP) <= 0;
 }
 
 struct serving *serving_open(int mode, struct error *note, struct error *err)
@@ -55,8 +56,10 @@ struct serving *serving_open(int mode, struct error *note, struct error *err)
     *serving = (struct serving){.asking_fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0)};
     if (serving->asking_fd < 0 || stamps_enable(serving->asking_fd))
         error_set(err, ERROR_SYSTEM, "cannot turn on socket timestamps: %s", strerror(errno));
-    else if (may_try_ebpf(mode))
-        serving->ebpf = open_ebpf(mode == TRACE_AUTO ? note : err);
+    else if (mode == TRACE_EBPF)
+        serving->ebpf = open_ebpf(err);
+    else if (may_try_ebpf(mode) && programs_check_kernel(note) == 0)
+        serving->ebpf = open_ebpf(&(struct error){0}); /* to have no privilege is usual, and wise */
     if (!err->kind)
         return serving;
     serving_close(serving);

@@ -13,7 +13,7 @@ struct serving_socket;
 
 /*
  * `mode` is an enum trace_mode. NULL with no error if there is nothing to trace with. `note` gets
- * why, or why eBPF is not used.
+ * why, or why this kernel cannot use eBPF.
  */
 struct serving *serving_open(int mode, struct error *note, struct error *err);
 void serving_close(struct serving *serving); /* takes NULL */

@@ -1,17 +1,19 @@
 #include "watch/hooks.h"
 
 #include <bpf/bpf.h>
-#include <bpf/btf.h>
 #include <errno.h>
 #include <malloc.h>
 #include <unistd.h>
 
 #include "net/clock.h"
+#include "trace/kernel.h"
 #include "trace/loading.h"
 #include "watch.skel.h"
 
 /* Time for a hook that has just looked at `ending` to finish. */
 #define LAST_HOOK_US 2000
+/* A socket filter is run on a frame, which must be longer than its header. */
+#define FRAME_BYTES 64
 
 struct hooks {
     struct watch_bpf *skeleton;
@@ -25,18 +27,18 @@ struct write_hooks {
     bool send_length, sendmsg_locked, sendpage;
 };
 
-static struct write_hooks find_write_hooks(void)
+static int examine_kernel(struct write_hooks *has, struct error *err)
 {
-    struct btf *btf = btf__load_vmlinux_btf();
-    if (!btf)
-        return (struct write_hooks){0};
-    struct write_hooks found = {
-        btf__find_by_name_kind(btf, "btf_trace_sock_send_length", BTF_KIND_TYPEDEF) > 0,
-        btf__find_by_name_kind(btf, "btf_trace_tcp_sendmsg_locked", BTF_KIND_TYPEDEF) > 0,
-        btf__find_by_name_kind(btf, "tcp_sendpage", BTF_KIND_FUNC) > 0,
+    struct kernel kernel;
+    kernel_open(&kernel);
+    int status = kernel_check_watch(&kernel, err) ?: loading_check_policy(err);
+    *has = (struct write_hooks){
+        kernel_has(&kernel, "btf_trace_sock_send_length", BTF_KIND_TYPEDEF),
+        kernel_has(&kernel, "btf_trace_tcp_sendmsg_locked", BTF_KIND_TYPEDEF),
+        kernel_has(&kernel, "tcp_sendpage", BTF_KIND_FUNC),
     };
-    btf__free(btf);
-    return found;
+    kernel_close(&kernel);
+    return status;
 }
 
 /* Tracepoints come first: not every kernel lets us hook `functions`. 0, or a negative errno. */
@@ -60,7 +62,6 @@ static int try_start(struct hooks *hooks, const struct watch_filter *filter, str
                               functions && !has.sendmsg_locked);
     bpf_program__set_autoload(skeleton->progs.on_sched_process_fork, filter->pid_count > 0);
     bpf_program__set_autoload(skeleton->progs.each_task, filter->pid_count > 0);
-    bpf_program__set_autoattach(skeleton->progs.read_sockets, false);
     return watch_bpf__load(skeleton) ?: watch_bpf__attach(skeleton);
 }
 
@@ -87,7 +88,9 @@ static int iterate(struct bpf_link *link, struct error *err)
 
 static int read_batch(struct watch_bpf *skeleton, __u64 count, hooks_reader *reader, void *context)
 {
-    LIBBPF_OPTS(bpf_test_run_opts, run, .ctx_in = &count, .ctx_size_in = sizeof(count));
+    static const char frame[FRAME_BYTES];
+    LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame, .data_size_in = sizeof(frame));
+    skeleton->bss->batch_count = count;
     int status = bpf_prog_test_run_opts(bpf_program__fd(skeleton->progs.read_sockets), &run);
     for (const struct watch_books *books = skeleton->bss->readings; !status && count--; books++)
         if (books->brief.id)
@@ -135,14 +138,15 @@ static int adopt_open_sockets(struct hooks *hooks, struct error *err)
 struct hooks *hooks_start(const struct watch_filter *filter, hooks_reader *on_closed, void *context,
                           struct error *err)
 {
+    struct write_hooks has;
+    if (examine_kernel(&has, err))
+        return NULL;
     struct hooks *hooks = calloc(1, sizeof(*hooks));
     if (!hooks) {
         error_no_memory(err);
         return NULL;
     }
     *hooks = (struct hooks){.on_closed = on_closed, .context = context};
-    loading_begin();
-    struct write_hooks has = find_write_hooks();
     int status = try_start(hooks, filter, has, true);
     if (status && !(has.send_length && has.sendmsg_locked))
         status = try_start(hooks, filter, has, false);

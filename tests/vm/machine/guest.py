@@ -29,6 +29,11 @@ REPLY_S = 20
 KERNEL_OPTIONS = ("console=ttyS0 quiet panic=-1 oops=panic panic_on_warn=1 tsc=reliable "
                   "mitigations=off cryptomgr.notests")
 
+# Prints the taint, and what the kernel has complained of since it was last asked. Remarks on a
+# test's own qdiscs and devices are left out.
+HEALTH = ("cat /proc/sys/kernel/tainted\n"
+          "dmesg -cr | grep -E '^<[0-4]>.*(WARNING|BUG|BPF|bpf|nqtrace)' || true")
+
 
 class Output(NamedTuple):
     """What a finished command left."""
@@ -43,14 +48,14 @@ def _unpack(field):
 
 
 class Guest:
-    """A context manager. The kernel's messages go to the file `console`."""
+    """A context manager. The kernel gets `options` too, and writes to the file `console`."""
 
-    def __init__(self, kernel, initramfs, console, qemu=X86_64):
+    def __init__(self, kernel, initramfs, console, qemu=X86_64, options=""):
         self._console = console
         # However pytest ends, QEMU ends with it.
         self._qemu = subprocess.Popen(
             ["setpriv", "--pdeathsig", "KILL", *qemu.split(), *MACHINE.split(),
-             "-kernel", kernel, "-initrd", initramfs, "-append", KERNEL_OPTIONS,
+             "-kernel", kernel, "-initrd", initramfs, "-append", f"{KERNEL_OPTIONS} {options}",
              "-chardev", f"file,id=console,path={console}", "-chardev", "stdio,id=commands"],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
 

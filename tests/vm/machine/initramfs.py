@@ -30,6 +30,7 @@ def build(archive, binary, modules):
     """Write the initramfs to `archive`, with `binary` as nqtrace and the folder `modules`."""
     programs = {name: find(program) for name, program in PROGRAMS.items()} | {"nqtrace": binary}
     programs["delay_line"] = binary.parent / "tests/e2e/tools/delay_line"
+    programs["load_each"] = binary.parent / "tests/vm/tools/load_each"
     files = {"init": INIT} | {f"modules/{path.name}": path for path in modules.iterdir()}
     for name, program in programs.items():
         files[f"bin/{name}"] = program

@@ -11,6 +11,8 @@ import re
 import shlex
 from statistics import mean
 
+from .guest import HEALTH
+
 HOSTS = ("client", "router", "transit", "server")
 SERVER_V4 = "198.51.100.2"
 PORT = 4043
@@ -73,7 +75,10 @@ def _refuse(constant):
 
 
 class Lab:
-    """A context manager. Leaving it removes the hosts, and kills what runs on them."""
+    """A context manager. Leaving it removes the hosts, and kills what runs on them.
+
+    The kernel must then be untainted, and have logged no warning.
+    """
 
     def __init__(self, guest):
         self.guest = guest
@@ -84,7 +89,8 @@ class Lab:
         return self
 
     def __exit__(self, *exception):
-        self.guest.run(REMOVE)
+        taint, *complaints = self.guest.run(REMOVE + HEALTH).stdout.splitlines()
+        assert (taint, complaints) == ("0", [])
 
     def run(self, host, script, **options):
         """As `Guest.run`, on one of HOSTS."""
