@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from harness import nqtrace, saved, tools, watching
+from harness import nqtrace, saved, terminal, tools, watching
 from harness.lab import CLIENT_V4, CLIENT_V6, SERVER_V4, SERVER_V6
 from harness.process import wait_until
 from harness.watching import PORT
@@ -279,6 +279,49 @@ peer.send(bytes(30)), peer.recv(30), peer.close(), time.sleep(2.2)
                 if row["received_bytes"]] == [700, 30]
     assert last["event"] == "result"
     assert closed == {"event": "closed"} | last["result"]["sockets"][0]
+
+
+def piped(lab, reader, *args):
+    """The words of a pipeline whose status is the watch's."""
+    return ("bash", "-o", "pipefail", "-c", f'"$@" | {reader}', "-", nqtrace.binary(lab), "watch",
+            *args)
+
+
+@pytest.mark.parametrize("reader, args", [("head -1", ["--events"]), ("true", ["--json"]),
+                                          ("head -1", ["--events", "--duration", 600])])
+def test_it_ends_quietly_once_its_reader_has_gone(lab, reader, args):
+    process = lab.client.run(*piped(lab, reader, *args), check=False, timeout_s=20)
+
+    assert process.status == 128 + signal.SIGPIPE
+    assert process.stderr == "Watching. Ctrl-C ends it, with a summary.\n"
+
+
+def test_the_live_table_ends_when_the_summary_would_have_no_reader(lab):
+    words = piped(lab, "until [ -e seen ]; do sleep 0.1; done")
+    with terminal.Session(lab.client, *words) as session:
+        session.until("The last second")
+        lab.write("seen", "")
+        assert "pipe" not in session.rest()
+
+    assert session.process.wait().status == 128 + signal.SIGPIPE
+
+
+@pytest.mark.parametrize("reader, args", [("head -1", ["--events"]), ("true", [])])
+def test_with_a_file_to_write_it_outlasts_its_reader(lab, reader, args):
+    process = lab.client.run(*piped(lab, reader, *args, "--duration", 2.1, "-o", "w.json"))
+
+    result = nqtrace.parse((lab.directory / "w.json").read_text())
+    assert result["status"] == "ok" and result["duration_s"] >= 2.1
+    assert "pipe" not in process.stderr
+
+
+@pytest.mark.parametrize("script, status", [("exit 7", 7), ("echo late; exit 7", 141)])
+def test_a_command_outlasts_the_reader_until_it_writes_as_in_a_shell(lab, script, status):
+    process = lab.client.run(*piped(lab, "{ exec <&-; : >gone; }", "--events", "--", "sh", "-c",
+                                    f"until [ -e gone ]; do sleep 0.1; done; sleep 1.2; {script}"),
+                             check=False)
+
+    assert (process.status, process.stderr) == (status, "")
 
 
 @pytest.mark.parametrize("args, words", [

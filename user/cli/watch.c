@@ -1,3 +1,4 @@
+#include <poll.h>
 #include <unistd.h>
 
 #include "cli/command.h"
@@ -62,6 +63,12 @@ static void on_line(int fd, UNUSED short what, void *context)
         live_draw(audience->interval, audience->by_socket);
 }
 
+static bool reader_has_gone(void)
+{
+    struct pollfd out = {.fd = STDOUT_FILENO};
+    return poll(&out, 1, 0) > 0 && out.revents & (POLLERR | POLLHUP);
+}
+
 /* Returns an exit status. */
 static int deliver(const struct watch_request *request, const struct watch_record *record,
                    struct events *events)
@@ -71,7 +78,7 @@ static int deliver(const struct watch_request *request, const struct watch_recor
     json_t *result = record->started ? watch_document(record) : NULL;
     /* The command's own output stays clean for a pipe. */
     bool aside = request->options.command && output.format == FORMAT_TEXT && !events;
-    output.silent = events || aside;
+    output.silent = events || aside || reader_has_gone();
     int status = record->started ? output_deliver(&output, json_incref(result)) : EXIT_DONE;
     if (aside && result)
         view_write(result, FORMAT_TEXT, output.verbose, stderr);
@@ -103,7 +110,11 @@ static int execute(const struct watch_request *request)
     struct watch_observer observer = {on_start,
                                       audience.live || audience.events ? on_interval : NULL,
                                       audience.events ? on_closed : NULL, &audience};
+    /* A command is not ours to end: it shares the pipe, and gets its own SIGPIPE if it writes. */
+    struct event *hangup =
+        request->output.path_count || request->options.command ? NULL : events_watch_hangup(loop);
     watch_run(&request->options, loop, &observer, &record);
+    loop_unwatch(hangup);
     if (audience.live && audience.interval)
         live_clear();
     timer_free(audience.keyboard);

@@ -1,5 +1,6 @@
 #include "watch/watch.h"
 
+#include <signal.h>
 #include <unistd.h>
 
 #include "net/clock.h"
@@ -159,8 +160,8 @@ static void follow(struct watch *watch)
         while (next_ns <= watch->vantage.now_ns + INTERVAL_NS / 2)
             next_ns += INTERVAL_NS;
     }
-    /* With no duration, a signal is the usual way to end. */
-    if (duration_ns && !record->error.kind)
+    /* With no duration, a signal is the usual way to end, unless it says that nobody reads. */
+    if ((duration_ns || watch->loop->signal == SIGPIPE) && !record->error.kind)
         loop_check_signal(watch->loop, &record->error);
 }
 
