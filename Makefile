@@ -5,7 +5,7 @@
 # sudo make test-newer the demo and the tests on Debian 13 and unstable, and on unstable's kernel
 # sudo make accuracy   compare attributed delays and rates with their references
 # sudo make bench      measure speed, cost and repeatability
-# make test-vm         test on Debian's 6.1 and 6.12 kernels, under QEMU
+# make test-vm         test on Debian's 5.10, 6.1 and 6.12 kernels, under QEMU
 # make lint | format   check or fix the style; lint also runs the static analysers
 # make asan | tsan     build with sanitizers, in build/asan or build/tsan
 # make install | uninstall   under PREFIX (/usr/local), inside DESTDIR

@@ -7,7 +7,7 @@ SHELLCHECK ?= shellcheck
 ESLINT ?= NODE_PATH=/usr/share/nodejs /usr/bin/eslint
 
 C_FILES := $(sort $(wildcard bpf/*.[ch] bpf/*/*.[ch] vmlinux/*.h include/*.h tests/*/*.[ch] \
-	tests/e2e/tools/*.c) $(shell find user -name "*.[ch]"))
+	tests/*/tools/*.c) $(shell find user -name "*.[ch]"))
 SHELL_FILES := .ci/run $(wildcard scripts/*.sh tests/*/*.sh packaging/*.bash)
 # These scripts are older than the linter, which holds for every other.
 JS_UNLINTED := $(patsubst %,$(ASSETS)/%.js,main \

@@ -138,16 +138,23 @@ static void on_hangup(UNUSED int fd, UNUSED short what, void *context)
 }
 
 /* libevent cannot wait for a hang-up alone. epoll refuses a file, which has no reader to lose. */
-void events_stop_when_unread(struct events *events, struct loop *loop)
+struct event *events_watch_hangup(struct loop *loop)
 {
+    struct event *hangup = NULL;
     int fd = epoll_create1(EPOLL_CLOEXEC);
     if (fd < 0)
-        return;
+        return NULL;
     if (epoll_ctl(fd, EPOLL_CTL_ADD, STDOUT_FILENO, &(struct epoll_event){0}) == 0 &&
-        (events->hangup = event_new(loop->base, fd, EV_READ, on_hangup, loop)))
-        event_add(events->hangup, NULL);
+        (hangup = event_new(loop->base, fd, EV_READ, on_hangup, loop)))
+        event_add(hangup, NULL);
     else
         close(fd);
+    return hangup;
+}
+
+void events_stop_when_unread(struct events *events, struct loop *loop)
+{
+    events->hangup = events_watch_hangup(loop);
 }
 
 const struct observer *events_observer(const struct events *events)

@@ -224,8 +224,8 @@ static int open_tracer(struct site *site, struct error *err)
         *err = failure;
         return -1;
     }
-    if (note.kind && !site->tracer)
-        site_log(site, "not tracing: %s", note.message);
+    if (note.kind)
+        site_log(site, "%s: %s", site->tracer ? "not using eBPF" : "not tracing", note.message);
     return 0;
 }
 
