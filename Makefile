@@ -16,7 +16,7 @@
 # V=1 shows commands, WERROR=1 makes warnings fatal, BUILD=dir moves the output.
 # CC, CFLAGS, CPPFLAGS, LDFLAGS and LDLIBS are honoured.
 
-VERSION := 0.1.0
+VERSION := 0.2.0
 BUILD ?= build
 
 MAKEFLAGS += --no-builtin-rules --no-print-directory

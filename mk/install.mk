@@ -49,7 +49,7 @@ deb:
 		$(HAND_BACK)
 
 # The unit under the real systemd, in a QEMU guest. RELEASE is the commit that is upgraded from.
-RELEASE ?= 9f2f1cd
+RELEASE ?= e17fbdb
 SERVICE := $(BUILD)/service
 
 test-service:
@@ -66,7 +66,6 @@ test-released:
 	$(Q)NQTRACE_RELEASED=$(abspath $(BUILD)/released/$(RELEASE)) $(PYTEST) -m released
 
 $(BUILD)/released/%:
-	$(Q)$(PACKAGES) install released
 	$(Q)rm -rf $@.src && mkdir -p $@.src
 	$(Q)git archive $* | tar --extract --no-same-owner -C $@.src
 	$(Q)$(MAKE) -C $@.src BUILD=build
@@ -76,7 +75,6 @@ $(SERVICE)/system: tests/service/fetch-system.sh
 	$(call say,SYSTEM,$@) $< $@
 
 $(SERVICE)/%.deb:
-	$(Q)$(PACKAGES) install released
 	$(Q)rm -rf $(@D)/$* && mkdir -p $(@D)/$*
 	$(Q)git archive $* | tar --extract --no-same-owner -C $(@D)/$*
 	$(Q)$(MAKE) -C $(@D)/$* BUILD=build deb

@@ -46,7 +46,6 @@ list() {
         test-all) field X-Test-All-Depends ;;
         newer) field X-Newer-Depends ;;
         bench) field X-Bench-Depends ;;
-        released) field X-Released-Depends ;;
         static) field X-Static-Depends ;;
         test-static) field X-Test-Static-Depends ;;
         static-libraries) field X-Static-Libraries ;;
@@ -129,7 +128,7 @@ action=$1
 shift
 for group; do
     case $group in
-    build | run | test | test-all | newer | bench | released | deb | lint) ;;
+    build | run | test | test-all | newer | bench | deb | lint) ;;
     static | test-static | static-libraries) ;;
     *) usage ;;
     esac

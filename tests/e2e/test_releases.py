@@ -20,7 +20,13 @@ RELEASES = release.recorded()
 DOCUMENTS = [path for path in sorted(release.FOLDER.glob("*/*.json")) if path.stem != "promises"]
 # The others take seconds, and run in make test-all.
 QUICK_SCENES = {"concurrent", "failed", "sweep_failed", "comparison", "suite_plan", "doctor",
-                "discover", "wrong_usage"}
+                "discover", "wrong_usage", "networkquality_sequential", "networkquality_failed",
+                "repeated_failed", "trend", "watch_of_no_socket", "comparison_of_watches"}
+# A second or two of load need not be evidence enough for these, even in a scene that is whole. The
+# saved documents hold each view to them.
+BY_CHANCE = re.compile(r"(?<!\.ecn)\.(findings|conditions|rpm_interval|(other_)?bottleneck)\b"
+                       r"|^nqtrace_(watch_)?(finding|condition|rpm_interval|bottleneck|queueing"
+                       r"|link|shape)")
 each_document = pytest.mark.parametrize("path", DOCUMENTS,
                                         ids=lambda path: f"{path.parent.name}/{path.stem}")
 
@@ -45,16 +51,20 @@ def broken_keys(then, now, whole=True):
 
     return [path for path, kind in then.items()
             if (len({kind, now[path]} - {"null"}) > 1 if path in now
-                else whole or not is_unmeasured(path))]
+                else whole and not BY_CHANCE.search(path) or not is_unmeasured(path))]
 
 
-def test_the_first_release_is_recorded_with_every_kind_of_document_and_exit_status():
-    first = RELEASES["9f2f1cd"]
-    documents = [json.loads(path.read_text()) for path in DOCUMENTS]
+@pytest.mark.parametrize("name, statuses, commands, kinds", [
+    ("9f2f1cd", set(), 9, ()), ("e17fbdb", {7}, 10, ("runs", "sockets", "trend"))])
+def test_a_release_is_recorded_with_every_kind_of_document_and_exit_status(name, statuses, commands,
+                                                                           kinds):
+    promises = RELEASES[name]
+    documents = [json.loads(path.read_text()) for path in DOCUMENTS if path.parent.name == name]
 
-    assert {scene["status"] for scene in first["scenes"].values()} == {0, 1, 2, 3, 4, 130}
-    assert len(first["options"]) == 9
-    for kind in ("phases", "comparison", "rows", "model", "results"):
+    assert {scene["status"] for scene in promises["scenes"].values()} == {0, 1, 2, 3, 4, 130,
+                                                                          *statuses}
+    assert len(promises["options"]) == commands
+    for kind in ("phases", "comparison", "rows", "model", "results", *kinds):
         assert any(kind in document for document in documents), kind
 
 
@@ -68,6 +78,9 @@ def test_a_key_that_is_renamed_or_retyped_is_noticed():
     assert broken({"a": [{"b": "1", "c": {"e": "x"}}]}, whole=False) == [".a[].b", ".a[].c.d"]
     assert broken({"a": [{"b": 1, "c": None}]}) == [".a[].c.d"]
     assert broken({"a": [{"b": 1, "c": None}]}, whole=False) == broken({"a": []}, whole=False) == []
+    then = surface.json_keys({"findings": [{"cause": "loss"}]})
+    assert broken({"findings": []}) == []
+    assert broken({"findings": [{"why": "loss"}]}) == [".findings[].cause"]
 
 
 @pytest.mark.sanitize
@@ -133,7 +146,7 @@ def test_a_command_keeps_its_exit_status_keys_columns_and_metrics(lab, scene):
         assert broken_keys(then["keys"], now["keys"], whole) == []
         assert now["columns"][:len(then["columns"])] == then["columns"]
         for metric, (kind, *labels) in then["metrics"].items():
-            if whole or metric in now["metrics"]:
+            if whole and not BY_CHANCE.search(metric) or metric in now["metrics"]:
                 assert now["metrics"][metric][0] == kind
                 assert set(now["metrics"][metric][1:]) >= set(labels)
 

@@ -95,7 +95,7 @@ def test_the_package_follows_the_manual_from_install_to_removal(boot):
 def test_an_upgrade_keeps_the_server_running_with_its_certificate(boot, upgrade):
     system = boot()
     system.run("dpkg --install release.deb\n" + recipe(PAGE, "enable --now"))
-    assert "unexpected D-Bus error" in log(system)
+    assert_it_is_announced(system, 4043)
     system.run("sleep 10\n" + CERTIFICATE + recipe(PAGE, "SupplementaryGroups"))
     assert "loaded the certificate" in log(system)
     before = show(system, "MainPID")

@@ -4,10 +4,11 @@ A scene must keep working with the oldest release that recorded it: add scenes, 
 Files have relative names, so that no document holds a path of the machine that made it.
 """
 
+import json
 import signal
 from typing import Callable, NamedTuple
 
-from harness import nqtrace, saved, tools
+from harness import built, nqtrace, saved, tools
 from harness.lab import NAME, SERVER_V4
 
 # Few probes and samples keep the recorded documents small.
@@ -17,10 +18,11 @@ SUITE = ("--rate", "25Mbit", "--rtt", "5ms")
 TESTS = ("paced,windowed,background,congestion-avoidance,bufferbloat,excessive-loss,duplex,"
          "slowstart,slowstart-aqm,sender-bursts,sustained-bursts,passive")
 ROUTER_V4 = "192.0.2.1"
+MIDNIGHT_UNIX_S = 1774224000
 
 
 class Scene(NamedTuple):
-    """`formats` are the files that it saves, as out.FORMAT; with none, it prints JSON Lines.
+    """`formats` are the files that it saves, as out.FORMAT; with none, it prints JSON.
 
     Unless it is `whole`, chance decides how much is measured: any part may be null or empty.
     A pause of the machine may turn its exit status into one of `chance`.
@@ -104,6 +106,83 @@ def interrupted(lab, *outputs):
 @scene()
 def events(lab):
     return nqtrace.call(lab, "--events", *SHORT, *serve(lab))
+
+
+@scene("json", "html")
+def repeated(lab, *outputs):
+    return nqtrace.call(lab, "--repeat", 2, "--label", "cable", *SHORT, "--direction", "down",
+                        "--hops", "off", *outputs, *serve(lab))
+
+
+@scene("json", "html")
+def repeated_failed(lab, *outputs):
+    return nqtrace.call(lab, "--repeat", 2, "-s", *outputs, f"{NAME}:9")
+
+
+@scene()
+def networkquality(lab):
+    return nqtrace.call(lab, "--format", "networkquality", *SHORT, *serve(lab))
+
+
+@scene()
+def networkquality_sequential(lab):
+    return nqtrace.call(lab, "report", "--format", "networkquality", saved.FIXTURE)
+
+
+@scene()
+def networkquality_failed(lab):
+    return nqtrace.call(lab, "--format", "networkquality", f"{NAME}:9")
+
+
+@scene("json", "csv", "html")
+def trend(lab, *outputs):
+    """Three days with bad evenings, a test that failed, and a file that is no result."""
+    result = saved.fixture() | {"scenario": None, "target": NAME, "label": "home"}
+    result["parameters"]["direction"] = "down"
+    for hour in range(72):
+        phase = result["phases"][0] | {"probes": [], "sockets": [], "intervals": [],
+                                       "rpm": (200 if 19 <= hour % 24 < 23 else 900) + hour}
+        test = result | {"started_unix_s": MIDNIGHT_UNIX_S + 3600 * hour, "phases": [phase]}
+        if hour == 5:
+            test |= {"status": "failed", "error": {"kind": "timeout", "message": "no answer"}}
+        lab.write(f"all/{hour:02}.json", json.dumps(test))
+    lab.write("all/other.json", "{}")
+    return nqtrace.call(lab, "report", *outputs, "all", env={"TZ": "UTC0"})
+
+
+def upload(lab):
+    """A command whose bytes wait in its send buffer for long enough to be a finding."""
+    lab.shape(10_000_000, queue_ms=100)
+    lab.write("body", bytes(3_000_000))
+    return ("curl", "-q", "-s", "-o", "/dev/null", "--data-binary", "@body",
+            nqtrace.serve(lab, tls=False).url("/upload"))
+
+
+@scene(*EVERY_FORMAT)
+def watch(lab, *outputs):
+    return nqtrace.call(lab, "watch", *outputs, "--", *upload(lab))
+
+
+@scene()
+def watch_events(lab):
+    return nqtrace.call(lab, "watch", "--events", "--", *upload(lab))
+
+
+@scene(*EVERY_FORMAT)
+def watch_of_no_socket(lab, *outputs):
+    return nqtrace.call(lab, "watch", "--port", 9, "--duration", 0.2, *outputs)
+
+
+@scene()
+def watch_of_a_command_that_fails(lab):
+    return nqtrace.call(lab, "watch", "--json", "--", "sh", "-c", "exit 7")
+
+
+@scene("json", "html")
+def comparison_of_watches(lab, *outputs):
+    text = (built.ROOT / "tests/e2e/fixtures/watch-nginx.json").read_text()
+    return nqtrace.call(lab, "compare", *outputs, lab.write("a.json", text).name,
+                        lab.write("b.json", text).name)
 
 
 @scene("json", "html")

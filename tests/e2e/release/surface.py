@@ -15,7 +15,10 @@ VALUES = {
     "ADDR": ["192.0.2.2", "2001:db8::2"], "ADDR:PORT": ["192.0.2.2:80", "[2001:db8::2]:80", "80"],
     "HOST": ["nq.test"], "HOST[:PORT]": ["nq.test", "nq.test:80"], "FILE": ["a.json"],
     "HEADER": ["Authorization: Bearer a", "User-Agent: a", "Content-Type: a/b", "Cookie: a=b"],
-    "IFACE": ["lo"], "NAME": ["cubic"], "NAME,...": ["a,b"],
+    "IFACE": ["lo"], "NAME": ["cubic"], "NAME,...": ["a,b"], "N,...": ["1", "80,443"],
+    "[https://]HOST[:PORT]": ["nq.test", "nq.test:80", "https://nq.test"],
+    "TEXT": ["home", "Büro 2"], "PATH": ["system.slice/nginx.service"],
+    "URL": ["http://nq.test:3128", "socks5://a:b@nq.test", "socks5h://nq.test:1080"],
 }
 ROUTES = ("/.well-known/nq", "/config", "/small", "/small?a=b", "/large", "/upload", "/mbm")
 METHODS = {"GET": [], "HEAD": ["--head"], "POST": ["-d", "x"], "PUT": ["-X", "PUT", "-d", "x"]}
@@ -28,8 +31,8 @@ def _ask(*args):
 
 
 def refusal(command, *words):
-    """The error for these options, or None. --help comes last, so that nothing runs."""
-    answer = _ask(command, *words, "--help")
+    """The error for these options, or None. Nothing runs, even if one takes --help as its value."""
+    answer = _ask(command, *words, "--help", "--help")
     return None if answer.returncode == 0 and "Usage:" in answer.stdout else answer.stderr
 
 
@@ -45,7 +48,7 @@ def options():
     """{command: {flag: the values that it takes, or none}}, from each --help."""
     found = {}
     for command in re.findall(r"^  (\w+)  ", _ask("--help").stdout, re.M):
-        rows = re.findall(r"^  (?:(-\w),|   ) (--[\w-]+)(?: ([A-Z][^a-z\s]*|\S+\|\S+))?(?: |$)",
+        rows = re.findall(r"^  (?:(-\w),|   ) (--[\w-]+)(?: ([A-Z][^a-z\s]*|\S+[|\]]\S+))?(?: |$)",
                           _ask(command, "--help").stdout, re.M)
         found[command] = {flag: _values(command, flag, value_name) if value_name else []
                           for *flags, value_name in rows for flag in flags if flag}
@@ -83,8 +86,9 @@ def of_scene(lab, scene):
     process = scene.perform(lab)
     files = {name: (lab.directory / f"out.{name}").read_text() for name in scene.formats}
     keys = {}
-    for line in files.get("json", process.stdout).splitlines():
-        document = nqtrace.parse(line)
+    # One document over several lines, or one a line.
+    for text in filter(None, re.split(r"(?<=\})\n(?=\{)", files.get("json", process.stdout))):
+        document = nqtrace.parse(text)
         json_keys(document, document.get("event", ""), keys)
     return {"status": process.status, "keys": keys, "metrics": _metrics(files.get("prom", "")),
             "columns": files["csv"].splitlines()[0].split(",") if "csv" in files else []}
