@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <limits.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -9,6 +10,7 @@
 
 #include "base/text.h"
 #include "cli/command.h"
+#include "cli/files/backup.h"
 #include "net/file.h"
 #include "report/load.h"
 
@@ -76,22 +78,37 @@ static void follow_dangling(char destination[PATH_MAX], const char *path)
     }
 }
 
+/* The one name of the file that `path` leads to, whether or not it exists. 0, or an errno. */
+static int resolve(char destination[PATH_MAX], const char *path)
+{
+    char missing[PATH_MAX], folder[PATH_MAX];
+    if (realpath(path, destination))
+        return 0;
+    if (errno != ENOENT)
+        return errno;
+    follow_dangling(missing, path);
+    TEXT_COPY(folder, missing);
+    if (!realpath(dirname(folder), destination))
+        return errno;
+    text_append(destination, PATH_MAX, "%s%s", destination[1] ? "/" : "", basename(missing));
+    return 0;
+}
+
 /* 0, or an errno. A link is followed, and a file that is replaced keeps its mode and owner. */
 static int draft_open(struct draft *draft, const char *path)
 {
     struct stat old;
-    bool exists = realpath(path, draft->destination) && stat(draft->destination, &old) == 0;
-    if (!exists && errno != ENOENT)
-        return errno;
-    if (!exists)
-        follow_dangling(draft->destination, path);
-    else if (!S_ISREG(old.st_mode))
+    int failure = resolve(draft->destination, path);
+    if (failure)
+        return failure;
+    bool exists = stat(draft->destination, &old) == 0;
+    if (exists && !S_ISREG(old.st_mode))
         return S_ISDIR(old.st_mode) ? EISDIR : ENOTSUP;
-    else if (access(draft->destination, W_OK))
+    if (exists && access(draft->destination, W_OK))
         return errno;
-    const char *slash = strrchr(draft->destination, '/');
-    snprintf(draft->path, sizeof(draft->path), "%.*s.nqtrace-%08x",
-             slash ? (int)(slash + 1 - draft->destination) : 0, draft->destination, arc4random());
+    snprintf(draft->path, sizeof(draft->path), "%.*s/.nqtrace-%08x",
+             (int)(strrchr(draft->destination, '/') - draft->destination), draft->destination,
+             arc4random());
     draft->file = fopen(draft->path, "wxe");
     if (!draft->file)
         return errno;
@@ -102,22 +119,19 @@ static int draft_open(struct draft *draft, const char *path)
     return 0;
 }
 
-/* With no `document`, only tries. 0, or an errno. */
-static int save(const char *path, const json_t *document)
+/* With no `document`, only tries, and leaves no draft. 0, or an errno. */
+static int draft_write(struct draft *draft, const char *path, const json_t *document)
 {
-    struct draft draft = {0};
-    int failure = draft_open(&draft, path);
-    if (!draft.file)
+    int failure = draft_open(draft, path);
+    if (!draft->file)
         return failure;
     if (document &&
-        (view_write(document, format_of(path), false, draft.file) || fsync(fileno(draft.file))))
+        (view_write(document, format_of(path), false, draft->file) || fsync(fileno(draft->file))))
         failure = errno;
-    if (fclose(draft.file) && !failure)
-        failure = errno;
-    if (document && !failure && rename(draft.path, draft.destination))
+    if (fclose(draft->file) && !failure)
         failure = errno;
     if (!document || failure)
-        unlink(draft.path);
+        unlink(draft->path);
     return failure;
 }
 
@@ -127,18 +141,88 @@ static int cannot_write(const char *path, int failure, enum error_kind kind, str
                      failure == ENOTSUP ? "it is not a regular file" : strerror(failure));
 }
 
+/* The backup lies beside the file that a link leads to. */
+static void say_kept(const char *path, const char *backup)
+{
+    char beside[BACKUP_PATH_BYTES];
+    snprintf(beside, sizeof(beside), "%s~", path);
+    fprintf(stderr, "nqtrace: the measurement that was in %s is kept as %s\n", path,
+            file_is_same(beside, backup) ? beside : backup);
+}
+
+static int save(const char *path, const json_t *document, bool measured, struct error *err)
+{
+    struct draft draft = {0};
+    char backup[BACKUP_PATH_BYTES];
+    int failure = draft_write(&draft, path, document);
+    if (failure)
+        return cannot_write(path, failure, ERROR_FILE, err);
+    failure = backup_make(&(struct replacement){draft.destination, draft.path, measured}, backup);
+    if (failure)
+        return error_set(err, ERROR_FILE,
+                         "cannot keep the old %.100s as %.140s: %s; the new one is in %.140s", path,
+                         backup, strerror(failure), draft.path);
+    if (rename(draft.path, draft.destination))
+        return error_set(err, ERROR_FILE, "cannot write %.200s: %s; it is in %.200s", path,
+                         strerror(errno), draft.path);
+    /* A job that saves a good result under one name every hour has nothing to mail about. */
+    if (*backup && (isatty(STDERR_FILENO) || completeness_of(document) != MEASUREMENT_COMPLETE))
+        say_kept(path, backup);
+    return 0;
+}
+
+/* The first of the paths that leads where this one does. */
+static size_t first_to_same_file(const struct output *output, size_t index)
+{
+    char destination[PATH_MAX], other[PATH_MAX];
+    for (size_t i = 0; i < index && resolve(destination, output->paths[index]) == 0; i++)
+        if (resolve(other, output->paths[i]) == 0 && strcmp(destination, other) == 0)
+            return i;
+    return index;
+}
+
+static const char *readable(const char *path)
+{
+    return strcmp(path, "-") == 0 ? "/dev/stdin" : path;
+}
+
+/* A view may replace a measurement's JSON only with that same measurement. `view` may be NULL. */
+static int check_view(const struct output *output, const json_t *view, struct error *err)
+{
+    for (size_t i = 0; i < output->path_count; i++) {
+        const char *path = output->paths[i];
+        struct stored old = stored_read(path);
+        if (old.completeness == NOT_MEASUREMENT || old.format != FORMAT_JSON)
+            continue;
+        if (!output->source || format_of(path) != FORMAT_JSON ||
+            !(file_is_same(path, readable(output->source)) || stored_equals(path, view)))
+            return error_set(err, ERROR_USAGE,
+                             "-o %.300s would replace a measurement, which cannot be taken again "
+                             "(name another file, or remove that one first)",
+                             path);
+    }
+    return 0;
+}
+
 int output_check(const struct output *output, enum kind kind, struct error *err)
 {
     if (view_check(kind, output->format, err))
         return -1;
     for (size_t i = 0; i < output->path_count; i++) {
-        if (view_check(kind, format_of(output->paths[i]), err))
-            return error_wrap(err, "-o %s", output->paths[i]);
-        int failure = save(output->paths[i], NULL);
+        const char *path = output->paths[i], *first = output->paths[first_to_same_file(output, i)];
+        if (view_check(kind, format_of(path), err))
+            return error_wrap(err, "-o %s", path);
+        int failure = draft_write(&(struct draft){0}, path, NULL);
         if (failure)
-            return cannot_write(output->paths[i], failure, ERROR_USAGE, err);
+            return cannot_write(path, failure, ERROR_USAGE, err);
+        if (format_of(first) != format_of(path))
+            return error_set(err, ERROR_USAGE,
+                             "-o %.200s and -o %.200s are one file, which cannot have both formats",
+                             first, path);
     }
-    return 0;
+    /* These are refused before their files are loaded, which may take long. */
+    bool derived = kind == KIND_TREND || kind == KIND_COMPARISON;
+    return derived ? check_view(output, NULL, err) : 0;
 }
 
 int output_deliver(const struct output *output, json_t *document)
@@ -149,12 +233,15 @@ int output_deliver(const struct output *output, json_t *document)
         error_no_memory(&err);
         return command_fail(&err);
     }
-    loop_hold_signals(true);
-    for (size_t i = 0; i < output->path_count; i++) {
-        int failure = save(output->paths[i], document);
-        if (failure && cannot_write(output->paths[i], failure, ERROR_FILE, &err))
-            status = command_fail(&err);
+    bool measured = !output->source && completeness_of(document) != NOT_MEASUREMENT;
+    if (!measured && check_view(output, document, &err)) {
+        json_decref(document);
+        return command_fail(&err);
     }
+    loop_hold_signals(true);
+    for (size_t i = 0; i < output->path_count; i++)
+        if (first_to_same_file(output, i) == i && save(output->paths[i], document, measured, &err))
+            status = command_fail(&err);
     loop_hold_signals(false); /* a reader may keep us waiting for ever */
     if (!output->silent && view_write(document, output->format, output->verbose, stdout)) {
         cannot_write("to standard output", errno, ERROR_FILE, &err);
@@ -168,8 +255,7 @@ int output_deliver(const struct output *output, json_t *document)
 json_t *output_load(const char *path, const char *const *unread, struct error *err)
 {
     size_t size;
-    char *bytes =
-        file_read(strcmp(path, "-") == 0 ? "/dev/stdin" : path, LOAD_MAX_BYTES, &size, err);
+    char *bytes = file_read(readable(path), LOAD_MAX_BYTES, &size, err);
     if (!bytes)
         return NULL;
     json_t *document = load_document(bytes, size, unread, err);

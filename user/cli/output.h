@@ -1,4 +1,7 @@
-/* Delivers a document: to the files of -o, each whole or not at all, and to standard output. */
+/*
+ * Delivers a document: to the files of -o, each whole or not at all, and to standard output. A new
+ * measurement keeps the one that it replaces as a backup, and a view replaces none.
+ */
 #ifndef NQ_CLI_OUTPUT_H
 #define NQ_CLI_OUTPUT_H
 
@@ -10,7 +13,8 @@
 struct output {
     int format; /* of standard output: enum format */
     bool verbose;
-    bool silent; /* standard output gets nothing */
+    bool silent;        /* standard output gets nothing */
+    const char *source; /* the file that the document was loaded from, if it was */
     const char *paths[OUTPUT_MAX_FILES];
     size_t path_count;
 };
@@ -18,7 +22,7 @@ struct output {
 /* --json and -o; -v; and --format. Each fills a struct output. */
 extern const struct option_spec output_specs[], verbose_specs[], format_specs[];
 
-/* Finds a format that `kind` lacks, or a path that cannot be written. */
+/* Finds a format that `kind` lacks, or a path that cannot or must not be written. */
 int output_check(const struct output *output, enum kind kind, struct error *err);
 
 /*

@@ -26,20 +26,22 @@ struct batch {
     struct file {
         char path[PATH_BYTES];
         json_t *document;
-        struct error err;
+        struct error err; /* set beforehand for one that is not to be opened */
     } files[BATCH_FILES];
 };
 
 static int report_one(const struct report_request *request, const char *path)
 {
     struct error err;
+    struct output output = request->output;
+    output.source = path;
     json_t *document = output_load(path, NULL, &err);
-    if (!document || output_check(&request->output, kind_of(document), &err) ||
+    if (!document || output_check(&output, kind_of(document), &err) ||
         (request->rediagnose && rediagnose(document, &err))) {
         json_decref(document);
         return command_fail(&err);
     }
-    return output_deliver(&request->output, document);
+    return output_deliver(&output, document);
 }
 
 static bool is_folder(const char *path)
@@ -58,7 +60,9 @@ static void load_file(void *context, size_t index)
 {
     struct batch *batch = context;
     struct file *file = &batch->files[index];
-    file->document = output_load(file->path, batch->rediagnose ? NULL : trend_unread, &file->err);
+    if (!file->err.kind)
+        file->document =
+            output_load(file->path, batch->rediagnose ? NULL : trend_unread, &file->err);
 }
 
 /* The files are loaded side by side, and then taken in their order. */
@@ -79,9 +83,14 @@ static void gather_batch(struct batch *batch)
     batch->count = 0;
 }
 
-static void gather_file(struct batch *batch, const char *path)
+/* With a `fault`, it is only passed over, in its turn. */
+static void gather_file(struct batch *batch, const char *path, const char *fault)
 {
-    TEXT_COPY(batch->files[batch->count].path, path);
+    struct file *file = &batch->files[batch->count];
+    *file = (struct file){0};
+    TEXT_COPY(file->path, path);
+    if (fault)
+        error_set(&file->err, ERROR_FILE, "cannot use %.200s: %s", path, fault);
     /* A document that is loaded whole takes tens of megabytes. */
     if (++batch->count == (batch->rediagnose ? PARALLEL_MOST_THREADS : BATCH_FILES))
         gather_batch(batch);
@@ -96,18 +105,18 @@ static int is_json(const struct dirent *entry)
 static void gather_folder(struct batch *batch, const char *folder)
 {
     struct dirent **entries;
-    struct error err;
+    struct stat found;
     char path[PATH_BYTES];
     int count = scandir(folder, &entries, is_json, alphasort);
-    if (count <= 0) {
-        error_set(&err, ERROR_FILE, "cannot use %.200s: %s", folder,
-                  count ? strerror(errno) : "it is a directory with no .json file");
-        pass_over(batch->gathered, folder, &err);
-    }
+    if (count <= 0)
+        gather_file(batch, folder,
+                    count ? strerror(errno) : "it is a directory with no .json file");
     for (int i = 0; i < count; i++) {
         snprintf(path, sizeof(path), "%s%s%s", folder, folder[strlen(folder) - 1] == '/' ? "" : "/",
                  entries[i]->d_name);
-        gather_file(batch, path);
+        /* A FIFO would wait for a writer. One that is named, as by <(COMMAND), is read. */
+        bool special = stat(path, &found) == 0 && !S_ISREG(found.st_mode);
+        gather_file(batch, path, special ? "it is not a regular file" : NULL);
         free(entries[i]);
     }
     if (count >= 0)
@@ -121,8 +130,12 @@ static int report_trend(const struct report_request *request, const struct opera
         return command_fail(&err);
     json_t *gathered = trend_start();
     struct batch batch = {.gathered = gathered, .rediagnose = request->rediagnose};
-    for (size_t i = 0; i < paths->count; i++)
-        (is_folder(paths->items[i]) ? gather_folder : gather_file)(&batch, paths->items[i]);
+    for (size_t i = 0; i < paths->count; i++) {
+        if (is_folder(paths->items[i]))
+            gather_folder(&batch, paths->items[i]);
+        else
+            gather_file(&batch, paths->items[i], NULL);
+    }
     gather_batch(&batch);
     if (trend_size(gathered))
         return output_deliver(&request->output, trend_finish(gathered));

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 static char *read_all(FILE *file, size_t limit, size_t *size)
 {
@@ -39,6 +40,13 @@ char *file_read(const char *path, size_t limit, size_t *size, struct error *err)
     if (file)
         fclose(file);
     return data;
+}
+
+bool file_is_same(const char *one, const char *other)
+{
+    struct stat a, b;
+    return stat(one, &a) == 0 && stat(other, &b) == 0 && a.st_dev == b.st_dev &&
+           a.st_ino == b.st_ino;
 }
 
 bool file_read_line(const char *path, char *line, size_t size)

@@ -30,6 +30,14 @@ enum kind kind_of(const json_t *document)
     return kind;
 }
 
+json_t *kind_results(const json_t *document)
+{
+    enum kind kind = kind_of(document);
+    return kind == KIND_REPEATED || kind == KIND_SEGMENTS
+               ? json_object_get(document, kinds[kind].keys[0])
+               : NULL;
+}
+
 const char *kind_name(enum kind kind)
 {
     return kinds[kind].name;

@@ -18,6 +18,9 @@ enum kind {
 
 enum kind kind_of(const json_t *document);
 
+/* The list of whole results in a repeated test or one of several targets. NULL for other kinds. */
+json_t *kind_results(const json_t *document);
+
 /* With its article: "a sweep". */
 const char *kind_name(enum kind kind);
 
