@@ -3,8 +3,10 @@
 import csv
 import io
 import json
+import os
 import random
 import re
+import socket
 from datetime import datetime, timezone
 from statistics import median
 
@@ -18,6 +20,8 @@ MONDAY_S = datetime(2026, 3, 23, tzinfo=timezone.utc).timestamp()
 BERLIN = {"TZ": "CET-1CEST,M3.5.0,M10.5.0/3"}  # the clocks go forward on that week's Sunday
 UTC = {"TZ": "UTC0"}
 HOSTILE = '=1+1 "a", <b>Büro</b>\\'
+FAILED = {"status": "failed", "error": {"kind": "timeout", "message": "no answer"}, "phases": []}
+INVALID = ("suspended", "route_changed", "server_shared", "cut_short")
 
 
 def result_at(hour, rpm, **top):
@@ -48,6 +52,154 @@ def noisy(days, is_bad, seed=1):
     chance = random.Random(seed)
     return [result_at(hour, (200 if is_bad(*divmod(hour, 24)) else 900) * chance.uniform(0.8, 1.2))
             for hour in range(24 * days)]
+
+
+def failing(days, fails, hours=range(24)):
+    return [result_at(24 * day + hour, 900, **(FAILED if fails(day, hour) else {}))
+            for day in range(days) for hour in hours]
+
+
+def under(code):
+    return {"conditions": 2 * [{"code": code, "message": "for a phase"}]}
+
+
+def test_the_hours_at_which_tests_fail_lead_every_view(lab, browser):
+    results = noisy(14, lambda day, hour: 3 <= hour < 6)
+    save(lab, [result | (FAILED if 19 <= i % 24 < 23 else {}) for i, result in enumerate(results)])
+
+    series, = trend(lab)["series"]
+    text = nqtrace.call(lab, "report", "all", "-o", "t.html", env=UTC).stdout
+
+    lead = ("Tests fail from 19:00 to 23:00, on 14 of 14 days: 56 of 56, against 0 of 280 at other "
+            "hours. The RPM is low from 03:00 to 06:00")
+    assert series["summary"].startswith(lead) and "timeout (56 of 56)" in series["caution"]
+    assert [(dip["figure"], dip["inside"]["finished_ratio"]) for dip in series["dips"]] == [
+        ("finished_ratio", 0), ("rpm", 1)]
+    assert " ".join(text.split("\n", 1)[1].split()).startswith(lead)
+    assert re.findall(r"^(\d\d):00 fails +14 +14 ", text, re.M) == ["19", "20", "21", "22"]
+    browser.open(lab.directory / "t.html")
+    assert browser.texts("h1")[0].startswith(lead) and not browser.complaints
+    assert [line[:2] for line in browser.texts("tr.marked")][3:] == ["19", "20", "21", "22"]
+
+
+@pytest.mark.parametrize("fails, hours, spans", [
+    (lambda day, hour: not 8 <= hour < 17, range(24), [(17, 8)]),
+    (lambda day, hour: hour in (7, 8, 19, 20, 21, 22), range(24), [(19, 23), (7, 9)]),
+    (lambda day, hour: 19 <= hour < 23 and (day + hour) % 2, range(24), [(19, 23)]),
+    (lambda day, hour: hour == 20, (8, 20), [(20, 21)]),
+    (lambda day, hour: random.Random(f"{day} {hour}").random() < 0.3, range(24), []),
+    (lambda day, hour: 67 <= 24 * day + hour < 200, range(24), []),
+    (lambda day, hour: True, range(24), []),
+], ids=["most of the day", "twice a day", "every other test", "two tests a day", "at random",
+        "one long outage", "always"])
+def test_failures_are_counted_and_have_hours_only_if_they_recur(lab, fails, hours, spans):
+    results = failing(14, fails, hours)
+    save(lab, results)
+
+    series, = trend(lab)["series"]
+
+    failed = sum(not result["phases"] for result in results)
+    assert [(dip["from_hour"], dip["to_hour"]) for dip in series["dips"]] == spans
+    assert series["summary"].startswith(
+        "Tests fail from" if spans else f"{failed} of {len(results)} tests did not finish.")
+
+
+@pytest.mark.parametrize("code", INVALID)
+def test_a_result_that_is_not_of_the_path_is_neither_a_figure_nor_a_failure(lab, code):
+    save(lab, [result_at(hour, 50, **under(code), **(FAILED if hour % 2 else {}))
+               if hour % 24 >= 10 else result_at(hour, 900) for hour in range(4 * 24)])
+
+    series, = trend(lab)["series"]
+    text = nqtrace.call(lab, "report", "all", env=UTC).stdout
+
+    assert series["dips"] == []
+    assert series["all"].items() >= {"tests": 96, "unfinished": 0, "left_out": 56, "rpm": 900,
+                                     "rpm_p10": 900}.items()
+    assert series["all"]["conditions"] == [{"code": code, "tests": 56}]
+    assert series["all"]["causes"] == [{"cause": "none", "tests": 40}]
+    assert re.search(rf"Left out .*: 56 of 96 tests\. In 56, .* \({code}\)", series["summary"])
+    assert re.search(r"^20:00 +4( +-){5} +\(left out\)$", text, re.M), text
+
+
+def test_other_conditions_leave_a_result_in(lab):
+    save(lab, [result_at(0, 50, **under("link_busy"))])
+
+    assert trend(lab)["series"][0]["all"]["rpm"] == 50
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_comparison_draws_nothing_from_such_a_result(lab, side):
+    results = [result_at(0, 900), result_at(1, 100)]
+    for result in results:
+        phase, = result["phases"]
+        phase["rpm_interval"] = {"low": phase["rpm"] - 1, "high": phase["rpm"] + 1}
+    results[side] |= under(INVALID[side])
+    save(lab, results)
+
+    text = " ".join(nqtrace.call(lab, "compare", "all/0000.json", "all/0001.json").stdout.split())
+
+    assert re.search(rf"{'AB'[side]}'s figures are not those of .*\({INVALID[side]}\)", text)
+    assert "than the noise" not in text
+
+
+@pytest.mark.parametrize("key", ["label", "target"])
+def test_steady_sites_that_are_tested_at_staggered_hours_make_no_bad_time_of_day(lab, key):
+    rpms = [200 if site >= 9 else 900 + site for site in range(13)]
+    save(lab, [result_at(24 * day + 8 + site, rpm, **{key: f"site{site:02}"})
+               for day in range(14) for site, rpm in enumerate(rpms)])
+
+    found = trend(lab)["series"]
+
+    assert [(each[key], each["all"]["rpm"], each["dips"]) for each in found] == [
+        (f"site{site:02}", rpm, []) for site, rpm in enumerate(rpms)]
+
+
+@pytest.mark.parametrize("key", ["host", "interface"])
+def test_hours_that_alone_had_another_server_or_interface_are_not_blamed(lab, key):
+    results = noisy(7, lambda day, hour: hour >= 19)
+    for i, result in enumerate(results):
+        result["path"][key] = "b" if i % 24 >= 19 else "a"
+    save(lab, results)
+
+    series, = trend(lab)["series"]
+
+    assert (series["dips"], series["differences"]) == ([], [f"path.{key}"])
+    assert "run differently" in series["summary"]
+
+
+def test_what_is_no_regular_file_is_passed_over_in_the_order_given(lab):
+    save(lab, [result_at(0, 900)])
+    os.mkfifo(lab.directory / "all/a.json")
+    (lab.directory / "all/b.json").symlink_to("/dev/zero")
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(str(lab.directory / "all/c.json"))
+    (lab.directory / "empty").mkdir()
+    lab.write("cut.json", "{")
+
+    process = nqtrace.call(lab, "report", "--json", "cut.json", "empty", "all")
+
+    skipped = nqtrace.parse(process.stdout)["trend"]["skipped"]
+    assert [each["file"] for each in skipped] == ["cut.json", "empty", "all/a.json", "all/b.json",
+                                                  "all/c.json"]
+    assert process.stderr.splitlines() == [f"nqtrace: passed over: {each['reason']}"
+                                           for each in skipped]
+    assert process.stderr.count("not a regular file") == 3
+
+
+def test_results_of_one_millisecond_are_two_and_copies_of_one_are_one(lab):
+    refused = FAILED | {"error": {"kind": "timeout", "message": "no route"}}
+    save(lab, [result_at(0, 900), result_at(0, 700), result_at(0, 1, **FAILED),
+               result_at(0, 1, **refused)])
+    lab.write("sorted.json", json.dumps(json.loads(json.dumps(result_at(0, 900)), parse_int=float),
+                                        sort_keys=True, indent=1))
+    nqtrace.call(lab, "report", "--rediagnose", "all/0001.json", "-o", "again.json")
+
+    process = lab.client.run("bash", "-c", "./nqtrace report --json all all/0000.json sorted.json "
+                                           "<(cat again.json)")
+
+    found = nqtrace.parse(process.stdout)["trend"]
+    assert [found["series"][0]["all"][key] for key in ("tests", "unfinished", "rpm")] == [4, 2, 800]
+    assert "3 left out" in found["notes"][0]
 
 
 def test_bad_evenings_are_named_with_their_hours_figures_and_cause(lab):
@@ -120,12 +272,16 @@ def test_labels_targets_and_directions_never_share_a_median(lab):
     assert len(found) == 5 and "three days or more" in found[0]["summary"]
 
 
-def test_a_label_for_each_test_does_not_break_up_the_trend(lab):
-    save(lab, [result_at(hour, 500, label=f"try {hour}") for hour in range(20)])
+def test_a_label_for_each_test_makes_one_table_and_no_pattern(lab):
+    results = noisy(4, lambda day, hour: hour >= 19)
+    save(lab, [*(result | {"label": f"try {i}"} for i, result in enumerate(results)),
+               result_at(0, 100, label="home"), result_at(1, 100, label="home"), result_at(2, 300)])
 
     found = trend(lab)
 
-    assert len(found["series"]) == 1 and "labels" in found["notes"][0]
+    assert [(each["label"], each["all"]["tests"], each["dips"]) for each in found["series"]] == [
+        (None, 1, []), ("home", 2, []), (None, 96, [])]
+    assert "96 labels" in found["notes"][0] and "label of its own" in found["series"][2]["summary"]
 
 
 def test_a_test_that_failed_is_counted_and_its_figures_are_not(lab):

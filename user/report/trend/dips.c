@@ -3,23 +3,28 @@
 #include <math.h>
 #include <string.h>
 
-#include "base/text.h"
-#include "base/units.h"
+#include "report/trend/summary.h"
 
-#define LONGEST_HOURS 12
+#define LONGEST_HOURS (HOURS_A_DAY - 1)
+#define LONGEST_LOW_HOURS 12
+#define MOST_FAILING_SPANS 4
 #define LEAST_DAYS 3
-/* The best of 288 spans is taken, so chance alone reaches about three deviations. */
+/* The best of hundreds of spans is taken, so chance alone reaches about three deviations. */
 #define LEAST_DEVIATIONS 4.0
 #define MOST_SHARE 0.8 /* of the figure at other hours */
 #define DAY_FORMAT "%F"
 
-static const struct figure {
-    const char *key, *name;
-} figures[] = {{"rpm", "RPM"}, {"down_bps", "download"}, {"up_bps", "upload"}};
+static const char *const figures[] = {"rpm", "down_bps", "up_bps"};
 
 /* It may pass midnight. */
 struct span {
     int from, hours;
+};
+
+struct dip {
+    const char *key;
+    struct span span;
+    int days, low_days;
 };
 
 /* Of the ranks in each span: their sum about the middle, and the variance that chance gives it. */
@@ -41,31 +46,41 @@ static int hour_of(const json_t *row)
     return (int)(count_at(row, "hour") % HOURS_A_DAY);
 }
 
+static bool is_failures(const char *key)
+{
+    return strcmp(key, ROWS_FINISHED) == 0;
+}
+
+static double level_of(const struct rows *rows, const char *key)
+{
+    return is_failures(key) ? rows_finished_ratio(rows) : rows_percentile(rows, key, 50);
+}
+
 /* Tests are ranked within their day (van Elteren), so a bad week cannot pass for a bad hour. */
 static void tally_day(const struct rows *day, const char *key,
                       struct tally tallies[LONGEST_HOURS][HOURS_A_DAY])
 {
-    double ranks[HOURS_A_DAY] = {0}, medians[HOURS_A_DAY], count = 0, squares = 0;
+    double ranks[HOURS_A_DAY] = {0}, levels[HOURS_A_DAY], count = 0, squares = 0;
     struct rows hours[HOURS_A_DAY] = {0};
     /* An hour counts once, since tests that follow one another are not independent. */
     for (size_t i = 0; i < day->len; i++)
         (void)VEC_PUSH(&hours[hour_of(day->items[i])], day->items[i]);
     for (int hour = 0; hour < HOURS_A_DAY; hour++) {
-        medians[hour] = rows_percentile(&hours[hour], key, 50);
-        count += !isnan(medians[hour]);
+        levels[hour] = level_of(&hours[hour], key);
+        count += !isnan(levels[hour]);
         VEC_FREE(&hours[hour]);
     }
     for (int hour = 0; hour < HOURS_A_DAY; hour++) {
         for (int other = 0; other < HOURS_A_DAY; other++)
             ranks[hour] +=
-                ((medians[hour] > medians[other]) - (medians[hour] < medians[other])) / (count + 1);
+                ((levels[hour] > levels[other]) - (levels[hour] < levels[other])) / (count + 1);
         squares += ranks[hour] * ranks[hour];
     }
     for (int from = 0; count > 1 && from < HOURS_A_DAY; from++) {
         double sum = 0, inside = 0;
         for (int more = 0; more < LONGEST_HOURS; more++) {
             sum += ranks[(from + more) % HOURS_A_DAY];
-            inside += !isnan(medians[(from + more) % HOURS_A_DAY]);
+            inside += !isnan(levels[(from + more) % HOURS_A_DAY]);
             tallies[more][from].sum += sum;
             tallies[more][from].variance +=
                 inside * (count - inside) / (count * (count - 1)) * squares;
@@ -73,21 +88,33 @@ static void tally_day(const struct rows *day, const char *key,
     }
 }
 
+/* Few hours make few spans, and chance then reaches less far: Chernoff's bound, at 1 in 100. */
+static double least_deviations(const struct rows *rows)
+{
+    uint32_t tested = 0;
+    for (size_t i = 0; i < rows->len; i++)
+        tested |= 1U << hour_of(rows->items[i]);
+    int hours = __builtin_popcount(tested);
+    return hours < 2 ? LEAST_DEVIATIONS
+                     : fmin(LEAST_DEVIATIONS, sqrt(2 * log(100.0 * hours * (hours - 1))));
+}
+
 /* The span that ranks lowest, and of equals the shortest. No hours if chance could explain it. */
 static struct span lowest_span(const struct rows *rows, const char *key)
 {
     struct tally tallies[LONGEST_HOURS][HOURS_A_DAY] = {0};
     struct span lowest = {0};
-    double most = LEAST_DEVIATIONS;
+    double most = is_failures(key) ? least_deviations(rows) : LEAST_DEVIATIONS;
     for (size_t at = 0; at < rows->len;) {
         struct rows day = rows_alike(rows, at, DAY_FORMAT);
         tally_day(&day, key, tallies);
         at += day.len;
     }
-    for (int more = 0; more < LONGEST_HOURS; more++) {
+    for (int more = 0; more < (is_failures(key) ? LONGEST_HOURS : LONGEST_LOW_HOURS); more++) {
         for (int from = 0; from < HOURS_A_DAY; from++) {
             double deviations = -tallies[more][from].sum / sqrt(tallies[more][from].variance);
-            if (deviations > most + 1e-9) {
+            /* A span that holds every tested hour has no variance, and a sum of rounding errors. */
+            if (isfinite(deviations) && deviations > most + 1e-9) {
                 most = deviations;
                 lowest = (struct span){from, more + 1};
             }
@@ -112,12 +139,11 @@ static void sides_free(struct sides *sides)
     VEC_FREE(&sides->outside);
 }
 
-/* The median inside the span over that outside. NaN if a side has no figure. */
+/* The level inside the span over that outside. NaN if a side has no figure. */
 static double share_of(const struct rows *rows, struct span span, const char *key)
 {
     struct sides sides = sides_of(rows, span);
-    double share =
-        rows_percentile(&sides.inside, key, 50) / rows_percentile(&sides.outside, key, 50);
+    double share = level_of(&sides.inside, key) / level_of(&sides.outside, key);
     sides_free(&sides);
     return share;
 }
@@ -126,13 +152,13 @@ static double share_of(const struct rows *rows, struct span span, const char *ke
 static struct span trimmed(const struct rows *rows, struct span span, const char *key)
 {
     struct sides sides = sides_of(rows, span);
-    double usual = rows_percentile(&sides.outside, key, 50);
+    double usual = level_of(&sides.outside, key);
     sides_free(&sides);
     for (int last = 0; last < 2; last++) {
         while (span.hours) {
             sides = sides_of(rows,
                              (struct span){(span.from + last * (span.hours - 1)) % HOURS_A_DAY, 1});
-            bool low = rows_percentile(&sides.inside, key, 50) <= MOST_SHARE * usual;
+            bool low = level_of(&sides.inside, key) <= MOST_SHARE * usual;
             sides_free(&sides);
             if (low)
                 break;
@@ -142,69 +168,67 @@ static struct span trimmed(const struct rows *rows, struct span span, const char
     return span;
 }
 
-/* JSON's null if there is none. */
-static json_t *dip_of(const struct rows *rows, const char *key)
+/* No hours if it is not low on most days. */
+static struct dip dip_in(const struct rows *rows, const char *key)
 {
-    struct span span = trimmed(rows, lowest_span(rows, key), key);
-    int days = 0, low_days = 0;
-    for (size_t at = 0; span.hours && at < rows->len;) {
+    struct dip dip = {.key = key, .span = trimmed(rows, lowest_span(rows, key), key)};
+    for (size_t at = 0; dip.span.hours && at < rows->len;) {
         struct rows day = rows_alike(rows, at, DAY_FORMAT);
-        double share = share_of(&day, span, key);
-        days += !isnan(share);
-        low_days += share <= MOST_SHARE;
+        double share = share_of(&day, dip.span, key);
+        dip.days += !isnan(share);
+        dip.low_days += share <= MOST_SHARE;
         at += day.len;
     }
-    if (low_days < LEAST_DAYS || 2 * low_days <= days || share_of(rows, span, key) > MOST_SHARE)
-        return json_null();
-    struct sides sides = sides_of(rows, span);
-    json_t *dip = json_pack("{s:s, s:i, s:i, s:i, s:i, s:o, s:o}", "figure", key, "from_hour",
-                            span.from, "to_hour", (span.from + span.hours - 1) % HOURS_A_DAY + 1,
-                            "days", days, "low_days", low_days, "inside",
-                            rows_sum_up(&sides.inside), "outside", rows_sum_up(&sides.outside));
-    sides_free(&sides);
+    if (dip.low_days < LEAST_DAYS || 2 * dip.low_days <= dip.days ||
+        share_of(rows, dip.span, key) > MOST_SHARE)
+        dip.span.hours = 0;
     return dip;
 }
 
-static struct unit_text median_at(const json_t *dip, const char *side, const char *key)
+static json_t *with_dip(json_t *dips, const struct rows *rows, struct dip dip)
 {
-    double value = number_at(value_at(dip, side), key);
-    struct unit_text text = units_rate(value);
-    if (strcmp(key, "rpm") == 0)
-        snprintf(text.text, sizeof(text.text), "%.0f", value);
-    return text;
+    struct sides sides = sides_of(rows, dip.span);
+    dips = value_append(dips, json_pack("{s:s, s:i, s:i, s:i, s:i, s:o, s:o}", "figure", dip.key,
+                                        "from_hour", dip.span.from, "to_hour",
+                                        (dip.span.from + dip.span.hours - 1) % HOURS_A_DAY + 1,
+                                        "days", dip.days, "low_days", dip.low_days, "inside",
+                                        rows_sum_up(&sides.inside), "outside",
+                                        rows_sum_up(&sides.outside)));
+    sides_free(&sides);
+    return dips;
 }
 
-static void describe(char *text, size_t size, const json_t *dip, const struct figure *figure)
+/* A line may be down both morning and evening, so the hours that are left are searched again. */
+static json_t *failing_hours(const struct rows *rows)
 {
-    text_append(text, size,
-                "%sThe %s is low from %02u:00 to %02u:00, on %u of %u days: %s, against %s at "
-                "other hours.",
-                *text ? " " : "", figure->name, count_at(dip, "from_hour"),
-                count_at(dip, "to_hour"), count_at(dip, "low_days"), count_at(dip, "days"),
-                median_at(dip, "inside", figure->key).text,
-                median_at(dip, "outside", figure->key).text);
+    json_t *dips = json_array();
+    struct sides left = sides_of(rows, (struct span){0});
+    for (int i = 0; i < MOST_FAILING_SPANS; i++) {
+        struct dip dip = dip_in(&left.outside, ROWS_FINISHED);
+        if (!dip.span.hours)
+            break;
+        dips = with_dip(dips, rows, dip);
+        struct sides next = sides_of(&left.outside, dip.span);
+        sides_free(&left);
+        left = next;
+    }
+    sides_free(&left);
+    return dips;
 }
 
-/* The hours say when, and not whose doing it is. */
-static json_t *caution_for(const json_t *dip)
+/* Whether the span was tested only with settings, or a server, that no other hour was. */
+static bool is_confounded(const struct rows *rows, struct dip dip)
 {
-    const json_t *inside = value_at(dip, "inside"), *condition,
-                 *cause = json_array_get(value_at(inside, "causes"), 0);
-    char text[512] = "";
-    if (!dip)
-        return json_null();
-    if (cause)
-        text_append(text, sizeof(text), "The cause named most then is %.40s (%u of %u tests). ",
-                    text_at(cause, "cause"), count_at(cause, "tests"), count_at(inside, "tests"));
-    text_append(text, sizeof(text),
-                "Other traffic on your own link, or a server that is busy then, would give the "
-                "same hours");
-    FOR_EACH_ITEM (condition, value_at(inside, "conditions"))
-        if (strcmp(text_at(condition, "code"), "link_busy") == 0)
-            text_append(text, sizeof(text), "; %u of these tests found the link busy beforehand",
-                        count_at(condition, "tests"));
-    text_append(text, sizeof(text), ".");
-    return value_text(text);
+    struct sides sides = sides_of(rows, dip.span);
+    bool shared = false;
+    for (size_t i = 0; !shared && i < sides.inside.len; i++) {
+        const json_t *row = sides.inside.items[i], *setup = value_at(row, "setup");
+        for (size_t j = 0; !shared && value_at(row, dip.key) && j < sides.outside.len; j++)
+            shared = json_object_get(sides.outside.items[j], "setup") == setup &&
+                     value_at(sides.outside.items[j], dip.key);
+    }
+    sides_free(&sides);
+    return !shared;
 }
 
 static int days_with_two_hours(const struct rows *rows)
@@ -212,30 +236,28 @@ static int days_with_two_hours(const struct rows *rows)
     int days = 0;
     for (size_t at = 0; at < rows->len;) {
         struct rows day = rows_alike(rows, at, DAY_FORMAT);
-        days += hour_of(day.items[0]) != hour_of(day.items[day.len - 1]);
+        uint32_t hours = 0;
+        for (size_t i = 0; i < day.len; i++)
+            if (!value_at(day.items[i], "left_out") && !value_at(day.items[i], "error"))
+                hours |= 1U << hour_of(day.items[i]);
+        days += __builtin_popcount(hours) > 1;
         at += day.len;
     }
     return days;
 }
 
-json_t *dips_enter(json_t *series, const struct rows *rows)
+json_t *dips_enter(json_t *series, const struct rows *rows, bool comparable)
 {
-    json_t *dips = json_array();
-    char text[1024] = "";
+    if (!comparable)
+        return summary_enter(value_with(series, "dips", json_array()), NO_DIP_MIXED_LABELS);
+    json_t *dips = failing_hours(rows);
+    enum no_dip why = days_with_two_hours(rows) < LEAST_DAYS ? NO_DIP_TOO_FEW : NO_DIP_SEEN;
     for (size_t i = 0; i < ARRAY_LEN(figures); i++) {
-        json_t *dip = dip_of(rows, figures[i].key);
-        if (json_is_object(dip))
-            describe(text, sizeof(text), dip, &figures[i]);
-        if (!json_is_null(dip))
-            dips = value_append(dips, dip);
+        struct dip dip = dip_in(rows, figures[i]);
+        if (dip.span.hours && is_confounded(rows, dip))
+            why = NO_DIP_CONFOUNDED;
+        else if (dip.span.hours)
+            dips = with_dip(dips, rows, dip);
     }
-    if (!*text)
-        TEXT_COPY(text, days_with_two_hours(rows) < LEAST_DAYS
-                            ? "To tell a bad time of day from chance takes tests at several hours "
-                              "of three days or more."
-                            : "These tests show no time of day that is clearly worse, day after "
-                              "day.");
-    series = value_with(series, "summary", value_text(text));
-    series = value_with(series, "caution", caution_for(json_array_get(dips, 0)));
-    return value_with(series, "dips", dips);
+    return summary_enter(value_with(series, "dips", dips), why);
 }

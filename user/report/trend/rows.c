@@ -6,6 +6,7 @@
 #include "base/stats.h"
 #include "report/document.h"
 #include "report/trend/calendar.h"
+#include "report/validity/conditions.h"
 
 const char *const row_figures[] = {"rpm",           "down_bps", "up_bps", "down_loss_ratio",
                                    "up_loss_ratio", "idle_ms",  NULL};
@@ -21,17 +22,35 @@ static json_t *target_of(const json_t *result)
                : value_text(text_at(result, "target"));
 }
 
+json_t *row_names(json_t *set)
+{
+    const char *name;
+    json_t *list = set ? json_array() : NULL, *value;
+    json_object_foreach (set, name, value)
+        list = value_append(list, value_text(name));
+    json_decref(set);
+    return list;
+}
+
+/* Each once, though it may hold for several phases. */
+static json_t *codes_of(const json_t *result)
+{
+    const json_t *condition;
+    json_t *codes = json_object();
+    FOR_EACH_ITEM (condition, value_at(result, "conditions"))
+        codes = value_with(codes, text_at(condition, "code"), json_true());
+    return row_names(codes);
+}
+
 json_t *row_make(const char *file, const json_t *result, const char *direction)
 {
-    const json_t *whole = value_at(result, "error") ? NULL : result,
-                 *phase = document_phase(whole, direction), *condition;
+    const char *left_out = invalidating_condition(result);
+    const json_t *whole = value_at(result, "error") || *left_out ? NULL : result,
+                 *phase = document_phase(whole, direction);
     double unix_s = number_at(result, "started_unix_s");
     struct tm local = {0};
     calendar_split(unix_s, &local);
     long offset_min = labs(local.tm_gmtoff) / 60;
-    json_t *conditions = json_array();
-    FOR_EACH_ITEM (condition, value_at(result, "conditions"))
-        conditions = value_append(conditions, value_text(text_at(condition, "code")));
     json_t *row =
         json_pack("{s:o, s:o, s:i, s:o, s:o, s:s, s:o, s:o, s:o, s:o, s:o, s:o}", "time",
                   json_sprintf("%s%c%02ld:%02ld", calendar_format(unix_s, "%FT%T").text,
@@ -41,8 +60,9 @@ json_t *row_make(const char *file, const json_t *result, const char *direction)
                   direction, "status", value_text(text_at(result, "status")), "error",
                   value_text(text_at(result, "error.kind")), "cause",
                   value_text(text_at(phase, "verdict.cause")), "confidence",
-                  value_text(text_at(phase, "confidence.responsiveness")), "conditions", conditions,
-                  "file", value_text(file));
+                  value_text(text_at(phase, "confidence.responsiveness")), "conditions",
+                  codes_of(result), "file", value_text(file));
+    row = value_with(row, "left_out", value_text(left_out));
     for (size_t i = 0; row_figures[i]; i++)
         row = value_with(row, row_figures[i],
                          value_plain(i < ARRAY_LEN(sources) ? number_at(phase, sources[i])
@@ -61,6 +81,18 @@ double rows_percentile(const struct rows *rows, const char *key, double percent)
     double value = whole ? stats_percentile(values.items, values.len, percent) : NAN;
     VEC_FREE(&values);
     return value;
+}
+
+double rows_finished_ratio(const struct rows *rows)
+{
+    double counted = 0, finished = 0;
+    for (size_t i = 0; i < rows->len; i++) {
+        if (value_at(rows->items[i], "left_out"))
+            continue;
+        counted++;
+        finished += !value_at(rows->items[i], "error");
+    }
+    return counted ? finished / counted : NAN;
 }
 
 static json_t *with_one_more(json_t *counts, const char *name)
@@ -91,11 +123,18 @@ static json_t *ranked(json_t *counts, const char *what)
 
 json_t *rows_sum_up(const struct rows *rows)
 {
-    json_t *causes = json_object(), *conditions = json_object();
-    json_int_t unfinished = 0;
+    json_t *causes = json_object(), *conditions = json_object(), *errors = json_object(),
+           *reasons = json_object();
+    json_int_t unfinished = 0, left_out = 0;
     for (size_t i = 0; i < rows->len; i++) {
         const json_t *row = rows->items[i], *code;
-        unfinished += value_at(row, "error") != NULL;
+        if (value_at(row, "left_out")) {
+            left_out++;
+            reasons = with_one_more(reasons, text_at(row, "left_out"));
+        } else if (value_at(row, "error")) {
+            unfinished++;
+            errors = with_one_more(errors, text_at(row, "error"));
+        }
         causes = with_one_more(causes, text_at(row, "cause"));
         FOR_EACH_ITEM (code, value_at(row, "conditions"))
             conditions = with_one_more(conditions, text_at(code, ""));
@@ -105,6 +144,10 @@ json_t *rows_sum_up(const struct rows *rows)
                             "conditions", ranked(conditions, "code"), "rpm_p10",
                             value_real(rows_percentile(rows, "rpm", 10)), "rpm_p90",
                             value_real(rows_percentile(rows, "rpm", 90)));
+    sum = value_with(sum, ROWS_FINISHED, value_real(rows_finished_ratio(rows)));
+    sum = value_with(sum, "errors", ranked(errors, "kind"));
+    sum = value_with(sum, "left_out", json_integer(left_out));
+    sum = value_with(sum, "left_out_for", ranked(reasons, "code"));
     for (const char *const *key = row_figures; *key; key++)
         sum = value_with(sum, *key, value_real(rows_percentile(rows, *key, 50)));
     return sum;

@@ -6,6 +6,8 @@
 #include "base/vec.h"
 
 #define HOURS_A_DAY 24
+/* The key of rows_finished_ratio in a sum. Its dips are the hours at which tests fail. */
+#define ROWS_FINISHED "finished_ratio"
 
 /* The keys of a row's figures. NULL-terminated. */
 extern const char *const row_figures[];
@@ -16,11 +18,17 @@ struct rows {
     size_t len, cap;
 };
 
-/* A test that did not finish gets a row with no figures. NULL without memory. */
+/* Takes over an object, and lists its keys. NULL without memory. */
+json_t *row_names(json_t *set);
+
+/* A test that did not finish, or is `left_out`, gets a row with no figures. NULL without memory. */
 json_t *row_make(const char *file, const json_t *result, const char *direction);
 
 /* Of the rows that have that figure. NaN if none has. */
 double rows_percentile(const struct rows *rows, const char *key, double percent);
+
+/* Of the tests that are not left out. NaN if all are. */
+double rows_finished_ratio(const struct rows *rows);
 
 /* Counts, medians and causes. NULL without memory. */
 json_t *rows_sum_up(const struct rows *rows);

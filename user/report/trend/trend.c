@@ -8,10 +8,11 @@
 #include "report/kind.h"
 #include "report/trend/calendar.h"
 #include "report/trend/dips.h"
+#include "report/trend/fingerprint.h"
 #include "rpm/protocol.h"
 
-/* More labels than this are remarks on single tests, and not names of things to compare. */
-#define MOST_LABELS 12
+/* Past this many, labels that are each in one file share a table, though never a pattern. */
+#define MOST_SINGLE_LABELS 12
 #define MOST_PERIODS 31
 
 const char *const trend_unread[] = {"probes", "sockets", "flow", "intervals", "hops", NULL};
@@ -25,7 +26,7 @@ json_t *trend_start(void)
 static json_t *setup_of(json_t *gathered, const json_t *result)
 {
     static const char *const others[] = {"path.http", "path.proxy", "path.interface",
-                                         "path.ip_version"};
+                                         "path.ip_version", "path.host"};
     json_t *setups = json_object_get(gathered, "setups"),
            *setup = json_deep_copy(value_at(result, "parameters"));
     for (size_t i = 0; i < ARRAY_LEN(others); i++)
@@ -51,6 +52,7 @@ static int add_result(json_t *gathered, const char *file, const json_t *result, 
             continue;
         json_t *row = value_with(row_make(file, result, direction_names[d]), "setup",
                                  setup_of(gathered, result));
+        row = value_with(row, "fingerprint", json_integer(fingerprint_of(result)));
         if (json_array_append_new(json_object_get(gathered, "rows"), row))
             return error_no_memory(err);
     }
@@ -66,9 +68,7 @@ int trend_add(json_t *gathered, const char *file, const json_t *document, struct
         return error_set(err, ERROR_FILE, "it is %s, and a trend takes results of `run`",
                          kind_name(kind));
     json_t *results =
-        kind == KIND_RESULT
-            ? json_pack("[O]", document)
-            : json_incref(json_object_get(document, kind == KIND_REPEATED ? "runs" : "results"));
+        kind == KIND_RESULT ? json_pack("[O]", document) : json_incref(kind_results(document));
     int status = results ? 0 : error_no_memory(err);
     FOR_EACH_ITEM (result, results)
         if (!calendar_split(number_at(result, "started_unix_s"), &local))
@@ -92,20 +92,38 @@ size_t trend_size(const json_t *gathered)
     return json_array_size(value_at(gathered, "rows"));
 }
 
-static int compare_series(const json_t *a, const json_t *b, bool by_label)
+static bool is_pooled(const json_t *row)
+{
+    return value_at(row, "pooled");
+}
+
+static const char *series_label(const json_t *row)
+{
+    return is_pooled(row) ? "" : text_at(row, "label");
+}
+
+static int compare_series(const json_t *a, const json_t *b)
 {
     return strcmp(text_at(a, "target"), text_at(b, "target"))
-               ?: (by_label ? strcmp(text_at(a, "label"), text_at(b, "label")) : 0)
+               ?: is_pooled(a) - is_pooled(b)
+               ?: strcmp(series_label(a), series_label(b))
                ?: strcmp(text_at(a, "direction"), text_at(b, "direction"));
 }
 
-static int compare_rows(const void *left, const void *right, void *by_label)
+static int compare_numbers(const json_t *a, const json_t *b, const char *key)
+{
+    double more = number_at(a, key) - number_at(b, key);
+    return (more > 0) - (more < 0);
+}
+
+/* Rows that compare equal are copies. */
+static int compare_rows(const void *left, const void *right)
 {
     const json_t *a = *(const json_t *const *)left, *b = *(const json_t *const *)right;
-    double later_s = number_at(a, "started_unix_s") - number_at(b, "started_unix_s");
-    return compare_series(a, b, *(bool *)by_label)
-               ?: (later_s > 0) - (later_s < 0)
-               ?: strcmp(text_at(a, "label"), text_at(b, "label"));
+    return compare_series(a, b)
+               ?: compare_numbers(a, b, "started_unix_s")
+               ?: strcmp(text_at(a, "label"), text_at(b, "label"))
+               ?: compare_numbers(a, b, "fingerprint");
 }
 
 static json_t *by_hour(const struct rows *rows)
@@ -153,14 +171,14 @@ static json_t *with_periods(json_t *series, const struct rows *rows)
                       list);
 }
 
-/* The settings in which the tests that finished differ. One that a release lacks counts as null. */
+/* The settings in which the tests that count differ. One that a release lacks counts as null. */
 static json_t *differences(const struct rows *rows)
 {
-    json_t *names = json_object(), *list = json_array(), *value;
+    json_t *names = json_object(), *value;
     const json_t *first = NULL;
     const char *key;
     for (size_t i = 0; i < rows->len; i++) {
-        if (value_at(rows->items[i], "error"))
+        if (value_at(rows->items[i], "error") || value_at(rows->items[i], "left_out"))
             continue;
         first = first ?: value_at(rows->items[i], "setup");
         const json_t *pair[2] = {first, value_at(rows->items[i], "setup")};
@@ -170,51 +188,64 @@ static json_t *differences(const struct rows *rows)
                     number_at(value, "") != number_at(json_object_get(pair[!side], key), ""))
                     names = value_with(names, key, json_true());
     }
-    json_object_foreach (names, key, value)
-        list = value_append(list, value_text(key));
-    json_decref(names);
-    return list;
+    return row_names(names);
 }
 
-static json_t *series_of(const struct rows *rows, bool by_label)
+static json_t *series_of(const struct rows *rows)
 {
+    static const char *const scratch[] = {"setup", "fingerprint", "pooled"};
     const json_t *first = rows->items[0];
-    json_t *series = json_pack("{s:o, s:O?, s:s, s:o, s:o, s:o}", "label",
-                               value_text(by_label ? text_at(first, "label") : ""), "target",
-                               value_at(first, "target"), "direction", text_at(first, "direction"),
-                               "differences", differences(rows), "all", rows_sum_up(rows),
-                               "by_hour", by_hour(rows));
+    json_t *series = json_pack(
+        "{s:o, s:O?, s:s, s:o, s:o, s:o}", "label", value_text(series_label(first)), "target",
+        value_at(first, "target"), "direction", text_at(first, "direction"), "differences",
+        differences(rows), "all", rows_sum_up(rows), "by_hour", by_hour(rows));
+    series = dips_enter(with_periods(series, rows), rows, !is_pooled(first));
     json_t *list = json_array();
     for (size_t i = 0; i < rows->len; i++) {
         json_t *row = (json_t *)rows->items[i];
-        json_object_del(row, "setup");
+        for (size_t key = 0; key < ARRAY_LEN(scratch); key++)
+            json_object_del(row, scratch[key]);
         list = value_append(list, json_incref(row));
     }
-    return value_with(dips_enter(with_periods(series, rows), rows), "rows", list);
-}
-
-static size_t count_labels(const json_t *all)
-{
-    const json_t *row;
-    json_t *labels = json_object();
-    FOR_EACH_ITEM (row, all)
-        json_object_set_new(labels, text_at(row, "label"), json_true());
-    size_t count = json_object_size(labels);
-    json_decref(labels);
-    return count;
+    return value_with(series, "rows", list);
 }
 
 /* Sorts them by series and time, and drops copies. Returns how many of those there were. */
-static size_t put_in_order(struct rows *rows, bool by_label)
+static size_t put_in_order(struct rows *rows)
 {
     size_t count = rows->len;
     if (count)
-        qsort_r(rows->items, count, sizeof(const json_t *), compare_rows, &by_label);
+        qsort(rows->items, count, sizeof(const json_t *), compare_rows);
     rows->len = 0;
     for (size_t i = 0; i < count; i++)
-        if (!i || compare_rows(&rows->items[rows->len - 1], &rows->items[i], &by_label))
+        if (!i || compare_rows(&rows->items[rows->len - 1], &rows->items[i]))
             rows->items[rows->len++] = rows->items[i];
     return count - rows->len;
+}
+
+/* A label for each test would make a series of each. Returns how many labels are pooled. */
+static size_t pool_single_labels(struct rows *rows)
+{
+    json_t *files = json_object(); /* a label's one file, or null if it has several */
+    size_t singles = 0;
+    for (size_t i = 0; i < rows->len; i++) {
+        const char *label = text_at(rows->items[i], "label");
+        json_t *file = json_object_get(rows->items[i], "file"),
+               *seen = json_object_get(files, label);
+        if (*label && !seen)
+            singles += json_object_set(files, label, file) == 0;
+        else if (json_is_string(seen) && !json_equal(seen, file))
+            singles -= json_object_set(files, label, json_null()) == 0;
+    }
+    if (singles <= MOST_SINGLE_LABELS)
+        singles = 0;
+    for (size_t i = 0; singles && i < rows->len; i++)
+        if (json_is_string(json_object_get(files, text_at(rows->items[i], "label"))))
+            json_object_set((json_t *)rows->items[i], "pooled", json_true());
+    json_decref(files);
+    if (singles)
+        put_in_order(rows);
+    return singles;
 }
 
 json_t *trend_finish(json_t *gathered)
@@ -222,23 +253,24 @@ json_t *trend_finish(json_t *gathered)
     const json_t *all = value_at(gathered, "rows"), *row;
     json_t *list = json_array(), *notes = json_array();
     struct rows rows = {0};
-    bool by_label = count_labels(all) <= MOST_LABELS, whole = true;
+    bool whole = true;
     FOR_EACH_ITEM (row, all)
         whole &= VEC_PUSH(&rows, row);
-    size_t copies = put_in_order(&rows, by_label);
+    size_t copies = put_in_order(&rows), pooled = pool_single_labels(&rows);
     for (size_t at = 0, to = 0; at < rows.len; at = to) {
-        while (to < rows.len && compare_series(rows.items[at], rows.items[to], by_label) == 0)
+        while (to < rows.len && compare_series(rows.items[at], rows.items[to]) == 0)
             to++;
-        list = value_append(list, series_of(&(struct rows){rows.items + at, to - at, 0}, by_label));
+        list = value_append(list, series_of(&(struct rows){rows.items + at, to - at, 0}));
     }
     if (copies)
         notes = value_append(
             notes,
             json_sprintf("A test that is in several files counts once (%zu left out).", copies));
-    if (!by_label)
-        notes = value_append(notes, json_sprintf("There are more than %d labels, so tests with "
-                                                 "different ones count together.",
-                                                 MOST_LABELS));
+    if (pooled)
+        notes = value_append(
+            notes, json_sprintf("%zu labels are each in one file only, so their tests are listed "
+                                "together.",
+                                pooled));
     json_t *document = json_pack("{s:i, s:s, s:{s:o, s:o, s:O}}", "schema", DOCUMENT_SCHEMA,
                                  "nqtrace", NQTRACE_VERSION, "trend", "series", list, "notes",
                                  notes, "skipped", json_object_get(gathered, "skipped"));

@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "report/document.h"
+#include "report/trend/rows.h"
 #include "report/views/text/parts.h"
 
 #define ROW_FORMAT "%-16.16s%6s%6s%6s%7s%7s%6s%6s  %.18s"
@@ -30,7 +31,9 @@ static void print_row(struct page *page, enum ink ink, const char *name, const j
 {
     bool single = !value_at(row, "tests");
     const char *cause = text_at(single ? row : json_array_get(value_at(row, "causes"), 0), "cause");
-    double unfinished = single ? value_at(row, "error") != NULL : number_at(row, "unfinished");
+    bool left_out = single ? value_at(row, "left_out") != NULL
+                           : number_at(row, "left_out") == number_at(row, "tests");
+    double unfinished = single ? value_at(row, "error") && !left_out : number_at(row, "unfinished");
     page_put(page, ink, ROW_FORMAT, name, page_number(single ? 1 : number_at(row, "tests"), 0).text,
              unfinished > 0 ? page_number(unfinished, 0).text : "",
              page_number(number_at(row, "rpm"), 0).text, scaled(row, "down_bps", 1e-6).text,
@@ -38,19 +41,21 @@ static void print_row(struct page *page, enum ink ink, const char *name, const j
              scaled(row, "up_loss_ratio", 100).text,
              strcmp(cause, "local_ingress_qdisc") == 0 ? "ingress_qdisc"
              : *cause                                  ? cause
+             : left_out                                ? "(left out)"
                                                        : "-");
     page_end_line(page);
 }
 
-static bool is_in_a_dip(const json_t *series, uint32_t hour)
+/* The word that follows an hour in a dip, or "". */
+static const char *mark_of(const json_t *series, uint32_t hour)
 {
     const json_t *dip;
     FOR_EACH_ITEM (dip, value_at(series, "dips")) {
         uint32_t from = count_at(dip, "from_hour"), to = count_at(dip, "to_hour");
         if (from < to ? hour >= from && hour < to : hour >= from || hour < to)
-            return true;
+            return strcmp(text_at(dip, "figure"), ROWS_FINISHED) == 0 ? " fails" : " low";
     }
-    return false;
+    return "";
 }
 
 /* "+01:00", or all that the rows have. */
@@ -108,9 +113,9 @@ static void print_series(struct page *page, const json_t *series, bool verbose)
     print_row(page, INK_BOLD, "all", value_at(series, "all"));
     print_titles(page, "By hour of day");
     FOR_EACH_ITEM (row, value_at(series, "by_hour")) {
-        bool low = is_in_a_dip(series, count_at(row, "hour"));
-        snprintf(name, sizeof(name), "%02u:00%s", count_at(row, "hour"), low ? " low" : "");
-        print_row(page, low ? INK_YELLOW : INK_PLAIN, name, row);
+        const char *mark = mark_of(series, count_at(row, "hour"));
+        snprintf(name, sizeof(name), "%02u:00%s", count_at(row, "hour"), mark);
+        print_row(page, *mark ? INK_YELLOW : INK_PLAIN, name, row);
     }
     print_remarks(page, series);
 }

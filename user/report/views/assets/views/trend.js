@@ -37,6 +37,7 @@ function testsChart(calendar, rows, {title, keys, colours, format}) {
             const row = nearest(rows, each => each.atMs - atMs);
             return [el("b", wallClock(row)), row.label && tipLine("label", row.label),
                     keys.map((key, i) => tipLine(keys.length > 1 ? colours[i] : title, format(row[key]))),
+                    row.left_out ? tipLine("left out", row.left_out) :
                     row.error ? tipLine("did not finish", row.error) : tipLine("cause", row.cause ?? "no verdict")];
         },
     });
