@@ -12,6 +12,9 @@ pytestmark = pytest.mark.sanitize
 # POSIX has the sign the other way round.
 ZONE, EAST = {"TZ": "XXX-5:30"}, timezone(timedelta(hours=5.5))
 TIMES = {"tcp_handshake_443": "tcp_ms", "tls_handshake": "tls_ms", "h2_req_resp": "http_ms"}
+# Whole numbers in macOS's own output. The RPM was one until it gained decimals, and its readers
+# still declare it so.
+WHOLE = re.compile(r"il_t|lud_|.*(responsiveness|throughput|flows|transferred)")
 
 
 def expected(result):
@@ -61,6 +64,9 @@ def test_the_view_agrees_with_the_runs_own_json_key_by_key(lab, direction):
         if key.endswith(("_date", "_start", "_end")):
             when = datetime.strptime(value, "%Y-%m-%d %H:%M:%S.%f").replace(tzinfo=EAST)
             assert len(value) == 23 and when.timestamp() == pytest.approx(wanted[key], abs=1e-3)
+        elif WHOLE.match(key):
+            assert {type(each) for each in (value if isinstance(value, list) else [value])} == {int}
+            assert value == pytest.approx(wanted[key], abs=0.5, rel=0), key
         else:
             assert value == pytest.approx(wanted[key], abs=1e-6, rel=0), key
     assert re.search(r'^  "ul_throughput" : \d+,$', process.stdout, re.M)
@@ -92,7 +98,7 @@ def test_a_result_of_the_first_release_has_the_view_too(lab):
                                       saved.FIXTURE).stdout)
 
     assert [view["dl_responsiveness"], view["ul_responsiveness"]] == [
-        phase["rpm"] for phase in saved.fixture()["phases"]]
+        round(phase["rpm"]) for phase in saved.fixture()["phases"]]
     assert saved.fixture()["path"]["address"].startswith(view["test_endpoint"])
     assert not view["test_endpoint"].endswith(":4043")
 

@@ -9,6 +9,8 @@
 #include "report/trend/calendar.h"
 #include "rpm/protocol.h"
 
+/* What a Mac has printed as a whole number is one here: its readers refuse a decimal there. */
+
 #define DRAFT_VERSION 8
 
 static const char *const prefixes[DIRECTIONS] = {[DIRECTION_DOWN] = "dl_", [DIRECTION_UP] = "ul_"};
@@ -32,13 +34,13 @@ static json_t *date(const json_t *result, double after_s)
     return *second.text ? json_sprintf("%s.%03.0f", second.text, fmod(ms, 1e3)) : json_null();
 }
 
-static json_t *measured(const json_t *samples)
+static json_t *measured(const json_t *samples, json_t *value(double number))
 {
     const json_t *sample;
     json_t *list = json_array();
     FOR_EACH_ITEM (sample, samples)
         if (json_is_number(sample))
-            list = value_append(list, value_real(number_at(sample, "")));
+            list = value_append(list, value(number_at(sample, "")));
     return list;
 }
 
@@ -49,7 +51,7 @@ static json_t *scored(const json_t *phase, const char *kind, const char *key)
     FOR_EACH_ITEM (probe, value_at(phase, "probes"))
         if (strcmp(text_at(probe, "kind"), kind) == 0 && document_in_window(phase, probe) &&
             strcmp(text_at(probe, "outcome"), "ok") == 0 && value_at(probe, key))
-            list = value_append(list, value_real(number_at(probe, key)));
+            list = value_append(list, value_whole(number_at(probe, key)));
     return list;
 }
 
@@ -79,7 +81,7 @@ static json_t *with_phase(json_t *view, const json_t *result, const json_t *phas
     for (int d = 0; d < DIRECTIONS; d++)
         if (direction_has(direction, d))
             view = with_load(view, result, phase, d);
-    view = with(view, way, "responsiveness", value_real(number_at(phase, "rpm")));
+    view = with(view, way, "responsiveness", value_whole(number_at(phase, "rpm")));
     view = with(view, foreign, "tcp_handshake_443", scored(phase, "foreign", "tcp_ms"));
     view = with(view, foreign, "tls_handshake", scored(phase, "foreign", "tls_ms"));
     view = with(view, foreign, "h2_req_resp", scored(phase, "foreign", "http_ms"));
@@ -105,9 +107,12 @@ static json_t *view_of(const json_t *result)
     static const char *const texts[][2] = {{"interface_name", "path.interface"},
                                            {"label", "label"},
                                            {"error_message", "error.message"}};
-    static const char *const idle[][2] = {{"tcp_handshake_443", "idle.samples_ms"},
-                                          {"tls_handshake", "idle.tls_samples_ms"},
-                                          {"h2_req_resp", "idle.http_samples_ms"}};
+    static const struct {
+        const char *name, *path;
+        json_t *(*value)(double number);
+    } idle[] = {{"tcp_handshake_443", "idle.samples_ms", value_whole},
+                {"tls_handshake", "idle.tls_samples_ms", value_whole},
+                {"h2_req_resp", "idle.http_samples_ms", value_real}};
     const json_t *phase;
     json_t *view = json_pack("{s:i, s:o}", "draft_version", DRAFT_VERSION, "os_version",
                              json_sprintf("Linux (nqtrace %s)", text_at(result, "nqtrace")));
@@ -117,7 +122,8 @@ static json_t *view_of(const json_t *result)
     for (size_t i = 0; i < ARRAY_LEN(texts); i++)
         view = with(view, "", texts[i][0], value_text(text_at(result, texts[i][1])));
     for (size_t i = 0; i < ARRAY_LEN(idle); i++)
-        view = with(view, "il_", idle[i][0], measured(value_at(result, idle[i][1])));
+        view = with(view, "il_", idle[i].name,
+                    measured(value_at(result, idle[i].path), idle[i].value));
     FOR_EACH_ITEM (phase, value_at(result, "phases"))
         view = with_phase(view, result, phase);
     if (!value_at(result, "error"))
