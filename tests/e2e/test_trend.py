@@ -190,8 +190,9 @@ def test_results_of_one_millisecond_are_two_and_copies_of_one_are_one(lab):
     refused = FAILED | {"error": {"kind": "timeout", "message": "no route"}}
     save(lab, [result_at(0, 900), result_at(0, 700), result_at(0, 1, **FAILED),
                result_at(0, 1, **refused)])
-    lab.write("sorted.json", json.dumps(json.loads(json.dumps(result_at(0, 900)), parse_int=float),
-                                        sort_keys=True, indent=1))
+    edited = json.loads(json.dumps(result_at(0, 900)), parse_int=float)
+    edited["path"]["remark"] = "upstairs"
+    lab.write("sorted.json", json.dumps(edited, sort_keys=True, indent=1))
     nqtrace.call(lab, "report", "--rediagnose", "all/0001.json", "-o", "again.json")
 
     process = lab.client.run("bash", "-c", "./nqtrace report --json all all/0000.json sorted.json "

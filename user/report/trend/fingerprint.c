@@ -31,9 +31,11 @@ static uint32_t hash_value(uint32_t hash, const json_t *value)
 
 uint32_t fingerprint_of(const json_t *result)
 {
-    static const char *const of_result[] = {"error",           "parameters",      "path",
-                                            "idle.latency_ms", "idle.samples_ms", "traffic_bytes"},
-                             *const of_phase[] = {"rpm", "goodput_bps", "window", "probe_counts"};
+    static const char *const of_result[] = {"error.kind",      "error.message",  "parameters",
+                                            "path.address",    "path.interface", "idle.latency_ms",
+                                            "idle.samples_ms", "traffic_bytes"};
+    static const char *const of_phase[] = {"rpm", "goodput_bps.down", "goodput_bps.up",
+                                           "window.end_s"};
     const json_t *phase;
     uint32_t hash = HASH_START;
     for (size_t i = 0; i < ARRAY_LEN(of_result); i++)
