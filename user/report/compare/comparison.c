@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "report/document.h"
+#include "report/validity/conditions.h"
 
 static json_t *shown(const json_t *value)
 {
@@ -36,6 +37,11 @@ json_t *comparison_with_row(json_t *rows, struct comparison_row row, const json_
 json_t *comparison_with_doubts(json_t *notes, const json_t *result, char side)
 {
     const json_t *item;
+    const char *code = invalidating_condition(result);
+    if (*code)
+        notes = value_append(notes, json_sprintf("%c's figures are not those of the path, so no "
+                                                 "difference counts: %s (%s).",
+                                                 side, invalidating_reason(code), code));
     if (value_at(result, "error"))
         notes = value_append(notes, json_sprintf("%c is a partial result: %s.", side,
                                                  text_at(result, "error.message")));

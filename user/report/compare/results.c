@@ -7,6 +7,7 @@
 #include "report/compare/comparison.h"
 #include "report/document.h"
 #include "report/findings.h"
+#include "report/validity/conditions.h"
 
 static json_t *differences(json_t *const results[2])
 {
@@ -33,12 +34,13 @@ static json_t *differences(json_t *const results[2])
     return list;
 }
 
-/* Null where either has no interval. */
-static json_t *within_noise(const json_t *const phases[2])
+/* Null where either has no interval, or no figure of the path. */
+static json_t *within_noise(json_t *const results[2], const json_t *const phases[2])
 {
     struct margin a = findings_margin_at(phases[0], "rpm_interval"),
                   b = findings_margin_at(phases[1], "rpm_interval");
-    if (isnan(a.low + a.high + b.low + b.high))
+    if (isnan(a.low + a.high + b.low + b.high) || *invalidating_condition(results[0]) ||
+        *invalidating_condition(results[1]))
         return json_null();
     return json_boolean(
         margin_within_noise(number_at(phases[0], "rpm"), a, number_at(phases[1], "rpm"), b));
@@ -83,7 +85,7 @@ static json_t *compare_phases(json_t *const results[2], const json_t *const phas
                      text_at(phases[0] ?: phases[1], "direction"), "verdicts",
                      value_text(text_at(phases[0], "verdict.summary")),
                      value_text(text_at(phases[1], "verdict.summary")), "rpm_within_noise",
-                     within_noise(phases), "rows", rows);
+                     within_noise(results, phases), "rows", rows);
 }
 
 json_t *compare_make(json_t *const results[2], const char *const names[2])
