@@ -2,17 +2,25 @@
 
 #include <string.h>
 
-bool vec_reserve(void *items, size_t *cap, size_t len, size_t item_size)
+static bool resize(void *items, size_t *cap, size_t count, size_t item_size)
 {
-    if (len < *cap)
-        return true;
-    size_t larger = *cap ? *cap * 2 : 16;
     void *memory;
     memcpy(&memory, items, sizeof(memory));
-    memory = reallocarray(memory, larger, item_size);
+    memory = reallocarray(memory, count, item_size);
     if (!memory)
         return false;
     memcpy(items, &memory, sizeof(memory));
-    *cap = larger;
+    *cap = count;
     return true;
+}
+
+bool vec_reserve(void *items, size_t *cap, size_t len, size_t item_size)
+{
+    return len < *cap || resize(items, cap, *cap ? *cap * 2 : 16, item_size);
+}
+
+void vec_shrink(void *items, size_t *cap, size_t len, size_t item_size)
+{
+    if (len && len < *cap)
+        resize(items, cap, len, item_size);
 }

@@ -19,6 +19,12 @@ bool vec_reserve(void *items, size_t *cap, size_t len, size_t item_size);
     (vec_reserve(&(vec)->items, &(vec)->cap, (vec)->len, sizeof(__typeof__(*(vec)->items))) && \
      ((vec)->items[(vec)->len++] = (value), true))
 
+void vec_shrink(void *items, size_t *cap, size_t len, size_t item_size);
+
+/* Gives back the room beyond its items. */
+#define VEC_SHRINK(vec) \
+    vec_shrink(&(vec)->items, &(vec)->cap, (vec)->len, sizeof(__typeof__(*(vec)->items)))
+
 /* Declares `item`, a pointer to each in turn. */
 #define VEC_FOR_EACH(item, vec)                            \
     for (__typeof__(*(vec)->items) *(item) = (vec)->items; \

@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "diagnose/backlog.h"
+#include "diagnose/trim/thin.h"
 
 #define MOST_WAITS_LEFT 2
 
@@ -52,15 +53,11 @@ static bool has_ingress(const struct route *route)
 static bool carries_the_load(const struct ledger *ledger, const struct backlog *reading)
 {
     const struct rpm_phase *phase = &ledger->record->algorithm;
-    double received_bytes = 0;
-    int64_t start_ns = phase->start_ns;
-    VEC_FOR_EACH (interval, &phase->intervals) {
-        if (interval->end_ns <= reading->at_ns)
-            received_bytes += fmax(interval->goodput_bps[DIRECTION_DOWN], 0) / 8 *
-                              ns_to_s(interval->end_ns - start_ns);
-        start_ns = interval->end_ns;
-    }
-    return 2 * (double)reading->ingress.sent_bytes >= received_bytes;
+    size_t ended = phase->intervals.len;
+    while (ended && phase->intervals.items[ended - 1].end_ns > reading->at_ns)
+        ended--;
+    return !ended || 2 * reading->ingress.sent_bytes >=
+                         phase->intervals.items[ended - 1].total_bytes[DIRECTION_DOWN];
 }
 
 /* Of the request's ACK. Only a download's waits in a queue that lets light flows pass. */
@@ -128,13 +125,32 @@ static void attribute(struct ledger *ledger, struct probe *probe, enum view view
     }
 }
 
+static int compare_to_number(const void *number, const void *probe)
+{
+    size_t ours = *(const size_t *)number, its = ((const struct probe *)probe)->number;
+    return (ours > its) - (ours < its);
+}
+
+/* Only one that has been settled can have been thinned out. */
+static struct probe *probe_numbered(const struct ledger *ledger, size_t number)
+{
+    return bsearch(&number, ledger->record->probes.items, ledger->record->probes.len,
+                   sizeof(struct probe), compare_to_number);
+}
+
+bool ledger_open(struct ledger *ledger, struct probe *probe)
+{
+    probe->number = ledger->launched++;
+    return VEC_PUSH(&ledger->record->probes, *probe);
+}
+
 /* One that comes after its probe was settled is too late. */
 static void enter_sequel(struct ledger *ledger, const struct probe_report *report)
 {
-    struct probe *probe = &ledger->record->probes.items[report->index];
+    struct probe *probe = probe_numbered(ledger, report->index);
     ledger->record->discarded_reports += report->misfit;
     VEC_FOR_EACH (entry, &ledger->unsettled) {
-        if (entry->index != report->index)
+        if (entry->number != report->index)
             continue;
         entry->awaited = false;
         memcpy(probe->served_ms, report->probe.served_ms, sizeof(probe->served_ms));
@@ -143,13 +159,14 @@ static void enter_sequel(struct ledger *ledger, const struct probe_report *repor
 
 void ledger_enter(struct ledger *ledger, const struct probe_report *report)
 {
-    struct probe *probe = &ledger->record->probes.items[report->index];
-    struct unsettled entry = {.index = report->index, .awaited = report->awaited};
+    struct probe *probe = probe_numbered(ledger, report->index);
+    struct unsettled entry = {.number = report->index, .awaited = report->awaited};
     if (report->sequel) {
         enter_sequel(ledger, report);
         return;
     }
     *probe = report->probe;
+    probe->number = (uint32_t)report->index;
     memcpy(entry.timelines, report->timelines, sizeof(entry.timelines));
     if (probe->outcome == PROBE_FAILED && !*ledger->record->first_failure)
         TEXT_COPY(ledger->record->first_failure, report->error.message);
@@ -176,7 +193,7 @@ void ledger_settle(struct ledger *ledger, int64_t ended_before_ns)
         sampler_set_gap(ledger->sampler, BACKLOG_GAP_NS);
     for (size_t i = 0; i < ledger->unsettled.len; i++) {
         const struct unsettled *entry = &ledger->unsettled.items[i];
-        struct probe *probe = &ledger->record->probes.items[entry->index];
+        struct probe *probe = probe_numbered(ledger, entry->number);
         if (!has_witnesses(ledger, entry) && probe->end_ns >= ended_before_ns) {
             ledger->unsettled.items[kept++] = *entry;
             continue;
@@ -188,6 +205,29 @@ void ledger_settle(struct ledger *ledger, int64_t ended_before_ns)
         OBSERVE(ledger->observer, on_probe, ledger->run, probe);
     }
     ledger->unsettled.len = kept;
+}
+
+static void forget_handshakes(struct ledger *ledger, int64_t before_ns)
+{
+    size_t after =
+        attribution_first_after(ledger->handshakes.items, ledger->handshakes.len, before_ns);
+    if (after <= ATTRIBUTION_WITNESSES)
+        return;
+    ledger->handshakes.len -= after - ATTRIBUTION_WITNESSES;
+    memmove(ledger->handshakes.items, ledger->handshakes.items + after - ATTRIBUTION_WITNESSES,
+            ledger->handshakes.len * sizeof(struct handshake));
+}
+
+void ledger_thin(struct ledger *ledger)
+{
+    int64_t settled_ns = INT64_MAX;
+    VEC_FOR_EACH (entry, &ledger->unsettled)
+        settled_ns = MIN(settled_ns, probe_numbered(ledger, entry->number)->start_ns);
+    thin_phase(ledger->run, ledger->record, settled_ns);
+    VEC_FOR_EACH (probe, &ledger->record->probes)
+        if (probe->outcome == PROBE_UNFINISHED)
+            settled_ns = MIN(settled_ns, probe->start_ns);
+    forget_handshakes(ledger, settled_ns);
 }
 
 void ledger_close(struct ledger *ledger)

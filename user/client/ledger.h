@@ -13,7 +13,7 @@
 #include "net/route/sampler.h"
 
 struct unsettled {
-    size_t index;
+    size_t number;
     struct timeline timelines[VIEW_COUNT];
     bool awaited;
 };
@@ -26,15 +26,23 @@ struct ledger {
     struct sampler *sampler;          /* or NULL */
     VEC(struct handshake) handshakes; /* by sent_ns */
     VEC(struct unsettled) unsettled;
+    uint32_t launched;
     double ingress_left_ms[VIEW_COUNT];
     struct joining joinings[VIEW_COUNT][LANE_COUNT];
 };
 
+/* Adds a probe that is about to be launched, and gives it its number. False without memory. */
+bool ledger_open(struct ledger *ledger, struct probe *probe);
+
+/* A report's index is its probe's number. */
 void ledger_enter(struct ledger *ledger, const struct probe_report *report);
 void ledger_add_handshake(struct ledger *ledger, struct handshake handshake);
 
 /* Settles the probes that have their witnesses, and all that ended before `ended_before_ns`. */
 void ledger_settle(struct ledger *ledger, int64_t ended_before_ns);
+
+/* Thins the phase's record, and forgets the handshakes that no probe can still need. */
+void ledger_thin(struct ledger *ledger);
 
 /* Settles the rest. */
 void ledger_close(struct ledger *ledger);

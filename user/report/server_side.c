@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "base/packed.h"
+
 json_t *server_side_enter_run(json_t *result, const struct run_record *run)
 {
     const struct server_trace_record *record = &run->server_trace;
@@ -46,7 +48,7 @@ json_t *server_side_sample(const struct run_record *run, const struct server_sam
 }
 
 json_t *server_side_enter_socket(json_t *object, const struct run_record *run,
-                                 const struct socket_record *socket)
+                                 const struct socket_record *socket, bool sampled)
 {
     if (!socket->server_samples.len)
         return value_with(object, "server", json_null());
@@ -54,7 +56,8 @@ json_t *server_side_enter_socket(json_t *object, const struct run_record *run,
         &socket->server_samples.items[socket->server_samples.len - 1].told;
     json_t *samples = json_array();
     VEC_FOR_EACH (sample, &socket->server_samples)
-        samples = value_append(samples, server_side_sample(run, sample));
+        if (sampled && !socket->merged)
+            samples = packed_append(samples, server_side_sample(run, sample));
     return value_with(object, "server",
                       json_pack("{s:o, s:o, s:o, s:o, s:o, s:o}", "cc", value_text(last->cc),
                                 "data_packets_sent", value_whole(last->sent), "retransmits",

@@ -8,7 +8,7 @@
 json_t *server_side_enter_run(json_t *result, const struct run_record *run);
 json_t *server_side_enter_probe(json_t *object, const struct probe *probe);
 json_t *server_side_enter_socket(json_t *object, const struct run_record *run,
-                                 const struct socket_record *socket);
+                                 const struct socket_record *socket, bool sampled);
 json_t *server_side_sample(const struct run_record *run, const struct server_sample *sample);
 
 void server_side_restore_probe(const json_t *object, struct probe *probe);

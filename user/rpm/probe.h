@@ -46,6 +46,7 @@ struct probe {
     enum lane lane;
     enum probe_outcome outcome;
     uint32_t socket;
+    uint32_t number; /* among the phase's probes, in the order in which they were launched */
     int64_t start_ns, end_ns;
     double tcp_ms, tls_ms, http_ms; /* NaN when not measured; tls_ms is per round trip */
     bool attributed[VIEW_COUNT];

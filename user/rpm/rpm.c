@@ -24,7 +24,8 @@ void rpm_free(struct rpm_phase *phase)
 int rpm_connections(const struct rpm_phase *phase)
 {
     const struct rpm_params *params = &phase->params;
-    return (int)MIN(params->inp + params->inc * (int64_t)phase->intervals.len, params->mnp);
+    size_t intervals = phase->intervals.len + phase->merged_intervals;
+    return (int)MIN(params->inp + params->inc * (int64_t)intervals, params->mnp);
 }
 
 /* The state after `intervals` intervals; with 0, at the start of the phase. */
@@ -105,7 +106,8 @@ static void score_window(const struct rpm_phase *phase, size_t intervals,
     result->widened = result->score.metrics[METRIC_HTTP_F].count < RPM_LEAST_PROBES ||
                       result->score.metrics[METRIC_HTTP_L].count < RPM_LEAST_PROBES;
     if (result->widened) {
-        result->window.start_ns = phase->start_ns;
+        result->window.start_ns =
+            CLAMP(phase->complete_from_ns, phase->start_ns, result->window.start_ns);
         result->score = score_probes(probes, count, result->window, phase->params.tmp);
     }
 }
@@ -144,6 +146,23 @@ bool rpm_end_interval(struct rpm_phase *phase, int64_t now_ns,
         phase->saturated_for++;
     interval->responsiveness = responsiveness_confidence(phase);
     return true;
+}
+
+void rpm_merge_intervals(struct rpm_phase *phase, size_t count)
+{
+    phase->merged_intervals += phase->intervals.len - count;
+    phase->intervals.len = count;
+    for (size_t i = 0; i < count; i++) {
+        struct rpm_interval previous = after(phase, i), *interval = &phase->intervals.items[i];
+        for (int d = 0; d < DIRECTIONS; d++)
+            interval->goodput_bps[d] = rate_bps(previous.total_bytes[d], interval->total_bytes[d],
+                                                interval->end_ns - previous.end_ns);
+    }
+}
+
+int64_t rpm_end_ns(const struct rpm_phase *phase)
+{
+    return after(phase, phase->intervals.len).end_ns;
 }
 
 bool rpm_is_stable(const struct rpm_phase *phase)

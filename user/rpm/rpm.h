@@ -52,11 +52,14 @@ struct rpm_phase {
     int64_t start_ns;
     VEC(struct rpm_interval) intervals;
     size_t saturated_for; /* whole intervals of the responsiveness stage */
+    /* A long phase's record is thinned. */
+    size_t merged_intervals;  /* old ones that are now part of the next */
+    int64_t complete_from_ns; /* only a sample is left of the probes that had ended by then */
 };
 
 struct rpm_result {
     struct window window;
-    bool widened; /* the window reaches back to the start of the phase */
+    bool widened; /* the window reaches back as far as the probes are complete */
     struct score score;
     struct starvation starvation; /* if any, the score has no figure from self probes */
     double goodput_bps[DIRECTIONS];
@@ -83,6 +86,12 @@ double rpm_probe_rate(const struct rpm_phase *phase, int64_t now_ns,
 bool rpm_end_interval(struct rpm_phase *phase, int64_t now_ns,
                       const uint64_t total_bytes[DIRECTIONS], bool whole,
                       const struct probe *probes, size_t count);
+
+/* Keeps the first `count`, to which the caller has moved those that stay. Each covers the gap. */
+void rpm_merge_intervals(struct rpm_phase *phase, size_t count);
+
+/* When the last interval ended; with none, the start. */
+int64_t rpm_end_ns(const struct rpm_phase *phase);
 
 /* Both stages are stable: the test may stop. */
 bool rpm_is_stable(const struct rpm_phase *phase);

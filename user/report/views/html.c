@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/packed.h"
 #include "report/embed.h"
 #include "report/repeated.h"
 
@@ -55,16 +56,15 @@ static json_t *cell(const json_t *item, const char *path)
 /* A list of objects as a row of names and then rows of values, which takes a quarter the room. */
 static json_t *table(const json_t *list, const char *const columns[])
 {
-    const json_t *item;
     json_t *row = json_array();
     for (size_t i = 0; columns[i]; i++)
         row = value_append(row, json_string(columns[i]));
     json_t *rows = value_append(json_array(), row);
-    FOR_EACH_ITEM (item, list) {
+    FOR_EACH_UNPACKED (item, list) {
         row = json_array();
         for (size_t i = 0; columns[i]; i++)
             row = value_append(row, cell(item, columns[i]));
-        rows = value_append(rows, row);
+        rows = packed_append(rows, row);
     }
     return rows;
 }
@@ -186,10 +186,9 @@ int html_write(const json_t *document, FILE *out)
     }
     const char *mark = strstr(html_page, DOCUMENT_MARK);
     size_t head_bytes = (size_t)(mark - html_page);
-    int failed =
-        fwrite(html_page, 1, head_bytes, out) != head_bytes ||
-        json_dump_callback(slim, write_escaped, out, VALUE_DUMP_FLAGS | JSON_ENSURE_ASCII) ||
-        fputs(mark + strlen(DOCUMENT_MARK), out) == EOF;
+    int failed = fwrite(html_page, 1, head_bytes, out) != head_bytes ||
+                 packed_dump(slim, write_escaped, out, JSON_ENSURE_ASCII) ||
+                 fputs(mark + strlen(DOCUMENT_MARK), out) == EOF;
     json_decref(slim);
     return failed ? -1 : 0;
 }
