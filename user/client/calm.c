@@ -172,6 +172,9 @@ void calm_measure(struct session *session, const struct observer *observer, stru
     /* Only there does a later request show which way an earlier one was lost. */
     if (!span_ns || session->http != HTTP_2 || (most_bytes && session->traffic_bytes >= most_bytes))
         return;
+    if (continuity_lost_ns(&session->continuity))
+        return;
+    struct calm_record unmeasured = run->calm;
     struct calm calm = {
         .record = &run->calm,
         .count = (size_t)CLAMP(per_second / REQUESTS_A_CONNECTION, 1, MOST_CONNECTIONS),
@@ -187,6 +190,8 @@ void calm_measure(struct session *session, const struct observer *observer, stru
     int64_t gap_ns = (int64_t)(1e9 / per_second), end_ns = clock_now_ns() + span_ns;
     while (clock_now_ns() < end_ns && !session->loop->signal) {
         int64_t next_ns = MIN(clock_now_ns() + gap_ns, end_ns);
+        if (continuity_lost_ns(&session->continuity))
+            break;
         ask(&calm);
         loop_run_until(session->loop, &never, next_ns);
     }
@@ -199,4 +204,9 @@ void calm_measure(struct session *session, const struct observer *observer, stru
     run->calm.round_trip_ms = stats_inlier_mean(calm.round_trips_ms.items, calm.round_trips_ms.len);
     run->calm.transit_ms = stats_mean(calm.transits_ms, calm.transits);
     VEC_FREE(&calm.round_trips_ms);
+    /* The kernel's counts cannot be divided into before and after. */
+    if (continuity_review(&session->continuity)) {
+        run->calm = unmeasured;
+        continuity_raise(&session->continuity, run, NULL);
+    }
 }

@@ -41,7 +41,8 @@ int idle_measure(struct session *session, struct hop_timer **hops, struct run_re
     int64_t deadline_ns = clock_now_ns() + TIME_BUDGET_NS;
     for (int i = 0; i < MOST_PROBES && (i < LEAST_PROBES || clock_now_ns() < deadline_ns); i++) {
         struct probe_report report = probe_once(session);
-        if (loop_check_signal(session->loop, err))
+        if (loop_check_signal(session->loop, err) || (continuity_lost_ns(&session->continuity) &&
+                                                      continuity_check(&session->continuity, err)))
             return -1;
         if (report.probe.outcome == PROBE_OK && !VEC_PUSH(&run->idle_probes, report.probe))
             return error_no_memory(err);
@@ -62,5 +63,6 @@ int idle_measure(struct session *session, struct hop_timer **hops, struct run_re
 
 void idle_drain(struct session *session)
 {
-    probe_once(session);
+    if (!continuity_lost_ns(&session->continuity))
+        probe_once(session);
 }

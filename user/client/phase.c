@@ -5,12 +5,25 @@
 #include "client/load/health.h"
 #include "client/load/pool.h"
 #include "client/path/streams.h"
+#include "diagnose/trim/cut.h"
+#include "diagnose/trim/thin.h"
 #include "net/clock.h"
 
 #define LONGEST_POLL_GAP_NS (100 * NS_PER_MS)
 #define MOST_SAMPLES_A_SOCKET 600
+#define WINDOWS_SAMPLED 3 /* by those, however long the phase is */
+#define THINNING_GAP_NS (5 * NS_PER_S)
+/* They reach back past the last look at the route. */
+#define TALLIES_KEPT 16
+/* Less would be TCP's slow start alone. */
+#define LEAST_CUT_PHASE_NS NS_PER_S
 /* How long a probe's stages wait for later handshakes, when those are rare or lost. */
 #define WITNESS_WAIT_NS (5 * NS_PER_S)
+
+struct past_tally {
+    int64_t polled_ns, read_ns;
+    uint64_t payload_bytes[DIRECTIONS];
+};
 
 struct phase {
     struct session *session;
@@ -25,9 +38,11 @@ struct phase {
     struct event *poll_timer, *probe_timer;
     int64_t end_ns;    /* of the time limit or the duration */
     int64_t polled_ns; /* when the workers were last asked */
-    int64_t interval_due_ns, sample_due_ns;
+    int64_t interval_due_ns, sample_due_ns, thinning_due_ns;
     size_t tallies_due;
     bool sampled; /* by the last poll */
+    struct past_tally tallies[TALLIES_KEPT];
+    size_t tally_count;
 
     double probe_rate;
     int64_t probed_ns; /* when the last probe was due; 0 before the first */
@@ -35,7 +50,14 @@ struct phase {
 
     bool ending; /* the next poll is the last */
     bool done;
+    int64_t failed_ns; /* when the run's error was set */
 };
+
+/* From then on, whatever is seen may be of the gap or of another route. */
+static bool is_disturbed(const void *session)
+{
+    return continuity_lost_ns(&((const struct session *)session)->continuity);
+}
 
 static void poll_workers(UNUSED int fd, UNUSED short what, void *context)
 {
@@ -44,8 +66,11 @@ static void poll_workers(UNUSED int fd, UNUSED short what, void *context)
     phase->polled_ns = clock_now_ns();
     if (!phase->run->settings.duration_ns) /* it may end long before its limit */
         span_ns = MIN(span_ns, 4 * (phase->polled_ns - start_ns));
-    phase->sampled = phase->ending || phase->polled_ns >= MIN(phase->sample_due_ns, phase->end_ns);
-    if (phase->sampled)
+    const struct rpm_params *params = &phase->record->algorithm.params;
+    span_ns = MIN(span_ns, WINDOWS_SAMPLED * params->id_ns * params->mad);
+    phase->sampled = phase->ending || phase->polled_ns >= phase->interval_due_ns ||
+                     phase->polled_ns >= MIN(phase->sample_due_ns, phase->end_ns);
+    if (phase->polled_ns >= phase->sample_due_ns)
         phase->sample_due_ns =
             MAX(phase->sample_due_ns + span_ns / MOST_SAMPLES_A_SOCKET, phase->polled_ns);
     phase->tallies_due = phase->pool.worker_count;
@@ -58,8 +83,10 @@ static void end_soon(struct phase *phase, const struct error *err)
 {
     if (phase->ending || phase->done)
         return;
-    if (err)
+    if (err) {
         phase->run->error = *err;
+        phase->failed_ns = clock_now_ns();
+    }
     phase->ending = true;
     evtimer_del(phase->probe_timer);
     if (!phase->tallies_due)
@@ -75,13 +102,12 @@ static void launch_probe(struct phase *phase, bool self)
         self ? probe_make(member->direction == DIRECTION_UP ? LANE_SELF_UP : LANE_SELF_DOWN,
                           member->id, clock_now_ns())
              : probe_make(LANE_FOREIGN, (*phase->plan->next_socket_id)++, clock_now_ns());
-    size_t index = phase->record->probes.len;
-    if (!VEC_PUSH(&phase->record->probes, probe))
+    if (!ledger_open(&phase->ledger, &probe))
         return;
     if (self)
-        worker_probe(phase->pool.workers[member->worker], index, &probe);
+        worker_probe(phase->pool.workers[member->worker], probe.number, &probe);
     else
-        foreign_launch(&phase->foreign, index, probe.socket);
+        foreign_launch(&phase->foreign, probe.number, probe.socket);
 }
 
 static int64_t probe_gap_ns(const struct phase *phase)
@@ -149,34 +175,77 @@ static void schedule_poll(struct phase *phase)
     timer_set(phase->poll_timer, MIN(delay_ns, phase->end_ns - now_ns));
 }
 
+static void limit_probe_rate(struct phase *phase)
+{
+    double most = thin_most_probe_rate(&phase->run->settings);
+    if (phase->probe_rate <= most)
+        return;
+    phase->probe_rate = most;
+    record_warn(phase->run,
+                "Probes were held to %.3g a second, so that the result can keep every one that is "
+                "scored. A smaller --mad or --id%s allows more.",
+                most, phase->run->settings.series_runs > 1 ? ", or fewer runs," : "");
+}
+
+/* Thinning may move the records of the pool's sockets. */
+static void thin(struct phase *phase)
+{
+    struct phase_record *record = phase->record;
+    VEC_FOR_EACH (socket, &record->sockets)
+        socket->open = pool_socket(&phase->pool, socket->facts.id);
+    ledger_thin(&phase->ledger);
+    VEC_FOR_EACH (member, &phase->pool.members)
+        while (member->recorded && (member->socket >= record->sockets.len ||
+                                    record->sockets.items[member->socket].facts.id != member->id))
+            member->socket--;
+    phase->thinning_due_ns = phase->polled_ns + THINNING_GAP_NS;
+}
+
+/* A sliver of an interval would only push a whole one out of the window. */
+static bool is_sliver(const struct rpm_phase *algorithm, int64_t end_ns)
+{
+    return 4 * (end_ns - rpm_end_ns(algorithm)) < algorithm->params.id_ns;
+}
+
+static void remember_tally(struct phase *phase)
+{
+    const uint64_t *bytes = phase->health.sum.payload_bytes;
+    phase->tallies[phase->tally_count++ % TALLIES_KEPT] = (struct past_tally){
+        phase->polled_ns, clock_now_ns(), {bytes[DIRECTION_DOWN], bytes[DIRECTION_UP]}};
+}
+
 static void on_tally(void *context, const void *body)
 {
     struct phase *phase = context;
     const struct tally *tally = body;
     struct error err;
+    if (is_disturbed(phase->session))
+        return;
     phase->health.workers[tally->worker] = *tally;
     if (phase->done || --phase->tallies_due)
         return;
     if (health_update(&phase->health, phase->plan->direction,
                       phase->session->options->connect.timeout_ns, phase->polled_ns, &err))
         end_soon(phase, &err);
+    remember_tally(phase);
     if (phase->sampled) /* without memory, there is a gap in the readings */
         (void)VEC_PUSH(&phase->record->flow.readings,
                        health_read_flow(&phase->health, phase->polled_ns));
     phase->ending |= phase->polled_ns >= phase->end_ns;
     bool whole = phase->polled_ns >= phase->interval_due_ns;
-    /* A sliver of an interval would only push a whole one out of the window. */
     bool worth_keeping = !phase->record->algorithm.intervals.len ||
-                         4 * (phase->polled_ns - phase->health.interval_start_ns) >=
-                             phase->record->algorithm.params.id_ns;
+                         !is_sliver(&phase->record->algorithm, phase->polled_ns);
     if (whole || (phase->ending && worth_keeping))
         end_interval(phase, whole);
     phase->done = phase->ending;
     if (phase->done)
         return;
     ledger_settle(&phase->ledger, phase->polled_ns - WITNESS_WAIT_NS);
+    if (phase->polled_ns >= phase->thinning_due_ns)
+        thin(phase);
     phase->probe_rate = rpm_probe_rate(&phase->record->algorithm, phase->polled_ns,
                                        phase->health.sum.payload_bytes);
+    limit_probe_rate(phase);
     schedule_probe(phase);
     schedule_poll(phase);
 }
@@ -196,7 +265,9 @@ static void on_news(void *context, const void *body)
 
 static void on_report(void *context, const void *body)
 {
-    ledger_enter(&((struct phase *)context)->ledger, body);
+    struct phase *phase = context;
+    if (!is_disturbed(phase->session))
+        ledger_enter(&phase->ledger, body);
 }
 
 static void on_foreign_report(void *context, const struct probe_report *report)
@@ -206,14 +277,17 @@ static void on_foreign_report(void *context, const struct probe_report *report)
 
 static void on_handshake(void *context, struct handshake handshake)
 {
-    ledger_add_handshake(&((struct phase *)context)->ledger, handshake);
+    struct phase *phase = context;
+    if (!is_disturbed(phase->session))
+        ledger_add_handshake(&phase->ledger, handshake);
 }
 
 static void on_sample(void *context, const void *body)
 {
     struct phase *phase = context;
     const struct load_sample *sample = body;
-    struct socket_record *socket = pool_socket(&phase->pool, sample->id);
+    struct socket_record *socket =
+        is_disturbed(phase->session) ? NULL : pool_socket(&phase->pool, sample->id);
     if (socket && VEC_PUSH(&socket->samples, sample->sample))
         OBSERVE(phase->plan->observer, on_sample, phase->run, socket);
     if (socket && sample->server.at_ns && VEC_PUSH(&socket->server_samples, sample->server))
@@ -238,6 +312,8 @@ static int start(struct phase *phase, struct error *err)
     rpm_start(&phase->record->algorithm, &settings->params, phase->plan->direction, now_ns);
     phase->end_ns = now_ns + (settings->duration_ns ?: settings->time_limit_ns);
     phase->interval_due_ns = now_ns + settings->params.id_ns;
+    if (is_disturbed(phase->session))
+        return -1;
     phase->poll_timer = evtimer_new(loop->base, poll_workers, phase);
     phase->probe_timer = evtimer_new(loop->base, on_probe_timer, phase);
     if (!phase->poll_timer || !phase->probe_timer)
@@ -248,6 +324,27 @@ static int start(struct phase *phase, struct error *err)
                  now_ns);
     schedule_poll(phase);
     return pool_fill(&phase->pool, rpm_connections(&phase->record->algorithm), err);
+}
+
+/* Ends the phase at the last tally that was in before `lost_ns`, if it had not ended by then. */
+static void cut(struct phase *phase, int64_t lost_ns, bool finished)
+{
+    struct phase_record *record = phase->record;
+    struct rpm_phase *algorithm = &record->algorithm;
+    struct past_tally last = {0};
+    for (const struct past_tally *tally = phase->tallies; tally < phase->tallies + TALLIES_KEPT;
+         tally++)
+        if (tally->read_ns <= lost_ns && tally->polled_ns > last.polled_ns)
+            last = *tally;
+    if (phase->failed_ns > lost_ns && phase->run->error.kind != ERROR_INTERRUPTED)
+        phase->run->error = (struct error){0};
+    cut_phase(record, lost_ns);
+    if (algorithm->intervals.len ? !is_sliver(algorithm, last.polled_ns)
+                                 : last.polled_ns - algorithm->start_ns >= LEAST_CUT_PHASE_NS)
+        rpm_end_interval(algorithm, last.polled_ns, last.payload_bytes, false, record->probes.items,
+                         record->probes.len);
+    continuity_raise(&phase->session->continuity, phase->run,
+                     finished && last.polled_ns == phase->polled_ns ? NULL : record);
 }
 
 void phase_run(struct session *session, const struct phase_plan *plan, struct run_record *run)
@@ -272,15 +369,16 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
     struct streams *streams = streams_start(session, run, record);
     int64_t cpu_ns = clock_read_ns(CLOCK_PROCESS_CPUTIME_ID);
     struct error err;
-    phase.ledger.sampler = sampler_start(&run->path.route);
+    phase.ledger.sampler = sampler_start(&run->path.route, is_disturbed, session);
     hop_timer_begin_load(plan->hops);
     phase.done = start(&phase, &run->error) != 0;
-    while (!phase.done) {
+    while (!phase.done && !is_disturbed(session)) {
         loop_step(session->loop);
         if (loop_check_signal(session->loop, &err))
             end_soon(&phase, &err);
     }
-    phase.ending = true;
+    bool finished = phase.done && phase.tally_count;
+    phase.ending = phase.done = true;
     hop_timer_end_load(plan->hops, &record->hops);
     pool_stop(&phase.pool, session->loop);
     foreign_close_all(&phase.foreign);
@@ -291,7 +389,12 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
 
     record->cpu_s = ns_to_s(clock_read_ns(CLOCK_PROCESS_CPUTIME_ID) - cpu_ns);
     ecn_add(&record->ecn, &phase.foreign.ecn);
-    health_conclude(&phase.health, run);
+    int64_t lost_ns = continuity_review(&session->continuity);
+    if (lost_ns)
+        cut(&phase, lost_ns, finished);
+    thin(&phase);
+    if (!lost_ns || record->algorithm.intervals.len)
+        health_conclude(&phase.health, run);
     record_conclude(run, record);
     streams_stop(streams);
 }

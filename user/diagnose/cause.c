@@ -28,8 +28,8 @@ const struct cause_info cause_info[CAUSE_KINDS] = {
 };
 
 const char *const condition_codes[CONDITION_COUNT] = {
-    "syn_loss",       "proxy_on_path", "rate_unsteady",  "outage",
-    "multiple_paths", "link_busy",     "mtu_black_hole",
+    "suspended", "route_changed",  "syn_loss",  "proxy_on_path",  "rate_unsteady",
+    "outage",    "multiple_paths", "link_busy", "mtu_black_hole",
 };
 
 double cause_harmless_ms(double idle_ms)

@@ -85,6 +85,8 @@ struct verdict {
 };
 
 enum condition {
+    CONDITION_SUSPENDED, /* these two are seen as the test runs, and end it */
+    CONDITION_ROUTE_CHANGED,
     CONDITION_SYN_LOSS,
     CONDITION_PROXY_ON_PATH,
     CONDITION_RATE_UNSTEADY,

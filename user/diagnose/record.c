@@ -54,6 +54,32 @@ void record_raise(struct run_record *run, enum condition condition, const char *
     record_warn(run, "%s", run->conditions[condition]);
 }
 
+static size_t number_of(const struct run_record *run, const struct phase_record *phase)
+{
+    return phase ? (size_t)(phase - run->phases) + 1 : 0;
+}
+
+void record_place(struct run_record *run, enum condition condition,
+                  const struct phase_record *phase)
+{
+    if (!run->condition_phases[condition])
+        run->condition_phases[condition] = number_of(run, phase);
+}
+
+static bool arose_by(const struct run_record *run, enum condition condition,
+                     const struct phase_record *phase)
+{
+    size_t number = run->condition_phases[condition];
+    return number && number <= number_of(run, phase);
+}
+
+const char *record_why_cut(const struct run_record *run, const struct phase_record *phase)
+{
+    return arose_by(run, CONDITION_SUSPENDED, phase)       ? "the test was suspended"
+           : arose_by(run, CONDITION_ROUTE_CHANGED, phase) ? "the route changed"
+                                                           : NULL;
+}
+
 void record_doubt(struct phase_record *phase, enum confidence goodput,
                   enum confidence responsiveness)
 {
@@ -144,9 +170,10 @@ void record_withdraw(struct phase_record *phase)
  * The kernel times a resend by its echoed timestamp, which can read far too low. So the least round
  * trip of a socket that resent counts only as far as a second one bears it out.
  */
-static double least_socket_rtt_ms(const struct phase_record *phase)
+double record_least_socket_rtt_ms(const struct phase_record *phase)
 {
-    double least_ms = NAN, doubted_ms = NAN;
+    double least_ms = phase->thinned.least_rtt_ms > 0 ? phase->thinned.least_rtt_ms : NAN,
+           doubted_ms = NAN;
     VEC_FOR_EACH (socket, &phase->sockets) {
         double ms = socket->facts.min_rtt_ms;
         if (!socket->facts.retransmits) {
@@ -162,7 +189,7 @@ static double least_socket_rtt_ms(const struct phase_record *phase)
 void record_sum_up(const struct run_record *run, struct phase_record *phase)
 {
     double sent = 0, resent = 0;
-    phase->base_rtt_ms = fmin(run->idle_min_ms, least_socket_rtt_ms(phase));
+    phase->base_rtt_ms = fmin(run->idle_min_ms, record_least_socket_rtt_ms(phase));
     for (size_t i = 0; i < phase->sockets.len; i++) {
         const struct socket_facts *facts = &phase->sockets.items[i].facts;
         sent += (double)facts->data_packets_sent;
@@ -219,14 +246,16 @@ static void warn(struct run_record *run, const struct phase_record *phase)
                     "%zu of %zu probes never finished. They are the slowest, so the path is "
                     "worse than its score.",
                     result->overdue, due);
-    if (10 * phase->discarded_reports > phase->probes.len)
+    if (10 * phase->discarded_reports > phase->probes.len + phase->thinned.probes)
         record_warn(run,
                     "%zu of the server's reports do not fit the probes that they came with, and "
                     "were discarded. --server-trace off does without the rest too.",
                     phase->discarded_reports);
     if (result->widened && !isnan(result->score.rpm))
-        record_warn(run, "Too few probes finished in the last intervals, so the figures cover the "
-                         "whole phase. A longer --id gives a slow link more time.");
+        record_warn(run,
+                    "Too few probes finished in the last intervals, so the figures cover %s. A "
+                    "longer --id gives a slow link more time.",
+                    phase->algorithm.complete_from_ns ? "more of them" : "the whole phase");
 }
 
 void record_conclude(struct run_record *run, struct phase_record *phase)
@@ -242,7 +271,12 @@ void record_conclude(struct run_record *run, struct phase_record *phase)
         phase->result.goodput = MIN(phase->result.goodput, CONFIDENCE_MEDIUM);
     if (run->error.kind && run->error.kind != ERROR_INTERRUPTED)
         phase->result.responsiveness = CONFIDENCE_LOW;
-    explain_missing_rpm(phase, intervals);
+    if (record_why_cut(run, phase) && isnan(phase->result.score.rpm) &&
+        !(intervals && *phase->rpm_reason))
+        snprintf(phase->rpm_reason, sizeof(phase->rpm_reason), "%s before enough probes had ended",
+                 record_why_cut(run, phase));
+    else
+        explain_missing_rpm(phase, intervals);
     record_sum_up(run, phase);
     name_qdisc(&run->path.route, phase);
     warn(run, phase);

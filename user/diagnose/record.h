@@ -18,6 +18,8 @@
 #define RECORD_LABEL_SIZE 101
 #define RECORD_MAX_WARNINGS 24
 #define RECORD_WARNING_SIZE 400
+/* The rules read the last of these one by one. Older ones say little of the figures. */
+#define RECORD_RECENT_INTERVALS 120
 
 /* NaN where the trace source or the kernel does not tell. */
 struct socket_sample {
@@ -52,6 +54,28 @@ struct socket_record {
     struct socket_facts facts;
     VEC(struct socket_sample) samples;
     VEC(struct server_sample) server_samples;
+    bool open;     /* so its facts are yet to come */
+    size_t merged; /* the closed sockets of which it has the totals; 0 if it is one socket */
+};
+
+struct silence {
+    struct window window;
+    size_t unanswered; /* SYNs that were sent in it, in good time for an answer */
+};
+
+/* The time between the items that stay, before the scored window and in it. 0 if all do. */
+struct spacing {
+    int64_t old_ns, recent_ns;
+};
+
+/* What trim/thin.h has taken out of a phase's record, and what the rules need to know of that. */
+struct thinned {
+    size_t probes, skipped, samples, readings, sockets;
+    size_t probe_stride;
+    struct spacing sample_spacing, reading_spacing, interval_spacing;
+    int64_t before_ns;
+    struct silence silence; /* the longest that began before then */
+    double least_rtt_ms;    /* of all sockets when some were merged, or 0 */
 };
 
 /* What diagnose/rules/ makes of a phase. */
@@ -82,6 +106,7 @@ struct phase_record {
     struct flow flow;
     struct hops hops;
     struct l4s_record l4s;
+    struct thinned thinned;
     /* Traced probes with no timestamp from the driver, and those that found the queues empty. */
     size_t unstamped, unstamped_empty;
     size_t discarded_reports; /* of the server's, which could not be of their probe */
@@ -107,6 +132,7 @@ struct run_settings {
     const char *cc;
     int dscp;
     struct tuning tuning; /* of the server's side of the downloads */
+    size_t series_runs;   /* that share one document with it, itself included; or 0 */
 };
 
 struct path_record {
@@ -157,6 +183,7 @@ struct run_record {
     char warnings[RECORD_MAX_WARNINGS][RECORD_WARNING_SIZE];
     size_t warning_count;
     char conditions[CONDITION_COUNT][RECORD_WARNING_SIZE]; /* each one's message, or "" */
+    size_t condition_phases[CONDITION_COUNT]; /* where each arose, from 1; 0 if in no one phase */
 };
 
 void record_free(struct run_record *run);
@@ -173,6 +200,13 @@ static inline bool record_has(const struct run_record *run, enum condition condi
     return *run->conditions[condition];
 }
 
+/* Notes the phase in which a condition arose. The first stays. `phase` may be NULL. */
+void record_place(struct run_record *run, enum condition condition,
+                  const struct phase_record *phase);
+
+/* "the test was suspended" or "the route changed", if that took time from the phase; or NULL. */
+const char *record_why_cut(const struct run_record *run, const struct phase_record *phase);
+
 /* Lowers the phase's confidence to at most these. */
 void record_doubt(struct phase_record *phase, enum confidence goodput,
                   enum confidence responsiveness);
@@ -182,6 +216,8 @@ void record_withdraw(struct phase_record *phase);
 
 bool record_is_cpu_bound(const struct phase_record *phase);
 bool record_lacks_connections(const struct phase_record *phase);
+
+double record_least_socket_rtt_ms(const struct phase_record *phase);
 
 /* Works out the idle figures from the idle probes. */
 void record_conclude_idle(struct run_record *run);

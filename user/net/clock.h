@@ -11,6 +11,11 @@ static inline int64_t timespec_ns(struct timespec time)
     return time.tv_sec * NS_PER_S + time.tv_nsec;
 }
 
+static inline struct timespec timespec_of(int64_t ns)
+{
+    return (struct timespec){ns / NS_PER_S, ns % NS_PER_S};
+}
+
 static inline int64_t clock_read_ns(clockid_t clock)
 {
     struct timespec now;

@@ -3,10 +3,12 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/packed.h"
 #include "report/devices.h"
 #include "report/findings.h"
 #include "report/hops.h"
 #include "report/l4s.h"
+#include "report/raw/thinned.h"
 #include "report/server_side.h"
 
 static json_t *instant(const struct run_record *run, int64_t at_ns)
@@ -129,15 +131,15 @@ static json_t *ecn_with_findings(const struct ecn_stats *stats)
     return value_with(ecn(stats), "findings", findings);
 }
 
-static json_t *sockets(const struct run_record *run, const struct phase_record *phase)
+static json_t *sockets(const struct run_record *run, const struct phase_record *phase, bool sampled)
 {
     json_t *list = json_array();
     for (size_t i = 0; i < phase->sockets.len; i++) {
         const struct socket_record *socket = &phase->sockets.items[i];
         const struct socket_facts *facts = &socket->facts;
         json_t *samples = json_array();
-        for (size_t s = 0; s < socket->samples.len; s++)
-            samples = value_append(samples, document_sample(run, &socket->samples.items[s]));
+        for (size_t s = 0; sampled && s < socket->samples.len; s++)
+            samples = packed_append(samples, document_sample(run, &socket->samples.items[s]));
         json_t *object = json_pack(
             "{s:I, s:s, s:o, s:o, s:o, s:I, s:I, s:I, s:I, s:o, s:o, s:o, s:o, s:o}", "id",
             (json_int_t)facts->id, "direction", direction_names[facts->direction], "cc",
@@ -148,7 +150,9 @@ static json_t *sockets(const struct run_record *run, const struct phase_record *
             "acked_bytes", value_whole(facts->acked_bytes), "received_bytes",
             value_whole(facts->received_bytes), "awaited_bytes", value_whole(facts->awaited_bytes),
             "ecn", ecn(&facts->ecn), "samples", samples);
-        list = value_append(list, server_side_enter_socket(object, run, socket));
+        if (socket->merged)
+            object = value_with(object, "merged", json_integer((json_int_t)socket->merged));
+        list = value_append(list, server_side_enter_socket(object, run, socket, sampled));
     }
     return list;
 }
@@ -182,7 +186,7 @@ static json_t *flow(const struct run_record *run, const struct phase_record *pha
         for (int count = 0; count < FLOW_COUNTS; count++)
             object =
                 value_with(object, flow_count_keys[count], value_plain(reading->counts[count]));
-        list = value_append(list, object);
+        list = packed_append(list, object);
     }
     return list;
 }
@@ -204,17 +208,18 @@ static json_t *with_latencies(json_t *object, const struct score *score)
 }
 
 static json_t *with_raw_data(json_t *object, const struct run_record *run,
-                             const struct phase_record *phase)
+                             const struct phase_record *phase, enum detail detail)
 {
     json_t *intervals = json_array(), *probes = json_array();
-    size_t skipped = 0;
+    size_t skipped = phase->thinned.skipped;
     for (size_t i = 0; i < phase->algorithm.intervals.len; i++)
         intervals = value_append(intervals, document_interval(run, &phase->algorithm, i));
-    for (size_t i = 0; i < phase->probes.len; i++) {
-        if (phase->probes.items[i].outcome == PROBE_SKIPPED)
+    VEC_FOR_EACH (probe, &phase->probes) {
+        if (probe->outcome == PROBE_SKIPPED)
             skipped++;
-        else
-            probes = value_append(probes, document_probe(run, &phase->probes.items[i]));
+        else if (detail == DETAIL_ALL ||
+                 (detail == DETAIL_SCORED_PROBES && probe_ended_in(probe, phase->result.window)))
+            probes = packed_append(probes, document_probe(run, probe));
     }
     const struct rpm_result *result = &phase->result;
     object = value_with(object, "probe_counts",
@@ -224,11 +229,15 @@ static json_t *with_raw_data(json_t *object, const struct run_record *run,
     object = value_with(object, "connections",
                         json_pack("{s:i, s:i}", "open", phase->connections_open, "wanted",
                                   phase->connections_wanted));
-    object = value_with(value_with(object, "intervals", intervals), "flow", flow(run, phase));
-    return value_with(value_with(object, "probes", probes), "sockets", sockets(run, phase));
+    object = value_with(object, "thinned", thinned_object(run, phase, detail));
+    object = value_with(object, "intervals", intervals);
+    object = value_with(object, "flow", detail == DETAIL_ALL ? flow(run, phase) : json_array());
+    object = value_with(object, "probes", probes);
+    return value_with(object, "sockets", sockets(run, phase, detail == DETAIL_ALL));
 }
 
-static json_t *phase_object(const struct run_record *run, const struct phase_record *phase)
+static json_t *phase_object(const struct run_record *run, const struct phase_record *phase,
+                            enum detail detail)
 {
     const struct rpm_result *result = &phase->result;
     const struct score *score = &result->score;
@@ -253,7 +262,7 @@ static json_t *phase_object(const struct run_record *run, const struct phase_rec
     object = value_with(object, "cpu",
                         json_pack("{s:o, s:o}", "used_s", value_real(phase->cpu_s),
                                   "busiest_thread_ratio", value_real(phase->busiest_thread)));
-    return with_raw_data(object, run, phase);
+    return with_raw_data(object, run, phase, detail);
 }
 
 json_t *document_parameters(const struct run_settings *settings)
@@ -320,13 +329,13 @@ static json_t *after_load(const struct calm_record *calm)
                      value_real(calm->transit_ms));
 }
 
-json_t *document_make(const struct run_record *run)
+static json_t *result_object(const struct run_record *run, enum detail detail)
 {
     json_t *warnings = json_array(), *phases = json_array();
     for (size_t i = 0; i < run->warning_count; i++)
         warnings = value_append(warnings, value_text(run->warnings[i]));
     for (size_t i = 0; i < run->phase_count; i++)
-        phases = value_append(phases, phase_object(run, &run->phases[i]));
+        phases = value_append(phases, phase_object(run, &run->phases[i], detail));
     json_t *result = json_pack(
         "{s:i, s:s, s:f, s:o, s:o, s:s?, s:s?, s:s, s:o, s:o, s:{s:s, s:o, s:I}, s:o, s:o, "
         "s:o, s:I, s:o, s:o}",
@@ -339,6 +348,31 @@ json_t *document_make(const struct run_record *run)
         path(&run->path), "idle", idle(run), "after_load", after_load(&run->calm), "traffic_bytes",
         (json_int_t)run->traffic_bytes, "warnings", warnings, "phases", phases);
     return findings_enter(server_side_enter_run(result, run), run);
+}
+
+json_t *document_make(const struct run_record *run)
+{
+    json_t *result = NULL;
+    for (int detail = DETAIL_ALL; !result && detail < DETAILS; detail++)
+        result = result_object(run, detail);
+    return result;
+}
+
+bool document_was_disturbed(const json_t *result)
+{
+    const json_t *condition;
+    FOR_EACH_ITEM (condition, value_at(result, "conditions"))
+        if (document_disturbance(condition) != CONDITION_COUNT)
+            return true;
+    return false;
+}
+
+enum condition document_disturbance(const json_t *condition)
+{
+    for (int each = CONDITION_SUSPENDED; each <= CONDITION_ROUTE_CHANGED; each++)
+        if (strcmp(text_at(condition, "code"), condition_codes[each]) == 0)
+            return each;
+    return CONDITION_COUNT;
 }
 
 const char *document_direction_label(const json_t *phase)
@@ -368,12 +402,13 @@ const json_t *document_socket_end(const json_t *socket, enum socket_end end)
 double document_sample_mean(const json_t *phase, const char *direction, enum socket_end end,
                             const char *key)
 {
-    const json_t *socket, *sample;
+    const json_t *socket;
     double start_s = number_at(phase, "window.start_s"), sum = 0, count = 0;
     FOR_EACH_ITEM (socket, value_at(phase, "sockets")) {
         if (strcmp(text_at(socket, "direction"), direction) != 0)
             continue;
-        FOR_EACH_ITEM (sample, value_at(document_socket_end(socket, end), "samples")) {
+        const json_t *samples = value_at(document_socket_end(socket, end), "samples");
+        FOR_EACH_UNPACKED (sample, samples) {
             if (number_at(sample, "t_s") <= start_s || isnan(number_at(sample, key)))
                 continue;
             sum += number_at(sample, key);

@@ -10,8 +10,13 @@
 
 #define DOCUMENT_SCHEMA 1
 
-/* Each returns a new reference, or NULL without memory. */
+/*
+ * Its probes, samples and flow are packed: see base/packed.h. If memory runs out it leaves those
+ * out, and says so; NULL if there is none even for the figures.
+ */
 json_t *document_make(const struct run_record *run);
+
+/* Each returns a new reference, or NULL without memory. */
 json_t *document_parameters(const struct run_settings *settings);
 json_t *document_probe(const struct run_record *run, const struct probe *probe);
 json_t *document_interval(const struct run_record *run, const struct rpm_phase *phase,
@@ -33,6 +38,12 @@ double document_sample_mean(const json_t *phase, const char *direction, enum soc
 /* The sum of a count over one direction's sockets. NaN if none has it. */
 double document_socket_total(const json_t *phase, const char *direction, enum socket_end end,
                              const char *key);
+
+/* Whether a suspension or a change of route ended the test. */
+bool document_was_disturbed(const json_t *result);
+
+/* Which of those two an item of `conditions` is, or CONDITION_COUNT. */
+enum condition document_disturbance(const json_t *condition);
 
 /* The phase of that direction, or NULL. */
 const json_t *document_phase(const json_t *result, const char *direction);

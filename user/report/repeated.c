@@ -6,9 +6,33 @@
 #include "report/document.h"
 #include "report/findings.h"
 
+const char *repeated_why_left_out(const json_t *run)
+{
+    static const char *const codes[] = {"suspended", "route_changed", "cut_short", "server_shared",
+                                        NULL};
+    const json_t *condition;
+    FOR_EACH_ITEM (condition, value_at(run, "conditions"))
+        if (choice_at(condition, "code", codes, -1) >= 0)
+            return text_at(condition, "code");
+    return NULL;
+}
+
+static json_t *left_out(const json_t *runs)
+{
+    const json_t *run;
+    json_t *list = json_array();
+    FOR_EACH_ITEM (run, runs)
+        if (repeated_why_left_out(run))
+            list = value_append(list, json_pack("{s:I, s:s}", "run", (json_int_t)run_index,
+                                                "condition", repeated_why_left_out(run)));
+    return list;
+}
+
 /* With NULL, of each run's only phase. A run that did not finish has no say. */
 static const json_t *phase_of(const json_t *run, const char *direction)
 {
+    if (repeated_why_left_out(run))
+        return NULL;
     return value_at(run, "error") ? NULL
            : direction            ? document_phase(run, direction)
                                   : json_array_get(value_at(run, "phases"), 0);
@@ -39,11 +63,11 @@ json_t *repeated_make(json_t *runs, int repeat, bool sequential, const struct er
     json_t *rpm = sequential ? json_pack("{s:o, s:o}", "down", median_of(runs, "down"), "up",
                                          median_of(runs, "up"))
                              : median_of(runs, NULL);
-    return json_pack("{s:i, s:s, s:o, s:s, s:o, s:i, s:o, s:o}", "schema", DOCUMENT_SCHEMA,
+    return json_pack("{s:i, s:s, s:o, s:s, s:o, s:i, s:o, s:o, s:o}", "schema", DOCUMENT_SCHEMA,
                      "nqtrace", NQTRACE_VERSION, "label",
                      value_text(text_at(json_array_get(runs, 0), "label")), "status",
                      value_status(outcome), "error", value_error(outcome), "repeat", repeat, "rpm",
-                     rpm, "runs", runs);
+                     rpm, "left_out", left_out(runs), "runs", runs);
 }
 
 const json_t *repeated_rpm(const json_t *document, const char *direction)
@@ -57,6 +81,11 @@ const json_t *repeated_typical(const json_t *document)
     const json_t *runs = value_at(document, "runs"), *run,
                  *nearest = json_array_get(runs, json_array_size(runs) - 1);
     double least = INFINITY;
+    /* With no median, one that has something to show. */
+    FOR_EACH_ITEM (run, runs)
+        if (repeated_why_left_out(nearest) && json_array_size(value_at(run, "phases")) &&
+            !json_array_size(value_at(nearest, "phases")))
+            nearest = run;
     FOR_EACH_ITEM (run, runs) {
         const json_t *phase = phase_of(run, NULL);
         double distance =

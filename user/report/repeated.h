@@ -16,4 +16,7 @@ const json_t *repeated_typical(const json_t *document);
 /* A copy of that run, with the medians and their intervals for its RPMs. NULL if there is none. */
 json_t *repeated_as_result(const json_t *document);
 
+/* The code of the condition that keeps a run out of the median, or NULL. */
+const char *repeated_why_left_out(const json_t *run);
+
 #endif

@@ -4,7 +4,9 @@
 #include <string.h>
 
 #include "report/devices.h"
+#include "report/document.h"
 #include "report/hops.h"
+#include "report/raw/thinned.h"
 #include "report/server_side.h"
 
 /* Instants count from here, since 0 means "did not happen". */
@@ -192,6 +194,21 @@ static void restore_path(const json_t *object, struct path_record *path)
     path->window_capped = json_is_true(value_at(object, "quic.window_capped"));
 }
 
+/* No rule can find these again. */
+static void restore_disturbances(const json_t *conditions, struct run_record *run)
+{
+    const json_t *item;
+    FOR_EACH_ITEM (item, conditions) {
+        enum condition condition = document_disturbance(item);
+        if (condition == CONDITION_COUNT)
+            continue;
+        record_raise(run, condition, "%s",
+                     *text_at(item, "message") ? text_at(item, "message") : text_at(item, "code"));
+        if (number_at(item, "phase") < (double)run->phase_count)
+            record_place(run, condition, &run->phases[count_at(item, "phase")]);
+    }
+}
+
 int restore_run(const json_t *result, struct run_record *run, struct error *err)
 {
     const json_t *phase, *calm = value_at(result, "after_load");
@@ -212,8 +229,14 @@ int restore_run(const json_t *result, struct run_record *run, struct error *err)
     run->calm.round_trip_ms = time_at(calm, "round_trip_ms");
     run->calm.transit_ms = time_at(calm, "down_transit_ms");
     bool whole = restore_idle(value_at(result, "idle"), run);
-    FOR_EACH_ITEM (phase, value_at(result, "phases"))
+    FOR_EACH_ITEM (phase, value_at(result, "phases")) {
+        if (!thinned_restore(value_at(phase, "thinned"), START_NS, &run->phases[phase_index]))
+            return error_set(err, ERROR_FILE,
+                             "memory ran out when the result was made, so it lacks the raw data "
+                             "that the rules read: leave out --rediagnose");
         whole = whole && restore_phase(phase, run);
+    }
+    restore_disturbances(value_at(result, "conditions"), run);
     restore_path(value_at(result, "path"), &run->path);
     hops_restore(result, run);
     return whole ? 0 : error_no_memory(err);

@@ -109,7 +109,7 @@ static void on_answer(int fd, UNUSED short what, void *context)
     struct icmp_answer answer;
     while (icmp_take(fd, &answer)) {
         struct question *question = question_of(distance, &answer);
-        if (!question)
+        if (!question || continuity_lost_ns(&timer->session->continuity))
             continue;
         int64_t took_ns = MAX(answer.at_ns - question->sent_ns, 0);
         struct hop_sample sample = {question->sent_ns, ns_to_ms(took_ns)};

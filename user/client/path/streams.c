@@ -137,6 +137,8 @@ static void on_timer(UNUSED int fd, UNUSED short what, void *context)
 {
     struct streams *streams = context;
     int64_t now_ns = clock_now_ns();
+    if (continuity_lost_ns(&streams->session->continuity))
+        return;
     if (streams->control.conn && now_ns - streams->kept_alive_ns >= KEEP_ALIVE_NS) {
         streams->kept_alive_ns = now_ns;
         http_ping(streams->control.conn);
@@ -212,22 +214,23 @@ static void close_streams(struct streams *streams)
 struct streams *streams_start(struct session *session, struct run_record *run,
                               struct phase_record *phase)
 {
-    struct error err;
+    struct error err = {0};
     phase->l4s.asked = session->options->l4s;
     if (!phase->l4s.asked)
         return NULL;
     struct streams *streams = malloc(sizeof(*streams));
     if (streams) {
         *streams = (struct streams){session, run, phase, .channel.fd = -1};
-        if (begin(streams, &err) == 0)
+        if (continuity_check(&session->continuity, &err) == 0 && begin(streams, &err) == 0)
             return streams;
         close_streams(streams);
     } else {
         error_no_memory(&err);
     }
+    continuity_check(&session->continuity, &err);
     TEXT_COPY(phase->l4s.reason, err.message);
     text_make_printable(phase->l4s.reason);
-    if (err.kind != ERROR_INTERRUPTED)
+    if (err.kind != ERROR_INTERRUPTED && !continuity_lost_ns(&session->continuity))
         record_warn(run, "--l4s measured nothing: %s.", phase->l4s.reason);
     return NULL;
 }
@@ -239,7 +242,7 @@ void streams_stop(struct streams *streams)
     struct l4s_record *record = &streams->phase->l4s;
     struct window window = streams->phase->result.window;
     on_readable(-1, 0, streams);
-    if (!*record->reason &&
+    if (!*record->reason && !record_why_cut(streams->run, streams->phase) &&
         record->heard_ns <= MAX(window.start_ns, window.end_ns - STREAM_PATIENCE_NS))
         TEXT_COPY(record->reason, "UDP packets stopped getting through");
     if (*record->reason && !streams->run->error.kind)

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "base/stats.h"
+#include "diagnose/evidence/silence.h"
 
 /* Set-up and probes alone: a connection that has moved more got full-sized packets through. */
 #define SMALL_PACKETS_BYTES 8192
@@ -16,12 +16,19 @@ static int64_t ns_of(double ms)
     return (int64_t)(fmax(ms, 0) * NS_PER_MS);
 }
 
-static int64_t phase_end_ns(const struct phase_record *phase)
+const char *course_disturbance(const struct run_record *run, const struct phase_record *phase)
 {
-    const struct rpm_phase *algorithm = &phase->algorithm;
-    return algorithm->intervals.len
-               ? algorithm->intervals.items[algorithm->intervals.len - 1].end_ns
-               : algorithm->start_ns;
+    /* Even a whole phase is then of a route that is no longer in use. */
+    if (record_has(run, CONDITION_ROUTE_CHANGED))
+        return "the route changed during the test, and they are of the first one only";
+    return record_why_cut(run, phase) ? "the test was suspended before the load had run its course"
+                                      : NULL;
+}
+
+void rule_disturbed(const struct run_record *run, struct phase_record *phase)
+{
+    if (course_disturbance(run, phase))
+        record_doubt(phase, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
 }
 
 /* The sender keeps trying, and no connection ever gets past its first large packet. */
@@ -49,7 +56,7 @@ void rule_mtu_black_hole(struct run_record *run, struct phase_record *phase)
     /* Small packets still pass, or the whole link is gone. */
     bool alive = handshakes || phase->sockets.len >= 3;
     if ((!down && !up) || !alive ||
-        phase_end_ns(phase) - phase->algorithm.start_ns <
+        rpm_end_ns(&phase->algorithm) - phase->algorithm.start_ns <
             LEAST_STUCK_NS + ns_of(4 * run->idle_latency_ms))
         return;
     const char *way = cause_way(down && up ? DIRECTION_BOTH : up ? DIRECTION_UP : DIRECTION_DOWN);
@@ -69,48 +76,16 @@ void rule_mtu_black_hole(struct run_record *run, struct phase_record *phase)
     record_withdraw(phase);
 }
 
-/* The longest time in which nothing came from the server, on any connection. */
-static struct window longest_silence(const struct phase_record *phase)
-{
-    VEC(double) signs = {0};
-    bool whole = VEC_PUSH(&signs, (double)phase_end_ns(phase));
-    double received = 0;
-    VEC_FOR_EACH (reading, &phase->flow.readings) {
-        if (reading->counts[FLOW_RECEIVED] > received)
-            whole &= VEC_PUSH(&signs, (double)reading->at_ns);
-        received = reading->counts[FLOW_RECEIVED];
-    }
-    VEC_FOR_EACH (probe, &phase->probes) {
-        if (!isnan(probe->tcp_ms))
-            whole &= VEC_PUSH(&signs, (double)(probe->start_ns + ns_of(probe->tcp_ms)));
-        if (probe->outcome == PROBE_OK)
-            whole &= VEC_PUSH(&signs, (double)probe->end_ns);
-    }
-    stats_sort(signs.items, signs.len);
-    struct window longest = {0};
-    for (size_t i = 1; whole && i < signs.len; i++)
-        if (signs.items[i] - signs.items[i - 1] > (double)(longest.end_ns - longest.start_ns))
-            longest = (struct window){(int64_t)signs.items[i - 1], (int64_t)signs.items[i]};
-    VEC_FREE(&signs);
-    return longest;
-}
-
 /* Load connections fall silent by themselves after a loss. A new connection's SYN does not. */
 enum outage rule_outage(struct run_record *run, struct phase_record *phase,
                         const struct baseline *idle)
 {
-    struct window silence = longest_silence(phase);
-    int64_t round_trip_ns = ns_of(fmax(idle->round_trip_ms, idle->longer_route_ms));
-    size_t unanswered = 0;
-    VEC_FOR_EACH (probe, &phase->probes)
-        unanswered += probe->lane == LANE_FOREIGN && probe->outcome != PROBE_SKIPPED &&
-                      (probe->outcome != PROBE_FAILED ||
-                       probe->end_ns - probe->start_ns > ns_of(SYN_RESENT_MS)) &&
-                      probe->start_ns > silence.start_ns &&
-                      probe->start_ns < silence.end_ns - 2 * round_trip_ns;
+    double round_trip_ms = fmax(idle->round_trip_ms, idle->longer_route_ms);
+    struct silence longest = silence_longest(phase, INT64_MAX, round_trip_ms);
+    struct window silence = longest.window;
     /* Without readings, a queue that grows fast leaves a gap between the probes too. */
-    if (silence.end_ns - silence.start_ns < ns_of(LEAST_OUTAGE_MS) + round_trip_ns ||
-        unanswered < (phase->flow.readings.len ? 2 : 8))
+    if (silence.end_ns - silence.start_ns < ns_of(LEAST_OUTAGE_MS) + ns_of(round_trip_ms) ||
+        longest.unanswered < (phase->flow.readings.len ? 2 : 8))
         return OUTAGE_NONE;
     record_raise(run, CONDITION_OUTAGE,
                  "Nothing came from the server for %.1f s, from %.1f s into the test: the path was "
@@ -135,7 +110,7 @@ void rule_syn_loss(struct run_record *run, struct phase_record *phase)
     struct window window = phase->result.window;
     double usual_ms = metrics[METRIC_HTTP_F].median_ms, syns = 0, lost = 0, accepted = 0,
            requests = 0, late = 0;
-    int64_t resent_ns = ns_of(usual_ms + SYN_RESENT_MS), end_ns = phase_end_ns(phase);
+    int64_t resent_ns = ns_of(usual_ms + SYN_RESENT_MS), end_ns = rpm_end_ns(&phase->algorithm);
     VEC_FOR_EACH (probe, &phase->probes) {
         if (probe->lane != LANE_FOREIGN || probe->outcome == PROBE_SKIPPED)
             continue;

@@ -20,4 +20,10 @@ enum outage rule_outage(struct run_record *run, struct phase_record *phase,
 
 void rule_syn_loss(struct run_record *run, struct phase_record *phase);
 
+/* Why a suspension or a change of route keeps the phase's probes from clearing the path, or NULL.
+ */
+const char *course_disturbance(const struct run_record *run, const struct phase_record *phase);
+
+void rule_disturbed(const struct run_record *run, struct phase_record *phase);
+
 #endif

@@ -83,6 +83,7 @@ static bool route_as_connect(struct netlink *netlink, struct flow flow, uint16_t
     if (!ask(netlink, &flow, port, 0, &answer))
         return false;
     bool ipv4 = flow.to.any.sa_family == AF_INET, sourced = flow.from.any.sa_family;
+    union address chosen = answer.source;
     /*
      * IPv4 routes again with the source that it has just chosen, so a `from` rule can apply. And
      * given a source, IPv6 takes the device for a hint here, though a bound socket must use it.
@@ -93,9 +94,16 @@ static bool route_as_connect(struct netlink *netlink, struct flow flow, uint16_t
             return false;
     }
     *exit = answer.exit;
+    if (!sourced)
+        exit->source = chosen;
     if (!exit->next_hop.any.sa_family)
         exit->next_hop = flow.to;
     return exit->device != 0;
+}
+
+bool lookup_exit(struct netlink *netlink, const struct flow *flow, int nth, struct route_exit *exit)
+{
+    return route_as_connect(netlink, *flow, (uint16_t)(FIRST_PORT + nth), exit);
 }
 
 size_t lookup_exits(struct netlink *netlink, const struct flow *flow,
@@ -108,7 +116,7 @@ size_t lookup_exits(struct netlink *netlink, const struct flow *flow,
             one.to.v6.sin6_addr.s6_addr[15] = (uint8_t)(i + 1);
         else if (flow->anywhere)
             one.to.v4.sin_addr.s_addr = htonl(ntohl(flow->to.v4.sin_addr.s_addr) + (uint32_t)i);
-        if (!route_as_connect(netlink, one, (uint16_t)(FIRST_PORT + i), &exits[count]))
+        if (!lookup_exit(netlink, &one, i, &exits[count]))
             continue;
         size_t same = 0;
         while (exits[same].device != exits[count].device)

@@ -19,7 +19,12 @@ struct flow {
 struct route_exit {
     int device;
     union address next_hop;
+    union address source; /* none if the flow has its own */
 };
+
+/* The way out of the `nth` such flow: each has a port of its own. False with no route. */
+bool lookup_exit(struct netlink *netlink, const struct flow *flow, int nth,
+                 struct route_exit *exit);
 
 /* The ways out that such flows take: several, if they are spread by port. 0 with no route. */
 size_t lookup_exits(struct netlink *netlink, const struct flow *flow,

@@ -25,6 +25,8 @@ struct walk {
     struct links links;
     struct route *route;
     struct frame frames[ROUTE_MAX_DEVICES];
+    struct flow flows[ROUTE_MAX_FLOWS];
+    size_t flow_count;
 };
 
 /* False if there is no such device, or if it is `above` or one over that: a loop. */
@@ -62,6 +64,8 @@ static bool add_exits(struct walk *walk, const struct flow *flow, int above)
         scoped.device = (int)flow->to.v6.sin6_scope_id;
     size_t count = lookup_exits(walk->netlink, &scoped, exits);
     bool added = false;
+    if (walk->flow_count < ROUTE_MAX_FLOWS)
+        walk->flows[walk->flow_count++] = scoped;
     for (const struct route_exit *exit = exits; exit < exits + count; exit++)
         added |= add(walk, exit->device, above == NO_POSITION ? ROLE_ROUTE : ROLE_LOWER, above,
                      (struct frame){flow->to, neighbour_station(walk->netlink, exit->device,
@@ -159,26 +163,43 @@ static void walk_down(struct walk *walk)
         add_possible(walk);
 }
 
-int route_find(struct route *route, const union address *destination,
-               const struct socket_options *options, struct error *err)
+static int walk_route(struct walk *walk, const union address *destination, uint8_t protocol,
+                      const struct socket_options *options, struct error *err)
 {
     struct flow flow = {
         .to = destination ? address_unmapped(destination) : (union address){.v6 = {0}},
         .from = address_unmapped(&options->source),
         .device = options->interface ? (int)if_nametoindex(options->interface) : 0,
-        .protocol = IPPROTO_TCP,
+        .protocol = protocol,
         .tos = (uint8_t)(options->dscp << 2),
     };
     flow.to = address_with_port(&flow.to, address_port(&flow.to) ?: USUAL_PORT);
-    *route = (struct route){0};
-    struct walk walk = {.netlink = netlink_open(NETLINK_ROUTE), .route = route};
+    *walk->route = (struct route){0};
+    walk->netlink = netlink_open(NETLINK_ROUTE);
     int status = 0;
-    if (!walk.netlink || !links_read(walk.netlink, &walk.links))
+    if (!walk->netlink || !links_read(walk->netlink, &walk->links))
         status = error_set(err, ERROR_SYSTEM, "cannot list the interfaces: %s", strerror(errno));
-    else if ((destination || lookup_aim_anywhere(walk.netlink, &flow)) &&
-             add_exits(&walk, &flow, NO_POSITION))
-        walk_down(&walk);
-    VEC_FREE(&walk.links.list);
-    netlink_close(walk.netlink);
+    else if ((destination || lookup_aim_anywhere(walk->netlink, &flow)) &&
+             add_exits(walk, &flow, NO_POSITION))
+        walk_down(walk);
+    VEC_FREE(&walk->links.list);
+    netlink_close(walk->netlink);
     return status;
+}
+
+int route_find(struct route *route, const union address *destination,
+               const struct socket_options *options, struct error *err)
+{
+    return walk_route(&(struct walk){.route = route}, destination, IPPROTO_TCP, options, err);
+}
+
+size_t route_flows(const union address *destination, uint8_t protocol,
+                   const struct socket_options *options, struct flow *flows)
+{
+    struct route route;
+    struct walk walk = {.route = &route};
+    struct error ignored; /* there are no flows then */
+    walk_route(&walk, destination, protocol, options, &ignored);
+    memcpy(flows, walk.flows, sizeof(walk.flows));
+    return walk.flow_count;
 }

@@ -7,6 +7,7 @@
 #include "net/route/ingress.h"
 #include "net/route/qdiscs.h"
 #include "net/route/wifi.h"
+#include "net/thread.h"
 
 #define FIRST_GAP_NS (100 * NS_PER_MS)
 /* A reading lists every qdisc of the namespace, and a host may have thousands. */
@@ -17,6 +18,8 @@
 struct sampler {
     pthread_t thread;
     const struct route *route;
+    bool (*is_over)(const void *context);
+    const void *context;
     struct netlink *netlink;
     struct wifi wifi;                  /* opened only for a wireless route */
     bool queueless[ROUTE_MAX_DEVICES]; /* Wi-Fi drivers that queue in their qdisc alone */
@@ -72,17 +75,18 @@ static void *run_thread(void *argument)
 {
     struct sampler *sampler = argument;
     int64_t work_ns = 0, last_work_ns = 0;
-    pthread_setname_np(pthread_self(), "nqtrace-qdiscs");
     pthread_mutex_lock(&sampler->lock);
     for (bool last = false; !last;) {
         /* One slow reading may have been a pause of the machine. */
         int64_t due_ns = sampler->qdiscs.now_ns +
                          MAX(sampler->gap_ns, REST_PER_WORK * MIN(work_ns, last_work_ns));
         if (!sampler->stopping && clock_now_ns() < due_ns) {
-            pthread_cond_clockwait(&sampler->changed, &sampler->lock, CLOCK_MONOTONIC,
-                                   &(struct timespec){due_ns / NS_PER_S, due_ns % NS_PER_S});
+            struct timespec due = timespec_of(due_ns);
+            pthread_cond_clockwait(&sampler->changed, &sampler->lock, CLOCK_MONOTONIC, &due);
             continue;
         }
+        if (sampler->is_over(sampler->context))
+            break;
         last = sampler->stopping;
         pthread_mutex_unlock(&sampler->lock);
         struct backlog reading;
@@ -108,12 +112,15 @@ static void sampler_free(struct sampler *sampler)
     free(sampler);
 }
 
-struct sampler *sampler_start(const struct route *route)
+struct sampler *sampler_start(const struct route *route, bool is_over(const void *context),
+                              const void *context)
 {
     struct sampler *sampler = malloc(sizeof(*sampler));
     if (!sampler)
         return NULL;
     *sampler = (struct sampler){.route = route,
+                                .is_over = is_over,
+                                .context = context,
                                 .netlink = netlink_open(NETLINK_ROUTE),
                                 .lock = PTHREAD_MUTEX_INITIALIZER,
                                 .changed = PTHREAD_COND_INITIALIZER,
@@ -121,7 +128,7 @@ struct sampler *sampler_start(const struct route *route)
     if (route_wireless(route))
         sampler->wifi = wifi_open();
     if (sampler->netlink && qdiscs_read(sampler->netlink, route, &sampler->qdiscs) &&
-        pthread_create(&sampler->thread, NULL, run_thread, sampler) == 0)
+        thread_start(&sampler->thread, "nqtrace-qdiscs", run_thread, sampler) == 0)
         return sampler;
     VEC_FREE(&sampler->qdiscs.list);
     sampler_free(sampler);

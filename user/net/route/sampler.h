@@ -6,8 +6,12 @@
 
 struct sampler;
 
-/* Starts at ten readings a second. NULL if it cannot. `route` must outlast it. */
-struct sampler *sampler_start(const struct route *route);
+/*
+ * Starts at ten readings a second. NULL if it cannot. `route` must outlast it. It takes no more
+ * once `is_over`, which its thread asks before each.
+ */
+struct sampler *sampler_start(const struct route *route, bool is_over(const void *context),
+                              const void *context);
 
 /* From now on it reads every `gap_ns`, as far as a twentieth of a CPU allows. */
 void sampler_set_gap(struct sampler *sampler, int64_t gap_ns);
