@@ -57,6 +57,7 @@ static int demo_main(char **argv)
     command_parse(&demo_command, &request, argv, &operands, &status);
     request.run.demo =
         (struct demo_names){lab_path_names[request.path], scenario_names[request.scenario]};
+    request.run.client.settings.series_runs = (size_t)request.run.repeat;
     const struct connect_options *connect = &request.run.client.connect;
     if (connect->proxy.kind ? error_set(&err, ERROR_USAGE, "the demo's path has no proxy")
                             : run_check(&request.run, &err))

@@ -4,6 +4,7 @@
 #include <stdatomic.h>
 #include <string.h>
 
+#include "base/packed.h"
 #include "net/loop.h"
 #include "report/document.h"
 #include "report/server_side.h"
@@ -26,7 +27,7 @@ static void write_line(void *context, const void *line)
 
 static bool queue(struct events *events, json_t *event)
 {
-    char *line = json_dumps(event, VALUE_DUMP_FLAGS);
+    char *line = packed_dumps(event);
     size_t length = line ? strlen(line) : 0;
     json_decref(event);
     events->backlog_bytes += length;

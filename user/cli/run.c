@@ -108,7 +108,10 @@ json_t *run_in_series(const struct client_options *options, struct demo_names de
     client_run(options, loop, &progress.observer, &run);
     progress_clear(&progress);
     run.demo = demo;
-    *outcome = run.error;
+    /* One that was disturbed before its load is left out, like one that was disturbed in it. */
+    bool disturbed =
+        record_has(&run, CONDITION_SUSPENDED) || record_has(&run, CONDITION_ROUTE_CHANGED);
+    *outcome = disturbed && run.error.kind == ERROR_SYSTEM ? (struct error){0} : run.error;
     json_t *document = document_make(&run);
     record_free(&run);
     return document;
@@ -133,6 +136,8 @@ static int run_repeatedly(const struct run_request *request)
         measured |= json_array_size(value_at(run, "phases")) > 0;
         runs = value_append(runs, run);
     }
+    if (!outcome.kind && !measured)
+        error_set(&outcome, ERROR_SYSTEM, "%s", text_at(json_array_get(runs, 0), "error.message"));
     if (outcome.kind == ERROR_USAGE && measured) /* the options suited the runs before it */
         outcome.kind = ERROR_CONNECT;
     json_t *document =
@@ -219,6 +224,7 @@ static int run_main(char **argv)
     if (!command_parse(&run_command, &request, argv, &request.targets, &status))
         return status;
     request.client.connect.target = request.targets.items[0];
+    request.client.settings.series_runs = MAX(request.targets.count, (size_t)request.repeat);
     if (run_check(&request, &err))
         return command_fail(&err);
     /* A malformed last target is found now, and not after the others have been tested. */

@@ -7,6 +7,7 @@
 #include "cli/output.h"
 #include "cli/run.h"
 #include "client/run.h"
+#include "diagnose/trim/thin.h"
 #include "lab/lab.h"
 #include "report/document.h"
 
@@ -162,6 +163,11 @@ static int check(const struct sweep_request *request, bool demo, struct error *e
     const struct run_settings *settings = &request->client.settings;
     if (settings->direction != DIRECTION_UP && settings->direction != DIRECTION_DOWN)
         return error_set(err, ERROR_USAGE, "sweep tests one --direction: up (the default) or down");
+    if (settings->series_runs > THIN_MOST_RUNS)
+        return error_set(err, ERROR_USAGE,
+                         "that makes %zu runs, and a result holds %d: try fewer values, or a "
+                         "lower --repeat",
+                         settings->series_runs, THIN_MOST_RUNS);
     if (tuning_is_wanted(&settings->tuning))
         return error_set(err, ERROR_USAGE,
                          "sweep tunes the server with --direction down, --lowat and --cc");
@@ -195,6 +201,7 @@ static int sweep_main(char **argv)
     if (!request.lowats.count)
         request.lowats = (struct option_list){{"off", "1M", "128k", "16k", "auto"}, 5};
     request.client.connect.http = request.client.connect.http ?: HTTP_2;
+    request.client.settings.series_runs = row_count(&request) * (size_t)request.repeat;
     request.client.connect.target = operands.items[0];
     bool demo = strcmp(operands.items[0], "demo") == 0;
     if (check(&request, demo, &err))

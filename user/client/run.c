@@ -127,6 +127,7 @@ void client_run(const struct client_options *options, struct loop *loop,
     hop_timer_close(hops);
     if (!run->error.kind)
         calm_measure(&session, observer, run);
+    continuity_conclude(&session.continuity, run);
     diagnosis_make(run);
     if (!run->error.kind)
         loop_check_signal(loop, &run->error);

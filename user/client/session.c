@@ -30,12 +30,16 @@ int session_open(struct session *session, const struct client_options *options, 
         socket_check(&session->socket, err))
         return -1;
     socket_raise_limit();
+    session->continuity.heartbeat = heartbeat_start(err);
+    if (!session->continuity.heartbeat)
+        return -1;
     session->tls = tls_client_context(!connect->insecure, connect->cacert_path, err);
     return session->tls ? 0 : -1;
 }
 
 void session_close(struct session *session)
 {
+    continuity_stop(&session->continuity);
     SSL_CTX_free(session->tls);
 }
 

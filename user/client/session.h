@@ -4,6 +4,7 @@
 
 #include <stdatomic.h>
 
+#include "client/continuity.h"
 #include "client/options.h"
 #include "http/conn.h"
 #include "http/tunnel.h"
@@ -25,6 +26,7 @@ struct session {
     union address address;   /* of that or of the proxy; foreign probes need no lookup */
     struct tunnel tunnel;    /* what a proxy is asked for, but for the port */
     struct peer_clock clock; /* the test server's, if it is nqtrace */
+    struct continuity continuity;
 
     bool asks_server; /* for its side of each probe: see rpm/served.h */
     atomic_uint_least64_t traffic_bytes;

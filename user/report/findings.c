@@ -102,14 +102,21 @@ static bool enter_phase(json_t *object, const struct phase_record *phase)
     return json_object_update_new(object, news) == 0 && hops_enter_findings(object, phase);
 }
 
+static json_t *condition_object(const struct run_record *run, enum condition condition)
+{
+    size_t number = run->condition_phases[condition];
+    return json_pack("{s:s, s:o, s:o, s:s?}", "code", condition_codes[condition], "message",
+                     value_text(run->conditions[condition]), "phase",
+                     number ? json_integer((json_int_t)number - 1) : json_null(), "direction",
+                     number ? direction_names[run->phases[number - 1].algorithm.direction] : NULL);
+}
+
 json_t *findings_enter(json_t *result, const struct run_record *run)
 {
     json_t *conditions = json_array();
     for (int condition = 0; condition < CONDITION_COUNT; condition++)
         if (record_has(run, condition))
-            conditions = value_append(conditions,
-                                      json_pack("{s:s, s:o}", "code", condition_codes[condition],
-                                                "message", value_text(run->conditions[condition])));
+            conditions = value_append(conditions, condition_object(run, condition));
     result = value_with(result, "conditions", conditions);
     bool whole = result && json_object_set_new(json_object_get(result, "idle"), "jitter_ms",
                                                value_real(run->idle_jitter_ms)) == 0;

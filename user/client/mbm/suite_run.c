@@ -76,6 +76,8 @@ static int watch(struct runner *runner, struct error *err)
         pause_briefly(runner);
         if (loop_check_signal(runner->session.loop, err))
             return -1;
+        if (continuity_lost_ns(&runner->session.continuity))
+            return continuity_check(&runner->session.continuity, err);
         if (!runner->control.conn)
             return error_set(err, ERROR_CONNECT, "the server closed the control connection");
         if (suite->on_progress)
@@ -172,11 +174,17 @@ static json_t *run_test(struct runner *runner, enum mbm_test test, struct error 
 static void run_all(struct runner *runner, const json_t *tests, struct error *err)
 {
     struct path_record path;
-    if (locate_prepare(&runner->session, err) || locate_server(&runner->session, &path, NULL, err))
+    if (locate_prepare(&runner->session, err) ||
+        locate_server(&runner->session, &path, NULL, err)) {
+        continuity_check(&runner->session.continuity, err);
         return;
+    }
     for (size_t i = 0; i < runner->suite->test_count && !err->kind; i++) {
         json_t *finding = run_test(runner, runner->suite->tests[i], err);
-        if (finding)
+        /* Its counts cannot be divided into before and after. */
+        if (continuity_check(&runner->session.continuity, err))
+            json_decref(finding);
+        else if (finding)
             json_object_update_new(json_array_get(tests, i), finding);
         else if (!err->kind)
             error_no_memory(err);

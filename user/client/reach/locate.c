@@ -124,7 +124,7 @@ static int fetch_config(struct session *session, struct fetch *fetch, struct err
     return 0;
 }
 
-static void describe(struct path_record *path, const struct session *session,
+static void describe(struct path_record *path, struct session *session,
                      const struct dialled *dialled)
 {
     struct error err;
@@ -145,6 +145,8 @@ static void describe(struct path_record *path, const struct session *session,
         TEXT_COPY(path->tls_version, dialled->tls_version);
         TEXT_COPY(path->cipher, dialled->cipher);
     }
+    session->continuity.route = route_monitor_start(
+        &peer, session->http == HTTP_3 ? IPPROTO_UDP : IPPROTO_TCP, &session->socket);
     /* The test does not need it, and the result shows that there is none. */
     route_find(&path->route, &peer, &session->socket, &err);
 }

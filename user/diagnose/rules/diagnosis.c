@@ -58,6 +58,15 @@ void diagnosis_make(struct run_record *run)
     rule_proxy_on_path(run, &idle);
     rule_multiple_paths(run, &idle);
     rule_link_busy(run, &idle);
-    for (size_t i = 0; i < run->phase_count; i++)
-        diagnose_phase(run, &run->phases[i], &idle);
+    for (struct phase_record *phase = run->phases; phase < run->phases + run->phase_count;
+         phase++) {
+        bool known[CONDITION_COUNT];
+        for (int condition = 0; condition < CONDITION_COUNT; condition++)
+            known[condition] = record_has(run, condition);
+        rule_disturbed(run, phase);
+        diagnose_phase(run, phase, &idle);
+        for (int condition = 0; condition < CONDITION_COUNT; condition++)
+            if (record_has(run, condition) && !known[condition])
+                record_place(run, condition, phase);
+    }
 }

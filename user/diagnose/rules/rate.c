@@ -4,7 +4,6 @@
 
 /* A rate that falls to this share of itself has changed, and not only wavered. */
 #define UNSTEADY_SHARE 0.55
-#define MOST_INTERVALS 120 /* the last; older ones say little of the figures */
 #define ACK_BYTES_A_BYTE (66.0 / 1448)
 /* TCP changes its rate once a round trip, so over fewer any rate looks stable. */
 #define ROUND_TRIPS_TO_SETTLE 8
@@ -50,7 +49,8 @@ static void find_fall(struct run_record *run, struct phase_record *phase, enum d
     double high_bps = 0, least_bps = INFINITY;
     /* It must hold for two intervals. The first of the phase is the load's own start. */
     size_t count = phase->algorithm.intervals.len;
-    for (size_t i = MAX(count, MOST_INTERVALS + 2) - MOST_INTERVALS; i < count; i++) {
+    for (size_t i = MAX(count, RECORD_RECENT_INTERVALS + 2) - RECORD_RECENT_INTERVALS; i < count;
+         i++) {
         double first_bps = link_bps(phase, direction, i - 1),
                second_bps = link_bps(phase, direction, i);
         double acks_bps = ACK_BYTES_A_BYTE * fmax(intervals[i].goodput_bps[!direction], 0);

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "diagnose/queue.h"
+#include "diagnose/rules/course.h"
 #include "diagnose/rules/local.h"
 #include "diagnose/rules/network.h"
 #include "diagnose/rules/path.h"
@@ -61,6 +62,8 @@ static const char *doubt(const struct evidence *evidence)
     bool explained =
         is_crowded(&evidence->ways[DIRECTION_DOWN]) || is_crowded(&evidence->ways[DIRECTION_UP]) ||
         record_has(run, CONDITION_SYN_LOSS) || record_has(run, CONDITION_MULTIPLE_PATHS);
+    if (course_disturbance(run, phase))
+        return course_disturbance(run, phase);
     if (run->path.http == HTTP_1)
         return "over HTTP/1.1 none shares a connection with the load, or meets its queues there";
     if (quic_may_fall_short(run, phase, DIRECTION_DOWN) ||

@@ -23,7 +23,8 @@ static json_t *target_of(const json_t *result)
 
 json_t *row_make(const char *file, const json_t *result, const char *direction)
 {
-    const json_t *whole = value_at(result, "error") ? NULL : result,
+    const json_t *whole =
+                     value_at(result, "error") || document_was_disturbed(result) ? NULL : result,
                  *phase = document_phase(whole, direction), *condition;
     double unix_s = number_at(result, "started_unix_s");
     struct tm local = {0};

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/packed.h"
 #include "base/text.h"
 #include "diagnose/watch/waits.h"
 #include "report/document.h"
@@ -40,7 +41,7 @@ int csv_result(const json_t *result, FILE *out)
 {
     static const char *const keys[] = {"kind",    "lane",   "socket", "start_s", "end_s",
                                        "outcome", "tcp_ms", "tls_ms", "http_ms"};
-    const json_t *phase, *probe;
+    const json_t *phase;
     fputs("phase,in_window", out);
     for (size_t i = 0; i < ARRAY_LEN(keys); i++)
         fprintf(out, ",%s", keys[i]);
@@ -50,7 +51,7 @@ int csv_result(const json_t *result, FILE *out)
         fprintf(out, ",server_%s_ms", served_part_keys[part]);
     fputs(",label\r\n", out);
     FOR_EACH_ITEM (phase, value_at(result, "phases")) {
-        FOR_EACH_ITEM (probe, value_at(phase, "probes")) {
+        FOR_EACH_UNPACKED (probe, value_at(phase, "probes")) {
             put_text(out, text_at(phase, "direction"));
             fprintf(out, ",%d", document_in_window(phase, probe));
             for (size_t i = 0; i < ARRAY_LEN(keys); i++)

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/packed.h"
 #include "base/url.h"
 #include "report/document.h"
 #include "report/trend/calendar.h"
@@ -44,9 +45,8 @@ static json_t *measured(const json_t *samples)
 
 static json_t *scored(const json_t *phase, const char *kind, const char *key)
 {
-    const json_t *probe;
     json_t *list = json_array();
-    FOR_EACH_ITEM (probe, value_at(phase, "probes"))
+    FOR_EACH_UNPACKED (probe, value_at(phase, "probes"))
         if (strcmp(text_at(probe, "kind"), kind) == 0 && document_in_window(phase, probe) &&
             strcmp(text_at(probe, "outcome"), "ok") == 0 && value_at(probe, key))
             list = value_append(list, value_real(number_at(probe, key)));

@@ -8,6 +8,14 @@
 #include "report/views/text/parts.h"
 #include "report/views/text/result.h"
 
+static void print_left_out(struct page *page, const json_t *document)
+{
+    const json_t *item;
+    FOR_EACH_ITEM (item, value_at(document, "left_out"))
+        page_paragraph(page, INK_YELLOW, "Run %u is left out of the median: %s.",
+                       count_at(item, "run") + 1, text_at(item, "condition"));
+}
+
 static void print_direction(struct page *page, const json_t *document, const json_t *first)
 {
     const char *direction = text_at(first, "direction");
@@ -32,6 +40,7 @@ static void print_direction(struct page *page, const json_t *document, const jso
     else
         text_rpm(page, number_at(rpm, "median"), findings_margin_at(rpm, ""));
     page_end_line(page);
+    print_left_out(page, document);
     page_end_line(page);
 }
 

@@ -82,7 +82,7 @@ static void print_verdict(struct page *page, const json_t *result, const json_t 
 static void print_notes(struct page *page, const json_t *result)
 {
     const char *source = text_at(result, "trace.source"), *reason = text_at(result, "trace.reason");
-    const json_t *warning;
+    const json_t *warning, *phase;
     bool first = true;
     if (*reason)
         text_note(page, &first, INK_DIM, "Note",
@@ -91,6 +91,9 @@ static void print_notes(struct page *page, const json_t *result)
                       ? "Some figures are missing: "
                       : "Traced with socket timestamps, which see less than eBPF: ",
                   reason);
+    FOR_EACH_ITEM (phase, value_at(result, "phases"))
+        if (value_at(phase, "thinned.summary"))
+            text_note(page, &first, INK_DIM, "Note", "", text_at(phase, "thinned.summary"));
     FOR_EACH_ITEM (warning, value_at(result, "warnings"))
         text_note(page, &first, INK_YELLOW, "Warning", "", text_at(warning, ""));
     if (value_at(result, "error"))

@@ -1,6 +1,6 @@
 /* Several tests of one path: their median, a row for each, and the typical one in full. */
 
-/* global VIEWS, el, list, known, table, tableRow, failure, directionLabel, FORMAT */
+/* global VIEWS, el, list, known, table, tableRow, failure, directionLabel, FORMAT, notices */
 /* global rpmText, rpmRange */
 
 function medianCard(doc, direction) {
@@ -13,7 +13,7 @@ function medianCard(doc, direction) {
     });
     return el(
         "section.card",
-        el("div.kicker", `${directionLabel(direction)} · the median of ${rows.length} runs`),
+        el("div.kicker", `${directionLabel(direction)} · the median of ${rpm?.runs ?? rows.length} runs`),
         el("h1", known(rpm?.median)
             ? [rpmText(rpm.median, rpm), rpmRange(rpm.median, rpm)].filter(Boolean).join(", ")
             : "No run finished with an RPM"),
@@ -25,6 +25,8 @@ VIEWS.set("runs", doc => {
     return [
         phases.length > 0 && failure(doc, true),
         phases.map(phase => medianCard(doc, phase.direction)),
+        notices(list(doc.left_out)
+            .map(({run, condition}) => `Run ${run + 1} is left out of the median: ${condition}.`)),
         phases.length > 0 && el("h2", "The run nearest the median"),
         doc.typical && VIEWS.get("phases")(doc.typical),
     ];

@@ -66,6 +66,7 @@ function timeCharts(phase, probes) {
     return [
         el("p.dim", "The shaded part is scored. Point at a chart for values, drag to zoom, " +
                     "double-click to go back. Where probes share a pixel the slowest is drawn."),
+        phase.thinned?.summary && el("p.dim", phase.thinned.summary),
         directionLegend(phase),
         goodputChart(timeline, intervals),
         probeCharts(timeline, probes, phase.base_rtt_ms),
