@@ -37,7 +37,7 @@ def test_a_load_that_never_built_up_passes_no_gate_and_gives_no_advice(lab, serv
     process = nqtrace.call(lab, "--json", "-o", "r.json", "--max-bytes", "2MB", "--min-rpm", 1,
                            *server.target)
 
-    assert "--max-bytes stopped it" in nqtrace.error_line(process, 3)
+    assert "--max-bytes stopped" in nqtrace.error_line(process, 3)
     again = nqtrace.call(lab, "report", "--json", "--rediagnose", "r.json")
     for result in map(nqtrace.parse, (process.stdout, again.stdout)):
         (phase,) = result["phases"]
@@ -64,7 +64,7 @@ def test_a_series_stops_at_the_cap_and_passes_no_gate(lab, server):
     process = nqtrace.call(lab, *SHORT, "--repeat", 50, "--max-bytes", "2MB", "--min-rpm", 1,
                            "-o", "r.json", *server.target)
 
-    assert "--max-bytes stopped it" in nqtrace.error_line(process, 3)
+    assert "--max-bytes stopped" in nqtrace.error_line(process, 3)
     assert 1_700_000 < forwarded_payload_bytes(lab) < 2_000_000 + SLACK_BYTES
     series = nqtrace.parse((lab.directory / "r.json").read_text())
     whole = [run for run in series["runs"] if not any(phase["capped"] for phase in run["phases"])]

@@ -27,9 +27,9 @@ const struct cause_info cause_info[CAUSE_KINDS] = {
     [CAUSE_SLOW_READER] = {"slow_reader", OWNER_CLIENT, "on this machine, waiting to be read"},
 };
 
-const char *const condition_codes[CONDITION_COUNT] = {
-    "syn_loss",  "proxy_on_path",  "rate_unsteady", "outage",    "multiple_paths",
-    "link_busy", "mtu_black_hole", "server_shared", "cut_short",
+const char *const condition_codes[CONDITION_COUNT + 1] = {
+    "suspended",      "route_changed", "syn_loss",       "proxy_on_path", "rate_unsteady", "outage",
+    "multiple_paths", "link_busy",     "mtu_black_hole", "server_shared", "cut_short",
 };
 
 double cause_harmless_ms(double idle_ms)

@@ -10,8 +10,13 @@
 
 #define DOCUMENT_SCHEMA 1
 
-/* Each returns a new reference, or NULL without memory. */
+/*
+ * Its probes, samples and flow are packed: see base/packed.h. If memory runs out it leaves those
+ * out, and says so; NULL if there is none even for the figures.
+ */
 json_t *document_make(const struct run_record *run);
+
+/* Each returns a new reference, or NULL without memory. */
 json_t *document_parameters(const struct run_settings *settings);
 json_t *document_probe(const struct run_record *run, const struct probe *probe);
 json_t *document_interval(const struct run_record *run, const struct rpm_phase *phase,

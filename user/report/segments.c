@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "report/document.h"
-#include "report/series/finished.h"
+#include "report/validity/finished.h"
 
 #define NEAR_END "this machine"
 

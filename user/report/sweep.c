@@ -7,7 +7,7 @@
 #include "base/url.h"
 #include "report/document.h"
 #include "report/findings.h"
-#include "report/series/finished.h"
+#include "report/validity/finished.h"
 
 #define GOODPUT_TO_KEEP 0.95
 
@@ -42,20 +42,12 @@ static double send_buffer_ms(const json_t *phase, bool down)
                 : number_at(phase, "breakdown.self_up.stages_ms.send_buffer");
 }
 
-/* NULL for a run that counts. One that had only a share of the link would sink its value. */
-static const char *why_left_out(const json_t *run)
-{
-    return result_why_unfinished(run)
-               ?: (result_has_condition(run, CONDITION_SERVER_SHARED)
-                       ? "other tests shared the server"
-                       : NULL);
-}
-
 /* The sender's. NaN for a run that is left out, and for the server's CPU. */
 static double figure_of(const json_t *run, enum figure figure)
 {
     const char *direction = is_of_downloads(run) ? "down" : "up";
-    const json_t *phase = why_left_out(run) ? NULL : json_array_get(value_at(run, "phases"), 0);
+    const json_t *phase =
+        result_why_unfinished(run) ? NULL : json_array_get(value_at(run, "phases"), 0);
     switch (figure) {
     case GOODPUT:
         return number_at(value_at(phase, "goodput_bps"), direction);
@@ -101,7 +93,7 @@ static size_t counted_runs(const json_t *row)
     const json_t *run;
     size_t count = 0;
     FOR_EACH_ITEM (run, value_at(row, "runs"))
-        count += !why_left_out(run);
+        count += !result_why_unfinished(run);
     return count;
 }
 
@@ -287,7 +279,7 @@ static json_t *why_incomplete(const json_t *rows, const struct error *outcome)
                                 text_at(row, "lowat"));
         if (!counted_runs(row))
             return json_sprintf("the test of lowat %s does not count, as %s", text_at(row, "lowat"),
-                                why_left_out(first));
+                                result_why_unfinished(first));
     }
     return NULL;
 }

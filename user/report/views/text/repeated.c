@@ -5,9 +5,17 @@
 #include "report/document.h"
 #include "report/findings.h"
 #include "report/repeated.h"
-#include "report/series/finished.h"
+#include "report/validity/finished.h"
 #include "report/views/text/parts.h"
 #include "report/views/text/result.h"
+
+static void print_left_out(struct page *page, const json_t *document)
+{
+    const json_t *item;
+    FOR_EACH_ITEM (item, value_at(document, "left_out"))
+        page_paragraph(page, INK_YELLOW, "Run %u is left out of the median: %s.",
+                       count_at(item, "run") + 1, text_at(item, "condition"));
+}
 
 static void print_direction(struct page *page, const json_t *document, const json_t *first)
 {
@@ -22,17 +30,19 @@ static void print_direction(struct page *page, const json_t *document, const jso
                  page_number(number_at(phase, "rpm"), 0).text,
                  units_rate(number_at(phase, "goodput_bps.down")).text,
                  units_rate(number_at(phase, "goodput_bps.up")).text,
-                 result_why_unfinished(run)   ? "(did not finish)"
+                 value_at(run, "error")       ? "(did not finish)"
+                 : result_why_unfinished(run) ? "(left out)"
                  : value_at(phase, "verdict") ? text_at(phase, "verdict.cause")
                                               : "-");
         page_end_line(page);
     }
     page_label(page, "Median");
     if (isnan(number_at(rpm, "median")))
-        page_put(page, INK_PLAIN, "not measured: no run finished with an RPM");
+        page_put(page, INK_PLAIN, "not measured: no run that counts has an RPM");
     else
         text_rpm(page, number_at(rpm, "median"), findings_margin_at(rpm, ""));
     page_end_line(page);
+    print_left_out(page, document);
     page_end_line(page);
 }
 

@@ -1,6 +1,6 @@
 /* Several tests of one path: their median, a row for each, and the typical one in full. */
 
-/* global VIEWS, el, list, known, table, tableRow, failure, directionLabel, FORMAT */
+/* global VIEWS, el, list, known, table, tableRow, failure, directionLabel, FORMAT, notices */
 /* global rpmText, rpmRange */
 
 function medianCard(doc, direction) {
@@ -28,6 +28,8 @@ VIEWS.set("runs", doc => {
         phases.map(phase => medianCard(doc, phase.direction)),
         !doc.error && list(doc.runs).length < doc.repeat &&
             el("p.notice", `--max-bytes stopped the series in run ${doc.runs.length} of ${doc.repeat}.`),
+        notices(list(doc.left_out)
+            .map(({run, condition}) => `Run ${run + 1} is left out of the median: ${condition}.`)),
         phases.length > 0 && el("h2", "The run nearest the median"),
         doc.typical && VIEWS.get("phases")(doc.typical),
     ];

@@ -1,15 +1,6 @@
-#include "report/series/finished.h"
+#include "report/validity/finished.h"
 
-#include <string.h>
-
-bool result_has_condition(const json_t *result, enum condition condition)
-{
-    const json_t *item;
-    FOR_EACH_ITEM (item, value_at(result, "conditions"))
-        if (strcmp(text_at(item, "code"), condition_codes[condition]) == 0)
-            return true;
-    return false;
-}
+#include "report/validity/conditions.h"
 
 bool result_was_capped(const json_t *result)
 {
@@ -33,6 +24,8 @@ static bool became_stable(const json_t *phase)
 const char *result_why_unfinished(const json_t *result)
 {
     const json_t *phase;
+    if (*invalidating_condition(result))
+        return invalidating_reason(invalidating_condition(result));
     if (value_at(result, "error"))
         return "it did not finish";
     FOR_EACH_ITEM (phase, value_at(result, "phases"))
