@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "net/clock.h"
+#include "net/socket.h"
 
 struct letter {
     STAILQ_ENTRY(letter) link;
@@ -106,6 +107,9 @@ static struct event_base *make_base(enum loop_timers timers)
 
 struct loop *loop_create(enum loop_timers timers, struct error *err)
 {
+    /* Without them libevent ends the process. One more is for the signals or the ticker. */
+    if (socket_check_spare(LOOP_DESCRIPTORS + 1, err))
+        return NULL;
     struct loop *loop = calloc(1, sizeof(*loop));
     if (loop) {
         pthread_mutex_init(&loop->lock, NULL);

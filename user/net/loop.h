@@ -13,6 +13,7 @@
 #define LOOP_IN_BYTES (256 * 1024)
 #define LOOP_OUT_BYTES (LOWAT_MAX_BATCH + 64 * 1024)
 #define LOOP_TICK_NS NS_PER_MS
+#define LOOP_DESCRIPTORS 5      /* libevent's epoll, timer and signal pipe, and the mailbox */
 #define LOOP_RECORD_BYTES 16384 /* the most plaintext that a TLS record holds */
 
 /* Used only while one connection is being served, so that idle connections cost little. */

@@ -1,6 +1,7 @@
 #include "net/socket.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/sockios.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -8,6 +9,8 @@
 #include <unistd.h>
 
 #include "net/file.h"
+
+#define MOST_KEEPALIVES 127 /* that Linux allows */
 
 int socket_set(int fd, int level, int name, int value)
 {
@@ -72,7 +75,9 @@ int socket_open(int family, int type, const struct socket_options *options, stru
 {
     int fd = socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd < 0)
-        return error_set(err, ERROR_SYSTEM, "cannot open a socket: %s", strerror(errno));
+        return error_set(err, ERROR_SYSTEM, "cannot open a socket: %s",
+                         errno == EMFILE ? "out of file descriptors (raise ulimit -n)"
+                                         : strerror(errno));
     if (apply(fd, family, type, options, err) == 0)
         return fd;
     close(fd);
@@ -130,6 +135,37 @@ uint64_t socket_unacked(int fd)
     int bytes = 0;
     ioctl(fd, SIOCOUTQ, &bytes);
     return (uint64_t)bytes;
+}
+
+int socket_path_mtu(int fd, int family)
+{
+    int mtu = 0;
+    bool v6 = family == AF_INET6;
+    getsockopt(fd, v6 ? IPPROTO_IPV6 : IPPROTO_IP, v6 ? IPV6_MTU : IP_MTU, &mtu,
+               &(socklen_t){sizeof(mtu)});
+    return mtu;
+}
+
+/* In this order the idle time so far counts. */
+void socket_keep_alive(int fd)
+{
+    socket_set(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
+    socket_set(fd, IPPROTO_TCP, TCP_KEEPCNT, MOST_KEEPALIVES);
+    socket_set(fd, IPPROTO_TCP, TCP_KEEPINTVL, 1);
+    socket_set(fd, IPPROTO_TCP, TCP_KEEPIDLE, 1);
+}
+
+int socket_check_spare(int count, struct error *err)
+{
+    struct rlimit files = {0};
+    getrlimit(RLIMIT_NOFILE, &files);
+    for (rlim_t fd = 0; fd < files.rlim_cur && count; fd++)
+        count -= fcntl((int)fd, F_GETFD) < 0;
+    return count ? error_set(err, ERROR_SYSTEM,
+                             "out of file descriptors: only %ju files may be open, and at least "
+                             "%ju are needed (raise ulimit -n)",
+                             (uintmax_t)files.rlim_cur, (uintmax_t)files.rlim_cur + (unsigned)count)
+                 : 0;
 }
 
 uint64_t socket_raise_limit(void)

@@ -7,6 +7,7 @@
 #include "net/address.h"
 
 #define SOCKET_CC_SIZE 16
+#define SHORTAGE_PAUSE_NS (100 * NS_PER_MS) /* in accepting, when descriptors have run out */
 
 struct socket_options {
     const char *interface; /* or NULL */
@@ -48,6 +49,15 @@ bool socket_accurate_ecn(int fd, struct socket_accurate_ecn *out);
 
 /* Bytes written that the peer has not acknowledged, unsent ones included. */
 uint64_t socket_unacked(int fd);
+
+/* Of a connected socket's route, as lowered by ICMP; 0 if there is none. */
+int socket_path_mtu(int fd, int family);
+
+/* Has TCP ask for an ACK after each second in which nothing came. */
+void socket_keep_alive(int fd);
+
+/* Fails unless `count` more file descriptors can be opened. */
+int socket_check_spare(int count, struct error *err);
 
 /* Lifts the soft limit on open files to the hard one, and returns it. */
 uint64_t socket_raise_limit(void);

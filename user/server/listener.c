@@ -9,7 +9,6 @@
 #include "net/socket.h"
 
 #define ACCEPTS_A_TURN 64
-#define SHORTAGE_PAUSE_NS (100 * NS_PER_MS)
 
 static void on_resume(UNUSED int fd, UNUSED short what, void *context)
 {

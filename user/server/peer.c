@@ -64,11 +64,15 @@ static void ask_to_go(struct peer *peer)
     http_goaway(peer->conn);
 }
 
-/* Time since data last moved either way. A client that asks and never reads is idle too. */
+/*
+ * Time since data last moved either way. A client that asks and never reads is idle too, and so is
+ * one that has vanished, however often data is resent to it.
+ */
 static int64_t idle_ns(const struct peer *peer)
 {
     struct tcp_info info = http_info(peer->conn);
-    return MIN(info.tcpi_last_data_recv, info.tcpi_last_data_sent) * NS_PER_MS;
+    uint32_t delivered_ms = MAX(info.tcpi_last_data_sent, info.tcpi_last_ack_recv);
+    return MIN(info.tcpi_last_data_recv, delivered_ms) * NS_PER_MS;
 }
 
 static void on_timer(UNUSED int fd, UNUSED short what, void *context)
@@ -194,7 +198,7 @@ static void prepare_tcp(struct http_conn *conn, const struct site *site)
 {
     int fd = conn->wire.fd;
     socket_restore_cc(fd, site->options->cc);
-    /* Resending to a client that has vanished would count as activity. */
+    /* Resending to a client that acknowledges nothing new would count as activity. */
     socket_set(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, (int)(2 * site->options->idle_ns / NS_PER_MS));
     conn->wire.stamped = serving_prepare(site->tracer, fd);
 }

@@ -17,7 +17,10 @@
 #include "server/peer.h"
 
 /* Standard streams, listeners, scrapes, certificate files, the tracer, and a few for each loop. */
-#define SPARE_DESCRIPTORS(threads) (64 + 5 * (threads))
+#define SPARE_DESCRIPTORS(threads) (64 + LOOP_DESCRIPTORS * (threads))
+/* With fewer it could not start, or would have none left for a client. */
+#define LEAST_DESCRIPTORS(threads, listeners) \
+    (int)(28 + LOOP_DESCRIPTORS * (threads) + 2 * (listeners))
 
 struct server {
     struct site site;
@@ -241,8 +244,8 @@ static int open_listeners(struct server *server, struct error *err)
         if (listener_open(&server->listeners[i], server->loop, address,
                           has_ipv4_twin(options, address), options->cc, err))
             return -1;
-        server->doors[i] =
-            (struct door){.passes_on = passes_on, .on_accept = admit, .context = server};
+        server->doors[i] = (struct door){
+            .passes_on = passes_on, .on_accept = admit, .on_pause = on_pause, .context = server};
         if (options->http3 &&
             door_open(&server->doors[i], server->loop, &server->listeners[i].address,
                       has_ipv4_twin(options, address), err))
@@ -273,6 +276,10 @@ static int start(struct server *server, const struct server_options *options, st
         return error_set(err, ERROR_USAGE, "--http3 needs TLS, which --no-tls turns off");
     if (options->http3 && h3_check(options->cc, err))
         return -1;
+    size_t threads = (size_t)(options->threads ?: MIN(loop_cores(), SERVER_MAX_THREADS));
+    uint64_t descriptors = socket_raise_limit();
+    if (socket_check_spare(LEAST_DESCRIPTORS(threads, options->listen_count), err))
+        return -1;
     if (site_init(&server->site, options, err) || !(server->loop = loop_create(LOOP_COARSE, err)))
         return -1;
     server->site.mbm.ports_taken = options->http3;
@@ -283,8 +290,6 @@ static int start(struct server *server, const struct server_options *options, st
     if (loop_catch_signals(server->loop, err) ||
         (!options->no_tls && load_certificate(server, err)) || open_tracer(&server->site, err))
         return -1;
-    size_t threads = (size_t)(options->threads ?: MIN(loop_cores(), SERVER_MAX_THREADS));
-    uint64_t descriptors = socket_raise_limit();
     if (descriptors < (uint64_t)options->max_connections + SPARE_DESCRIPTORS(threads))
         site_log(&server->site,
                  "only %" PRIu64

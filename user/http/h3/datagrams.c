@@ -1,6 +1,8 @@
 #include "http/h3/datagrams.h"
 
 #include <errno.h>
+#include <netinet/ip.h>
+#include <netinet/ip6.h>
 #include <netinet/udp.h>
 #include <string.h>
 
@@ -31,13 +33,34 @@ int datagrams_prepare(struct http_conn *conn)
     return 0;
 }
 
-/* An open connection takes a route that has gone for a loss, as TCP does. */
+int datagrams_path_mtu(const struct http_conn *conn)
+{
+    return socket_path_mtu(conn->wire.fd, quic_of(conn)->local.any.sa_family);
+}
+
+int datagrams_least_mtu(const struct http_conn *conn)
+{
+    bool v6 = quic_of(conn)->local.any.sa_family == AF_INET6;
+    return (int)((v6 ? sizeof(struct ip6_hdr) : sizeof(struct iphdr)) + sizeof(struct udphdr)) +
+           NGTCP2_MAX_UDP_PAYLOAD_SIZE;
+}
+
+static bool is_fatal(const struct http_conn *conn, int failure)
+{
+    /* Probes of the MTU are meant to be too large at times. */
+    if (failure == EMSGSIZE) {
+        int mtu = datagrams_path_mtu(conn);
+        return mtu && mtu < datagrams_least_mtu(conn);
+    }
+    /* An open connection takes a route that has gone for a loss, as TCP does. */
+    return conn->state == HTTP_OPEN ? failure == ECONNREFUSED
+                                    : failure != EAGAIN && failure != EINTR && failure != ENOBUFS;
+}
+
 static void note_failure(struct http_conn *conn, int failure)
 {
-    if (failure == EAGAIN || failure == EINTR || failure == EMSGSIZE || failure == ENOBUFS ||
-        (conn->state == HTTP_OPEN && failure != ECONNREFUSED))
-        return;
-    conn->wire.failure = conn->wire.failure ?: failure;
+    if (!conn->wire.failure && is_fatal(conn, failure))
+        conn->wire.failure = failure;
 }
 
 static ssize_t send_joined(int fd, const struct burst *burst)
@@ -149,9 +172,9 @@ void datagrams_receive(struct http_conn *conn, datagram_taker *take)
         }
         count = recvmmsg(conn->wire.fd, runs, RUNS_A_CALL, 0, NULL);
         if (count < 0) {
-            note_failure(conn, errno);
             /* An ICMP error is told ahead of the farewell that came before it. */
             count = errno == ECONNREFUSED ? RUNS_A_CALL : 0;
+            note_failure(conn, errno);
             continue;
         }
         conn->wire.last_read.at_ns = clock_now_ns();

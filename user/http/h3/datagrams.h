@@ -10,6 +10,10 @@
 /* For a connected socket. Fills in the two addresses. 0, or -1 with errno. */
 int datagrams_prepare(struct http_conn *conn);
 
+/* What the kernel knows of the path, and what QUIC needs of it (RFC 9000 section 14). */
+int datagrams_path_mtu(const struct http_conn *conn);
+int datagrams_least_mtu(const struct http_conn *conn);
+
 /* False if the kernel has no room: the burst is then held, for datagrams_send_held. */
 bool datagrams_send(struct http_conn *conn, const struct burst *burst);
 

@@ -6,6 +6,7 @@
 
 #include "http/h3/internal.h"
 #include "net/clock.h"
+#include "net/socket.h"
 
 #define PACKETS_A_TURN 64
 #define TOKEN_LIFE_NS (30 * NS_PER_S) /* a client's answer may wait in a deep queue */
@@ -29,6 +30,27 @@ static void answer(int fd, const struct knock *knock, uint8_t *bytes, ngtcp2_ssi
         sendmsg(fd, &reply, MSG_DONTWAIT);
 }
 
+/*
+ * In a reply the arrival's interface would override the routing table, and the way back may be by
+ * another. Only a link-local address means nothing without it.
+ */
+static void forget_interface(struct knock *knock)
+{
+    unsigned char *info = CMSG_DATA(CMSG_FIRSTHDR(&knock->message));
+    struct in6_pktinfo v6;
+    struct in_pktinfo v4;
+    if (knock->peer.any.sa_family == AF_INET6) {
+        memcpy(&v6, info, sizeof(v6));
+        if (!IN6_IS_ADDR_LINKLOCAL(&v6.ipi6_addr))
+            v6.ipi6_ifindex = 0;
+        memcpy(info, &v6, sizeof(v6));
+    } else {
+        memcpy(&v4, info, sizeof(v4));
+        v4.ipi_ifindex = 0;
+        memcpy(info, &v4, sizeof(v4));
+    }
+}
+
 static union address local_address(const struct door *door, const struct knock *knock)
 {
     const struct cmsghdr *info = CMSG_FIRSTHDR(&knock->message);
@@ -38,7 +60,7 @@ static union address local_address(const struct door *door, const struct knock *
     if (local.any.sa_family == AF_INET6) {
         memcpy(&v6, CMSG_DATA(info), sizeof(v6));
         local.v6.sin6_addr = v6.ipi6_addr;
-        local.v6.sin6_scope_id = IN6_IS_ADDR_LINKLOCAL(&v6.ipi6_addr) ? v6.ipi6_ifindex : 0;
+        local.v6.sin6_scope_id = v6.ipi6_ifindex;
     } else {
         memcpy(&v4, CMSG_DATA(info), sizeof(v4));
         local.v4.sin_addr = v4.ipi_addr;
@@ -60,11 +82,16 @@ static void let_in(struct door *door, const struct knock *knock)
 {
     union address local = local_address(door, knock), peer = address_unmapped(&knock->peer);
     struct error ignored; /* the client will ask again */
-    if (door->passes_on(door->context, &peer, &knock->opening))
+    if (door->passes_on(door->context, &peer, &knock->opening) ||
+        clock_now_ns() < door->paused_until_ns)
         return;
     int fd = open_shared(local.any.sa_family, &ignored);
-    if (fd < 0)
+    if (fd < 0) {
+        /* Reading goes on: packets left to wait would later open connections for nobody. */
+        door->paused_until_ns = clock_now_ns() + SHORTAGE_PAUSE_NS;
+        door->on_pause(door->context);
         return;
+    }
     if (bind(fd, &local.any, address_size(&local)) || connect(fd, &peer.any, address_size(&peer)))
         close(fd);
     else
@@ -140,9 +167,11 @@ static void on_ready(int fd, UNUSED short what, void *context)
         if (length < 0)
             return;
         knock.opening.length = (size_t)length;
-        if (length >= NGTCP2_MAX_UDP_PAYLOAD_SIZE && CMSG_FIRSTHDR(&knock.message) &&
-            !(knock.message.msg_flags & (MSG_TRUNC | MSG_CTRUNC)))
-            consider(context, fd, &knock);
+        if (length < NGTCP2_MAX_UDP_PAYLOAD_SIZE || !CMSG_FIRSTHDR(&knock.message) ||
+            knock.message.msg_flags & (MSG_TRUNC | MSG_CTRUNC))
+            continue;
+        forget_interface(&knock);
+        consider(context, fd, &knock);
     }
 }
 

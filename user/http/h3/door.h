@@ -24,11 +24,13 @@ struct door {
     /* Takes over `fd`. */
     void (*on_accept)(void *context, int fd, const union address *peer,
                       const struct quic_opening *opening);
+    void (*on_pause)(void *context); /* descriptors or memory ran out */
     void *context;
 
     uint16_t port;
     uint8_t secret[32];
     struct event *ready;
+    int64_t paused_until_ns;
 };
 
 /* The IPv6 wildcard takes IPv4 too unless `v6_only`. */

@@ -15,6 +15,7 @@
 #include "net/clock.h"
 
 #define UNCAPPED_FROM 0x010800
+#define KEEP_ALIVE_NS (250 * NS_PER_MS)
 
 int h3_check(const char *cc, struct error *err)
 {
@@ -83,7 +84,13 @@ static void wait_for_more(struct http_conn *conn)
 static void explain_failure(struct http_conn *conn)
 {
     int failure = conn->wire.failure;
-    if (conn->state != HTTP_CONNECTING)
+    if (failure == EMSGSIZE)
+        http_abort(conn, ERROR_CONNECT,
+                   "the path's MTU is %d, and HTTP/3 needs %d, for QUIC's %d bytes of UDP payload "
+                   "(raise the MTU, or use --http 2)",
+                   datagrams_path_mtu(conn), datagrams_least_mtu(conn),
+                   NGTCP2_MAX_UDP_PAYLOAD_SIZE);
+    else if (conn->state != HTTP_CONNECTING)
         http_abort(conn, ERROR_CONNECT, "the other end's UDP port has closed (%s)",
                    strerror(failure));
     else
@@ -267,6 +274,8 @@ static struct tcp_info quic_info(const struct http_conn *conn)
             (uint32_t)((now_ns - (quic->data_in_ns ?: conn->started_ns)) / NS_PER_MS),
         .tcpi_last_data_sent =
             (uint32_t)((now_ns - (quic->data_out_ns ?: conn->started_ns)) / NS_PER_MS),
+        .tcpi_last_ack_recv =
+            (uint32_t)((now_ns - (quic->data_acked_ns ?: conn->started_ns)) / NS_PER_MS),
     };
     TAILQ_FOREACH (stream, &conn->streams, link)
         info.tcpi_notsent_bytes += conn->bulk_ready ? (uint32_t)h3_stream_of(stream)->unsent : 0;
@@ -283,6 +292,11 @@ static uint64_t quic_delivered(const struct http_conn *conn, UNUSED const struct
     return conn->body_confirmed;
 }
 
+static void quic_keep_alive(struct http_conn *conn)
+{
+    ngtcp2_conn_set_keep_alive_timeout(quic_of(conn)->transport, KEEP_ALIVE_NS);
+}
+
 struct http_conn *h3_create(const struct http_setup *setup, int fd, SSL *ssl)
 {
     static const struct http_carrier carrier = {
@@ -295,6 +309,7 @@ struct http_conn *h3_create(const struct http_setup *setup, int fd, SSL *ssl)
         .info = quic_info,
         .get_cc = quic_get_cc,
         .delivered = quic_delivered,
+        .keep_alive = quic_keep_alive,
     };
     struct http_conn *conn = http_allocate(setup, &carrier, sizeof(struct quic), fd, ssl);
     if (!conn)

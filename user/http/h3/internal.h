@@ -40,7 +40,7 @@ struct quic {
     struct http_stream *turn; /* the one stream that may use the budget, or NULL */
 
     /* The packet that is being read, and what is known of those before. */
-    int64_t arrival_ns, data_in_ns, data_out_ns;
+    int64_t arrival_ns, data_in_ns, data_out_ns, data_acked_ns;
     int64_t largest_number; /* -1 before the first */
     size_t delivered_now;   /* by it, to streams */
     uint64_t first_flight_bytes, data_bytes_in;

@@ -402,6 +402,7 @@ static int on_stream_acked(UNUSED ngtcp2_conn *transport, int64_t id, UNUSED uin
 {
     struct http_conn *conn = context;
     struct http_stream *stream = h3_find(conn, id);
+    quic_of(conn)->data_acked_ns = conn->wire.last_read.at_ns;
     if (stream && h3_stream_of(stream)->stamped && !stream->passage.arrived_ns)
         note_ack(stream);
     int fault = nghttp3_conn_add_ack_offset(quic_of(conn)->http, id, length);
