@@ -7,6 +7,7 @@
 #include "net/socket.h"
 
 #define USUAL_SEND_BUFFER (4 << 20)
+#define DOWNLOADS_TO_FIT 32 /* a default test's 16, and as many that replace them */
 
 static uint64_t largest_send_buffer(void)
 {
@@ -20,6 +21,8 @@ void allowance_open(struct allowance *allowance, uint64_t most_bytes)
 {
     allowance->most_bytes = most_bytes;
     allowance->send_buffer_bytes = largest_send_buffer();
+    allowance->off_bytes =
+        MIN(allowance->send_buffer_bytes, MAX(most_bytes / DOWNLOADS_TO_FIT, USUAL_SEND_BUFFER));
     file_read_line("/proc/sys/net/ipv4/tcp_available_congestion_control", allowance->ccs,
                    sizeof(allowance->ccs));
 }
@@ -41,8 +44,16 @@ static uint64_t needed_bytes(const struct allowance *allowance, const struct tun
 {
     return !tuning->has_lowat || tuning->lowat.mode == LOWAT_AUTO ? 0
            : tuning->lowat.mode == LOWAT_OFF
-               ? allowance->send_buffer_bytes
+               ? allowance->off_bytes
                : MIN(tuning->lowat.bytes, allowance->send_buffer_bytes);
+}
+
+/* The client learns of a limit that stands in for `off` from the lines about its socket. */
+static struct lowat lowat_for(const struct allowance *allowance, struct lowat wanted)
+{
+    return wanted.mode == LOWAT_OFF && allowance->off_bytes < allowance->send_buffer_bytes
+               ? (struct lowat){LOWAT_FIXED, (uint32_t)allowance->off_bytes}
+               : wanted;
 }
 
 static bool reserve(struct allowance *allowance, uint64_t bytes)
@@ -81,7 +92,7 @@ const char *allowance_grant(struct allowance *allowance, uint64_t *held_bytes,
     }
     *held_bytes += more_bytes;
     if (tuning->has_lowat)
-        http_set_lowat(conn, tuning->lowat);
+        http_set_lowat(conn, lowat_for(allowance, tuning->lowat));
     return NULL;
 }
 

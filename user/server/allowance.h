@@ -10,6 +10,7 @@
 /* Shared by the threads. Zeroed, it allows nothing. */
 struct allowance {
     uint64_t most_bytes, send_buffer_bytes;
+    uint64_t off_bytes; /* what `lowat=off` may leave unsent */
     char ccs[200];
     atomic_uint_least64_t held_bytes;
 };
