@@ -20,6 +20,7 @@ static struct tally sum_of(const struct health *health)
          tally < health->workers + health->worker_count; tally++) {
         for (int d = 0; d < DIRECTIONS; d++) {
             sum.payload_bytes[d] += tally->payload_bytes[d];
+            sum.bulk_bytes[d] += tally->bulk_bytes[d];
             sum.polls[d] += tally->polls[d];
             sum.starved_polls[d] += tally->starved_polls[d];
         }
@@ -41,7 +42,9 @@ int health_update(struct health *health, enum direction direction, int64_t timeo
     struct tally before = health->sum;
     health->sum = sum_of(health);
     for (int d = 0; d < DIRECTIONS; d++) {
-        if (health->sum.payload_bytes[d] > before.payload_bytes[d])
+        /* Once there has been load, new connections that stick at once do not keep it up. */
+        if (before.bulk_bytes[d] ? health->sum.bulk_bytes[d] > before.bulk_bytes[d]
+                                 : health->sum.payload_bytes[d] > before.payload_bytes[d])
             health->progress_ns[d] = now_ns;
         if (d == DIRECTION_UP && health->progress_ns[d] == now_ns)
             health->at_upload = health->sum;
@@ -60,6 +63,7 @@ int health_update(struct health *health, enum direction direction, int64_t timeo
             return error_set(
                 err, ERROR_LOAD,
                 "the server stopped reading the upload (--direction down tests without it)");
+        health->stalled[d] = true;
         return error_set(
             err, ERROR_TIMEOUT,
             "the %sload made no progress for %.0f s: the link or the server has stopped",
@@ -111,8 +115,56 @@ void health_end_interval(struct health *health, struct phase_record *record, int
     record->busiest_thread += weight * (fmin(busiest, 1) - record->busiest_thread);
 }
 
+static bool was_answered_after(const struct phase_record *record, int64_t after_ns)
+{
+    VEC_FOR_EACH (probe, &record->probes)
+        if (probe->lane == LANE_FOREIGN && probe->outcome == PROBE_OK && probe->start_ns > after_ns)
+            return true;
+    return false;
+}
+
+/* The load stopped for good on a path that still carries small packets. */
+static void note_stopped_load(const struct health *health, struct run_record *run,
+                              enum direction direction)
+{
+    struct phase_record *record = &run->phases[run->phase_count - 1];
+    int64_t stopped_ns = health->progress_ns[direction], now_ns = clock_now_ns();
+    if (!health->sum.bulk_bytes[direction] || health->proxied ||
+        !was_answered_after(
+            record, stopped_ns + MAX(NS_PER_S, STALL_ROUND_TRIPS * health->sum.longest_rtt_ns)))
+        return;
+    rpm_exclude(&record->algorithm, (struct window){stopped_ns, now_ns});
+    if (health->stalled[direction] && run->error.kind == ERROR_TIMEOUT)
+        error_set(&run->error, ERROR_TIMEOUT,
+                  "the %sload made no progress for %.0f s, though small requests were answered: "
+                  "the server has stopped it, or the path's MTU has fallen and full-sized packets "
+                  "vanish",
+                  direction_names[direction], ns_to_s(now_ns - stopped_ns));
+}
+
+static void warn_of_capped_tuning(struct run_record *run)
+{
+    const struct tuning *tuning = &run->settings.tuning;
+    double bytes = NAN;
+    if (!tuning->has_lowat || tuning->lowat.mode != LOWAT_OFF)
+        return;
+    /* A socket's first line can be from before it was tuned. */
+    VEC_FOR_EACH (socket, &run->phases[run->phase_count - 1].sockets)
+        for (size_t i = 1; i < socket->server_samples.len; i++)
+            bytes = fmax(bytes, socket->server_samples.items[i].told.lowat_bytes);
+    if (!isnan(bytes))
+        record_warn(run,
+                    "For lowat off the server set a limit of %s, to stay within its "
+                    "--max-tuning-memory. Its send buffers are larger, so with no limit the "
+                    "delay can be longer than was measured.",
+                    lowat_format((struct lowat){LOWAT_FIXED, (uint32_t)bytes}).text);
+}
+
 void health_conclude(const struct health *health, struct run_record *run)
 {
+    warn_of_capped_tuning(run);
+    for (int d = 0; d < DIRECTIONS; d++)
+        note_stopped_load(health, run, d);
     if (!run->error.kind && !run->settings.max_bytes &&
         !health->sum.payload_bytes[DIRECTION_DOWN] && !health->sum.payload_bytes[DIRECTION_UP])
         error_set(&run->error, ERROR_LOAD,

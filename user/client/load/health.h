@@ -11,6 +11,7 @@ struct health {
     struct tally sum;
     struct tally at_upload;          /* that sum, when the upload last made progress */
     int64_t progress_ns[DIRECTIONS]; /* when each direction last moved data */
+    bool stalled[DIRECTIONS];        /* which failed the test */
     /* Of each worker and then the main thread, when the last interval ended. */
     int64_t busy_ns[CLIENT_MAX_THREADS + 1];
     int64_t interval_start_ns;

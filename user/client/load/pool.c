@@ -3,16 +3,36 @@
 #include <math.h>
 
 #include "base/text.h"
+#include "net/clock.h"
 
 #define MOST_DEFAULT_THREADS 8
 #define MOST_FAILURES 5
+/* Below this, a connection's load had never got going: a new one would fare no better. */
+#define LEAST_LOAD_BYTES 65536
+/* For most connections at once, less will do than for one alone. */
+#define SUSPECT_CHANCE 0.05
+#define FRESH_NS (200 * NS_PER_MS)
+/* A replacement's handshake and slow start. */
+#define RESTART_ROUND_TRIPS 6
+
+static int thread_count(const struct client_options *options)
+{
+    /* One core is left for the foreign probes. */
+    return options->threads ?: CLAMP(loop_cores() - 1, 1, MOST_DEFAULT_THREADS);
+}
+
+int pool_descriptors(const struct client_options *options)
+{
+    const struct run_settings *settings = &options->settings;
+    return (LOOP_DESCRIPTORS + 1) * thread_count(options) +
+           settings->params.mnp * (settings->direction == DIRECTION_BOTH ? DIRECTIONS : 1);
+}
 
 int pool_start(struct pool *pool, struct session *session, uint64_t traffic_limit,
                const struct worker_listener *listener, struct error *err)
 {
     pool->session = session;
-    /* One core is left for the foreign probes. */
-    int threads = session->options->threads ?: CLAMP(loop_cores() - 1, 1, MOST_DEFAULT_THREADS);
+    int threads = thread_count(session->options);
     for (; pool->worker_count < (size_t)threads; pool->worker_count++) {
         pool->workers[pool->worker_count] =
             worker_start(session, pool->worker_count, traffic_limit, listener, err);
@@ -22,13 +42,66 @@ int pool_start(struct pool *pool, struct session *session, uint64_t traffic_limi
     return 0;
 }
 
+static void set_aside(struct pool *pool, const struct pool_member *member)
+{
+    const struct stall *stall = &member->stall;
+    (void)VEC_PUSH(&pool->dead, *member); /* without memory, its probes count as unfinished */
+    /* The look before the one that last found life is the last that was sure to be in time. */
+    rpm_exclude(&pool->record->algorithm,
+                (struct window){stall->since_ns - FRESH_NS / 2,
+                                stall->seen_ns + RESTART_ROUND_TRIPS * stall->rtt_ns});
+}
+
+static bool is_suspect(const struct pool *pool, const struct pool_member *member,
+                       enum direction direction, int64_t now_ns)
+{
+    const struct phase_record *record = pool->record;
+    return member->direction == direction && member->state == MEMBER_READY &&
+           now_ns - member->stall.seen_ns < FRESH_NS &&
+           stall_chance(&member->stall, record->probes.items, record->probes.len) < SUSPECT_CHANCE;
+}
+
+/* Connections that died just before the end had no time to prove it. */
+static void set_aside_late_stalls(struct pool *pool, enum direction direction)
+{
+    int64_t now_ns = clock_now_ns();
+    int suspects = 0;
+    VEC_FOR_EACH (member, &pool->members)
+        suspects += is_suspect(pool, member, direction, now_ns);
+    if (2 * suspects <= pool_ready(pool, direction))
+        return;
+    VEC_FOR_EACH (member, &pool->members)
+        if (is_suspect(pool, member, direction, now_ns))
+            set_aside(pool, member);
+}
+
 void pool_stop(struct pool *pool, struct loop *loop)
 {
+    for (int direction = 0; direction < DIRECTIONS; direction++)
+        set_aside_late_stalls(pool, direction);
     pool->wanted = 0;
     for (size_t i = 0; i < pool->worker_count; i++)
         worker_stop(pool->workers[i]);
     loop_deliver(loop);
     VEC_FREE(&pool->members);
+}
+
+void pool_conclude(struct pool *pool, struct run_record *run)
+{
+    struct phase_record *record = pool->record;
+    VEC_FOR_EACH (member, &pool->dead)
+        VEC_FOR_EACH (probe, &record->probes)
+            if (stall_took(&member->stall, member->id, probe))
+                probe->outcome = PROBE_SKIPPED;
+    if (record->connections_replaced)
+        record_warn(
+            run,
+            "%d load connection%s died while new ones were answered, from %.1f s into the test, "
+            "as when a NAT rebinds or the path's MTU falls. Each was replaced, and the "
+            "time until then is not scored.",
+            record->connections_replaced, record->connections_replaced == 1 ? "" : "s",
+            ns_to_s(pool->first_death_ns - run->start_ns));
+    VEC_FREE(&pool->dead);
 }
 
 static struct pool_member *find(const struct pool *pool, uint32_t id)
@@ -134,6 +207,29 @@ static int on_closed(struct pool *pool, struct pool_member *member, const struct
                                  "the server closes load connections before they carry anything");
 }
 
+static int on_stalled(struct pool *pool, struct pool_member *member, const struct stall *stall,
+                      struct error *err)
+{
+    struct phase_record *record = pool->record;
+    const struct rpm_phase *algorithm = &record->algorithm;
+    if (!pool->wanted || member->state != MEMBER_READY || !algorithm->intervals.len ||
+        algorithm->intervals.items[algorithm->intervals.len - 1].total_bytes[member->direction] <
+            LEAST_LOAD_BYTES)
+        return 0;
+    member->stall = *stall;
+    bool dead = stall_is_death(stall, record->probes.items, record->probes.len);
+    VEC_FOR_EACH (other, &pool->dead)
+        dead |= stall_shares_death(stall, &other->stall);
+    if (!dead)
+        return 0;
+    record->connections_replaced++;
+    pool->first_death_ns = MIN(pool->first_death_ns ?: INT64_MAX, stall->since_ns);
+    set_aside(pool, member);
+    member->state = MEMBER_RETIRED;
+    worker_abandon(pool->workers[member->worker], member->id);
+    return pool_fill(pool, pool->wanted, err);
+}
+
 int pool_ready(const struct pool *pool, enum direction direction)
 {
     int count = 0;
@@ -147,6 +243,8 @@ int pool_handle(struct pool *pool, const struct load_news *news, struct error *e
     struct pool_member *member = find(pool, news->id);
     if (!member)
         return 0;
+    if (news->change == LOAD_STALLED)
+        return on_stalled(pool, member, &news->stall, err);
     /* While others carry the load, one that was turned away waits for the next interval. */
     bool refused = news->change == LOAD_CLOSED && member->state == MEMBER_OPENING &&
                    pool_ready(pool, member->direction);

@@ -16,6 +16,7 @@ struct pool_member {
     size_t worker;
     size_t socket; /* in the phase's record, once it has been ready */
     bool recorded;
+    struct stall stall; /* the last that it told of */
 };
 
 struct pool {
@@ -25,15 +26,23 @@ struct pool {
     struct worker *workers[CLIENT_MAX_THREADS];
     size_t worker_count;
     VEC(struct pool_member) members;
+    VEC(struct pool_member) dead;
+    int64_t first_death_ns;
     int wanted;               /* in each direction; 0 once stopped */
     int failures[DIRECTIONS]; /* connections in a row that carried nothing */
 };
+
+/* The file descriptors that its threads and connections take. */
+int pool_descriptors(const struct client_options *options);
 
 int pool_start(struct pool *pool, struct session *session, uint64_t traffic_limit,
                const struct worker_listener *listener, struct error *err);
 
 /* Stops the workers, and has their last letters delivered. */
 void pool_stop(struct pool *pool, struct loop *loop);
+
+/* Once every probe has ended: takes out those that died with a connection, and warns of that. */
+void pool_conclude(struct pool *pool, struct run_record *run);
 
 /* Opens connections until each direction of the phase has `wanted`. */
 int pool_fill(struct pool *pool, int wanted, struct error *err);

@@ -1,6 +1,8 @@
 #include "client/load/worker.h"
 
+#include <errno.h>
 #include <math.h>
+#include <string.h>
 
 #include "client/load/estimate.h"
 #include "client/load/meter.h"
@@ -9,6 +11,9 @@
 
 #define LEAST_STANDSTILL_NS (500 * NS_PER_MS)
 #define NUDGE_AFTER_NS NS_PER_S
+/* So much can pass in small packets, where no full-sized one does. */
+#define OPENING_BYTES 4096
+#define KEEP_ALIVE_AFTER_NS (200 * NS_PER_MS)
 
 struct load {
     struct link link;
@@ -17,10 +22,15 @@ struct load {
     struct transfer_set transfers;
     struct meter meter;
     uint32_t probes;
-    bool ready, retiring, nudged;
+    bool ready, retiring, nudged, kept_alive, dead;
     uint64_t tallied_bytes, window_limited_us;
     double counts[FLOW_COUNTS]; /* as tallied */
     int64_t polled_ns, moved_ns;
+    struct stall_watch watch;
+    struct {
+        double counts[FLOW_COUNTS];
+        uint32_t retransmits;
+    } before_stall;
     LIST_ENTRY(load) siblings;
 };
 
@@ -62,6 +72,8 @@ static void tally_payload(struct load *load, const struct tcp_info *info)
 {
     uint64_t bytes = transfer_payload(&load->transfers, info);
     load->worker->tally.payload_bytes[load->transfers.direction] += bytes - load->tallied_bytes;
+    load->worker->tally.bulk_bytes[load->transfers.direction] +=
+        MAX(bytes, OPENING_BYTES) - MAX(load->tallied_bytes, OPENING_BYTES);
     if (bytes > load->tallied_bytes)
         load->moved_ns = clock_now_ns();
     load->tallied_bytes = bytes;
@@ -124,6 +136,8 @@ static void on_settings(struct http_conn *conn)
         return;
     load->ready = true;
     load->moved_ns = clock_now_ns();
+    load->watch.quic_download =
+        conn->version == HTTP_3 && load->transfers.direction == DIRECTION_DOWN;
     link_established(&load->link);
     if (load->transfers.direction == DIRECTION_DOWN)
         meter_start(&load->meter, &load->link);
@@ -157,6 +171,14 @@ static void on_traffic(struct http_conn *conn)
     }
 }
 
+/* What a dead connection lost in its tries is no loss of the path's. */
+static void forget_stall(struct load *load, struct socket_facts *facts)
+{
+    for (int count = 0; count < FLOW_COUNTS; count++)
+        load->worker->tally.counts[count] -= load->counts[count] - load->before_stall.counts[count];
+    facts->retransmits = MAX(load->before_stall.retransmits, facts->duplicates);
+}
+
 static void on_close(struct http_conn *conn, const struct error *err)
 {
     struct load *load = load_of(conn);
@@ -167,10 +189,12 @@ static void on_close(struct http_conn *conn, const struct error *err)
     struct load_news news = {
         .change = LOAD_CLOSED, .id = load->id, .facts = link_finish(&load->link)};
     news.facts.payload_bytes = load->tallied_bytes;
+    if (load->dead)
+        forget_stall(load, &news.facts);
     /* Having said goodbye, a server may well close with our data unread, which is a reset. */
     if (err && (load->transfers.failed || !conn->going_away)) {
         news.error = *err;
-        news.fatal = load->ready;
+        news.fatal = load->ready || conn->wire.failure == EMSGSIZE;
         if (!load->transfers.failed)
             error_wrap(&news.error, "a load connection to %s failed", load->link.url->authority);
     }
@@ -200,6 +224,7 @@ static void do_open(void *context, const void *body)
                         LOADED_PATIENCE * worker->session->options->connect.timeout_ns, &news.error)
             : error_no_memory(&news.error)) {
         free(load);
+        news.fatal = news.error.kind == ERROR_SYSTEM;
         TELL(worker, on_news, &news);
         return;
     }
@@ -220,6 +245,16 @@ static void do_retire(void *context, const void *body)
     load->retiring = true;
     if (!load->probes)
         http_close(load->link.conn);
+}
+
+static void do_abandon(void *context, const void *body)
+{
+    struct load *load = find(context, ((const struct order *)body)->id);
+    if (!load)
+        return;
+    load->dead = true;
+    load->link.conn->setup.reset_on_close = true;
+    http_close(load->link.conn);
 }
 
 /*
@@ -296,6 +331,32 @@ static void nudge_silent_downloads(struct worker *worker)
     }
 }
 
+static void watch_for_stall(struct load *load, const struct tcp_info *info)
+{
+    if (stall_update(&load->watch, info, load->tallied_bytes, clock_now_ns())) {
+        memcpy(load->before_stall.counts, load->counts, sizeof(load->counts));
+        load->before_stall.retransmits = info->tcpi_total_retrans;
+    } else if (load->watch.stall.tries) {
+        TELL(load->worker, on_news,
+             (&(struct load_news){
+                 .change = LOAD_STALLED, .id = load->id, .stall = load->watch.stall}));
+    }
+}
+
+/* A download has nothing of its own to send, and so would never find out that it is dead. */
+static void keep_stalled_downloads_alive(struct worker *worker)
+{
+    for (struct load *load = LIST_FIRST(&worker->loads), *next; load; load = next) {
+        const struct stall *stall = &load->watch.stall;
+        next = LIST_NEXT(load, siblings); /* sending may close it */
+        if (load->kept_alive || load->transfers.direction != DIRECTION_DOWN ||
+            stall->seen_ns - stall->since_ns < MAX(KEEP_ALIVE_AFTER_NS, stall->rtt_ns))
+            continue;
+        load->kept_alive = true;
+        http_keep_alive(load->link.conn);
+    }
+}
+
 static void do_poll(void *context, const void *body)
 {
     struct worker *worker = context;
@@ -309,6 +370,7 @@ static void do_poll(void *context, const void *body)
         const struct wire *wire = &load->link.conn->wire;
         struct tcp_info info = http_info(load->link.conn);
         tally_payload(load, &info);
+        watch_for_stall(load, &info);
         worker->tally.longest_rtt_ns = MAX(worker->tally.longest_rtt_ns, rtt_ns(&info));
         enum direction direction = load->transfers.direction;
         worker->tally.polls[direction]++;
@@ -331,6 +393,7 @@ static void do_poll(void *context, const void *body)
     worker->tally.uploads_refused = worker->sizes.upload_bytes == TRANSFER_LEAST_UPLOAD;
     TELL(worker, on_tally, &worker->tally);
     nudge_silent_downloads(worker);
+    keep_stalled_downloads_alive(worker);
 }
 
 static void do_stop(void *context, UNUSED const void *body)
@@ -385,6 +448,11 @@ void worker_open(struct worker *worker, uint32_t id, enum direction direction, b
 void worker_retire(struct worker *worker, uint32_t id)
 {
     loop_post(worker->loop, do_retire, worker, &(struct order){.id = id}, sizeof(struct order));
+}
+
+void worker_abandon(struct worker *worker, uint32_t id)
+{
+    loop_post(worker->loop, do_abandon, worker, &(struct order){.id = id}, sizeof(struct order));
 }
 
 void worker_probe(struct worker *worker, size_t index, const struct probe *probe)

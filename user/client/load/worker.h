@@ -8,6 +8,7 @@
 #include <math.h>
 
 #include "client/exchange.h"
+#include "client/load/stall.h"
 
 /* Recovering from a time-out can take several round trips in which nothing is delivered. */
 #define STALL_ROUND_TRIPS 4
@@ -15,6 +16,7 @@
 enum load_change {
     LOAD_READY,      /* it carries load, and takes probes */
     LOAD_GOING_AWAY, /* the server asked for it to be replaced */
+    LOAD_STALLED,    /* at every poll, while its packets get no answer */
     LOAD_CLOSED,
 };
 
@@ -22,6 +24,7 @@ struct load_news {
     enum load_change change;
     uint32_t id;
     uint32_t stream_limit;     /* LOAD_READY */
+    struct stall stall;        /* LOAD_STALLED */
     struct socket_facts facts; /* LOAD_CLOSED, as is the rest */
     struct error error;
     bool fatal; /* another connection would fare no better */
@@ -55,6 +58,7 @@ static inline void timing_add(struct timing *sum, struct timing part)
 struct tally {
     size_t worker;
     uint64_t payload_bytes[DIRECTIONS];
+    uint64_t bulk_bytes[DIRECTIONS]; /* that, less what each connection began with */
     int64_t busy_ns;
     int64_t longest_rtt_ns; /* now */
     /* A connection was looked at; the server was holding its load back. */
@@ -89,6 +93,9 @@ void worker_open(struct worker *worker, uint32_t id, enum direction direction, b
 
 /* Closes the connection once its probes have ended. */
 void worker_retire(struct worker *worker, uint32_t id);
+
+/* Closes a dead connection, and takes back what it has counted since it stalled. */
+void worker_abandon(struct worker *worker, uint32_t id);
 
 void worker_probe(struct worker *worker, size_t index, const struct probe *probe);
 
