@@ -104,13 +104,16 @@ def test_a_default_sweep_of_downloads_fits_a_server_with_large_send_buffers(lab)
     lab.server.sysctl("net.ipv4.tcp_wmem", f"4096 {64 << 20} {64 << 20}")
     server = nqtrace.serve(lab, "--allow-tuning")
 
-    process = nqtrace.call(lab, "sweep", "--json", "--direction", "down", "--lowat", "off",
-                           "--repeat", 1, "--inp", 16, "--duration", 2, "--id", 0.5,
-                           *server.target)
+    process = lab.client.start(nqtrace.binary(lab), "sweep", "--json", "--direction", "down",
+                               "--lowat", "off", "--repeat", 1, "--inp", 16, "--duration", 2,
+                               "--id", 0.5, *server.target)
+    unsent = []
+    while process.status is None:
+        unsent += map(int, re.findall(r"notsent:(\d+)", lab.server.run("ss", "-ti").stdout))
 
     sweep = nqtrace.good_result(process)
-    (phase,) = sweep["rows"][0]["runs"][0]["phases"]
-    samples = [sample for socket in phase["sockets"] for sample in socket["server"]["samples"]]
-    assert phase["connections"]["open"] == 16
-    assert samples and max(sample["unsent_bytes"] for sample in samples) <= 8 << 20
+    (result,) = sweep["rows"][0]["runs"]
+    assert result["phases"][0]["connections"]["open"] == 16
+    assert result["server_trace"]["lowat_limit_bytes"] == 8 << 20
+    assert 1 << 20 < max(unsent) <= 8 << 20
     assert any("For lowat off the server set a limit of 8M" in note for note in sweep["notes"])

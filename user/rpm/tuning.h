@@ -6,6 +6,7 @@
 #include "rpm/lowat.h"
 
 #define TUNING_HEADER "nqtrace-tuning"
+#define TUNING_LIMIT_HEADER "nqtrace-lowat" /* the limit that stands in for `off` */
 #define TUNING_REFUSAL_HEADER "nqtrace-refusal"
 
 /* Zeroed, it leaves all to the server. */

@@ -48,8 +48,7 @@ static uint64_t needed_bytes(const struct allowance *allowance, const struct tun
                : MIN(tuning->lowat.bytes, allowance->send_buffer_bytes);
 }
 
-/* The client learns of a limit that stands in for `off` from the lines about its socket. */
-static struct lowat lowat_for(const struct allowance *allowance, struct lowat wanted)
+struct lowat allowance_lowat(const struct allowance *allowance, struct lowat wanted)
 {
     return wanted.mode == LOWAT_OFF && allowance->off_bytes < allowance->send_buffer_bytes
                ? (struct lowat){LOWAT_FIXED, (uint32_t)allowance->off_bytes}
@@ -92,7 +91,7 @@ const char *allowance_grant(struct allowance *allowance, uint64_t *held_bytes,
     }
     *held_bytes += more_bytes;
     if (tuning->has_lowat)
-        http_set_lowat(conn, lowat_for(allowance, tuning->lowat));
+        http_set_lowat(conn, allowance_lowat(allowance, tuning->lowat));
     return NULL;
 }
 

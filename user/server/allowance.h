@@ -24,6 +24,9 @@ void allowance_open(struct allowance *allowance, uint64_t most_bytes);
 const char *allowance_grant(struct allowance *allowance, uint64_t *held_bytes,
                             struct http_conn *conn, const struct tuning *tuning, struct error *err);
 
+/* What a connection gets for `wanted`: `off` becomes a limit where send buffers are too large. */
+struct lowat allowance_lowat(const struct allowance *allowance, struct lowat wanted);
+
 /* Call when the connection closes. */
 void allowance_give_back(struct allowance *allowance, uint64_t held_bytes);
 

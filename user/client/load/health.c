@@ -142,27 +142,8 @@ static void note_stopped_load(const struct health *health, struct run_record *ru
                   direction_names[direction], ns_to_s(now_ns - stopped_ns));
 }
 
-static void warn_of_capped_tuning(struct run_record *run)
-{
-    const struct tuning *tuning = &run->settings.tuning;
-    double bytes = NAN;
-    if (!tuning->has_lowat || tuning->lowat.mode != LOWAT_OFF)
-        return;
-    /* A socket's first line can be from before it was tuned. */
-    VEC_FOR_EACH (socket, &run->phases[run->phase_count - 1].sockets)
-        for (size_t i = 1; i < socket->server_samples.len; i++)
-            bytes = fmax(bytes, socket->server_samples.items[i].told.lowat_bytes);
-    if (!isnan(bytes))
-        record_warn(run,
-                    "For lowat off the server set a limit of %s, to stay within its "
-                    "--max-tuning-memory. Its send buffers are larger, so with no limit the "
-                    "delay can be longer than was measured.",
-                    lowat_format((struct lowat){LOWAT_FIXED, (uint32_t)bytes}).text);
-}
-
 void health_conclude(const struct health *health, struct run_record *run)
 {
-    warn_of_capped_tuning(run);
     for (int d = 0; d < DIRECTIONS; d++)
         note_stopped_load(health, run, d);
     if (!run->error.kind && !run->settings.max_bytes &&
