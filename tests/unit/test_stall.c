@@ -42,7 +42,7 @@ static bool is_dead(const struct script *script, const struct stall *stall, int 
     VEC(struct probe) probes = {0};
     for (int ms = STALL_MS + 1; ms < now_ms; ms += PROBE_GAP_MS)
         assert_true(VEC_PUSH(&probes, foreign_probe(script, ms, now_ms)));
-    bool dead = stall_is_death(stall, probes.items, probes.len);
+    bool dead = stall_is_death(stall, stall_chance(stall, probes.items, probes.len));
     VEC_FREE(&probes);
     return dead;
 }

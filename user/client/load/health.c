@@ -137,8 +137,8 @@ static void note_stopped_load(const struct health *health, struct run_record *ru
     if (health->stalled[direction] && run->error.kind == ERROR_TIMEOUT)
         error_set(&run->error, ERROR_TIMEOUT,
                   "the %sload made no progress for %.0f s, though small requests were answered: "
-                  "the server has stopped it, or the path's MTU has fallen and full-sized packets "
-                  "vanish",
+                  "the server has stopped it, a NAT has rebound, or the path's MTU has fallen and "
+                  "full-sized packets vanish",
                   direction_names[direction], ns_to_s(now_ns - stopped_ns));
 }
 

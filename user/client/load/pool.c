@@ -52,12 +52,17 @@ static void set_aside(struct pool *pool, const struct pool_member *member)
                                 stall->seen_ns + RESTART_ROUND_TRIPS * stall->rtt_ns});
 }
 
+static bool is_stalled(const struct pool_member *member, enum direction direction, int64_t now_ns)
+{
+    return member->direction == direction && member->state == MEMBER_READY &&
+           now_ns - member->stall.seen_ns < FRESH_NS;
+}
+
 static bool is_suspect(const struct pool *pool, const struct pool_member *member,
                        enum direction direction, int64_t now_ns)
 {
     const struct phase_record *record = pool->record;
-    return member->direction == direction && member->state == MEMBER_READY &&
-           now_ns - member->stall.seen_ns < FRESH_NS &&
+    return is_stalled(member, direction, now_ns) &&
            stall_chance(&member->stall, record->probes.items, record->probes.len) < SUSPECT_CHANCE;
 }
 
@@ -207,6 +212,25 @@ static int on_closed(struct pool *pool, struct pool_member *member, const struct
                                  "the server closes load connections before they carry anything");
 }
 
+/* Where most of a direction fell silent at once, none is starving beside the others. */
+static double chance_of_life(const struct pool *pool, const struct pool_member *member)
+{
+    const struct probe *probes = pool->record->probes.items;
+    size_t count = pool->record->probes.len;
+    double joint = 1;
+    int together = 0;
+    VEC_FOR_EACH (other, &pool->members) {
+        if (!is_stalled(other, member->direction, member->stall.seen_ns) ||
+            !stall_began_with(&other->stall, &member->stall))
+            continue;
+        together++;
+        joint *= stall_chance(&other->stall, probes, count);
+    }
+    return 2 * together > pool_ready(pool, member->direction)
+               ? joint
+               : stall_chance(&member->stall, probes, count);
+}
+
 static int on_stalled(struct pool *pool, struct pool_member *member, const struct stall *stall,
                       struct error *err)
 {
@@ -217,7 +241,7 @@ static int on_stalled(struct pool *pool, struct pool_member *member, const struc
             LEAST_LOAD_BYTES)
         return 0;
     member->stall = *stall;
-    bool dead = stall_is_death(stall, record->probes.items, record->probes.len);
+    bool dead = stall_is_death(stall, chance_of_life(pool, member));
     VEC_FOR_EACH (other, &pool->dead)
         dead |= stall_shares_death(stall, &other->stall);
     if (!dead)

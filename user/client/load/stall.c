@@ -85,17 +85,21 @@ double stall_chance(const struct stall *stall, const struct probe *probes, size_
     return fmin(pow(failure, stall->tries), 1);
 }
 
-bool stall_is_death(const struct stall *stall, const struct probe *probes, size_t count)
+bool stall_is_death(const struct stall *stall, double chance)
 {
     return stall->seen_ns - stall->since_ns >=
                MAX(LEAST_DEATH_NS, LEAST_DEATH_ROUND_TRIPS * stall->rtt_ns) &&
-           stall_chance(stall, probes, count) < DEATH_CHANCE;
+           chance < DEATH_CHANCE;
+}
+
+bool stall_began_with(const struct stall *stall, const struct stall *other)
+{
+    return llabs(stall->since_ns - other->since_ns) <= TOGETHER_NS + 2 * other->rtt_ns;
 }
 
 bool stall_shares_death(const struct stall *stall, const struct stall *dead)
 {
-    return stall->tries >= 2 &&
-           llabs(stall->since_ns - dead->since_ns) <= TOGETHER_NS + 2 * dead->rtt_ns &&
+    return stall->tries >= 2 && stall_began_with(stall, dead) &&
            stall->seen_ns - stall->since_ns >= dead->seen_ns - dead->since_ns;
 }
 

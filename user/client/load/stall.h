@@ -38,7 +38,10 @@ bool stall_update(struct stall_watch *watch, const struct tcp_info *info, uint64
  */
 double stall_chance(const struct stall *stall, const struct probe *probes, size_t count);
 
-bool stall_is_death(const struct stall *stall, const struct probe *probes, size_t count);
+/* `chance` is its own, or that of all the stalls that began with it. */
+bool stall_is_death(const struct stall *stall, double chance);
+
+bool stall_began_with(const struct stall *stall, const struct stall *other);
 
 /* It began with the stall of one that has been found dead, and has lasted as long. */
 bool stall_shares_death(const struct stall *stall, const struct stall *dead);
