@@ -201,6 +201,9 @@ static void on_report(void *context, const void *body)
 
 static void on_foreign_report(void *context, const struct probe_report *report)
 {
+    /* Short of descriptors, only the probes that met the shortest queue would be made. */
+    if (report->error.kind == ERROR_SYSTEM)
+        end_soon(context, &report->error);
     on_report(context, report);
 }
 
@@ -287,6 +290,7 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
     timer_free(phase.poll_timer);
     timer_free(phase.probe_timer);
     ledger_close(&phase.ledger);
+    pool_conclude(&phase.pool, run);
     record->qdiscs = sampler_stop(phase.ledger.sampler);
 
     record->cpu_s = ns_to_s(clock_read_ns(CLOCK_PROCESS_CPUTIME_ID) - cpu_ns);

@@ -37,6 +37,8 @@ void response_on_header(struct http_stream *stream, const char *name, const char
         response->clock_us = peer_clock_parse(value);
     else if (response->tuning && strcmp(name, TUNING_HEADER) == 0)
         response->tuned = is_granted(response->tuning, value);
+    else if (response->tuning && strcmp(name, TUNING_LIMIT_HEADER) == 0)
+        lowat_parse(&response->lowat_limit, value);
     else if (response->tuning && strcmp(name, TUNING_REFUSAL_HEADER) == 0)
         TEXT_COPY(response->refusal, value);
 }

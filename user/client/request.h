@@ -21,6 +21,7 @@ struct response {
     uint64_t request_end;        /* for its owner to note, from on_marked */
     const struct tuning *tuning; /* to ask for, or NULL */
     bool tuned;                  /* it was granted */
+    struct lowat lowat_limit;    /* LOWAT_FIXED if the server set that in place of `off` */
     char refusal[200];
     int status;
     uint64_t length;

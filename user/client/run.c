@@ -8,11 +8,15 @@
 #include "client/foreign.h"
 #include "client/header.h"
 #include "client/idle.h"
+#include "client/load/pool.h"
 #include "client/phase.h"
 #include "client/reach/far_end.h"
 #include "client/reach/locate.h"
 #include "diagnose/rules/diagnosis.h"
 #include "net/clock.h"
+
+/* For the tracer, the hops, the qdiscs and the first few foreign probes. */
+#define SPARE_DESCRIPTORS 48
 
 const struct client_options client_default_options = {
     .connect.timeout_ns = 10 * NS_PER_S,
@@ -69,6 +73,13 @@ static int set_up(struct session *session, struct hop_timer **hops, const struct
                     "Over HTTP/1.1 no probe can share a connection with the load, so TCP's "
                     "round trip stands in for self probes. That hides the send buffers at both "
                     "ends, and the RPM may be higher than over HTTP/2.");
+    if (run->server_trace.lowat_limit_bytes)
+        record_warn(
+            run,
+            "For lowat off the server set a limit of %s, to stay within its "
+            "--max-tuning-memory. Its send buffers are larger, so with no limit the "
+            "delay can be longer than was measured.",
+            lowat_format((struct lowat){LOWAT_FIXED, run->server_trace.lowat_limit_bytes}).text);
     if (run->settings.params.mad == 1)
         record_warn(
             run, "With --mad 1 every interval counts as stable, so the confidence means nothing.");
@@ -117,6 +128,10 @@ void client_run(const struct client_options *options, struct loop *loop,
     TEXT_COPY(run->target, options->connect.target);
     text_make_printable(run->target);
     TEXT_COPY(run->label, options->label ?: "");
+    /* Much that can fail for want of one would only leave a figure out, with a wrong reason. */
+    socket_raise_limit();
+    if (socket_check_spare(SPARE_DESCRIPTORS + pool_descriptors(options), &run->error))
+        return;
     /* First, so that the kernel's BTF has been freed before OpenSSL takes its memory. */
     struct tracer *tracer = open_tracer(options->trace, options->connect.http, run);
     if (!tracer)

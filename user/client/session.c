@@ -8,6 +8,9 @@
 #include "net/tls/reason.h"
 #include "net/tls/tls.h"
 
+/* Short of one, a look-up or the loading of certificates would fail with another reason. */
+#define SET_UP_DESCRIPTORS 16
+
 int session_open(struct session *session, const struct client_options *options, struct loop *loop,
                  struct tracer *tracer, struct error *err)
 {
@@ -30,6 +33,8 @@ int session_open(struct session *session, const struct client_options *options, 
         socket_check(&session->socket, err))
         return -1;
     socket_raise_limit();
+    if (socket_check_spare(SET_UP_DESCRIPTORS, err))
+        return -1;
     session->tls = tls_client_context(!connect->insecure, connect->cacert_path, err);
     return session->tls ? 0 : -1;
 }

@@ -75,6 +75,7 @@ struct phase_record {
     struct ecn_stats ecn;              /* of every connection */
     double busiest_thread;             /* the share of the time that it ran or waited for a CPU */
     int connections_open, connections_wanted; /* at the end of the last whole interval */
+    int connections_replaced;                 /* because they had died */
     double cpu_s;
     double base_rtt_ms;
     char first_failure[256]; /* of a probe */
@@ -131,6 +132,8 @@ struct server_trace_record {
     const char *source;   /* NULL if the server tells nothing */
     const char *reason;   /* why not */
     double idle_qdisc_ms; /* what a response waits there without load, as in netem */
+    /* What it set when asked for lowat off; 0 if it set none. */
+    uint32_t lowat_limit_bytes;
 };
 
 /* What the demo emulated. Both are NULL on a real path. */

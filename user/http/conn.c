@@ -301,6 +301,13 @@ void http_ping(struct http_conn *conn)
     HELD(conn, ping, conn);
 }
 
+void http_keep_alive(struct http_conn *conn)
+{
+    http_hold(conn);
+    conn->carrier->keep_alive(conn);
+    http_release(conn);
+}
+
 void http_set_lowat(struct http_conn *conn, struct lowat lowat)
 {
     conn->tuner.setting = lowat;

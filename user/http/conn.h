@@ -196,6 +196,7 @@ void http_dismiss(struct http_conn *conn, const struct error *err); /* politely,
 void http_goaway(struct http_conn *conn);     /* closes once the open streams have ended */
 void http_cancel(struct http_stream *stream); /* where that is the only way, with its connection */
 void http_ping(struct http_conn *conn);       /* where there is such a thing; it confirms */
+void http_keep_alive(struct http_conn *conn); /* from now on it asks for an ACK whenever idle */
 void http_respond(struct http_stream *stream, const struct http_field *fields, size_t count);
 
 /* These two need http_can_report. */

@@ -31,6 +31,7 @@ struct http_carrier {
     struct tcp_info (*info)(const struct http_conn *conn);
     void (*get_cc)(const struct http_conn *conn, char cc[SOCKET_CC_SIZE]);
     uint64_t (*delivered)(const struct http_conn *conn, const struct tcp_info *info);
+    void (*keep_alive)(struct http_conn *conn);
 };
 
 /* Each runs within a hold. */

@@ -378,6 +378,11 @@ static uint64_t tcp_delivered(const struct http_conn *conn, const struct tcp_inf
     return (uint64_t)MAX((double)conn->body_sent - MAX(pending, 0) * payload_share, 0);
 }
 
+static void tcp_keep_alive(struct http_conn *conn)
+{
+    socket_keep_alive(conn->wire.fd);
+}
+
 struct http_conn *tcp_create(const struct http_setup *setup, int fd, SSL *ssl)
 {
     static const struct http_carrier carrier = {
@@ -390,6 +395,7 @@ struct http_conn *tcp_create(const struct http_setup *setup, int fd, SSL *ssl)
         .info = tcp_read_info,
         .get_cc = tcp_get_cc,
         .delivered = tcp_delivered,
+        .keep_alive = tcp_keep_alive,
     };
     struct http_conn *conn = http_allocate(setup, &carrier, sizeof(struct tcp), fd, ssl);
     if (!conn)

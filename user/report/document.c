@@ -221,9 +221,10 @@ static json_t *with_raw_data(json_t *object, const struct run_record *run,
                         json_pack("{s:I, s:I, s:I, s:I}", "finished", (json_int_t)result->finished,
                                   "failed", (json_int_t)result->failed, "overdue",
                                   (json_int_t)result->overdue, "skipped", (json_int_t)skipped));
-    object = value_with(object, "connections",
-                        json_pack("{s:i, s:i}", "open", phase->connections_open, "wanted",
-                                  phase->connections_wanted));
+    object =
+        value_with(object, "connections",
+                   json_pack("{s:i, s:i, s:i}", "open", phase->connections_open, "wanted",
+                             phase->connections_wanted, "replaced", phase->connections_replaced));
     object = value_with(value_with(object, "intervals", intervals), "flow", flow(run, phase));
     return value_with(value_with(object, "probes", probes), "sockets", sockets(run, phase));
 }

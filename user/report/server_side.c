@@ -8,10 +8,13 @@ json_t *server_side_enter_run(json_t *result, const struct run_record *run)
     size_t discarded = 0;
     for (size_t i = 0; i < run->phase_count; i++)
         discarded += run->phases[i].discarded_reports;
-    return value_with(result, "server_trace",
-                      json_pack("{s:s?, s:s?, s:I, s:o}", "source", record->source, "reason",
-                                record->reason, "discarded", (json_int_t)discarded, "idle_qdisc_ms",
-                                value_real(record->idle_qdisc_ms)));
+    return value_with(
+        result, "server_trace",
+        json_pack(
+            "{s:s?, s:s?, s:I, s:o, s:o}", "source", record->source, "reason", record->reason,
+            "discarded", (json_int_t)discarded, "idle_qdisc_ms", value_real(record->idle_qdisc_ms),
+            "lowat_limit_bytes",
+            value_whole(record->lowat_limit_bytes ? (double)record->lowat_limit_bytes : NAN)));
 }
 
 json_t *server_side_enter_probe(json_t *object, const struct probe *probe)

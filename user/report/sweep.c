@@ -139,9 +139,12 @@ static json_t *recommendation(const json_t *row, double best_bps, bool several_c
 {
     struct lowat lowat = {.mode = LOWAT_OFF};
     lowat_parse(&lowat, text_at(row, "lowat"));
+    /* A server may have limited `off`, and only what was tried is recommended. */
+    double off_bytes = fmin(LOWAT_NO_LIMIT, number_at(json_array_get(value_at(row, "runs"), 0),
+                                                      "server_trace.lowat_limit_bytes"));
     double bytes = lowat.mode == LOWAT_FIXED ? lowat.bytes
                    : lowat.mode == LOWAT_OFF
-                       ? LOWAT_NO_LIMIT
+                       ? off_bytes
                        : fmax(ceil(summarise(row, LOWAT_IN_FORCE).median / 1024), 1) * 1024;
     const char *of_auto = lowat.mode != LOWAT_AUTO
                               ? ""

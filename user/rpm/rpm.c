@@ -142,8 +142,20 @@ bool rpm_end_interval(struct rpm_phase *phase, int64_t now_ns,
         interval->goodput = goodput_confidence(phase);
     if (interval->goodput == CONFIDENCE_HIGH)
         phase->saturated_for++;
+    if (previous.end_ns < phase->excluded.end_ns)
+        phase->saturated_for = 0;
     interval->responsiveness = responsiveness_confidence(phase);
     return true;
+}
+
+void rpm_exclude(struct rpm_phase *phase, struct window dead)
+{
+    struct window *excluded = &phase->excluded;
+    /* With no whole window between them, the two are one. */
+    if (excluded->end_ns &&
+        dead.start_ns < excluded->end_ns + (phase->params.mad + 1) * phase->params.id_ns)
+        dead.start_ns = MIN(dead.start_ns, excluded->start_ns);
+    *excluded = (struct window){dead.start_ns, MAX(dead.end_ns, excluded->end_ns)};
 }
 
 bool rpm_is_stable(const struct rpm_phase *phase)
@@ -158,7 +170,8 @@ size_t rpm_loaded_intervals(const struct rpm_phase *phase)
         for (int d = 0; d < DIRECTIONS; d++)
             if (direction_has(phase->direction, d) && after(phase, intervals).goodput_bps[d] == 0)
                 moved = false;
-        if (moved)
+        if (moved && (after(phase, intervals).end_ns <= phase->excluded.start_ns ||
+                      mad_before(phase, intervals).end_ns >= phase->excluded.end_ns))
             return intervals;
     }
     return 0;

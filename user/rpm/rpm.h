@@ -51,7 +51,8 @@ struct rpm_phase {
     enum direction direction;
     int64_t start_ns;
     VEC(struct rpm_interval) intervals;
-    size_t saturated_for; /* whole intervals of the responsiveness stage */
+    size_t saturated_for;   /* whole intervals of the responsiveness stage */
+    struct window excluded; /* the latest time in which load connections were dead; or zero */
 };
 
 struct rpm_result {
@@ -84,10 +85,16 @@ bool rpm_end_interval(struct rpm_phase *phase, int64_t now_ns,
                       const uint64_t total_bytes[DIRECTIONS], bool whole,
                       const struct probe *probes, size_t count);
 
+/* Keeps a time out of the figures. The responsiveness stage begins again after it. */
+void rpm_exclude(struct rpm_phase *phase, struct window dead);
+
 /* Both stages are stable: the test may stop. */
 bool rpm_is_stable(const struct rpm_phase *phase);
 
-/* The number of intervals up to the last one in which every loaded direction moved data. */
+/*
+ * The number of intervals up to the last one in which every loaded direction moved data, and whose
+ * window holds no excluded time.
+ */
 size_t rpm_loaded_intervals(const struct rpm_phase *phase);
 
 /* The figures as they stood after `intervals` intervals. With 0, all are NaN. */

@@ -58,13 +58,17 @@ static void respond(struct request *request, const char *status, const char *typ
     char length_text[24];
     snprintf(length_text, sizeof(length_text), "%" PRIu64, length);
     struct tuning_text granted = tuning_format(&request->tuning);
+    struct lowat lowat = allowance_lowat(&request->site->allowance, request->tuning.lowat);
+    struct unit_text limit = lowat_format(lowat);
     size_t count = 3;
-    struct http_field headers[5] = {http_field(":status", status), http_field("content-type", type),
+    struct http_field headers[6] = {http_field(":status", status), http_field("content-type", type),
                                     http_field("content-length", length_text)};
     if (extra)
         headers[count++] = *extra;
     if (*granted.text && *status == '2')
         headers[count++] = http_field(TUNING_HEADER, granted.text);
+    if (lowat.mode != request->tuning.lowat.mode && *status == '2')
+        headers[count++] = http_field(TUNING_LIMIT_HEADER, limit.text);
     request->answered = true;
     request->stream.body = body;
     request->stream.body_left = request->method == METHOD_HEAD ? 0 : length;

@@ -29,6 +29,7 @@ int far_end_meet(struct session *session, const struct response *response, doubl
                  struct server_trace_record *record, struct error *err)
 {
     record->reason = obstacle(response, least_rtt_ms);
+    record->lowat_limit_bytes = response->lowat_limit.bytes;
     session->asks_server = !record->reason;
     if (session->asks_server)
         record->source = response->served.ebpf ? "ebpf" : "timestamps";
