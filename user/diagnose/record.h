@@ -99,6 +99,7 @@ struct phase_record {
     struct ecn_stats ecn;              /* of every connection */
     double busiest_thread;             /* the share of the time that it ran or waited for a CPU */
     int connections_open, connections_wanted; /* at the end of the last whole interval */
+    int connections_replaced;                 /* because they had died */
     bool capped;                              /* --max-bytes ended it */
     double cpu_s;
     double base_rtt_ms;
@@ -158,6 +159,8 @@ struct server_trace_record {
     const char *source;   /* NULL if the server tells nothing */
     const char *reason;   /* why not */
     double idle_qdisc_ms; /* what a response waits there without load, as in netem */
+    /* What it set when asked for lowat off; 0 if it set none. */
+    uint32_t lowat_limit_bytes;
 };
 
 /* What the demo emulated. Both are NULL on a real path. */
