@@ -30,7 +30,6 @@ def assert_loaded(fills_link):
 @pytest.mark.timed
 @pytest.mark.parametrize("start", [peers.nghttpd, peers.traffic_server], ids=["nghttpd", "ats"])
 def test_both_directions_fill_the_link(lab, assert_loaded, start):
-    # Traffic Server answers a probe only behind a whole window of download: that needs some speed.
     lab.shape(100_000_000, queue_ms=20)
 
     result = nqtrace.run(lab, "-s", *LOADED, "--inp", 2, "--mnp", 2, *start(lab).target)

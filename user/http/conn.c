@@ -65,6 +65,12 @@ uint64_t http_delivered(const struct http_conn *conn, const struct tcp_info *inf
     return conn->carrier->delivered(conn, info);
 }
 
+uint64_t http_arrived(const struct http_conn *conn, const struct tcp_info *info,
+                      uint64_t decoded_bytes)
+{
+    return conn->carrier->arrived(conn, info, decoded_bytes);
+}
+
 void http_abort(struct http_conn *conn, enum error_kind kind, const char *format, ...)
 {
     char message[sizeof(conn->error.message)];
@@ -299,6 +305,11 @@ void http_cancel(struct http_stream *stream)
 void http_ping(struct http_conn *conn)
 {
     HELD(conn, ping, conn);
+}
+
+bool http_pings_promptly(const struct http_conn *conn)
+{
+    return conn->dialect->pings_promptly && conn->dialect->pings_promptly(conn);
 }
 
 void http_set_lowat(struct http_conn *conn, struct lowat lowat)

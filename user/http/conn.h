@@ -186,6 +186,19 @@ void http_get_cc(const struct http_conn *conn, char cc[SOCKET_CC_SIZE]);
 /* The bulk bytes that have crossed the path. Past a proxy, only the confirmed ones. */
 uint64_t http_delivered(const struct http_conn *conn, const struct tcp_info *info);
 
+/*
+ * The same for bodies that come to us, of which `decoded_bytes` have been passed on. It adds an
+ * estimate of what waits behind a hole, which would otherwise all count when that is filled.
+ */
+uint64_t http_arrived(const struct http_conn *conn, const struct tcp_info *info,
+                      uint64_t decoded_bytes);
+
+/*
+ * Whether http_ping is answered about as fast as the connection was opened, so that a proxy holds
+ * no backlog of what was sent. False where there is no such thing.
+ */
+bool http_pings_promptly(const struct http_conn *conn);
+
 /* Takes the price of a dear answer from the client's credit. Its next frame settles the matter. */
 void http_owe(struct http_conn *conn, int64_t price);
 

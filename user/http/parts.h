@@ -31,6 +31,8 @@ struct http_carrier {
     struct tcp_info (*info)(const struct http_conn *conn);
     void (*get_cc)(const struct http_conn *conn, char cc[SOCKET_CC_SIZE]);
     uint64_t (*delivered)(const struct http_conn *conn, const struct tcp_info *info);
+    uint64_t (*arrived)(const struct http_conn *conn, const struct tcp_info *info,
+                        uint64_t decoded_bytes);
 };
 
 /* Each runs within a hold. */
@@ -46,6 +48,7 @@ struct http_dialect {
     void (*trail)(struct http_stream *stream, const struct http_field *fields, size_t count);
     void (*send_more)(struct http_stream *stream, const char *text);
     void (*ping)(struct http_conn *conn);
+    bool (*pings_promptly)(const struct http_conn *conn);
     void (*goaway)(struct http_conn *conn);
     void (*forget)(struct http_stream *stream); /* which is ending */
 

@@ -8,6 +8,7 @@
 
 #include "http/h1/h1.h"
 #include "http/h2/h2.h"
+#include "http/reassembly.h"
 #include "http/tunnel.h"
 #include "net/clock.h"
 #include "net/tls/tls.h"
@@ -24,6 +25,7 @@ struct tcp {
     struct event *readable, *writable;
     struct tunnel *tunnel; /* until it is open */
     size_t preface_bytes;  /* that came while the version was in doubt */
+    struct reassembly reassembly;
     bool proxied, watching_writes, lingers;
 };
 
@@ -378,6 +380,19 @@ static uint64_t tcp_delivered(const struct http_conn *conn, const struct tcp_inf
     return (uint64_t)MAX((double)conn->body_sent - MAX(pending, 0) * payload_share, 0);
 }
 
+/* It counts a record that has only partly arrived, too: on a slow link, one takes seconds. */
+static uint64_t tcp_arrived(const struct http_conn *conn, const struct tcp_info *info,
+                            uint64_t decoded_bytes)
+{
+    const struct wire *wire = &conn->wire;
+    double unread = MAX((double)info->tcpi_bytes_received - (double)wire->last_read.to, 0),
+           held =
+               reassembly_read(&tcp_of(conn)->reassembly, info, wire_receive_memory(wire) - unread),
+           payload_share = (double)decoded_bytes / (double)MAX(wire->last_read.to, 1);
+    return decoded_bytes + (uint64_t)((unread + held) * payload_share) +
+           (wire->ssl && conn->data_offset ? wire->consumed - conn->data_offset : 0);
+}
+
 struct http_conn *tcp_create(const struct http_setup *setup, int fd, SSL *ssl)
 {
     static const struct http_carrier carrier = {
@@ -390,6 +405,7 @@ struct http_conn *tcp_create(const struct http_setup *setup, int fd, SSL *ssl)
         .info = tcp_read_info,
         .get_cc = tcp_get_cc,
         .delivered = tcp_delivered,
+        .arrived = tcp_arrived,
     };
     struct http_conn *conn = http_allocate(setup, &carrier, sizeof(struct tcp), fd, ssl);
     if (!conn)

@@ -1,6 +1,7 @@
 #include "net/wire.h"
 
 #include <errno.h>
+#include <linux/sock_diag.h>
 #include <openssl/err.h>
 #include <string.h>
 
@@ -165,6 +166,13 @@ void wire_finish(struct wire *wire)
 uint64_t wire_unsent(const struct wire *wire)
 {
     return wire->produced - wire->handed + socket_info(wire->fd).tcpi_notsent_bytes;
+}
+
+uint32_t wire_receive_memory(const struct wire *wire)
+{
+    uint32_t memory[SK_MEMINFO_VARS] = {0};
+    getsockopt(wire->fd, SOL_SOCKET, SO_MEMINFO, memory, &(socklen_t){sizeof(memory)});
+    return memory[SK_MEMINFO_RMEM_ALLOC];
 }
 
 void wire_set_lowat(struct wire *wire, uint32_t bytes)

@@ -49,6 +49,9 @@ void wire_finish(struct wire *wire);
 /* Bytes put that have not left this machine's TCP. */
 uint64_t wire_unsent(const struct wire *wire);
 
+/* The memory that the kernel uses for unread input, in order or not. */
+uint32_t wire_receive_memory(const struct wire *wire);
+
 void wire_set_lowat(struct wire *wire, uint32_t bytes);
 
 /* 1 when done, 0 when it needs more input, -1 on error. */

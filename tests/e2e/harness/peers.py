@@ -9,19 +9,12 @@ import pytest
 
 from . import certs
 from .lab import NAME
+from .manual import recipe
 from .nqtrace import Server
 
 PORT = 443
 ORIGIN = f"https://{NAME}"
 
-# The draft's appendix A.1.
-REMAP = """
-map {origin}/.well-known/nq http://localhost/ @plugin=statichit.so \
-@pparam=--file-path={config} @pparam=--mime-type=application/json
-map {origin}/large http://localhost/cache/8589934592/ @plugin=generator.so
-map {origin}/small http://localhost/cache/1/ @plugin=generator.so
-map {origin}/upload http://localhost/ @plugin=generator.so
-"""
 RECORDS = """
 CONFIG proxy.config.http.server_ports STRING {port}:ssl
 CONFIG proxy.config.admin.user_id STRING #-1
@@ -103,13 +96,21 @@ def nghttp_outcome(process):
     return status and int(status[1]), sum(map(int, frames))
 
 
-def traffic_server(lab):
+def _from_manual(lab, words):
+    return recipe("deployment.md", words).replace("rpm.example.net", NAME).replace(
+        "/etc/trafficserver", str(lab.directory / "ats"))
+
+
+def traffic_server(lab, tuned=False):
+    """With the rules and the lowat of docs/deployment.md; if `tuned`, with its HTTP/2 lines too."""
     if not shutil.which("traffic_server"):
         pytest.skip("Traffic Server is not installed; Debian has none after 12")
     certificate = certs.make(lab)
-    document = lab.write("ats/config.json", config())
-    lab.write("ats/remap.config", REMAP.format(origin=ORIGIN, config=document))
-    lab.write("ats/records.config", RECORDS.format(port=PORT))
+    document = lab.write("ats/nq.json", _from_manual(lab, "large_download_url"))
+    lab.write("ats/remap.config", _from_manual(lab, "generator.so"))
+    limits = [line for line in _from_manual(lab, "CONFIG proxy").splitlines(keepends=True)
+              if tuned or ".http2." not in line]
+    lab.write("ats/records.config", RECORDS.format(port=PORT) + "".join(limits))
     lab.write("ats/ssl_multicert.config",
               f"ssl_cert_name={certificate.cert} ssl_key_name={certificate.key}\n")
     lab.write("ats/ip_allow.yaml", "ip_allow: [{apply: in, ip_addrs: 0/0, action: allow}]\n")

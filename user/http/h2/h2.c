@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "http/h2/internal.h"
+#include "net/clock.h"
 
 static bool h2_open(struct http_conn *conn)
 {
@@ -25,9 +26,9 @@ static bool h2_open(struct http_conn *conn)
     nghttp2_session_callbacks_del(callbacks);
 
     /* TCP alone sets the pace: windows are the largest there are, or grow ahead of it. */
-    h2->window_bytes = serves ? H2_MAX_WINDOW : H2_FIRST_WINDOW;
+    h2->window.bytes = serves ? H2_MAX_WINDOW : H2_FIRST_WINDOW;
     const nghttp2_settings_entry settings[] = {
-        {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, h2->window_bytes},
+        {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, h2->window.bytes},
         {NGHTTP2_SETTINGS_MAX_HEADER_LIST_SIZE, HTTP_MAX_HEADER_BYTES},
         {serves ? NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS : NGHTTP2_SETTINGS_ENABLE_PUSH,
          conn->setup.max_streams},
@@ -116,7 +117,20 @@ static void h2_cancel(struct http_stream *stream)
 /* Its answer brings back how much had been sent before it. */
 static void h2_ping(struct http_conn *conn)
 {
-    nghttp2_submit_ping(session_of(conn), NGHTTP2_FLAG_NONE, (const uint8_t *)&conn->body_sent);
+    struct h2 *h2 = h2_of(conn);
+    nghttp2_submit_ping(h2->session, NGHTTP2_FLAG_NONE, (const uint8_t *)&conn->body_sent);
+    if (h2->pinged_ns)
+        return;
+    h2->pinged_ns = clock_now_ns();
+    h2->pinged_bytes = conn->body_sent;
+}
+
+/* The allowance is for the burst with which a ping leaves when the peer's window opens. */
+static bool h2_pings_promptly(const struct http_conn *conn)
+{
+    const struct h2 *h2 = h2_of(conn);
+    int64_t rtt_ns = MAX(h2->ping_rtt_ns, h2->pinged_ns ? clock_now_ns() - h2->pinged_ns : 0);
+    return 2 * rtt_ns < 3 * h2->opening_rtt_ns;
 }
 
 static void h2_goaway(struct http_conn *conn)
@@ -155,6 +169,7 @@ const struct http_dialect h2_dialect = {
     .trail = h2_trail,
     .send_more = h2_send_more,
     .ping = h2_ping,
+    .pings_promptly = h2_pings_promptly,
     .goaway = h2_goaway,
     .forget = h2_forget,
     .open = h2_open,

@@ -52,6 +52,8 @@ static int on_data(UNUSED nghttp2_session *session, UNUSED uint8_t flags, int32_
     if (http_serves(conn) && stream->body_received > HTTP_UNWANTED_BYTES &&
         nghttp2_session_get_stream_local_close(h2_of(conn)->session, id) == 1)
         nghttp2_submit_rst_stream(h2_of(conn)->session, NGHTTP2_FLAG_NONE, id, NGHTTP2_NO_ERROR);
+    if (!http_serves(conn))
+        h2_output_top_up(conn, id);
     HTTP_CALL(stream->ops, on_data, stream, data, length);
     return 0;
 }
@@ -70,10 +72,24 @@ static void on_goaway(struct http_conn *conn, const nghttp2_goaway *goaway)
 
 static void on_pong(struct http_conn *conn, const nghttp2_ping *ping)
 {
+    struct h2 *h2 = h2_of(conn);
     uint64_t bytes;
     memcpy(&bytes, ping->opaque_data, sizeof(bytes));
     if (bytes <= conn->body_sent)
         conn->body_confirmed = MAX(conn->body_confirmed, bytes);
+    if (h2->pinged_ns && bytes >= h2->pinged_bytes) {
+        h2->ping_rtt_ns = conn->wire.last_read.at_ns - h2->pinged_ns;
+        h2->pinged_ns = 0;
+    }
+}
+
+/* Ours went out when the connection was ready. A loss may lengthen that, or TLS's handshake. */
+static void on_settings_ack(struct http_conn *conn)
+{
+    int64_t rtt_ns = conn->wire.last_read.at_ns - conn->ready_ns;
+    if (conn->tls_round_trips)
+        rtt_ns = MIN(rtt_ns, (conn->ready_ns - conn->securing_ns) / conn->tls_round_trips);
+    h2_of(conn)->opening_rtt_ns = rtt_ns;
 }
 
 static int on_frame(UNUSED nghttp2_session *session, const nghttp2_frame *frame, void *context)
@@ -85,6 +101,8 @@ static int on_frame(UNUSED nghttp2_session *session, const nghttp2_frame *frame,
         on_goaway(conn, &frame->goaway);
     if (frame->hd.type == NGHTTP2_SETTINGS && !(frame->hd.flags & NGHTTP2_FLAG_ACK))
         http_note_settled(conn);
+    else if (frame->hd.type == NGHTTP2_SETTINGS)
+        on_settings_ack(conn);
     if (frame->hd.type == NGHTTP2_PING && (frame->hd.flags & NGHTTP2_FLAG_ACK))
         on_pong(conn, &frame->ping);
     if (frame->hd.type == NGHTTP2_HEADERS)
@@ -133,23 +151,14 @@ void h2_input_callbacks(nghttp2_session_callbacks *callbacks)
     nghttp2_session_callbacks_set_error_callback2(callbacks, on_error);
 }
 
-/*
- * Keeps a client's window at eight times what arrives in a round trip: it is topped up at half,
- * a round trip late, while slow start doubles. It does not begin at its largest, because some
- * servers (Traffic Server 9) buffer all that the window allows before they send any.
- */
+/* TCP's own measure follows a queue as it grows, but ends at a proxy. */
 static void grow_window(struct http_conn *conn)
 {
     struct h2 *h2 = h2_of(conn);
-    if (h2->window_bytes == H2_MAX_WINDOW || conn->wire.last_read.from < h2->window_check_due)
-        return;
-    h2->window_check_due = conn->wire.last_read.to + h2->window_bytes / 16;
-    uint64_t wanted = 8 * (uint64_t)socket_info(conn->wire.fd).tcpi_rcv_space;
-    if (wanted <= h2->window_bytes)
-        return;
-    h2->window_bytes = (uint32_t)MIN(MAX(wanted, 2 * (uint64_t)h2->window_bytes), H2_MAX_WINDOW);
-    nghttp2_settings_entry setting = {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, h2->window_bytes};
-    nghttp2_submit_settings(h2->session, NGHTTP2_FLAG_NONE, &setting, 1);
+    const struct wire_read *read = &conn->wire.last_read;
+    if (!http_serves(conn) && read->to > H2_FIRST_WINDOW / 16 &&
+        h2_window_note(&h2->window, read->to, h2->opening_rtt_ns, read->at_ns))
+        h2_window_fit(&h2->window, socket_info(conn->wire.fd).tcpi_rcv_space);
 }
 
 /* Not from a callback: nghttp2 makes none for what it skips, and that differs by version. */

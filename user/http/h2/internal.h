@@ -5,19 +5,21 @@
 #include <nghttp2/nghttp2.h>
 
 #include "base/framing.h"
+#include "http/h2/window.h"
 #include "http/parts.h"
 
 #define FRAME_HEADER_BYTES 9
-#define H2_MAX_WINDOW INT32_MAX
-#define H2_FIRST_WINDOW (4 << 20)
 
 struct h2 {
     nghttp2_session *session;
-    uint32_t window_bytes;     /* that we give each stream */
-    uint64_t window_check_due; /* a stream offset */
-    struct http_stream *turn;  /* the one stream that may use the budget, or NULL */
-    struct framing frames;     /* of the input */
-    size_t block_bytes;        /* of the last header block, until a stream has taken it */
+    struct h2_window window; /* that we give each stream */
+    int64_t opening_rtt_ns;  /* from end to end, past any proxy; 0 until it is known */
+    /* One ping at a time is timed. */
+    int64_t pinged_ns, ping_rtt_ns;
+    uint64_t pinged_bytes;
+    struct http_stream *turn; /* the one stream that may use the budget, or NULL */
+    struct framing frames;    /* of the input */
+    size_t block_bytes;       /* of the last header block, until a stream has taken it */
     bool sent_goaway;
 };
 
@@ -33,6 +35,9 @@ void h2_output_callbacks(nghttp2_session_callbacks *callbacks);
 nghttp2_data_provider h2_output_body(struct http_stream *stream);
 void h2_output_write(struct http_conn *conn);
 bool h2_output_has_bulk(const struct http_conn *conn);
+
+/* Opens a client's stream to the size of the window, unless most of that is open. */
+void h2_output_top_up(struct http_conn *conn, int32_t id);
 
 /* Closes a connection whose peer lets answers pile up. False once closing. */
 bool h2_output_check_queue(struct http_conn *conn);

@@ -83,6 +83,16 @@ static bool is_to_be_marked(const struct http_stream *stream, const nghttp2_fram
                                       : frame->hd.type == NGHTTP2_HEADERS);
 }
 
+/* Not by SETTINGS, of which Traffic Server takes only 14 a minute. */
+void h2_output_top_up(struct http_conn *conn, int32_t id)
+{
+    struct h2 *h2 = h2_of(conn);
+    int32_t left = nghttp2_session_get_stream_local_window_size(h2->session, id);
+    uint32_t increment = left < 0 ? 0 : h2_window_increment(&h2->window, (uint32_t)left);
+    if (increment)
+        nghttp2_submit_window_update(h2->session, NGHTTP2_FLAG_NONE, id, (int32_t)increment);
+}
+
 static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, void *context)
 {
     struct http_conn *conn = context;
@@ -96,6 +106,8 @@ static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, v
                   nghttp2_http2_strerror(frame->goaway.error_code));
     if (is_to_be_marked(stream, frame))
         http_send_marked(stream);
+    else if (stream && frame->hd.type == NGHTTP2_HEADERS && !http_serves(conn))
+        h2_output_top_up(conn, frame->hd.stream_id); /* so that a download starts at full speed */
     return 0;
 }
 
