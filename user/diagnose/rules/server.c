@@ -9,9 +9,14 @@
 #define LIMITING_SHARE 0.25
 
 /*
- * Loss leaves even lowat auto with too much for a moment. A full buffer is there for most probes.
+ * Loss leaves even lowat auto with too much for a moment. A full buffer is there for most probes:
+ * as the client saw it, or as the server reported of its socket.
  */
-static bool backlog_is_usual(const struct evidence *evidence)
+struct usual_backlog {
+    bool seen, reported;
+};
+
+static struct usual_backlog usual_backlog(const struct evidence *evidence)
 {
     const struct phase_record *phase = evidence->phase;
     int seen = 0, told = 0;
@@ -24,14 +29,15 @@ static bool backlog_is_usual(const struct evidence *evidence)
         if (!isnan(probe->served_ms[SERVED_BACKLOG]))
             told += probe->served_ms[SERVED_BACKLOG] > HARMLESS_MS ? 1 : -1;
     }
-    return seen > 0 || (evidence->parts.told[LANE_SELF_DOWN] && told > 0);
+    return (struct usual_backlog){seen > 0, evidence->parts.told[LANE_SELF_DOWN] && told > 0};
 }
 
 void rule_server_send_buffer(const struct evidence *evidence, struct causes *causes)
 {
     const double *lane_ms = evidence->parts.ms[LANE_SELF_DOWN];
     double ms = evidence->parts_ms[PART_BACKLOG];
-    if (ms <= evidence->harmless_ms || !backlog_is_usual(evidence))
+    struct usual_backlog backlog = usual_backlog(evidence);
+    if (ms <= evidence->harmless_ms || !(backlog.seen || backlog.reported))
         return;
     struct cause *cause =
         causes_add(causes, CAUSE_SERVER_SEND_BUFFER, STAGE_SERVER, DIRECTION_DOWN, ms);
@@ -39,14 +45,23 @@ void rule_server_send_buffer(const struct evidence *evidence, struct causes *cau
          "A response on a download waits %s behind data that the server had yet to send, beyond "
          "what lowat auto would hold.",
          units_ms(lane_ms[PART_BACKLOG]).text);
+    if (!backlog.reported)
+        cause->place = "in the server, behind the download";
     if (evidence->run->path.http == HTTP_3)
         ADVISE(cause, "Responses wait behind the download in the server's QUIC, on which "
                       "TCP_NOTSENT_LOWAT has no effect. Have it buffer less of a stream, or let "
                       "streams take turns.");
-    else
+    else if (backlog.reported)
         ADVISE(cause, "Responses wait behind the download in the server's send buffer. Set "
                       "TCP_NOTSENT_LOWAT on the server (sysctl net.ipv4.tcp_notsent_lowat, or "
                       "`nqtrace serve --lowat auto`).");
+    else
+        ADVISE(cause,
+               "Responses wait behind the download in the server's TCP or in its program: from "
+               "here the two look alike. First set TCP_NOTSENT_LOWAT on the server (sysctl "
+               "net.ipv4.tcp_notsent_lowat), or lower it. If `ss -ti` there shows little notsent "
+               "during a test, the program or a proxy before it holds the data: have that buffer "
+               "less (Traffic Server 9.2: proxy.config.http2.default_buffer_water_mark 32768).");
 }
 
 /* A flow queue cannot hold less than a packet or two of each download, and pacing adds to that. */
