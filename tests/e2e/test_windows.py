@@ -13,9 +13,9 @@ from test_tunnels import start_proxy
 WARNING = "receive window limited the upload"
 
 
-def beyond_the_proxy(lab, rate_bps, rtt_ms):
+def beyond_the_proxy(lab, rate_bps, rtt_ms, queue_ms=100):
     lab.delay(rtt_ms, router=lab.routers[1])
-    lab.shape(rate_bps, queue_ms=100, router=lab.routers[1])
+    lab.shape(rate_bps, queue_ms, router=lab.routers[1])
 
 
 @pytest.mark.timed
@@ -31,6 +31,19 @@ def test_our_window_grows_with_a_long_path(lab, proxied):
                            "--id", 0.5, *nqtrace.serve(lab).target)["phases"]
 
     assert phase["goodput_bps"]["down"] > 0.5 * payload_bps(50e6)
+
+
+@pytest.mark.timed
+@pytest.mark.routers(2)
+def test_our_window_grows_with_a_queue_beyond_a_proxy(lab):
+    """The first window, which is more than the idle path needs, would queue 210 ms."""
+    beyond_the_proxy(lab, 10e6, 10, queue_ms=2000)
+    server = nqtrace.serve(lab, "--cc", "reno")  # whose slow start goes on until a loss
+
+    (phase,) = nqtrace.run(lab, "--proxy", start_proxy(lab, "http"), "--direction", "down",
+                           "--duration", 4, "--mnp", 1, *server.target)["phases"]
+
+    assert max(probe["tls_ms"] or 0 for probe in phase["probes"]) > 500
 
 
 @pytest.mark.timed

@@ -100,7 +100,7 @@ struct http_conn_ops {
     void (*on_close)(struct http_conn *conn, const struct error *err);
 };
 
-/* What its pointers name is copied or used up by http_create, except for `ops` and `owner`. */
+/* http_create keeps `ops`, `owner` and `latest_rtt_ns`. It copies or uses up all else. */
 struct http_setup {
     struct loop *loop;
     const struct http_conn_ops *ops;
@@ -110,6 +110,11 @@ struct http_setup {
     uint32_t max_streams;        /* that the peer may open */
     bool reset_on_close;         /* after the goodbye, so that the peer's load stops at once */
     const struct tunnel *tunnel; /* to ask of the proxy that is connected to; or NULL */
+    /*
+     * Shared by the connections to one server, or NULL: the round trip that the newest met from end
+     * to end. It lets older ones know of a queue that has grown beyond a proxy.
+     */
+    _Atomic int64_t *latest_rtt_ns;
 
     /* For QUIC, which has these in the program and not in the kernel. */
     const char *cc;

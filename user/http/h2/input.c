@@ -90,6 +90,8 @@ static void on_settings_ack(struct http_conn *conn)
     if (conn->tls_round_trips)
         rtt_ns = MIN(rtt_ns, (conn->ready_ns - conn->securing_ns) / conn->tls_round_trips);
     h2_of(conn)->opening_rtt_ns = rtt_ns;
+    if (conn->setup.latest_rtt_ns)
+        *conn->setup.latest_rtt_ns = rtt_ns;
 }
 
 static int on_frame(UNUSED nghttp2_session *session, const nghttp2_frame *frame, void *context)
@@ -156,8 +158,9 @@ static void grow_window(struct http_conn *conn)
 {
     struct h2 *h2 = h2_of(conn);
     const struct wire_read *read = &conn->wire.last_read;
+    int64_t rtt_ns = conn->setup.latest_rtt_ns ? *conn->setup.latest_rtt_ns : h2->opening_rtt_ns;
     if (!http_serves(conn) && read->to > H2_FIRST_WINDOW / 16 &&
-        h2_window_note(&h2->window, read->to, h2->opening_rtt_ns, read->at_ns))
+        h2_window_note(&h2->window, read->to, rtt_ns, read->at_ns))
         h2_window_fit(&h2->window, socket_info(conn->wire.fd).tcpi_rcv_space);
 }
 
