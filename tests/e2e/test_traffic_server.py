@@ -58,12 +58,15 @@ def test_every_default_run_gives_an_rpm(mbps, record_property):
     phases = default_phases(RUNS, mbps * 1e6)
 
     assert [phase["rpm_reason"] for phase in phases if phase["rpm"] is None] == []
-    record_property("figure", f"Traffic Server, {mbps} Mb/s, {RUNS} runs: {figures(phases)}")
+    record_property("figure", f"Traffic Server, {mbps} Mb/s, {RUNS} runs: {figures(phases)}; "
+                    f"no verdict: {[p['verdict_reason'] for p in phases if not p['verdict']]}")
     for phase in phases:
         assert phase["goodput_bps"]["down"] > 0.85 * payload_bps(mbps * 1e6)
         # Or the upload's probes alone would make the score.
         assert phase["breakdown"]["self_down"]["attributed"] > 0
-        assert "server_send_buffer" in [each["cause"] for each in phase["findings"]]
+        # A slow link may leave too few probes for a verdict, but none may pass the server over.
+        assert phase["verdict"] is None or "server_send_buffer" in [
+            each["cause"] for each in phase["findings"]]
 
 
 @pytest.mark.statistical

@@ -19,7 +19,6 @@ RECORDS = """
 CONFIG proxy.config.http.server_ports STRING {port}:ssl
 CONFIG proxy.config.admin.user_id STRING #-1
 CONFIG proxy.config.http.cache.http INT 0
-CONFIG proxy.config.hostdb.host_file.path STRING /etc/hosts
 CONFIG proxy.config.log.logging_enabled INT 0
 CONFIG proxy.config.crash_log_helper STRING NULL
 CONFIG proxy.config.exec_thread.autoconfig INT 0
@@ -117,8 +116,7 @@ def traffic_server(lab, tuned=False):
     lab.write("ats/storage.config", "")
     runroot = lab.write("ats/runroot.yaml", RUNROOT.format(home=document.parent))
     process = lab.server.start("traffic_server", env={"TS_RUNROOT": str(runroot)})
-    # It listens before it has read the hosts file, which it needs for "localhost".
     server = Server(process, PORT, certificate.cert)
-    process.wait_until(lambda: lab.client.run("curl", "-qsf", "-m", 0.3, *server.target,
+    process.wait_until(lambda: lab.client.run("curl", "-qsf", "-m", 3, *server.target,
                                               check=False).status == 0, "answering")
     return server
