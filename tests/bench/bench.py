@@ -11,7 +11,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
 
 BENCHMARKS = ("goodput", "tracing", "cpu", "footprint", "promptness", "report", "repeatability",
-              "crowding", "proxied", "asking", "watching", "versions", "trend")
+              "crowding", "proxied", "asking", "watching", "versions", "trend", "window")
 
 
 def main(names):

@@ -142,6 +142,9 @@ TEST(a_server_that_owns_up_to_nothing_is_still_blamed_for_what_we_saw)
     set(200, "", 0, "");
     assert_same(part_ms(PART_BACKLOG), 200);
     assert_cause(scene, CAUSE_SERVER_SEND_BUFFER);
+    assert_advice(scene, "in the server's TCP or in its program");
+    set(200, "backlog;dur=200", 0, "");
+    assert_advice(scene, "in the server's send buffer. Set TCP_NOTSENT_LOWAT");
 }
 
 TEST(slow_probes_whose_reports_never_came_do_not_invent_a_backlog)

@@ -401,7 +401,7 @@ TEST(what_this_machine_dropped_is_not_blamed_on_a_link)
 TEST(server_advice_tells_a_send_buffer_from_think_time_and_from_a_shut_window)
 {
     scene_set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 200, 0);
-    assert_advice(scene, "send buffer");
+    assert_advice(scene, "in the server's TCP or in its program");
     scene_set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 80, 80);
     assert_advice(scene, "slow to answer");
     scene_set(&scene, LANE_SELF_UP, STAGE_SERVER, 200, 1);

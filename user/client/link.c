@@ -30,6 +30,7 @@ int link_open(struct link *link, struct session *session, struct loop *loop, enu
         .version = session->http,
         .reset_on_close = which == CONFIG_LARGE,
         .tunnel = session_has_proxy(session) ? &tunnel : NULL,
+        .latest_rtt_ns = &session->latest_rtt_ns,
         .follows = session->options->trace.mode != TRACE_OFF,
     };
     if (!(link->conn = session_connection(session, setup, link->url, peer.any.sa_family, err)))

@@ -1,4 +1,4 @@
-/* What the connections of one run share. During a phase, only `traffic_bytes` changes. */
+/* What the connections of one run share. During a phase, only the atomic fields change. */
 #ifndef NQ_CLIENT_SESSION_H
 #define NQ_CLIENT_SESSION_H
 
@@ -28,6 +28,7 @@ struct session {
 
     bool asks_server; /* for its side of each probe: see rpm/served.h */
     atomic_uint_least64_t traffic_bytes;
+    _Atomic int64_t latest_rtt_ns; /* see struct http_setup */
 };
 
 /* Checks the options against this machine. Nothing is sent. Call session_close either way. */

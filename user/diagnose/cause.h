@@ -47,6 +47,7 @@ struct cause {
     int direction;    /* enum direction, or NO_DIRECTION */
     double ms;        /* its part of the verdict's added_ms */
     char evidence[512], advice[1024];
+    const char *place; /* where its kind's says more than is known; or NULL */
 
     /* Of bufferbloat alone. */
     double queue_ms;

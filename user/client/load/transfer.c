@@ -191,18 +191,11 @@ bool transfer_in_gap(const struct transfer_set *set)
     return set->downloaded_bytes > 0;
 }
 
-/* Counts a record that has only partly arrived: on a slow link, one takes seconds. */
-static uint64_t downloaded(const struct transfer_set *set)
-{
-    const struct http_conn *conn = set->link->conn;
-    return set->downloaded_bytes +
-           (conn->wire.ssl && conn->data_offset ? conn->wire.consumed - conn->data_offset : 0);
-}
-
 uint64_t transfer_payload(struct transfer_set *set, const struct tcp_info *info)
 {
-    uint64_t bytes =
-        set->direction == DIRECTION_UP ? http_delivered(set->link->conn, info) : downloaded(set);
+    uint64_t bytes = set->direction == DIRECTION_UP
+                         ? http_delivered(set->link->conn, info)
+                         : http_arrived(set->link->conn, info, set->downloaded_bytes);
     set->payload_bytes = MAX(set->payload_bytes, bytes);
     return set->payload_bytes;
 }

@@ -275,11 +275,14 @@ static bool upload_held_back(struct load *load, const struct tcp_info *info)
 {
     int64_t now_ns = clock_now_ns();
     int64_t limited_ns = (int64_t)(info->tcpi_rwnd_limited - load->window_limited_us) * NS_PER_US;
-    bool held = (!load->link.conn->bulk_ready && !info->tcpi_notsent_bytes) ||
-                2 * limited_ns > now_ns - load->polled_ns;
+    bool drained = !load->link.conn->bulk_ready && !info->tcpi_notsent_bytes,
+         limited = 2 * limited_ns > now_ns - load->polled_ns;
     load->window_limited_us = info->tcpi_rwnd_limited;
     load->polled_ns = now_ns;
-    return held && !session_has_proxy(load->worker->session); /* whose window is no fault */
+    /* A proxy's TCP window is no fault. HTTP/2's is the server's, but a proxy may hold it all. */
+    return session_has_proxy(load->worker->session)
+               ? drained && http_pings_promptly(load->link.conn)
+               : drained || limited;
 }
 
 /* The ACK of anything shows how far the server has sent, and so whether its packets vanish. */

@@ -139,7 +139,8 @@ static void accuse(const struct evidence *evidence, const struct cause *first,
     bool has_way = first->kind == CAUSE_BUFFERBLOAT || first->kind == CAUSE_LOSS;
     verdict->stage_ms = fmin(evidence->stages_ms[first->stage], verdict->added_ms);
     SUMMARISE(verdict, "%s of the delay is %s%s%s: %s of the %s added to a round trip.",
-              2 * first->ms > verdict->added_ms ? "Most" : "Part", cause_info[first->kind].place,
+              2 * first->ms > verdict->added_ms ? "Most" : "Part",
+              first->place ?: cause_info[first->kind].place,
               !has_way ? ""
               : first->direction == NO_DIRECTION && !first->stretch.to
                   ? " on the path"

@@ -278,9 +278,19 @@ static void quic_get_cc(const struct http_conn *conn, char cc[SOCKET_CC_SIZE])
     text_copy(cc, SOCKET_CC_SIZE, quic_of(conn)->cc);
 }
 
-static uint64_t quic_delivered(const struct http_conn *conn, UNUSED const struct tcp_info *info)
+static uint64_t quic_delivered(const struct http_conn *conn, const struct tcp_info *info)
 {
-    return conn->body_confirmed;
+    const struct http_stream *stream;
+    uint64_t unsent = 0;
+    TAILQ_FOREACH (stream, &conn->streams, link)
+        unsent += h3_stream_of(stream)->unsent;
+    return holes_delivered(&quic_of(conn)->holes, conn, info, unsent);
+}
+
+static uint64_t quic_arrived(const struct http_conn *conn, UNUSED const struct tcp_info *info,
+                             uint64_t decoded_bytes)
+{
+    return decoded_bytes + (uint64_t)quic_of(conn)->holes.held_here;
 }
 
 struct http_conn *h3_create(const struct http_setup *setup, int fd, SSL *ssl)
@@ -295,6 +305,7 @@ struct http_conn *h3_create(const struct http_setup *setup, int fd, SSL *ssl)
         .info = quic_info,
         .get_cc = quic_get_cc,
         .delivered = quic_delivered,
+        .arrived = quic_arrived,
     };
     struct http_conn *conn = http_allocate(setup, &carrier, sizeof(struct quic), fd, ssl);
     if (!conn)

@@ -7,6 +7,7 @@
 
 #include "http/h3/compat.h"
 #include "http/h3/heap.h"
+#include "http/h3/holes.h"
 #include "http/parts.h"
 
 #define QUIC_ID_BYTES 16
@@ -42,7 +43,8 @@ struct quic {
     /* The packet that is being read, and what is known of those before. */
     int64_t arrival_ns, data_in_ns, data_out_ns;
     int64_t largest_number; /* -1 before the first */
-    size_t delivered_now;   /* by it, to streams */
+    struct holes holes;
+    size_t delivered_now; /* by it, to streams */
     uint64_t first_flight_bytes, data_bytes_in;
     uint32_t packets_in, packets_out, data_packets_out, gaps, lost_before;
 };

@@ -280,6 +280,8 @@ void transport_take(struct http_conn *conn, const uint8_t *bytes, size_t length)
         conn->wire.handshake_cpu_ns += clock_read_ns(CLOCK_THREAD_CPUTIME_ID) - cpu_ns;
     if (reading.skipped)
         count_missing(conn, length);
+    if (conn->state == HTTP_OPEN && reading.understood)
+        holes_note_packet(&quic->holes, length, quic->delivered_now, reading.skipped);
     if (quic->delivered_now) {
         quic->data_in_ns = quic->arrival_ns ?: read->at_ns;
         quic->data_bytes_in += length;
