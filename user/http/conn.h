@@ -101,7 +101,7 @@ struct http_conn_ops {
     void (*on_close)(struct http_conn *conn, const struct error *err);
 };
 
-/* What its pointers name is copied or used up by http_create, except for `ops` and `owner`. */
+/* http_create keeps `ops`, `owner` and `latest_rtt_ns`. It copies or uses up all else. */
 struct http_setup {
     struct loop *loop;
     const struct http_conn_ops *ops;
@@ -111,6 +111,11 @@ struct http_setup {
     uint32_t max_streams;        /* that the peer may open */
     bool reset_on_close;         /* after the goodbye, so that the peer's load stops at once */
     const struct tunnel *tunnel; /* to ask of the proxy that is connected to; or NULL */
+    /*
+     * Shared by the connections to one server, or NULL: the round trip that the newest met from end
+     * to end. It lets older ones know of a queue that has grown beyond a proxy.
+     */
+    _Atomic int64_t *latest_rtt_ns;
 
     /* That no message may repeat from the peer; or NULL. They outlast the connection. */
     const struct secrets *secrets;
@@ -189,6 +194,19 @@ void http_get_cc(const struct http_conn *conn, char cc[SOCKET_CC_SIZE]);
 
 /* The bulk bytes that have crossed the path. Past a proxy, only the confirmed ones. */
 uint64_t http_delivered(const struct http_conn *conn, const struct tcp_info *info);
+
+/*
+ * The same for bodies that come to us, of which `decoded_bytes` have been passed on. It adds an
+ * estimate of what waits behind a hole, which would otherwise all count when that is filled.
+ */
+uint64_t http_arrived(const struct http_conn *conn, const struct tcp_info *info,
+                      uint64_t decoded_bytes);
+
+/*
+ * Whether http_ping is answered about as fast as the connection was opened, so that a proxy holds
+ * no backlog of what was sent. False where there is no such thing.
+ */
+bool http_pings_promptly(const struct http_conn *conn);
 
 /* Takes the price of a dear answer from the client's credit. Its next frame settles the matter. */
 void http_owe(struct http_conn *conn, int64_t price);
