@@ -1,5 +1,7 @@
 """--max-bytes is for the whole command, and --min-rpm passes only a finished test."""
 
+import re
+
 import pytest
 
 from harness import nqtrace
@@ -34,10 +36,11 @@ def codes(result):
 def test_a_load_that_never_built_up_passes_no_gate_and_gives_no_advice(lab, server):
     lab.shape(20_000_000, queue_ms=800)
 
-    process = nqtrace.call(lab, "--json", "-o", "r.json", "--max-bytes", "2MB", "--min-rpm", 1,
-                           *server.target)
+    process = nqtrace.call(lab, "--json", "-o", "r.json", "-o", "r.prom", "--max-bytes", "2MB",
+                           "--min-rpm", 1, *server.target)
 
     assert "--max-bytes stopped" in nqtrace.error_line(process, 3)
+    assert re.search(r"^nqtrace_success\S* 0$", (lab.directory / "r.prom").read_text(), re.M)
     again = nqtrace.call(lab, "report", "--json", "--rediagnose", "r.json")
     for result in map(nqtrace.parse, (process.stdout, again.stdout)):
         (phase,) = result["phases"]

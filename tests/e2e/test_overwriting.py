@@ -118,6 +118,25 @@ def test_a_run_that_measured_nothing_is_written_and_the_old_one_kept(lab, comman
     assert (lab.directory / "a.json~").stat().st_mode & 0o777 == 0o600
 
 
+def test_a_failed_run_costs_no_backup(lab):
+    last, before = place(lab, "a.json", "demo"), place(lab, "a.json~", "concurrent")
+
+    assert nqtrace.call(lab, "-o", "a.json", NOWHERE).status == 1
+
+    assert files(lab, "a.json~*") == {"a.json~": last, "a.json~~": before}
+
+
+def test_an_older_file_that_is_saved_again_without_its_secret_leaves_it_in_no_backup(lab):
+    old = json.loads((SAVED / "demo.json").read_text())
+    old |= {"target": "https://nq.test/config?token=hush", "label": "site?id=1"}
+    lab.write("a.json", json.dumps(old))
+
+    assert nqtrace.call(lab, "report", "a.json", "-o", "a.json").status == 0
+
+    assert {name: json.loads(text) for name, text in files(lab).items()} == {
+        "a.json": old | {"target": "https://nq.test/config"}}
+
+
 def test_a_table_is_kept_and_metrics_are_only_replaced(lab):
     table = lab.write("a.csv", (SAVED / "concurrent.csv").read_bytes()).read_bytes()
     lab.write("a.prom", (SAVED / "concurrent.prom").read_bytes())

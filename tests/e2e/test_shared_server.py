@@ -42,6 +42,19 @@ def test_a_test_learns_one_bit_of_the_others_and_only_while_they_load(lab, how):
 
 
 @pytest.mark.sanitize
+def test_a_connection_that_a_proxy_reuses_for_probes_is_no_load_any_more(lab):
+    server = nqtrace.serve(lab)
+    probe = ("--next", *server.trust, "-sD-", "-o", "/dev/null", "-H", "nqtrace-test: a", "-H",
+             f"x-pad: {'x' * 5000}", server.url("/small"))
+
+    # One request in each 0.1 s, all on the upload's connection.
+    answers = lab.client.run("curl", "-q", "--rate", "10/s", "-s", *server.trust, "-H",
+                             "nqtrace-test: b", "-d", "x", server.url("/upload"), *probe * 15)
+
+    assert "nqtrace-shared" not in answers.stdout.split("HTTP/2 200")[15]
+
+
+@pytest.mark.sanitize
 def test_an_rfc_8337_test_counts_as_another(lab):
     server = nqtrace.serve(lab, "--mbm")
 

@@ -49,6 +49,22 @@ TEST(a_short_hole_does_not_take_the_blame_for_a_long_wait_in_the_server)
     assert_int_equal(blamed_without_sight_of_loss(0), CAUSE_LOSS);
 }
 
+static enum confidence goodput_behind(enum direction direction, double queue_ms)
+{
+    scene_start(&scene, direction);
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        scene_delay(&scene, lane, STAGE_NETWORK, queue_ms);
+    scene_diagnose(&scene);
+    return scene.phase->result.goodput;
+}
+
+TEST(an_upload_whose_acks_wait_long_behind_a_download_has_no_high_confidence)
+{
+    assert_int_equal(goodput_behind(DIRECTION_BOTH, 200), CONFIDENCE_HIGH);
+    assert_int_equal(goodput_behind(DIRECTION_UP, 1600), CONFIDENCE_HIGH);
+    assert_int_equal(goodput_behind(DIRECTION_BOTH, 1600), CONFIDENCE_MEDIUM);
+}
+
 TEST(nobody_is_blamed_when_load_adds_little)
 {
     scene_set(&scene, LANE_SELF_UP, STAGE_NETWORK, 4, 4);

@@ -107,6 +107,12 @@ void secret_strip_prose(char *text)
     }
 }
 
+void secret_strip_label(char *label)
+{
+    if (strstr(label, "://"))
+        secret_strip_prose(label);
+}
+
 /* Those of a result, of a segment, and of a difference between two results. */
 static bool holds_a_target(const char *key)
 {
@@ -125,7 +131,9 @@ static void strip_value(const char *key, json_t *value)
     if (text && strpbrk(text, "?#@")) {
         char *copy = strdup(text);
         if (copy)
-            (holds_a_target(key) ? secret_strip_target : secret_strip_prose)(copy);
+            (holds_a_target(key)                           ? secret_strip_target
+             : strncmp(key, "label", strlen("label")) == 0 ? secret_strip_label
+                                                           : secret_strip_prose)(copy);
         json_string_set(value, copy ?: "");
         free(copy);
     }

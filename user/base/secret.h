@@ -26,6 +26,9 @@ void secret_strip_target(char *target);
 /* Removes them from each URL in a sentence. */
 void secret_strip_prose(char *text);
 
+/* The same, but a label such as "site?id=1" stays whole. */
+void secret_strip_label(char *label);
+
 /* Removes them from every text of a document: older releases saved them. */
 void secret_strip_document(json_t *document);
 

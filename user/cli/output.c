@@ -157,7 +157,9 @@ static int save(const char *path, const json_t *document, bool measured, struct 
     int failure = draft_write(&draft, path, document);
     if (failure)
         return cannot_write(path, failure, ERROR_FILE, err);
-    failure = backup_make(&(struct replacement){draft.destination, draft.path, measured}, backup);
+    bool complete = completeness_of(document) == MEASUREMENT_COMPLETE;
+    failure = backup_make(&(struct replacement){draft.destination, draft.path, measured, complete},
+                          backup);
     if (failure)
         return error_set(err, ERROR_FILE,
                          "cannot keep the old %.100s as %.140s: %s; the new one is in %.140s", path,
@@ -166,7 +168,7 @@ static int save(const char *path, const json_t *document, bool measured, struct 
         return error_set(err, ERROR_FILE, "cannot write %.200s: %s; it is in %.200s", path,
                          strerror(errno), draft.path);
     /* A job that saves a good result under one name every hour has nothing to mail about. */
-    if (*backup && (isatty(STDERR_FILENO) || completeness_of(document) != MEASUREMENT_COMPLETE))
+    if (*backup && (isatty(STDERR_FILENO) || !complete))
         say_kept(path, backup);
     return 0;
 }

@@ -163,7 +163,8 @@ static int run_repeatedly(const struct run_request *request)
         json_t *run = run_in_series(&options, request->demo, loop, prefix, &outcome);
         affordable = run_leaves_traffic(run, options.settings.max_bytes, &options.reserved_bytes);
         measured |= json_array_size(value_at(run, "phases")) > 0;
-        runs = value_append(runs, run);
+        if (json_array_append_new(runs, run)) /* the runs before it are kept */
+            error_no_memory(&outcome);
     }
     if (!outcome.kind && !measured)
         error_set(&outcome, ERROR_SYSTEM, "%s", text_at(json_array_get(runs, 0), "error.message"));
@@ -245,7 +246,8 @@ static int run_several(struct run_request *request)
             outcome = run.error;
         else
             threshold = check_threshold(request, result) ?: threshold;
-        results = value_append(results, result);
+        if (json_array_append_new(results, result))
+            error_no_memory(&outcome);
         record_free(&run);
     }
     loop_check_signal(loop, &outcome);

@@ -128,7 +128,7 @@ void client_run(const struct client_options *options, struct loop *loop,
     TEXT_COPY(run->target, url_show_target(options->connect.target).text);
     text_make_printable(run->target);
     TEXT_COPY(run->label, options->label ?: "");
-    secret_strip_prose(run->label);
+    secret_strip_label(run->label);
     /* Much that can fail for want of one would only leave a figure out, with a wrong reason. */
     socket_raise_limit();
     if (socket_check_spare(SPARE_DESCRIPTORS + pool_descriptors(options), &run->error))

@@ -29,7 +29,7 @@ const struct cause_info cause_info[CAUSE_KINDS] = {
 
 const char *const condition_codes[CONDITION_COUNT + 1] = {
     "suspended",      "route_changed", "syn_loss",       "proxy_on_path", "rate_unsteady", "outage",
-    "multiple_paths", "link_busy",     "mtu_black_hole", "server_shared", "cut_short",
+    "multiple_paths", "link_busy",     "mtu_black_hole", "cut_short",     "server_shared",
 };
 
 double cause_harmless_ms(double idle_ms)

@@ -255,7 +255,8 @@ static void warn(struct run_record *run, const struct phase_record *phase)
         record_warn(run,
                     "Too few probes finished in the last intervals, so the figures cover %s. A "
                     "longer --id gives a slow link more time.",
-                    phase->algorithm.complete_from_ns ? "more of them" : "the whole phase");
+                    result->window.start_ns > phase->algorithm.start_ns ? "more of them"
+                                                                        : "the whole phase");
 }
 
 void record_conclude(struct run_record *run, struct phase_record *phase)

@@ -119,13 +119,18 @@ static int check_shape(const json_t *document, struct error *err)
                  document);
 }
 
+void load_strip_secrets(json_t *document)
+{
+    if (json_is_object(document) && kind_of(document) != KIND_WATCH)
+        secret_strip_document(document);
+}
+
 json_t *load_document(const void *bytes, size_t size, const char *const *unread, struct error *err)
 {
     json_t *document = json_parse_part(bytes, size, unread, ERROR_FILE, err);
     if (!document)
         return NULL;
-    if (kind_of(document) != KIND_WATCH)
-        secret_strip_document(document);
+    load_strip_secrets(document);
     double schema = number_at(document, "schema");
     if (schema > DOCUMENT_SCHEMA)
         error_set(err, ERROR_FILE,

@@ -12,4 +12,7 @@
  */
 json_t *load_document(const void *bytes, size_t size, const char *const *unread, struct error *err);
 
+/* Takes out the queries and credentials that an older release saved. Loading does this too. */
+void load_strip_secrets(json_t *document);
+
 #endif

@@ -97,9 +97,19 @@ static size_t counted_runs(const json_t *row)
     return count;
 }
 
+/* For what all of a row's runs share. One that does not count may have had no load. */
+static const json_t *first_counted(const json_t *row)
+{
+    const json_t *run;
+    FOR_EACH_ITEM (run, value_at(row, "runs"))
+        if (!result_why_unfinished(run))
+            return run;
+    return json_array_get(value_at(row, "runs"), 0);
+}
+
 static json_t *row_with_figures(const json_t *row)
 {
-    const json_t *first = json_array_get(value_at(row, "runs"), 0);
+    const json_t *first = first_counted(row);
     const char *used_cc = text_at(document_cc(first, sender_of(first)), "");
     json_t *spreads = json_object();
     json_t *out = json_pack("{s:s, s:o}", "lowat", text_at(row, "lowat"), "cc",
@@ -152,8 +162,8 @@ static json_t *recommendation(const json_t *row, double best_bps, bool several_c
     struct lowat lowat = {.mode = LOWAT_OFF};
     lowat_parse(&lowat, text_at(row, "lowat"));
     /* A server may have limited `off`, and only what was tried is recommended. */
-    double off_bytes = fmin(LOWAT_NO_LIMIT, number_at(json_array_get(value_at(row, "runs"), 0),
-                                                      "server_trace.lowat_limit_bytes"));
+    double off_bytes =
+        fmin(LOWAT_NO_LIMIT, number_at(first_counted(row), "server_trace.lowat_limit_bytes"));
     double bytes = lowat.mode == LOWAT_FIXED ? lowat.bytes
                    : lowat.mode == LOWAT_OFF
                        ? off_bytes

@@ -106,8 +106,10 @@ static void score_window(const struct rpm_phase *phase, size_t intervals,
     result->widened = result->score.metrics[METRIC_HTTP_F].count < RPM_LEAST_PROBES ||
                       result->score.metrics[METRIC_HTTP_L].count < RPM_LEAST_PROBES;
     if (result->widened) {
-        result->window.start_ns =
-            CLAMP(phase->complete_from_ns, phase->start_ns, result->window.start_ns);
+        int64_t revived_ns =
+            phase->excluded.end_ns <= result->window.start_ns ? phase->excluded.end_ns : 0;
+        result->window.start_ns = CLAMP(MAX(phase->complete_from_ns, revived_ns), phase->start_ns,
+                                        result->window.start_ns);
         result->score = score_probes(probes, count, result->window, phase->params.tmp);
     }
 }

@@ -18,7 +18,7 @@ void loads_note(struct loads *loads, uint64_t test, int64_t now_ns)
 
 void loads_on_traffic(struct loads *loads, struct load_account *account, uint64_t bytes)
 {
-    if (!account->loads || bytes - account->noted_bytes < LEAST_LOAD_BYTES)
+    if (!account->streams || bytes - account->noted_bytes < LEAST_LOAD_BYTES)
         return;
     int64_t now_ns = clock_now_ns();
     if (now_ns - account->noted_ns < NOTE_GAP_NS)

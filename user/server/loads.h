@@ -21,8 +21,8 @@ struct loads {
 
 /* A connection's own. It starts zeroed. */
 struct load_account {
-    bool loads; /* it has asked for the large object, or uploaded */
-    uint64_t test;
+    unsigned streams; /* open, of the large object or an upload */
+    uint64_t test;    /* that the last of them named */
     uint64_t noted_bytes;
     int64_t noted_ns;
 };

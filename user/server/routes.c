@@ -43,7 +43,7 @@ struct request {
     struct tuning tuning;
     uint64_t test; /* that it names, or LOADS_UNNAMED */
     bool shared;   /* the answer is to say so */
-    bool authorized, counted, answered, wants_clock, wants_trace, bad_tuning, gauges;
+    bool authorized, counted, answered, wants_clock, wants_trace, bad_tuning, gauges, loads;
 };
 
 static const struct http_stream_ops followed_ops;
@@ -290,7 +290,10 @@ static void begin_load(struct request *request, bool upload)
 {
     /* Before the probes that will come amid this load. */
     follow(request, upload);
-    request->visit->load.loads |= request->method != METHOD_HEAD;
+    if (request->method == METHOD_HEAD)
+        return;
+    request->loads = true;
+    request->visit->load.streams++;
     request->visit->load.test = request->test;
 }
 
@@ -356,6 +359,7 @@ static void on_close(struct http_stream *stream, UNUSED enum http_ending ending)
 {
     struct request *request = request_of(stream);
     follower_drop(&request->visit->follower, &request->followed);
+    request->visit->load.streams -= request->loads;
     if (request->gauges) {
         gauge_free(request->visit->gauge);
         request->visit->gauge = NULL;

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <string.h>
 #include <unistd.h>
 
 /* NULL if the old file can go. */
@@ -23,6 +24,18 @@ static const char *suffix_for(const struct replacement *replacement)
     return old.format == FORMAT_JSON ? NULL : "~~";
 }
 
+/* A run that went wrong costs no backup: the one in its way moves on. 0, or an errno. */
+static int clear_the_way(const struct replacement *replacement, const char *backup)
+{
+    char further[BACKUP_PATH_BYTES];
+    snprintf(further, sizeof(further), "%s~~", replacement->path);
+    if (replacement->measured && !replacement->complete && strcmp(backup, further) != 0 &&
+        stored_read(backup).completeness >=
+            MAX(stored_read(further).completeness, MEASUREMENT_PARTIAL))
+        return rename(backup, further) ? errno : 0;
+    return unlink(backup) && errno != ENOENT ? errno : 0;
+}
+
 int backup_make(const struct replacement *replacement, char backup[BACKUP_PATH_BYTES])
 {
     *backup = '\0';
@@ -30,8 +43,9 @@ int backup_make(const struct replacement *replacement, char backup[BACKUP_PATH_B
     if (!suffix)
         return 0;
     snprintf(backup, BACKUP_PATH_BYTES, "%s%s", replacement->path, suffix);
-    if (unlink(backup) && errno != ENOENT)
-        return errno;
+    int failure = clear_the_way(replacement, backup);
+    if (failure)
+        return failure;
     /* With a link, a reader never finds the name missing. FAT has none. */
     return link(replacement->path, backup) && rename(replacement->path, backup) ? errno : 0;
 }

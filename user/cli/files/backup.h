@@ -12,6 +12,7 @@ struct replacement {
     const char *path;  /* with no link in it */
     const char *draft; /* the file that will take its place */
     bool measured;     /* the draft is of a new measurement, and not a view */
+    bool complete;     /* that measurement is */
 };
 
 /* Gives the old file a second name, or leaves `backup` empty if it needs none. 0, or an errno. */

@@ -74,6 +74,8 @@ static json_t *content_of(const char *path)
                           ?: json_parse_object(bytes, size, ERROR_FILE, &ignored)
                           ?: json_stringn_nocheck(bytes, size);
     free(bytes);
+    /* Or a page that is made again without its secrets would leave them in a backup. */
+    load_strip_secrets(content);
     return content;
 }
 

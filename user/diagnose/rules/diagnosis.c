@@ -51,6 +51,7 @@ static void diagnose_phase(struct run_record *run, struct phase_record *phase,
                 diagnosis->shape_bps[d] = NAN;
     }
     rule_long_round_trip(run, phase, idle);
+    rule_late_acks(run, phase, &evidence);
     rule_quic_window(run, phase);
     rule_crowded_uplink(run, &evidence);
 }

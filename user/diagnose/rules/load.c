@@ -4,9 +4,10 @@
 
 bool load_was_cut_short(const struct phase_record *phase)
 {
-    size_t count = phase->algorithm.intervals.len;
-    return phase->capped &&
-           (!count || phase->algorithm.intervals.items[count - 1].goodput != CONFIDENCE_HIGH);
+    VEC_FOR_EACH (interval, &phase->algorithm.intervals)
+        if (interval->goodput == CONFIDENCE_HIGH && interval->end_ns <= phase->result.window.end_ns)
+            return false;
+    return phase->capped;
 }
 
 /* What the server remembers at first may be of a test that ended just before this one. */

@@ -7,6 +7,8 @@
 #define ACK_BYTES_A_BYTE (66.0 / 1448)
 /* TCP changes its rate once a round trip, so over fewer any rate looks stable. */
 #define ROUND_TRIPS_TO_SETTLE 8
+/* A queue swings by a third of itself, so one of this share of the window moves a rate by 5%. */
+#define LATE_ACKS_SHARE 0.15
 
 const char crowded_uplink_warning[] =
     "The uplink lost requests during the download. If it is slow, ACKs and probes filled it, and "
@@ -98,6 +100,24 @@ void rule_long_round_trip(struct run_record *run, struct phase_record *phase,
                 "settle, so the link may carry more. Give it time: -s --id %.0f --time-limit %.0f.",
                 units_ms(idle->round_trip_ms).text, id_s, 5 * params->mad * id_s);
     record_doubt(phase, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
+}
+
+/* An upload is timed by its ACKs, which spread out and bunch as the download's queue swings. */
+void rule_late_acks(struct run_record *run, struct phase_record *phase,
+                    const struct evidence *evidence)
+{
+    const struct way *down = &evidence->ways[DIRECTION_DOWN];
+    struct window window = phase->result.window;
+    double wait_ms = isnan(down->queue_ms) ? evidence->queue_ms : down->queue_ms;
+    if (phase->algorithm.direction != DIRECTION_BOTH || phase->result.goodput != CONFIDENCE_HIGH ||
+        has_flow_queue(evidence, DIRECTION_DOWN) ||
+        !(wait_ms > LATE_ACKS_SHARE * ns_to_ms(window.end_ns - window.start_ns)))
+        return;
+    record_warn(run,
+                "The upload is timed by its ACKs, which waited up to %s in a queue. So its rate "
+                "can be a tenth off, and that of one interval far more. -s measures it alone.",
+                units_ms(wait_ms).text);
+    record_doubt(phase, CONFIDENCE_MEDIUM, CONFIDENCE_HIGH);
 }
 
 /* Without an upload, what is resent is the probes' requests. PTC cannot budget for the uplink. */

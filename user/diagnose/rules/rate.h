@@ -9,6 +9,8 @@ void rule_rate_unsteady(struct run_record *run, struct phase_record *phase);
 /* Warnings with no code of their own. */
 void rule_long_round_trip(struct run_record *run, struct phase_record *phase,
                           const struct baseline *idle);
+void rule_late_acks(struct run_record *run, struct phase_record *phase,
+                    const struct evidence *evidence);
 void rule_crowded_uplink(struct run_record *run, const struct evidence *evidence);
 
 extern const char crowded_uplink_warning[];

@@ -101,6 +101,11 @@ static void thin_probes(const struct run_settings *settings, struct phase_record
     int64_t before_ns =
         MIN(intervals_back_ns(&phase->algorithm, 2 * (size_t)settings->params.mad),
             MIN(settled_ns, phase->probes.items[phase->probes.len - recent].start_ns));
+    /* If connections die again soon, the figures go back to before the first did. */
+    struct window dead = phase->algorithm.excluded;
+    int64_t window_ns = (settings->params.mad + 1) * settings->params.id_ns;
+    if (dead.end_ns && rpm_end_ns(&phase->algorithm) < dead.end_ns + 3 * window_ns)
+        before_ns = MIN(before_ns, dead.start_ns - 2 * window_ns);
     thinned->probe_stride = MAX(thinned->probe_stride, 1);
     while (count_sample(phase, before_ns, thinned->probe_stride) > allowance(settings, OLD_PROBES))
         thinned->probe_stride *= 2;

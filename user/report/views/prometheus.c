@@ -6,12 +6,16 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "report/document.h"
+#include "report/validity/conditions.h"
 #include "report/views/family.h"
 #include "rpm/rpm.h"
 
 static void success(struct family *family, const json_t *result)
 {
-    SAMPLE(family, strcmp(text_at(result, "status"), "ok") == 0);
+    /* A test that shared the server did run its course. */
+    const char *condition = invalidating_condition(result);
+    SAMPLE(family, strcmp(text_at(result, "status"), "ok") == 0 &&
+                       (!*condition || strcmp(condition, "server_shared") == 0));
 }
 
 static void started(struct family *family, const json_t *result)
