@@ -126,7 +126,22 @@ TEST(the_four_scored_seconds_hold_no_dead_time)
     assert_int_equal(scored_intervals(12), 12);
 }
 
-RUN_TESTS(cmocka_unit_test(a_silent_connection_on_a_working_path_is_dead_within_seconds),
+TEST(a_window_with_too_few_probes_reaches_back_only_to_the_dead_time)
+{
+    struct rpm_phase phase;
+    rpm_start(&phase, &(struct rpm_params)RPM_DEFAULT_PARAMS, DIRECTION_DOWN, 0);
+    rpm_exclude(&phase, (struct window){5500 * NS_PER_MS, 7500 * NS_PER_MS});
+    for (uint64_t s = 1; s <= 15; s++)
+        assert_true(
+            rpm_end_interval(&phase, (int64_t)s * NS_PER_S, (uint64_t[]){s, 0}, true, NULL, 0));
+    struct rpm_result result = rpm_result(&phase, 15, NULL, 0);
+    rpm_free(&phase);
+    assert_true(result.widened);
+    assert_int_equal(result.window.start_ns, 7500 * NS_PER_MS);
+}
+
+RUN_TESTS(cmocka_unit_test(a_window_with_too_few_probes_reaches_back_only_to_the_dead_time),
+          cmocka_unit_test(a_silent_connection_on_a_working_path_is_dead_within_seconds),
           cmocka_unit_test(a_satellite_connection_gets_its_round_trips),
           cmocka_unit_test(a_connection_that_backed_off_in_an_outage_lives),
           cmocka_unit_test(one_that_does_not_come_back_after_a_short_outage_is_dead),

@@ -469,6 +469,7 @@ TEST(a_lost_response_is_not_taken_for_think_time)
 RUN_TESTS(
     cmocka_unit_test(every_stage_can_be_named_despite_a_larger_base_round_trip),
     cmocka_unit_test(a_short_hole_does_not_take_the_blame_for_a_long_wait_in_the_server),
+    cmocka_unit_test(an_upload_whose_acks_wait_long_behind_a_download_has_no_high_confidence),
     cmocka_unit_test(nobody_is_blamed_when_load_adds_little),
     cmocka_unit_test(jitter_that_the_idle_path_has_too_is_not_added_by_load),
     cmocka_unit_test(a_server_that_is_slow_without_load_too_is_named_as_that),
