@@ -12,12 +12,13 @@ function medianCard(doc, direction) {
                          run.error ? "did not finish" : phase?.capped ? "stopped by --max-bytes" :
                              phase?.verdict?.cause ?? "no verdict"]);
     });
+    const counted = rpm?.runs < rows.length ? `${rpm.runs} of ` : "";
     return el(
         "section.card",
-        el("div.kicker", `${directionLabel(direction)} · the median of ${rpm?.runs < rows.length ? `${rpm.runs} of ` : ""}${rows.length} runs`),
+        el("div.kicker", `${directionLabel(direction)} · the median of ${counted}${rows.length} runs`),
         el("h1", known(rpm?.median)
             ? [rpmText(rpm.median, rpm), rpmRange(rpm.median, rpm)].filter(Boolean).join(", ")
-            : "No run finished with an RPM"),
+            : "No run that counts has an RPM"),
         table(["run", "RPM", "down", "up", "cause"], rows));
 }
 
