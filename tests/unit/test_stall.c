@@ -18,6 +18,7 @@ struct script {
     int late_of_ten; /* foreign probes that needed a resend */
     int resent_percent;
     bool hears_acks, with_gaps; /* a QUIC download, which sends keep-alives */
+    bool refused_here;          /* by a full qdisc, so that nothing is in flight */
 };
 
 static struct probe foreign_probe(const struct script *script, int start_ms, int now_ms)
@@ -54,6 +55,8 @@ static double play(struct script script)
     struct tcp_info info = {.tcpi_rtt = 1000 * (uint32_t)script.rtt_ms,
                             .tcpi_data_segs_out = 100,
                             .tcpi_total_retrans = (uint32_t)script.resent_percent};
+    if (script.refused_here)
+        info = (struct tcp_info){.tcpi_state = 1, .tcpi_notsent_bytes = 1479};
     int timeout_ms = 200 + script.rtt_ms, try_ms = STALL_MS + timeout_ms;
     assert_true(stall_update(&watch, &info, 1, STALL_MS * NS_PER_MS));
     for (int ms = STALL_MS + LOOK_MS; ms < END_MS; ms += LOOK_MS) {
@@ -70,6 +73,11 @@ static double play(struct script script)
             return (ms - STALL_MS) / 1e3;
     }
     return NEVER;
+}
+
+TEST(segments_that_this_machines_qdisc_refused_are_no_tries)
+{
+    assert_true(play((struct script){.rtt_ms = 30, .refused_here = true}) == NEVER);
 }
 
 TEST(a_silent_connection_on_a_working_path_is_dead_within_seconds)
@@ -140,7 +148,8 @@ TEST(a_window_with_too_few_probes_reaches_back_only_to_the_dead_time)
     assert_int_equal(result.window.start_ns, 7500 * NS_PER_MS);
 }
 
-RUN_TESTS(cmocka_unit_test(a_window_with_too_few_probes_reaches_back_only_to_the_dead_time),
+RUN_TESTS(cmocka_unit_test(segments_that_this_machines_qdisc_refused_are_no_tries),
+          cmocka_unit_test(a_window_with_too_few_probes_reaches_back_only_to_the_dead_time),
           cmocka_unit_test(a_silent_connection_on_a_working_path_is_dead_within_seconds),
           cmocka_unit_test(a_satellite_connection_gets_its_round_trips),
           cmocka_unit_test(a_connection_that_backed_off_in_an_outage_lives),

@@ -1,5 +1,6 @@
 #include "client/load/stall.h"
 
+#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -11,6 +12,18 @@
 #define TWO_BACKOFFS 4
 #define TOGETHER_NS (300 * NS_PER_MS)
 #define PROMPT_SLACK_MS 100
+
+/*
+ * TCP counts a segment as sent though a full qdisc here refused it, and tries again without backing
+ * off. What did leave is the data, a tail loss probe and a resend at each time-out. QUIC has no
+ * state.
+ */
+static unsigned most_tries(const struct tcp_info *info)
+{
+    if (!info->tcpi_state || (!info->tcpi_unacked && !info->tcpi_notsent_bytes))
+        return UINT_MAX;
+    return info->tcpi_unacked ? 2U + info->tcpi_backoff : 0;
+}
 
 bool stall_update(struct stall_watch *watch, const struct tcp_info *info, uint64_t payload_bytes,
                   int64_t now_ns)
@@ -40,7 +53,7 @@ bool stall_update(struct stall_watch *watch, const struct tcp_info *info, uint64
         watch->sent_ns = now_ns;
     }
     bool on_its_way = watch->unanswered && now_ns - watch->sent_ns <= stall->rtt_ns;
-    stall->tries = watch->holes + watch->unanswered - on_its_way;
+    stall->tries = MIN(watch->holes + watch->unanswered - on_its_way, most_tries(info));
     stall->seen_ns = now_ns;
     watch->payload_bytes = payload_bytes;
     watch->received_bytes = info->tcpi_bytes_received;
