@@ -16,8 +16,9 @@ MOST_COST = 0.03
 def measure(lab, server, release, figures, today):
     """The bytes of a whole run, in which slow start counts; its goodput goes to `figures`."""
     lab.server.run("ip", "tcp_metrics", "flush", "all")
+    # With the server's reports, the first window would be the large one.
     process = lab.client.run(nqtrace.binary(lab) if today else release, "--json", "--direction",
-                             "down", "--duration", 8, *server.target)
+                             "down", "--duration", 8, "--server-trace", "off", *server.target)
     (phase,) = json.loads(process.stdout)["phases"]
     figures[today].append(phase["goodput_bps"]["down"])
     return sum(socket["payload_bytes"] for socket in phase["sockets"])

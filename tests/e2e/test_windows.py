@@ -28,7 +28,7 @@ def test_our_window_grows_with_a_long_path(lab, proxied):
     lab.route("initcwnd 100")  # for a slow start that ends in time
 
     (phase,) = nqtrace.run(lab, *proxy, "--direction", "down", "--duration", 4, "--mnp", 1,
-                           "--id", 0.5, *nqtrace.serve(lab).target)["phases"]
+                           "--id", 0.5, *nqtrace.serve(lab, "--trace", "off").target)["phases"]
 
     assert phase["goodput_bps"]["down"] > 0.5 * payload_bps(50e6)
 

@@ -29,6 +29,8 @@ int link_open(struct link *link, struct session *session, struct loop *loop, enu
         .owner = link,
         .version = session->http,
         .reset_on_close = which == CONFIG_LARGE,
+        /* Its reports show that the other end is nqtrace itself, and no proxy. */
+        .wide_window = which == CONFIG_LARGE && session->asks_server,
         .tunnel = session_has_proxy(session) ? &tunnel : NULL,
         .latest_rtt_ns = &session->latest_rtt_ns,
         .follows = session->options->trace.mode != TRACE_OFF,

@@ -110,6 +110,7 @@ struct http_setup {
     struct lowat lowat;
     uint32_t max_streams;        /* that the peer may open */
     bool reset_on_close;         /* after the goodbye, so that the peer's load stops at once */
+    bool wide_window;            /* the server is known to buffer nothing above its socket */
     const struct tunnel *tunnel; /* to ask of the proxy that is connected to; or NULL */
     /*
      * Shared by the connections to one server, or NULL: the round trip that the newest met from end

@@ -26,7 +26,9 @@ static bool h2_open(struct http_conn *conn)
     nghttp2_session_callbacks_del(callbacks);
 
     /* TCP alone sets the pace: windows are the largest there are, or grow ahead of it. */
-    h2->window.bytes = serves ? H2_MAX_WINDOW : H2_FIRST_WINDOW;
+    h2->window.bytes = serves                    ? H2_MAX_WINDOW
+                       : conn->setup.wide_window ? H2_WIDE_WINDOW
+                                                 : H2_FIRST_WINDOW;
     const nghttp2_settings_entry settings[] = {
         {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, h2->window.bytes},
         {NGHTTP2_SETTINGS_MAX_HEADER_LIST_SIZE, HTTP_MAX_HEADER_BYTES},

@@ -10,6 +10,8 @@
 
 #define H2_MAX_WINDOW INT32_MAX
 #define H2_FIRST_WINDOW (256 << 10)
+/* Also fills a send buffer that was made large by hand. */
+#define H2_WIDE_WINDOW (4 << 20)
 
 struct h2_window {
     uint32_t bytes; /* it never shrinks, and nor does a send buffer */
