@@ -40,7 +40,8 @@ struct route_monitor {
 
 static bool is_same(const union address *a, const union address *b)
 {
-    return memcmp(a, b, sizeof(*a)) == 0;
+    return a->any.sa_family == b->any.sa_family &&
+           (!a->any.sa_family || memcmp(&a->any, &b->any, address_size(a)) == 0);
 }
 
 static bool is_ours(const union address *address)
