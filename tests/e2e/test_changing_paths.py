@@ -142,10 +142,13 @@ def assert_unspoiled(result, direction):
     assert phase["goodput_bps"][direction] > 0.8 * payload_bps(RATE_BPS)
     assert phase["probe_counts"]["failed"] == 0
     assert {each["cause"] for each in phase["findings"]}.isdisjoint({"loss", "outage"})
-    # A new connection late in the window may have lost a packet to the queue, and wait a second.
-    before_s = {"foreign": phase["window"]["start_s"], "self": phase["window"]["end_s"] - 0.5}
-    assert [probe for probe in phase["probes"] if probe["outcome"] == "unfinished"
-            and probe["start_s"] < before_s[probe["kind"]]] == []
+    # A connection that opens after the change may lose packets to the queue, and wait for seconds.
+    changed_s = phase["intervals"][3]["end_s"]
+    died = {each["id"] for each in phase["sockets"]
+            if each["samples"] and each["samples"][0]["t_s"] < changed_s}
+    assert [probe for probe in phase["probes"]
+            if probe["outcome"] == "unfinished" and probe["start_s"] < phase["window"]["end_s"] - .5
+            and (probe["socket"] in died or probe["start_s"] < changed_s)] == []
 
 
 @pytest.mark.timed
