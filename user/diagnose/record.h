@@ -192,6 +192,11 @@ struct run_record {
 
 void record_free(struct run_record *run);
 
+static inline const struct http_capabilities *run_capabilities(const struct run_record *run)
+{
+    return http_capabilities(run->path.http);
+}
+
 /* Adds a warning, unless it is there already. */
 void record_warn(struct run_record *run, const char *format, ...) PRINTF_LIKE(2, 3);
 

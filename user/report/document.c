@@ -255,10 +255,10 @@ static json_t *phase_object(const struct run_record *run, const struct phase_rec
     object = value_with(object, "capped", json_boolean(phase->capped));
     object = value_with(object, "base_rtt_ms", value_real(phase->base_rtt_ms));
     object = value_with(object, "breakdown", breakdowns(phase));
-    object =
-        value_with(object, "ecn",
-                   phase->sockets.len && run->path.http != HTTP_3 ? ecn_with_findings(&phase->ecn)
-                                                                  : json_null());
+    object = value_with(object, "ecn",
+                        phase->sockets.len && run_capabilities(run)->kernel_tcp
+                            ? ecn_with_findings(&phase->ecn)
+                            : json_null());
     object = l4s_enter(hops_enter(object, run, phase), phase);
     object = devices_with_queues(object, &run->path.route, phase);
     object = value_with(object, "cpu",

@@ -77,7 +77,7 @@ double cure_link_bps(const struct evidence *evidence, enum direction direction)
      * What is in flight at either end must be small beside the whole. QUIC's packets, and the
      * handshakes of its probes, are not counted well enough.
      */
-    if (!was_full(evidence, direction) || evidence->run->path.http == HTTP_3 ||
+    if (!was_full(evidence, direction) || !run_capabilities(evidence->run)->kernel_tcp ||
         !(1e3 * seconds > 4 * (evidence->idle.round_trip_ms + evidence->queue_ms)))
         return NAN;
     double bps = round(8 * carried_bytes(evidence, direction, window) / seconds);
@@ -125,7 +125,7 @@ static void give_numbers(const struct evidence *evidence, struct cause *cause)
     if (*sqm && cause->direction != DIRECTION_UP && cause->stretch.after <= OWN_HOPS &&
         (cause->stretch.after || !cause->stretch.to))
         ADVISE(cause, " If the link is your line, your own router will do.");
-    if (missing && evidence->run->path.http == HTTP_3)
+    if (missing && !run_capabilities(evidence->run)->kernel_tcp)
         ADVISE(cause, " A test over HTTP/2 measures that rate.");
     else if (missing && evidence->phase->algorithm.direction == DIRECTION_BOTH)
         ADVISE(cause, " -s measures each direction's rate.");

@@ -34,7 +34,7 @@ void rule_local_qdisc(const struct evidence *evidence, struct causes *causes)
         return;
     struct cause *cause = causes_add(causes, CAUSE_LOCAL_QDISC, STAGE_QDISC, DIRECTION_UP, ms);
     CITE(cause, "Requests wait %s between %s and the driver.", units_ms(wait_ms).text,
-         evidence->run->path.http == HTTP_3 ? "QUIC" : "TCP");
+         run_capabilities(evidence->run)->transport);
     cite_drops(cause, queue);
     if (queue_held_packets(queue))
         queue_advise(queue, cause->advice, sizeof(cause->advice));

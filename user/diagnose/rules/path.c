@@ -32,7 +32,7 @@ void rule_proxy_on_path(struct run_record *run, const struct baseline *idle)
         return;
     }
     /* No proxy can end QUIC unasked. */
-    if (run->path.http == HTTP_3 ||
+    if (!run_capabilities(run)->kernel_tcp ||
         !(idle->http_beyond_ms > least_ms && idle->tls_beyond_ms > 0.8 * idle->http_beyond_ms) ||
         !isnan(idle->longer_route_ms))
         return;
@@ -45,7 +45,7 @@ void rule_proxy_on_path(struct run_record *run, const struct baseline *idle)
         record_doubt(phase,
                      direction_has(phase->algorithm.direction, DIRECTION_UP) ? CONFIDENCE_LOW
                                                                              : CONFIDENCE_HIGH,
-                     run->path.http == HTTP_1 ? CONFIDENCE_LOW : CONFIDENCE_MEDIUM);
+                     !run_capabilities(run)->multiplexes ? CONFIDENCE_LOW : CONFIDENCE_MEDIUM);
 }
 
 /* A queue that has been filled overflows. Our QUIC asks for no marks. */
@@ -53,7 +53,8 @@ bool quic_may_fall_short(const struct run_record *run, const struct phase_record
                          enum direction direction)
 {
     struct flow_reading whole = flow_during(&phase->flow, ALL_TIME);
-    return run->path.http == HTTP_3 && direction_has(phase->algorithm.direction, direction) &&
+    return !run_capabilities(run)->kernel_tcp &&
+           direction_has(phase->algorithm.direction, direction) &&
            (direction == DIRECTION_DOWN || run->path.window_capped) &&
            flow_loss_ratio(&whole, direction) == 0 && !record_is_cpu_bound(phase);
 }

@@ -47,7 +47,7 @@ void rule_server_send_buffer(const struct evidence *evidence, struct causes *cau
          units_ms(lane_ms[PART_BACKLOG]).text);
     if (!backlog.reported)
         cause->place = "in the server, behind the download";
-    if (evidence->run->path.http == HTTP_3)
+    if (!run_capabilities(evidence->run)->kernel_tcp)
         ADVISE(cause, "Responses wait behind the download in the server's QUIC, on which "
                       "TCP_NOTSENT_LOWAT has no effect. Have it buffer less of a stream, or let "
                       "streams take turns.");

@@ -78,7 +78,7 @@ static const char *doubt(const struct evidence *evidence)
         record_has(run, CONDITION_SYN_LOSS) || record_has(run, CONDITION_MULTIPLE_PATHS);
     if (course_disturbance(run, phase))
         return course_disturbance(run, phase);
-    if (run->path.http == HTTP_1)
+    if (!run_capabilities(run)->multiplexes)
         return "over HTTP/1.1 none shares a connection with the load, or meets its queues there";
     if (quic_may_fall_short(run, phase, DIRECTION_DOWN) ||
         quic_may_fall_short(run, phase, DIRECTION_UP))
@@ -218,7 +218,7 @@ static bool lacks_probes(const struct evidence *evidence, struct verdict *verdic
 {
     size_t probes = 0, attributed = 0;
     for (int lane = 0; lane < LANE_COUNT; lane++) {
-        if (lane != LANE_FOREIGN && evidence->run->path.http == HTTP_1)
+        if (lane != LANE_FOREIGN && !run_capabilities(evidence->run)->multiplexes)
             continue; /* they are TCP's estimates */
         probes += evidence->phase->lanes[lane].probes;
         attributed += evidence->phase->lanes[lane].attributed;
