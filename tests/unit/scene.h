@@ -2,7 +2,8 @@
 #ifndef NQ_TESTS_SCENE_H
 #define NQ_TESTS_SCENE_H
 
-#include "diagnose/rules/diagnosis.h"
+#include "diagnose/diagnosis.h"
+#include "diagnose/scoring/scoring.h"
 
 #define SCENE_PROBES 20
 #define SCENE_RTT_MS 30
@@ -16,6 +17,8 @@ struct scene {
     struct flow_reading reading;
     double *counts; /* that reading's */
     struct qdisc qdisc[2];
+    struct diagnosis whole;
+    const struct phase_diagnosis *diagnosis; /* the phase's, after scene_diagnose */
 };
 
 #define FOR_EACH_IN_LANE(probe, scene, which)     \
@@ -95,15 +98,15 @@ static inline void scene_set(struct scene *scene, enum lane lane, enum stage sta
     scene_delay(scene, LANE_FOREIGN, stage, foreign_ms);
 }
 
-static inline const struct diagnosis *scene_diagnose(struct scene *scene)
+static inline const struct phase_diagnosis *scene_diagnose(struct scene *scene)
 {
     struct phase_record *phase = scene->phase;
-    record_conclude_idle(&scene->run);
+    scoring_idle(&scene->run);
     phase->result.score =
         score_probes(phase->probes.items, phase->probes.len, phase->result.window, 95);
-    record_sum_up(&scene->run, phase);
-    diagnosis_make(&scene->run);
-    return &phase->diagnosis;
+    scoring_sum_up(&scene->run, phase);
+    diagnose(&scene->run, &scene->whole);
+    return scene->diagnosis = &scene->whole.phases[0];
 }
 
 /* With no finding, one of the kind CAUSE_NONE. */

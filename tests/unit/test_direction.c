@@ -89,7 +89,7 @@ static void script(enum clock_kind kind, double seconds, double ppm, queue_at *d
 
 static void assert_told(double tolerance_ms)
 {
-    const struct diagnosis *diagnosis = scene_diagnose(&scene);
+    const struct phase_diagnosis *diagnosis = scene_diagnose(&scene);
     assert_string_equal(diagnosis->queue_reason ?: "", "");
     for (int d = 0; d < DIRECTIONS; d++)
         assert_near(diagnosis->queue_ms[d], true_ms[d], tolerance_ms);
@@ -97,7 +97,7 @@ static void assert_told(double tolerance_ms)
 
 static void assert_untold(const char *reason)
 {
-    const struct diagnosis *diagnosis = scene_diagnose(&scene);
+    const struct phase_diagnosis *diagnosis = scene_diagnose(&scene);
     assert_true(isnan(diagnosis->queue_ms[DIRECTION_DOWN]));
     assert_true(isnan(diagnosis->queue_ms[DIRECTION_UP]));
     assert_contains(diagnosis->queue_reason ?: "", reason);

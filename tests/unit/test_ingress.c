@@ -128,8 +128,8 @@ TEST(the_ingress_the_egress_and_the_router_each_get_their_own_wait)
 {
     set_ingress("pfifo", 100, 100);
     assert_finding(0, CAUSE_LOCAL_INGRESS_QDISC, STAGE_QDISC, 100);
-    assert_int_equal(scene.phase->diagnosis.causes.count, 1);
-    assert_same(scene.phase->diagnosis.verdict.stage_ms, 100);
+    assert_int_equal(scene.diagnosis->causes.count, 1);
+    assert_same(scene.diagnosis->verdict.stage_ms, 100);
     assert_advice(scene, "pfifo on ifb7");
 
     delay_all(STAGE_QDISC, 20);
@@ -137,7 +137,7 @@ TEST(the_ingress_the_egress_and_the_router_each_get_their_own_wait)
     assert_finding(0, CAUSE_LOCAL_INGRESS_QDISC, STAGE_QDISC, 100);
     assert_finding(1, CAUSE_BUFFERBLOAT, STAGE_NETWORK, 70);
     assert_finding(2, CAUSE_LOCAL_QDISC, STAGE_QDISC, 20);
-    assert_same(scene.phase->diagnosis.verdict.added_ms, 190);
+    assert_same(scene.diagnosis->verdict.added_ms, 190);
 }
 
 TEST(a_flow_queue_is_judged_by_what_a_download_waits)
@@ -147,7 +147,7 @@ TEST(a_flow_queue_is_judged_by_what_a_download_waits)
     set_ingress("cake", 80, 0);
     assert_finding(0, CAUSE_LOCAL_INGRESS_QDISC, STAGE_QDISC, 20);
     assert_contains(scene_first(&scene).evidence, "waits 80.0 ms");
-    assert_int_equal(scene.phase->diagnosis.causes.count, 1);
+    assert_int_equal(scene.diagnosis->causes.count, 1);
 }
 
 TEST(a_queue_on_the_way_up_stays_there_beside_a_flow_queue_here)
@@ -157,8 +157,8 @@ TEST(a_queue_on_the_way_up_stays_there_beside_a_flow_queue_here)
     scene.reading.transit_ms = 200;
     assert_finding(0, CAUSE_BUFFERBLOAT, STAGE_NETWORK, 100);
     assert_finding(1, CAUSE_LOCAL_INGRESS_QDISC, STAGE_QDISC, 50);
-    assert_same(scene.phase->diagnosis.queue_ms[DIRECTION_UP], 100);
-    assert_same(scene.phase->diagnosis.queue_ms[DIRECTION_DOWN], 0);
+    assert_same(scene.diagnosis->queue_ms[DIRECTION_UP], 100);
+    assert_same(scene.diagnosis->queue_ms[DIRECTION_DOWN], 0);
 }
 
 TEST(a_fifo_here_is_no_part_of_an_uploads_flow_queue)
@@ -166,7 +166,7 @@ TEST(a_fifo_here_is_no_part_of_an_uploads_flow_queue)
     set_ingress("pfifo", 40, 40);
     scene_delay(&scene, LANE_SELF_UP, STAGE_NETWORK, 200);
     assert_same(scene_diagnose(&scene)->queue_ms[DIRECTION_UP], 200);
-    assert_same(scene.phase->diagnosis.queue_ms[DIRECTION_DOWN], 0);
+    assert_same(scene.diagnosis->queue_ms[DIRECTION_DOWN], 0);
 }
 
 RUN_TESTS(cmocka_unit_test(a_packet_waits_for_the_bytes_that_were_ahead_when_it_came),

@@ -1,7 +1,7 @@
 /* --l4s from the packets to the words, on simulated paths. */
 #include "unit.h"
 
-#include "diagnose/path/l4s_load.h"
+#include "diagnose/path/l4s_diagnosis.h"
 #include "mbm/echo.h"
 #include "report/l4s.h"
 
@@ -96,6 +96,8 @@ static double thin_tcp_ms(const struct path *path, int direction)
     return path->favours_udp ? leg->load_ms : leg->wait_ms[ECN_NOT_ECT];
 }
 
+static double lanes_idle_ms[LANE_COUNT], divided_ms[DIRECTIONS];
+
 static void add_load(const struct path *path, struct phase_record *phase)
 {
     int64_t at_ns = phase->result.window.end_ns;
@@ -116,13 +118,14 @@ static void add_load(const struct path *path, struct phase_record *phase)
                 VEC_PUSH(&phase->probes, self) && VEC_PUSH(&phase->probes, foreign) &&
                 VEC_PUSH(&socket.samples, ((struct socket_sample){at_ns, .srtt_ms = rtt_ms})));
         assert_true(VEC_PUSH(&phase->sockets, socket));
-        phase->diagnosis.idle_ms[lane] = idle_ms;
-        phase->diagnosis.queue_ms[d] = path->untraced ? NAN : path->legs[d].load_ms;
+        lanes_idle_ms[lane] = idle_ms;
+        divided_ms[d] = path->untraced ? NAN : path->legs[d].load_ms;
         phase->result.goodput_bps[d] = path->goodput_bps ?: 50e6;
     }
 }
 
 static json_t *result;
+static size_t thinned_pings;
 
 /* Leaves the phase's keys in `result`. The window is the last four seconds. */
 static void run_on(struct path path)
@@ -137,7 +140,16 @@ static void run_on(struct path path)
     exchange(&path, &phase->l4s, end_ns);
     add_load(&path, phase);
     json_decref(result);
-    result = l4s_enter(json_object(), phase);
+    struct l4s_diagnosis diagnosis;
+    l4s_diagnose(phase, lanes_idle_ms, divided_ms, &diagnosis);
+    result = l4s_enter(json_object(), &diagnosis);
+    size_t pings = phase->l4s.pings.len;
+    l4s_thin(&phase->l4s, phase->result.window);
+    thinned_pings = pings - phase->l4s.pings.len;
+    l4s_diagnose(phase, lanes_idle_ms, divided_ms, &diagnosis);
+    json_t *after_thinning = l4s_enter(json_object(), &diagnosis);
+    assert_true(json_equal(result, after_thinning));
+    json_decref(after_thinning);
     record_free(&run);
 }
 
@@ -283,6 +295,15 @@ TEST(drift_that_cannot_be_seen_makes_no_queue)
     assert_kind("down", "shared_queue");
 }
 
+/* Every path here is judged again after thinning, which must change nothing. */
+TEST(only_a_long_phase_loses_its_old_pings)
+{
+    run_on((struct path){.legs = {fifo}, .seconds = 20});
+    assert_int_equal(thinned_pings, 0);
+    run_on((struct path){.legs = {fifo}, .seconds = 110, .drift_ppm = 200});
+    assert_true(thinned_pings > 100 * 2 * NS_PER_S / PAIR_GAP_NS - 2 * 64);
+}
+
 TEST(the_servers_microseconds_may_wrap)
 {
     int64_t wrap_ns = (INT64_C(1) << 32) * NS_PER_US;
@@ -381,6 +402,7 @@ RUN_TESTS(cmocka_unit_test(each_kind_is_told_beside_each_other_kind),
           cmocka_unit_test(nothing_getting_through_gives_a_reason),
           cmocka_unit_test(drift_is_removed_where_either_way_is_ever_empty),
           cmocka_unit_test(drift_that_cannot_be_seen_makes_no_queue),
+          cmocka_unit_test(only_a_long_phase_loses_its_old_pings),
           cmocka_unit_test(the_servers_microseconds_may_wrap),
           cmocka_unit_test(jitter_makes_neither_a_queue_nor_a_second_one),
           cmocka_unit_test(a_longer_route_for_ect1_is_no_queue_of_its_own),

@@ -62,8 +62,8 @@ TEST(a_hop_that_alone_is_slow_is_not_a_queue)
 {
     UPLOAD(scene, 100, 0, 0, 100, 100);
     assert_stretch(scene_first(&scene), 3, 4);
-    assert_true(scene.phase->diagnosis.climb.slow[1]);
-    assert_false(scene.phase->diagnosis.climb.slow[4]);
+    assert_true(scene.diagnosis->climb.slow[1]);
+    assert_false(scene.diagnosis->climb.slow[4]);
 }
 
 TEST(a_slow_hop_beside_the_queue_widens_the_answer)
@@ -191,7 +191,19 @@ TEST(the_cure_names_the_box_and_a_rate_just_below_the_links)
     assert_near(scene_diagnose(&scene)->link_bps[DIRECTION_UP], 12149e3, 2e3);
     assert_advice(scene, "On 192.0.2.1: `tc qdisc replace dev WAN root cake bandwidth 11500kbit`");
     assert_advice(scene, "SQM: upload 11500.");
-    assert_true(isnan(scene.phase->diagnosis.link_bps[DIRECTION_DOWN]));
+    assert_true(isnan(scene.diagnosis->link_bps[DIRECTION_DOWN]));
+}
+
+/* Its intervals become twice as many, and half-way its rate falls to a fifth. */
+static void let_the_rate_fall(struct phase_record *phase, enum direction direction)
+{
+    static struct rpm_interval halves[2 * SCENE_SECONDS];
+    for (int64_t i = 0; i < (int64_t)ARRAY_LEN(halves); i++) {
+        halves[i] = scene.intervals[0];
+        halves[i].end_ns = (i + 1) * NS_PER_S / 2;
+        halves[i].goodput_bps[direction] /= i < SCENE_SECONDS ? 1 : 5;
+    }
+    LEND(phase->algorithm.intervals, halves, ARRAY_LEN(halves));
 }
 
 TEST(an_unsteady_rate_gets_no_fixed_one)
@@ -199,9 +211,37 @@ TEST(an_unsteady_rate_gets_no_fixed_one)
     struct flow_reading readings[SCENE_SECONDS];
     UPLOAD(scene, 0, 100, 100, 100, 100);
     fill_the_uplink(readings);
-    record_raise(&scene.run, CONDITION_RATE_UNSTEADY, "It moved.");
-    assert_advice(scene, "a fixed rate will not do");
+    let_the_rate_fall(scene.phase, DIRECTION_UP);
+    assert_advice(scene, "That rate moves, so a fixed rate will not do");
     assert_null(strstr(scene_first(&scene).advice, "kbit"));
+}
+
+TEST(an_unsteady_download_leaves_the_upload_of_the_same_phase_its_cure)
+{
+    struct flow_reading readings[SCENE_SECONDS];
+    queue_in(&scene, DIRECTION_BOTH, QUEUE_MS, QUEUE_MS);
+    fill_the_uplink(readings);
+    let_the_rate_fall(scene.phase, DIRECTION_DOWN);
+    assert_advice(scene, "The download's rate moves");
+    assert_advice(scene, "dev WAN root cake bandwidth 11500kbit");
+    assert_null(strstr(scene_first(&scene).advice, "dev LAN"));
+    assert_false(caveats_have_in(&scene.diagnosis->caveats, CONDITION_RATE_UNSTEADY, DIRECTION_UP));
+}
+
+TEST(an_unsteady_download_leaves_the_next_phase_its_cure_and_its_confidence)
+{
+    struct flow_reading readings[SCENE_SECONDS];
+    UPLOAD(scene, 0, 100, 100, 100, 100);
+    fill_the_uplink(readings);
+    scene_diagnose(&scene);
+    scene.run.phases[scene.run.phase_count++] = *scene.phase;
+    scene.phase->algorithm.direction = DIRECTION_DOWN;
+    let_the_rate_fall(scene.phase, DIRECTION_DOWN);
+    assert_true(caveats_have(&scene_diagnose(&scene)->caveats, CONDITION_RATE_UNSTEADY));
+    const struct phase_diagnosis *upload = &scene.whole.phases[1];
+    assert_contains(upload->causes.items[0].advice, "cake bandwidth 11500kbit");
+    assert_null(strstr(upload->causes.items[0].advice, "rate moves"));
+    assert_int_equal(upload->confidence.goodput, CONFIDENCE_HIGH);
 }
 
 TEST(a_router_that_misquotes_the_mark_has_not_bleached_it)
@@ -231,4 +271,6 @@ RUN_TESTS(cmocka_unit_test(the_first_hop_from_which_the_delay_persists_is_named)
           cmocka_unit_test(a_queue_beyond_the_first_router_clears_the_radio),
           cmocka_unit_test(the_cure_names_the_box_and_a_rate_just_below_the_links),
           cmocka_unit_test(an_unsteady_rate_gets_no_fixed_one),
+          cmocka_unit_test(an_unsteady_download_leaves_the_upload_of_the_same_phase_its_cure),
+          cmocka_unit_test(an_unsteady_download_leaves_the_next_phase_its_cure_and_its_confidence),
           cmocka_unit_test(a_router_that_misquotes_the_mark_has_not_bleached_it))

@@ -101,7 +101,7 @@ TEST(a_verdict_never_blames_more_than_load_added)
         scene.run.idle_probes.len = (size_t)below(5);
         VEC_FOR_EACH (probe, &scene.run.idle_probes)
             probe->tcp_ms = (double)below(50);
-        const struct diagnosis *diagnosis = scene_diagnose(&scene);
+        const struct phase_diagnosis *diagnosis = scene_diagnose(&scene);
         const struct verdict *verdict = &diagnosis->verdict;
         assert_true(*verdict->summary && !strstr(verdict->summary, "nan") &&
                     !strstr(verdict->summary, " - ") && !strstr(verdict->summary, " -0"));

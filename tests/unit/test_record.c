@@ -1,7 +1,8 @@
 /* The warnings that follow from a scripted record. */
 #include "unit.h"
 
-#include "diagnose/rules/diagnosis.h"
+#include "diagnose/diagnosis.h"
+#include "diagnose/scoring/scoring.h"
 
 static bool warns_of_the_uplink(enum direction direction, uint64_t resent_of_1000)
 {
@@ -15,11 +16,12 @@ static bool warns_of_the_uplink(enum direction direction, uint64_t resent_of_100
     assert_true(rpm_end_interval(&phase->algorithm, NS_PER_S, (uint64_t[]){1000000, 1000000}, true,
                                  NULL, 0));
     assert_true(VEC_PUSH(&phase->sockets, socket));
-    record_conclude(&run, phase);
-    diagnosis_make(&run);
+    scoring_phase(&run, phase);
+    static struct diagnosis diagnosis;
+    diagnose(&run, &diagnosis);
     bool warned = false;
-    for (size_t i = 0; i < run.warning_count; i++)
-        warned |= strstr(run.warnings[i], "try --mps 10") != NULL;
+    for (size_t i = 0; i < diagnosis.warnings.count; i++)
+        warned |= strstr(diagnosis.warnings.items[i].message, "try --mps 10") != NULL;
     record_free(&run);
     return warned;
 }

@@ -1,6 +1,6 @@
 /* A scripted phase is played twice, thinned and whole. The whole one has the right answers. */
 #include "base/packed.h"
-#include "diagnose/rules/diagnosis.h"
+#include "diagnose/scoring/scoring.h"
 #include "diagnose/trim/thin.h"
 #include "report/document.h"
 #include "report/load.h"
@@ -116,7 +116,7 @@ static struct run_record *play(struct script script, bool thinning)
                                           .series_runs = script.series_runs};
     for (int i = 0; i < 10; i++)
         assert_true(VEC_PUSH(&run->idle_probes, answered(&player, LANE_FOREIGN, 1, 30)));
-    record_conclude_idle(run);
+    scoring_idle(run);
     rpm_start(&player.phase->algorithm, &run->settings.params, DIRECTION_BOTH, START_NS);
     while (player.sockets < SOCKETS)
         open_socket(&player);
@@ -125,8 +125,7 @@ static struct run_record *play(struct script script, bool thinning)
         if (thinning && (step + 1) % (5 * STEPS_A_SECOND) == 0)
             thin_phase(run, player.phase, INT64_MAX);
     }
-    record_conclude(run, player.phase);
-    diagnosis_make(run);
+    scoring_phase(run, player.phase);
     return run;
 }
 

@@ -19,7 +19,7 @@ TEST(every_stage_can_be_named_despite_a_larger_base_round_trip)
         assert_int_equal(first.kind, kinds[stage]);
         assert_int_equal(first.stage, stage);
         assert_same(first.ms, ms);
-        assert_same(scene.phase->diagnosis.verdict.stage_ms, ms);
+        assert_same(scene.diagnosis->verdict.stage_ms, ms);
     }
 }
 
@@ -54,8 +54,7 @@ static enum confidence goodput_behind(enum direction direction, double queue_ms)
     scene_start(&scene, direction);
     for (int lane = 0; lane < LANE_COUNT; lane++)
         scene_delay(&scene, lane, STAGE_NETWORK, queue_ms);
-    scene_diagnose(&scene);
-    return scene.phase->result.goodput;
+    return scene_diagnose(&scene)->confidence.goodput;
 }
 
 TEST(an_upload_whose_acks_wait_long_behind_a_download_has_no_high_confidence)
@@ -83,7 +82,7 @@ TEST(jitter_that_the_idle_path_has_too_is_not_added_by_load)
         scene.idle[i].http_ms += i % 2 ? 0 : 20;
     }
     assert_same(scene_diagnose(&scene)->verdict.added_ms, 4);
-    assert_false(record_has(&scene.run, CONDITION_MULTIPLE_PATHS));
+    assert_false(caveats_have(&scene.diagnosis->caveats, CONDITION_MULTIPLE_PATHS));
 }
 
 TEST(a_server_that_is_slow_without_load_too_is_named_as_that)
@@ -93,7 +92,7 @@ TEST(a_server_that_is_slow_without_load_too_is_named_as_that)
         probe->http_ms += 79;
     assert_cause(scene, CAUSE_SERVER_SLOW);
     assert_advice(scene, "without load too");
-    assert_false(record_has(&scene.run, CONDITION_PROXY_ON_PATH));
+    assert_false(caveats_have(&scene.diagnosis->caveats, CONDITION_PROXY_ON_PATH));
 }
 
 TEST(quick_requests_clear_no_path_with_slow_handshakes_missing_probes_or_little_load)
@@ -112,7 +111,7 @@ TEST(findings_are_ranked_and_the_first_is_the_verdict)
 {
     scene_set(&scene, LANE_SELF_UP, STAGE_NETWORK, 50, 50);
     scene_delay(&scene, LANE_SELF_UP, STAGE_SEND_BUFFER, 160);
-    const struct diagnosis *diagnosis = scene_diagnose(&scene);
+    const struct phase_diagnosis *diagnosis = scene_diagnose(&scene);
     assert_int_equal(diagnosis->causes.count, 2);
     assert_int_equal(diagnosis->causes.items[1].kind, CAUSE_BUFFERBLOAT);
     assert_string_equal(diagnosis->verdict.summary,
@@ -172,7 +171,7 @@ TEST(no_lowat_is_advised_for_a_wait_that_loss_caused)
             probe->ahead[up] = (struct ahead){1500, 3000};
         scene.counts[up ? FLOW_RESENT : FLOW_MISSING_BYTES] = up ? 120 : 120000;
         assert_cause(scene, CAUSE_LOSS);
-        assert_int_equal(scene.phase->diagnosis.causes.count, 1);
+        assert_int_equal(scene.diagnosis->causes.count, 1);
         assert_same(scene_first(&scene).ms, 100);
     }
 }
@@ -214,10 +213,10 @@ TEST(a_queue_for_what_is_received_is_not_blamed_on_the_router)
     scene.qdisc[0].now.sent_bytes = 100000; /* so 9000 bytes take 90 ms */
     assert_cause(scene, CAUSE_LOCAL_INGRESS_QDISC);
     assert_contains(scene_first(&scene).evidence, "about 90.0 ms");
-    assert_int_equal(scene.phase->diagnosis.causes.count, 1);
+    assert_int_equal(scene.diagnosis->causes.count, 1);
     scene.qdisc[0].now.sent_bytes = 900000;
     assert_advice(scene, "on the router");
-    assert_contains(scene.phase->diagnosis.causes.items[1].advice, "pfifo on ifb7");
+    assert_contains(scene.diagnosis->causes.items[1].advice, "pfifo on ifb7");
 
     scene.qdisc[0].now.sent_bytes = 100000;
     TEXT_COPY(scene.qdisc[0].kind, "netem");
@@ -227,7 +226,7 @@ TEST(a_queue_for_what_is_received_is_not_blamed_on_the_router)
     assert_int_equal(scene_diagnose(&scene)->causes.count, 2);
     scene_delay(&scene, LANE_FOREIGN, STAGE_NETWORK, -99);
     assert_cause(scene, CAUSE_LOCAL_INGRESS_QDISC);
-    assert_int_equal(scene.phase->diagnosis.causes.count, 1);
+    assert_int_equal(scene.diagnosis->causes.count, 1);
 }
 
 TEST(network_advice_follows_the_depth_the_marks_and_the_medium)

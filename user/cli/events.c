@@ -9,7 +9,6 @@
 
 #include "base/packed.h"
 #include "report/document.h"
-#include "report/server_side.h"
 
 struct events {
     struct observer observer;
@@ -71,8 +70,9 @@ static void emit(struct events *events, const char *name, const struct run_recor
 
 static void on_interval(void *events, const struct run_record *run)
 {
-    const struct rpm_phase *phase = &run->phases[run->phase_count - 1].algorithm;
-    emit(events, "interval", run, document_interval(run, phase, phase->intervals.len - 1));
+    const struct phase_record *phase = &run->phases[run->phase_count - 1];
+    emit(events, "interval", run,
+         document_interval(run, phase, phase->algorithm.intervals.len - 1));
 }
 
 static void on_probe(void *events, const struct run_record *run, const struct probe *probe)
@@ -98,7 +98,7 @@ static void on_server_sample(void *events, const struct run_record *run,
 {
     const struct server_sample *last =
         &socket->server_samples.items[socket->server_samples.len - 1];
-    emit(events, "server_sample", run, of_socket(server_side_sample(run, last), socket));
+    emit(events, "server_sample", run, of_socket(document_server_sample(run, last), socket));
 }
 
 int events_check(bool events, bool json, struct error *err)

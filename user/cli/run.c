@@ -136,9 +136,8 @@ json_t *run_in_series(const struct client_options *options, struct demo_names de
     progress_clear(&progress);
     run.demo = demo;
     /* One that was disturbed before its load is left out, like one that was disturbed in it. */
-    bool disturbed =
-        record_has(&run, CONDITION_SUSPENDED) || record_has(&run, CONDITION_ROUTE_CHANGED);
-    *outcome = disturbed && run.error.kind == ERROR_SYSTEM ? (struct error){0} : run.error;
+    *outcome = record_was_disturbed(&run) && run.error.kind == ERROR_SYSTEM ? (struct error){0}
+                                                                            : run.error;
     json_t *document = document_make(&run);
     record_free(&run);
     return document;

@@ -206,6 +206,6 @@ void calm_measure(struct session *session, const struct observer *observer, stru
     /* The kernel's counts cannot be divided into before and after. */
     if (continuity_review(&session->continuity)) {
         run->calm = unmeasured;
-        continuity_raise(&session->continuity, run, NULL);
+        continuity_record(&session->continuity, run, NULL);
     }
 }

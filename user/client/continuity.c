@@ -1,5 +1,6 @@
 #include "client/continuity.h"
 
+#include "base/text.h"
 #include "diagnose/trim/cut.h"
 
 struct clause {
@@ -42,25 +43,29 @@ static struct clause tell_change(const struct route_change *change)
     return clause;
 }
 
-void continuity_raise(const struct continuity *continuity, struct run_record *run,
-                      const struct phase_record *cut)
+/* The first of a kind stays. */
+static void note(struct disturbance *disturbance, int64_t at_ns, struct clause event,
+                 size_t cut_phase)
+{
+    if (!disturbance->at_ns) {
+        disturbance->at_ns = at_ns;
+        TEXT_COPY(disturbance->event, event.text);
+    }
+    disturbance->cut_phase = disturbance->cut_phase ?: cut_phase;
+}
+
+void continuity_record(const struct continuity *continuity, struct run_record *run,
+                       const struct phase_record *cut)
 {
     const struct route_change *change = route_monitor_change(continuity->route);
     struct suspension suspension = suspension_of(continuity);
-    if (suspension.at_ns) {
-        record_raise(run, CONDITION_SUSPENDED,
-                     "The %s, %.1f s after it began. It ends there: every figure is from before. "
-                     "Repeat the test.",
-                     tell_suspension(suspension).text, ns_to_s(suspension.at_ns - run->start_ns));
-        record_place(run, CONDITION_SUSPENDED, cut);
-    }
-    if (change) {
-        record_raise(run, CONDITION_ROUTE_CHANGED,
-                     "The %s, %.1f s into the test. It ends there: every figure is of the first "
-                     "route. Repeat the test, or hold it to one with --interface.",
-                     tell_change(change).text, ns_to_s(change->at_ns - run->start_ns));
-        record_place(run, CONDITION_ROUTE_CHANGED, cut);
-    }
+    size_t cut_phase = cut ? record_phase_number(run, cut) : 0;
+    if (suspension.at_ns)
+        note(&run->disturbances[DISTURBANCE_SUSPENSION], suspension.at_ns,
+             tell_suspension(suspension), cut_phase);
+    if (change)
+        note(&run->disturbances[DISTURBANCE_ROUTE_CHANGE], change->at_ns, tell_change(change),
+             cut_phase);
 }
 
 int continuity_check(const struct continuity *continuity, struct error *err)
@@ -79,7 +84,7 @@ void continuity_conclude(const struct continuity *continuity, struct run_record 
 {
     if (run->phases[0].algorithm.intervals.len || !continuity_check(continuity, &run->error))
         return;
-    continuity_raise(continuity, run, NULL);
+    continuity_record(continuity, run, NULL);
     cut_idle(run, continuity_lost_ns(continuity));
 }
 

@@ -21,9 +21,9 @@ int64_t continuity_lost_ns(const struct continuity *continuity);
 /* The same, once a measurement is over: it waits for a new look at the route. */
 int64_t continuity_review(const struct continuity *continuity);
 
-/* Raises the conditions. `cut` is the first phase that is short of time for it, or NULL. */
-void continuity_raise(const struct continuity *continuity, struct run_record *run,
-                      const struct phase_record *cut);
+/* Records the disturbances. `cut` is the first phase that is short of time for it, or NULL. */
+void continuity_record(const struct continuity *continuity, struct run_record *run,
+                       const struct phase_record *cut);
 
 /* If it was lost, fails with that as the error: any other may have come of it. A signal's stays. */
 int continuity_check(const struct continuity *continuity, struct error *err);

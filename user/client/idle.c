@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "client/foreign.h"
+#include "diagnose/scoring/scoring.h"
 #include "net/clock.h"
 
 #define MOST_PROBES 10
@@ -53,7 +54,7 @@ int idle_measure(struct session *session, struct hop_timer **hops, struct run_re
         if (failure.kind == ERROR_TIMEOUT && run->idle_probes.len == 0)
             break;
     }
-    record_conclude_idle(run);
+    scoring_idle(run);
     if (run->idle_probes.len)
         return 0;
     *err = failure;

@@ -5,6 +5,7 @@
 #include "client/load/health.h"
 #include "client/load/pool.h"
 #include "client/path/streams.h"
+#include "diagnose/scoring/scoring.h"
 #include "diagnose/trim/cut.h"
 #include "diagnose/trim/thin.h"
 #include "net/clock.h"
@@ -181,10 +182,10 @@ static void limit_probe_rate(struct phase *phase)
     if (phase->probe_rate <= most)
         return;
     phase->probe_rate = most;
-    record_warn(phase->run,
-                "Probes were held to %.3g a second, so that the result can keep every one that is "
-                "scored. A smaller --mad or --id%s allows more.",
-                most, phase->run->settings.series_runs > 1 ? ", or fewer runs," : "");
+    warnings_add(&phase->run->notices, "probe_rate_held",
+                 "Probes were held to %.3g a second, so that the result can keep every one that is "
+                 "scored. A smaller --mad or --id%s allows more.",
+                 most, phase->run->settings.series_runs > 1 ? ", or fewer runs," : "");
 }
 
 /* Thinning may move the records of the pool's sockets. */
@@ -345,8 +346,8 @@ static void cut(struct phase *phase, int64_t lost_ns, bool finished)
                                  : last.polled_ns - algorithm->start_ns >= LEAST_CUT_PHASE_NS)
         rpm_end_interval(algorithm, last.polled_ns, last.payload_bytes, false, record->probes.items,
                          record->probes.len);
-    continuity_raise(&phase->session->continuity, phase->run,
-                     finished && last.polled_ns == phase->polled_ns ? NULL : record);
+    continuity_record(&phase->session->continuity, phase->run,
+                      finished && last.polled_ns == phase->polled_ns ? NULL : record);
 }
 
 void phase_run(struct session *session, const struct phase_plan *plan, struct run_record *run)
@@ -398,6 +399,6 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
     thin(&phase);
     if (!lost_ns || record->algorithm.intervals.len)
         health_conclude(&phase.health, run);
-    record_conclude(run, record);
+    scoring_phase(run, record);
     streams_stop(streams);
 }

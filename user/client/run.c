@@ -12,7 +12,7 @@
 #include "client/phase.h"
 #include "client/reach/far_end.h"
 #include "client/reach/locate.h"
-#include "diagnose/rules/diagnosis.h"
+#include "diagnose/scoring/scoring.h"
 #include "net/clock.h"
 
 /* For the tracer, the hops, the qdiscs and the first few foreign probes. */
@@ -56,33 +56,34 @@ static int set_up(struct session *session, struct hop_timer **hops, const struct
     const struct url *small = &session->config.urls[CONFIG_SMALL];
     if (session->options->connect.header_count && *small->host &&
         !session_sends_headers_to(session, small))
-        record_warn(run,
-                    "The -H headers were not sent to %s://%s, which is not the target. Name "
-                    "it as the target, or in a local config file.",
-                    small->tls ? "https" : "http", small->authority);
+        warnings_add(&run->notices, "headers_withheld",
+                     "The -H headers were not sent to %s://%s, which is not the target. Name "
+                     "it as the target, or in a local config file.",
+                     small->tls ? "https" : "http", small->authority);
     if (status)
         return -1;
     if (header_bytes(&session->options->connect) > HEADER_HEAVY_BYTES &&
         session_sends_headers_to(session, small))
-        record_warn(run,
-                    "The -H headers add %zu bytes to every probe, which slows it and loads the "
-                    "uplink: the path may be better than its score.",
-                    header_bytes(&session->options->connect));
+        warnings_add(&run->notices, "heavy_headers",
+                     "The -H headers add %zu bytes to every probe, which slows it and loads the "
+                     "uplink: the path may be better than its score.",
+                     header_bytes(&session->options->connect));
     if (session->http == HTTP_1 && !session_has_proxy(session))
-        record_warn(run,
-                    "Over HTTP/1.1 no probe can share a connection with the load, so TCP's "
-                    "round trip stands in for self probes. That hides the send buffers at both "
-                    "ends, and the RPM may be higher than over HTTP/2.");
+        warnings_add(&run->notices, "estimated_self_probes",
+                     "Over HTTP/1.1 no probe can share a connection with the load, so TCP's "
+                     "round trip stands in for self probes. That hides the send buffers at both "
+                     "ends, and the RPM may be higher than over HTTP/2.");
     if (run->server_trace.lowat_limit_bytes)
-        record_warn(
-            run,
+        warnings_add(
+            &run->notices, "lowat_limited",
             "For lowat off the server set a limit of %s, to stay within its "
             "--max-tuning-memory. Its send buffers are larger, so with no limit the "
             "delay can be longer than was measured.",
             lowat_format((struct lowat){LOWAT_FIXED, run->server_trace.lowat_limit_bytes}).text);
     if (run->settings.params.mad == 1)
-        record_warn(
-            run, "With --mad 1 every interval counts as stable, so the confidence means nothing.");
+        warnings_add(
+            &run->notices, "mad_of_one",
+            "With --mad 1 every interval counts as stable, so the confidence means nothing.");
     OBSERVE(observer, on_step, "measuring idle latency");
     if (idle_measure(session, hops, run, &run->error))
         return -1;
@@ -124,7 +125,7 @@ void client_run(const struct client_options *options, struct loop *loop,
         .trace = {.source = "off", .reason = "the test did not start"},
         .server_trace.reason = "the test did not start",
     };
-    record_conclude_idle(run);
+    scoring_idle(run);
     TEXT_COPY(run->target, url_show_target(options->connect.target).text);
     text_make_printable(run->target);
     TEXT_COPY(run->label, options->label ?: "");
@@ -144,7 +145,7 @@ void client_run(const struct client_options *options, struct loop *loop,
     if (!run->error.kind)
         calm_measure(&session, observer, run);
     continuity_conclude(&session.continuity, run);
-    diagnosis_make(run);
+    scoring_fail_black_holes(run);
     if (!run->error.kind)
         loop_check_signal(loop, &run->error);
     /* An address or interface that worked, and has gone, was no mistake of the user's. */

@@ -27,11 +27,6 @@ const struct cause_info cause_info[CAUSE_KINDS] = {
     [CAUSE_SLOW_READER] = {"slow_reader", OWNER_CLIENT, "on this machine, waiting to be read"},
 };
 
-const char *const condition_codes[CONDITION_COUNT + 1] = {
-    "suspended",      "route_changed", "syn_loss",       "proxy_on_path", "rate_unsteady", "outage",
-    "multiple_paths", "link_busy",     "mtu_black_hole", "cut_short",     "server_shared",
-};
-
 double cause_harmless_ms(double idle_ms)
 {
     return fmax(HARMLESS_MS, HARMLESS_SHARE_OF_IDLE * idle_ms);

@@ -1,4 +1,4 @@
-/* What the rules conclude: findings, the verdict that follows from them, and conditions. */
+/* What the rules conclude: findings, and the verdict that follows from them. */
 #ifndef NQ_DIAGNOSE_CAUSE_H
 #define NQ_DIAGNOSE_CAUSE_H
 
@@ -84,22 +84,5 @@ struct verdict {
     double stage_ms;   /* the part of it in the first finding's stage */
     char summary[640]; /* without `known`, the reason */
 };
-
-enum condition {
-    CONDITION_SUSPENDED, /* these two are seen as the test runs, and end it */
-    CONDITION_ROUTE_CHANGED,
-    CONDITION_SYN_LOSS,
-    CONDITION_PROXY_ON_PATH,
-    CONDITION_RATE_UNSTEADY,
-    CONDITION_OUTAGE,
-    CONDITION_MULTIPLE_PATHS,
-    CONDITION_LINK_BUSY,
-    CONDITION_MTU_BLACK_HOLE,
-    CONDITION_CUT_SHORT,
-    CONDITION_SERVER_SHARED,
-    CONDITION_COUNT,
-};
-
-extern const char *const condition_codes[CONDITION_COUNT + 1]; /* NULL-terminated */
 
 #endif

@@ -1,23 +1,22 @@
-/* Everything that one run measured. The client fills it in; report/ turns it into the result. */
+/* Everything that one run measured, with the draft's score of it. No rule writes to it. */
 #ifndef NQ_DIAGNOSE_RECORD_H
 #define NQ_DIAGNOSE_RECORD_H
 
-#include "diagnose/cause.h"
+#include "diagnose/breakdown.h"
+#include "diagnose/caveats/warning.h"
 #include "diagnose/ecn.h"
 #include "diagnose/loss.h"
-#include "diagnose/parts.h"
-#include "diagnose/path/climb.h"
+#include "diagnose/path/hops.h"
 #include "diagnose/path/l4s.h"
 #include "rpm/config.h"
 #include "rpm/devices.h"
-#include "rpm/margin.h"
 #include "rpm/protocol.h"
+#include "rpm/rpm.h"
 #include "rpm/tuning.h"
 
 #define RECORD_NAME_SIZE 16
 #define RECORD_LABEL_SIZE 101
-#define RECORD_MAX_WARNINGS 24
-#define RECORD_WARNING_SIZE 400
+#define RECORD_MOST_PHASES 2
 /* The rules read the last of these one by one. Older ones say little of the figures. */
 #define RECORD_RECENT_INTERVALS 120
 
@@ -78,20 +77,6 @@ struct thinned {
     double least_rtt_ms;    /* of all sockets when some were merged, or 0 */
 };
 
-/* What diagnose/rules/ makes of a phase. */
-struct diagnosis {
-    struct verdict verdict;
-    struct causes causes;
-    struct parts parts;
-    struct margin rpm_interval;
-    double idle_ms[LANE_COUNT]; /* the round trip that each lane's probes would have without load */
-    double queue_ms[DIRECTIONS], loss_ratio[DIRECTIONS], jitter_ms;
-    enum loss_kind loss[DIRECTIONS];
-    struct climb climb;
-    double link_bps[DIRECTIONS], shape_bps[DIRECTIONS]; /* NaN without a queue that stood */
-    const char *queue_reason;                           /* why `queue_ms` is not told, or NULL */
-};
-
 struct phase_record {
     struct rpm_phase algorithm;
     VEC(struct probe) probes;
@@ -113,15 +98,14 @@ struct phase_record {
     size_t unstamped, unstamped_empty;
     size_t discarded_reports; /* of the server's, which could not be of their probe */
 
-    /* From record_conclude. */
+    /* From scoring.h. */
+    enum error_kind error; /* that ended it */
     struct rpm_result result;
     char rpm_reason[200]; /* why there is no RPM */
     struct breakdown lanes[LANE_COUNT];
     double retransmitted, retransmitted_share;
     /* Where what we send queues: the outermost and the innermost qdisc there, and its device. */
     char qdisc[RECORD_NAME_SIZE], qdisc_leaf[RECORD_NAME_SIZE], qdisc_device[RECORD_NAME_SIZE];
-
-    struct diagnosis diagnosis;
 };
 
 /* What a run was asked to do, as far as it bears on the figures. */
@@ -168,6 +152,19 @@ struct demo_names {
     const char *path, *scenario;
 };
 
+/* Either ends the test. */
+enum disturbance_kind {
+    DISTURBANCE_SUSPENSION,
+    DISTURBANCE_ROUTE_CHANGE,
+    DISTURBANCE_KINDS
+};
+
+struct disturbance {
+    int64_t at_ns;    /* 0 if there was none */
+    char event[280];  /* follows "The " */
+    size_t cut_phase; /* from which it took time, counted from 1; or 0 */
+};
+
 struct run_record {
     double started_unix_s;
     int64_t start_ns;
@@ -180,14 +177,12 @@ struct run_record {
     struct server_trace_record server_trace;
     struct path_record path;
     VEC(struct probe) idle_probes;
-    double idle_latency_ms, idle_tls_ms, idle_http_ms, idle_min_ms, idle_jitter_ms;
-    struct phase_record phases[2];
+    double idle_latency_ms, idle_tls_ms, idle_http_ms, idle_min_ms;
+    struct phase_record phases[RECORD_MOST_PHASES];
     size_t phase_count;
     struct calm_record calm;
-    char warnings[RECORD_MAX_WARNINGS][RECORD_WARNING_SIZE];
-    size_t warning_count;
-    char conditions[CONDITION_COUNT][RECORD_WARNING_SIZE]; /* each one's message, or "" */
-    size_t condition_phases[CONDITION_COUNT]; /* where each arose, from 1; 0 if in no one phase */
+    struct disturbance disturbances[DISTURBANCE_KINDS];
+    struct warnings notices; /* what the client saw happen, and nothing else here shows */
 };
 
 void record_free(struct run_record *run);
@@ -197,44 +192,21 @@ static inline const struct http_capabilities *run_capabilities(const struct run_
     return http_capabilities(run->path.http);
 }
 
-/* Adds a warning, unless it is there already. */
-void record_warn(struct run_record *run, const char *format, ...) PRINTF_LIKE(2, 3);
-
-/* Raises a condition, which is a warning too. Its first message stays. */
-void record_raise(struct run_record *run, enum condition condition, const char *format, ...)
-    PRINTF_LIKE(3, 4);
-
-static inline bool record_has(const struct run_record *run, enum condition condition)
+/* Of a phase of `run`, from 1. */
+static inline size_t record_phase_number(const struct run_record *run,
+                                         const struct phase_record *phase)
 {
-    return *run->conditions[condition];
+    return (size_t)(phase - run->phases) + 1;
 }
 
-/* Notes the phase in which a condition arose. The first stays. `phase` may be NULL. */
-void record_place(struct run_record *run, enum condition condition,
-                  const struct phase_record *phase);
+bool record_was_disturbed(const struct run_record *run);
 
 /* "the test was suspended" or "the route changed", if that took time from the phase; or NULL. */
 const char *record_why_cut(const struct run_record *run, const struct phase_record *phase);
-
-/* Lowers the phase's confidence to at most these. */
-void record_doubt(struct phase_record *phase, enum confidence goodput,
-                  enum confidence responsiveness);
-
-/* Takes back the figures of a phase in which the link turns out not to have been loaded. */
-void record_withdraw(struct phase_record *phase);
 
 bool record_is_cpu_bound(const struct phase_record *phase);
 bool record_lacks_connections(const struct phase_record *phase);
 
 double record_least_socket_rtt_ms(const struct phase_record *phase);
-
-/* Works out the idle figures from the idle probes. */
-void record_conclude_idle(struct run_record *run);
-
-/* Works out a phase's breakdowns and its sockets' totals, once it has a window. */
-void record_sum_up(const struct run_record *run, struct phase_record *phase);
-
-/* Works out a finished phase's figures and warnings. */
-void record_conclude(struct run_record *run, struct phase_record *phase);
 
 #endif

@@ -57,7 +57,7 @@ bool echo_ask(struct l4s_record *record, int64_t now_ns, struct packet *ping, en
     *ping = (struct packet){PACKET_PING, (uint32_t)seq, l4s_mark_of(seq, DIRECTION_DOWN),
                             .feedback.first_defect = PACKET_NONE};
     *mark = l4s_mark_of(seq, DIRECTION_UP);
-    return VEC_PUSH(&record->pings, (struct l4s_ping){.sent_ns = now_ns});
+    return VEC_PUSH(&record->pings, ((struct l4s_ping){.seq = (uint32_t)seq, .sent_ns = now_ns}));
 }
 
 void echo_enter(struct l4s_record *record, const struct packet *echo, enum ecn_mark mark,

@@ -11,17 +11,17 @@
 #define DOCUMENT_SCHEMA 1
 
 /*
- * Its probes, samples and flow are packed: see base/packed.h. If memory runs out it leaves those
- * out, and says so; NULL if there is none even for the figures.
+ * The record and its diagnosis. Its probes, samples and flow are packed: see base/packed.h. If
+ * memory runs out it leaves those out, and says so; NULL if there is none even for the figures.
  */
 json_t *document_make(const struct run_record *run);
 
 /* Each returns a new reference, or NULL without memory. */
-json_t *document_parameters(const struct run_settings *settings);
 json_t *document_probe(const struct run_record *run, const struct probe *probe);
-json_t *document_interval(const struct run_record *run, const struct rpm_phase *phase,
+json_t *document_interval(const struct run_record *run, const struct phase_record *phase,
                           size_t index);
 json_t *document_sample(const struct run_record *run, const struct socket_sample *sample);
+json_t *document_server_sample(const struct run_record *run, const struct server_sample *sample);
 
 enum socket_end {
     END_CLIENT,

@@ -3,8 +3,9 @@
 #include <math.h>
 
 #include "report/hops.h"
+#include "report/l4s.h"
 
-json_t *findings_both_ways(const double values[DIRECTIONS])
+static json_t *both_ways(const double values[DIRECTIONS])
 {
     return json_pack("{s:o, s:o}", "down", value_plain(values[DIRECTION_DOWN]), "up",
                      value_plain(values[DIRECTION_UP]));
@@ -25,11 +26,10 @@ static json_t *parts_of_stage(const double parts_ms[PART_COUNT], enum stage stag
     return object;
 }
 
-static bool divide_lane(json_t *means, const struct phase_record *phase, enum lane lane)
+static bool divide_lane(json_t *means, const struct phase_diagnosis *diagnosis, enum lane lane)
 {
-    const double *parts_ms = phase->diagnosis.parts.ms[lane];
-    double network_ms = number_at(means, "stages_ms.network"),
-           idle_ms = phase->diagnosis.idle_ms[lane];
+    const double *parts_ms = diagnosis->parts.ms[lane];
+    double network_ms = number_at(means, "stages_ms.network"), idle_ms = diagnosis->idle_ms[lane];
     double base_ms = network_ms < idle_ms || isnan(network_ms) ? network_ms : idle_ms;
     json_t *news = json_pack("{s:o, s:o, s:{s:o, s:o}}", "network_base_ms", value_real(base_ms),
                              "network_queueing_ms", value_real(network_ms - base_ms), "parts_ms",
@@ -52,7 +52,7 @@ static json_t *findings(const struct causes *causes)
     return list;
 }
 
-static json_t *verdict_object(const struct diagnosis *diagnosis)
+static json_t *verdict_object(const struct phase_diagnosis *diagnosis)
 {
     const struct verdict *verdict = &diagnosis->verdict;
     const struct cause *first = diagnosis->causes.count ? diagnosis->causes.items : NULL;
@@ -66,64 +66,88 @@ static json_t *verdict_object(const struct diagnosis *diagnosis)
                      "stage_ms", value_real(verdict->stage_ms));
 }
 
-static const char *loss_key(const struct diagnosis *diagnosis, enum direction direction)
+static const char *loss_key(const struct phase_diagnosis *diagnosis, enum direction direction)
 {
     bool unseen =
         diagnosis->loss[direction] == LOSS_NONE && isnan(diagnosis->loss_ratio[direction]);
     return unseen ? NULL : loss_info[diagnosis->loss[direction]].key;
 }
 
-static bool enter_phase(json_t *object, const struct phase_record *phase)
+static bool enter_phase(json_t *object, const struct phase_record *phase,
+                        const struct phase_diagnosis *diagnosis)
 {
-    const struct diagnosis *diagnosis = &phase->diagnosis;
     struct margin margin = diagnosis->rpm_interval;
     for (int lane = 0; lane < LANE_COUNT; lane++) {
         json_t *means = json_object_get(json_object_get(object, "breakdown"), lane_names[lane]);
         if (json_is_object(means) && phase->lanes[lane].attributed &&
-            !divide_lane(means, phase, lane))
+            !divide_lane(means, diagnosis, lane))
             return false;
     }
     json_t *news = json_pack(
         "{s:{s:s, s:s}, s:o, s:o, s:{s:s?, s:s?}, s:o, s:o, s:o, s:o, s:o}", "confidence",
-        "goodput", confidence_names[phase->result.goodput], "responsiveness",
-        confidence_names[phase->result.responsiveness], "rpm_interval",
+        "goodput", confidence_names[diagnosis->confidence.goodput], "responsiveness",
+        confidence_names[diagnosis->confidence.responsiveness], "rpm_interval",
         isnan(margin.low) ? json_null()
                           : json_pack("{s:o, s:o}", "low", value_real(margin.low), "high",
                                       value_real(margin.high)),
-        "loss_ratio", findings_both_ways(diagnosis->loss_ratio), "loss_kind", "down",
+        "loss_ratio", both_ways(diagnosis->loss_ratio), "loss_kind", "down",
         loss_key(diagnosis, DIRECTION_DOWN), "up", loss_key(diagnosis, DIRECTION_UP), "jitter_ms",
-        value_real(diagnosis->jitter_ms), "queueing_ms", findings_both_ways(diagnosis->queue_ms),
-        "verdict", verdict_object(diagnosis), "verdict_reason",
+        value_real(diagnosis->jitter_ms), "queueing_ms", both_ways(diagnosis->queue_ms), "verdict",
+        verdict_object(diagnosis), "verdict_reason",
         value_text(diagnosis->verdict.known ? "" : diagnosis->verdict.summary), "findings",
         findings(&diagnosis->causes));
     news = value_with(news, "queueing_reason", value_text(diagnosis->queue_reason ?: ""));
-    news = value_with(news, "link_bps", findings_both_ways(diagnosis->link_bps));
-    news = value_with(news, "shape_bps", findings_both_ways(diagnosis->shape_bps));
-    return json_object_update_new(object, news) == 0 && hops_enter_findings(object, phase);
+    news = value_with(news, "link_bps", both_ways(diagnosis->link_bps));
+    news = value_with(news, "shape_bps", both_ways(diagnosis->shape_bps));
+    /* A verdict stays where the streams that it was drawn from were not kept. */
+    if (phase->l4s.asked || !json_object_get(object, "l4s"))
+        news = l4s_enter(news, &diagnosis->l4s);
+    return json_object_update_new(object, news) == 0 &&
+           hops_enter_findings(object, phase, diagnosis);
 }
 
-static json_t *condition_object(const struct run_record *run, enum condition condition)
+/* Appends those that are its own. `phase` is NULL for the run's. */
+static json_t *with_conditions(json_t *list, const struct caveats *caveats,
+                               const struct run_record *run, const struct phase_record *phase)
 {
-    size_t number = run->condition_phases[condition];
-    return json_pack("{s:s, s:o, s:o, s:s?}", "code", condition_codes[condition], "message",
-                     value_text(run->conditions[condition]), "phase",
-                     number ? json_integer((json_int_t)number - 1) : json_null(), "direction",
-                     number ? direction_names[run->phases[number - 1].algorithm.direction] : NULL);
+    for (size_t i = caveats->inherited; i < caveats->condition_count; i++) {
+        const struct condition *condition = &caveats->conditions[i];
+        const char *direction = !phase ? NULL
+                                       : direction_names[condition->direction == DIRECTION_BOTH
+                                                             ? phase->algorithm.direction
+                                                             : condition->direction];
+        list = value_append(list, json_pack("{s:s, s:o, s:o, s:s?}", "code",
+                                            condition_info[condition->kind].code, "message",
+                                            value_text(condition->message), "phase",
+                                            phase ? json_integer(phase - run->phases) : json_null(),
+                                            "direction", direction));
+    }
+    return list;
 }
 
-json_t *findings_enter(json_t *result, const struct run_record *run)
+static json_t *caveats_object(const struct run_record *run, const struct diagnosis *diagnosis)
 {
-    json_t *conditions = json_array();
-    for (int condition = 0; condition < CONDITION_COUNT; condition++)
-        if (record_has(run, condition))
-            conditions = value_append(conditions, condition_object(run, condition));
-    result = value_with(result, "conditions", conditions);
-    bool whole = result && json_object_set_new(json_object_get(result, "idle"), "jitter_ms",
-                                               value_real(run->idle_jitter_ms)) == 0;
+    json_t *conditions = with_conditions(json_array(), &diagnosis->caveats, run, NULL),
+           *warnings = json_array(), *codes = json_array();
+    for (size_t i = 0; i < run->phase_count; i++)
+        conditions =
+            with_conditions(conditions, &diagnosis->phases[i].caveats, run, &run->phases[i]);
+    for (size_t i = 0; i < diagnosis->warnings.count; i++) {
+        const struct warning *warning = &diagnosis->warnings.items[i];
+        warnings = value_append(warnings, json_string(warning->message));
+        codes = value_append(codes, value_text(warning->code));
+    }
+    return json_pack("{s:o, s:o, s:o}", "conditions", conditions, "warnings", warnings,
+                     "warning_codes", codes);
+}
+
+bool findings_enter(json_t *result, const struct run_record *run, const struct diagnosis *diagnosis)
+{
+    bool whole = json_object_update_new(result, caveats_object(run, diagnosis)) == 0 &&
+                 json_object_set_new(json_object_get(result, "idle"), "jitter_ms",
+                                     value_real(diagnosis->idle_jitter_ms)) == 0;
     for (size_t i = 0; whole && i < run->phase_count; i++)
-        whole = enter_phase(json_array_get(json_object_get(result, "phases"), i), &run->phases[i]);
-    if (whole)
-        return result;
-    json_decref(result);
-    return NULL;
+        whole = enter_phase(json_array_get(json_object_get(result, "phases"), i), &run->phases[i],
+                            &diagnosis->phases[i]);
+    return whole;
 }

@@ -3,15 +3,13 @@
 #define NQ_REPORT_FINDINGS_H
 
 #include "base/value.h"
-#include "diagnose/record.h"
+#include "diagnose/diagnosis.h"
 
-/* Takes over `result`, whose phases are the run's, and returns it; or NULL without memory. */
-json_t *findings_enter(json_t *result, const struct run_record *run);
+/* Into a `result` whose phases are the run's. False without memory. */
+bool findings_enter(json_t *result, const struct run_record *run,
+                    const struct diagnosis *diagnosis);
 
 /* The margin at `path` in a document; NaN where there is none. */
 struct margin findings_margin_at(const json_t *object, const char *path);
-
-/* {"down": ..., "up": ...} */
-json_t *findings_both_ways(const double values[DIRECTIONS]);
 
 #endif

@@ -3,9 +3,9 @@
 #define NQ_REPORT_L4S_H
 
 #include "base/value.h"
-#include "diagnose/record.h"
+#include "diagnose/path/l4s_diagnosis.h"
 
 /* Adds `l4s` and `l4s_reason`. */
-json_t *l4s_enter(json_t *object, const struct phase_record *phase);
+json_t *l4s_enter(json_t *object, const struct l4s_diagnosis *diagnosis);
 
 #endif

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "diagnose/cause.h"
 #include "report/document.h"
 #include "report/validity/finished.h"
 

@@ -151,8 +151,9 @@ void health_conclude(const struct health *health, struct run_record *run)
         error_set(&run->error, ERROR_LOAD,
                   "no load crossed the path before the phase ended (give it more time)");
     if (4 * health->sum.starved_polls[DIRECTION_DOWN] > health->sum.polls[DIRECTION_DOWN])
-        record_warn(run, "The download had gaps between one large object and the next, so the path "
-                         "may carry more, and queue more, than was measured.");
+        warnings_add(&run->notices, "download_gaps",
+                     "The download had gaps between one large object and the next, so the path "
+                     "may carry more, and queue more, than was measured.");
     if (run->error.kind || !upload_starved(&health->sum, &(struct tally){0}))
         return;
     if (health->sum.uploads_refused)
@@ -160,6 +161,7 @@ void health_conclude(const struct health *health, struct run_record *run)
                   "the server answers uploads early and takes too little of "
                   "them to load the link (--direction down tests without them)");
     else
-        record_warn(run, "The server's receive window limited the upload, so the path may carry "
-                         "more, and queue more, than was measured.");
+        warnings_add(&run->notices, "upload_window",
+                     "The server's receive window limited the upload, so the path may carry "
+                     "more, and queue more, than was measured.");
 }

@@ -99,8 +99,8 @@ void pool_conclude(struct pool *pool, struct run_record *run)
             if (stall_took(&member->stall, member->id, probe))
                 probe->outcome = PROBE_SKIPPED;
     if (record->connections_replaced)
-        record_warn(
-            run,
+        warnings_add(
+            &run->notices, "connections_died",
             "%d load connection%s died while new ones were answered, from %.1f s into the test, "
             "as when a NAT rebinds or the path's MTU falls. Each was replaced, and the "
             "time until then is not scored.",

@@ -231,7 +231,7 @@ struct streams *streams_start(struct session *session, struct run_record *run,
     TEXT_COPY(phase->l4s.reason, err.message);
     text_make_printable(phase->l4s.reason);
     if (err.kind != ERROR_INTERRUPTED && !continuity_lost_ns(&session->continuity))
-        record_warn(run, "--l4s measured nothing: %s.", phase->l4s.reason);
+        warnings_add(&run->notices, "l4s_failed", "--l4s measured nothing: %s.", phase->l4s.reason);
     return NULL;
 }
 
@@ -246,7 +246,8 @@ void streams_stop(struct streams *streams)
         record->heard_ns <= MAX(window.start_ns, window.end_ns - STREAM_PATIENCE_NS))
         TEXT_COPY(record->reason, "UDP packets stopped getting through");
     if (*record->reason && !streams->run->error.kind)
-        record_warn(streams->run, "The streams of --l4s ended before the load did: %s.",
-                    record->reason);
+        warnings_add(&streams->run->notices, "l4s_ended",
+                     "The streams of --l4s ended before the load did: %s.", record->reason);
     close_streams(streams);
+    l4s_thin(record, window);
 }

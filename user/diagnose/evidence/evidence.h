@@ -3,6 +3,9 @@
 #define NQ_DIAGNOSE_EVIDENCE_EVIDENCE_H
 
 #include "diagnose/baseline.h"
+#include "diagnose/cause.h"
+#include "diagnose/caveats/caveats.h"
+#include "diagnose/parts.h"
 
 #define PACKET_BITS (1500 * 8)
 /* In one direction. Twice this is 1000 RPM, where the draft's class "good" begins. */
@@ -29,6 +32,7 @@ struct way {
 struct evidence {
     const struct run_record *run;
     const struct phase_record *phase;
+    const struct caveats *caveats;
     struct baseline idle;
     bool outage; /* in or just before the window */
 
@@ -54,6 +58,11 @@ struct evidence {
 static inline double hosts_queue_ms(const struct way *way)
 {
     return way->ingress_ms + way->server_ms;
+}
+
+static inline struct confidences evidence_confidence(const struct evidence *evidence)
+{
+    return caveats_confidence(evidence->caveats, &evidence->phase->result);
 }
 
 static inline enum lane self_lane(enum direction direction)

@@ -12,6 +12,10 @@
 /* For a late packet, or the news of it, beyond the longest round trip seen. */
 #define GRACE_NS (500 * NS_PER_MS)
 #define BOTH_STREAMS (-1)
+/* A minute's worth, at the highest rate. */
+#define MOST_UNTHINNED_PINGS 2400
+/* Of each such part of a thinned phase, the quickest ping each way stays to show the drift. */
+#define THINNED_PARTS 64
 
 struct survey {
     const struct l4s_record *record;
@@ -97,10 +101,9 @@ static size_t collect(const struct survey *survey, struct window window, enum di
     const struct l4s_record *record = survey->record;
     double drift = direction == DIRECTION_UP ? survey->drift : -survey->drift;
     size_t count = 0, marks[ECN_MARKS] = {0};
-    for (size_t seq = 0; seq < record->pings.len; seq++) {
-        const struct l4s_ping *ping = &record->pings.items[seq];
+    VEC_FOR_EACH (ping, &record->pings) {
         if (!came_back_in(ping, window) ||
-            (stream != BOTH_STREAMS && (int)l4s_mark_of(seq, direction) != stream))
+            (stream != BOTH_STREAMS && (int)l4s_mark_of(ping->seq, direction) != stream))
             continue;
         survey->values[count++] = ping->ms[direction] - drift * loaded_s(record, ping->sent_ns);
         marks[ping->marks[direction]]++;
@@ -124,19 +127,43 @@ static struct window settled_time(const struct survey *survey)
                            MIN(survey->window.end_ns, record->heard_ns) - back_ns};
 }
 
+void l4s_thin(struct l4s_record *record, struct window window)
+{
+    const struct l4s_ping *quickest_of[THINNED_PARTS][DIRECTIONS];
+    int64_t span_ns = window.end_ns - record->load_ns;
+    if (record->pings.len <= MOST_UNTHINNED_PINGS || span_ns <= 0)
+        return;
+    for (int64_t i = 0; i < THINNED_PARTS; i++) {
+        struct window part = {record->load_ns + span_ns * i / THINNED_PARTS,
+                              record->load_ns + span_ns * (i + 1) / THINNED_PARTS};
+        for (int d = 0; d < DIRECTIONS; d++)
+            quickest_of[i][d] = quickest(record, part, d);
+    }
+    struct window settled = settled_time(&(struct survey){.record = record, .window = window});
+    size_t kept = 0;
+    VEC_FOR_EACH (ping, &record->pings) {
+        bool stays = ping->sent_ns <= record->load_ns || ping->sent_ns > settled.start_ns;
+        for (int i = 0; i < THINNED_PARTS; i++)
+            stays |= ping == quickest_of[i][DIRECTION_DOWN] || ping == quickest_of[i][DIRECTION_UP];
+        if (stays)
+            record->pings.items[kept++] = *ping;
+    }
+    record->pings.len = kept;
+    VEC_SHRINK(&record->pings);
+}
+
 static void count_losses(const struct survey *survey, enum direction direction, struct l4s_way *way)
 {
     const struct l4s_record *record = survey->record;
     struct window settled = settled_time(survey);
     enum l4s_fate loss = direction == DIRECTION_UP ? L4S_MISSED : L4S_REACHED;
     size_t lost[L4S_STREAMS] = {0};
-    for (size_t seq = 0; seq < record->pings.len; seq++) {
-        const struct l4s_ping *ping = &record->pings.items[seq];
+    VEC_FOR_EACH (ping, &record->pings) {
         if (ping->sent_ns <= settled.start_ns || ping->sent_ns > settled.end_ns ||
             ping->fate < loss)
             continue;
-        way->streams[l4s_mark_of(seq, direction)].sent++;
-        lost[l4s_mark_of(seq, direction)] += ping->fate == loss;
+        way->streams[l4s_mark_of(ping->seq, direction)].sent++;
+        lost[l4s_mark_of(ping->seq, direction)] += ping->fate == loss;
     }
     for (int s = 0; s < L4S_STREAMS; s++) {
         size_t sent = way->streams[s].sent;

@@ -20,6 +20,7 @@ enum l4s_fate {
 };
 
 struct l4s_ping {
+    uint32_t seq; /* two in a row are a pair */
     int64_t sent_ns;
     enum l4s_fate fate;
     /* The rest are known once it is echoed. */
@@ -31,7 +32,7 @@ struct l4s_ping {
 struct l4s_record {
     bool asked;
     char reason[320];           /* why the streams did not start, or ended early */
-    VEC(struct l4s_ping) pings; /* by number; two in a row are a pair */
+    VEC(struct l4s_ping) pings; /* by `seq`; all of them, until l4s_thin */
     int64_t load_ns;            /* what was back by then found the path idle; 0 if never */
     int64_t heard_ns;           /* the last echo's arrival */
     uint32_t apart_us;          /* the server's clock less ours, by the first echo */
@@ -66,6 +67,9 @@ void l4s_record_free(struct l4s_record *record);
  * each mark down, so that a path which drops ECT(1) one way does not hide the other way.
  */
 enum ecn_mark l4s_mark_of(size_t seq, enum direction direction);
+
+/* Once the streams have ended. Drops the old pings of a long phase, and changes no figure. */
+void l4s_thin(struct l4s_record *record, struct window window);
 
 /* False without memory. */
 bool l4s_measure(const struct l4s_record *record, struct window window,

@@ -3,10 +3,8 @@
 #include <math.h>
 
 #include "diagnose/evidence/silence.h"
+#include "diagnose/scoring/black_hole.h"
 
-/* Set-up and probes alone: a connection that has moved more got full-sized packets through. */
-#define SMALL_PACKETS_BYTES 8192
-#define LEAST_STUCK_NS (2 * NS_PER_S)
 #define LEAST_OUTAGE_MS 500.0
 #define LEAST_RTO_MS 200.0
 #define LEAST_LOST_SYNS 5
@@ -19,66 +17,48 @@ static int64_t ns_of(double ms)
 const char *course_disturbance(const struct run_record *run, const struct phase_record *phase)
 {
     /* Even a whole phase is then of a route that is no longer in use. */
-    if (record_has(run, CONDITION_ROUTE_CHANGED))
+    if (run->disturbances[DISTURBANCE_ROUTE_CHANGE].at_ns)
         return "the route changed during the test, and they are of the first one only";
     return record_why_cut(run, phase) ? "the test was suspended before the load had run its course"
                                       : NULL;
 }
 
-void rule_disturbed(const struct run_record *run, struct phase_record *phase)
+void rule_disturbances(const struct run_record *run, size_t phase_number, struct caveats *caveats)
 {
-    if (course_disturbance(run, phase))
-        record_doubt(phase, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
+    const struct disturbance *suspension = &run->disturbances[DISTURBANCE_SUSPENSION],
+                             *change = &run->disturbances[DISTURBANCE_ROUTE_CHANGE];
+    if (suspension->at_ns && suspension->cut_phase == phase_number)
+        caveats_raise(caveats, CONDITION_SUSPENDED, DIRECTION_BOTH,
+                      "The %s, %.1f s after it began. It ends there: every figure is from before. "
+                      "Repeat the test.",
+                      suspension->event, ns_to_s(suspension->at_ns - run->start_ns));
+    if (change->at_ns && change->cut_phase == phase_number)
+        caveats_raise(caveats, CONDITION_ROUTE_CHANGED, DIRECTION_BOTH,
+                      "The %s, %.1f s into the test. It ends there: every figure is of the first "
+                      "route. Repeat the test, or hold it to one with --interface.",
+                      change->event, ns_to_s(change->at_ns - run->start_ns));
+    if (phase_number && course_disturbance(run, &run->phases[phase_number - 1]))
+        caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
 }
 
-/* The sender keeps trying, and no connection ever gets past its first large packet. */
-static bool is_stuck(const struct phase_record *phase, enum direction direction)
+bool rule_mtu_black_hole(const struct run_record *run, const struct phase_record *phase,
+                         struct caveats *caveats)
 {
-    size_t trying = 0;
-    VEC_FOR_EACH (socket, &phase->sockets) {
-        const struct socket_facts *facts = &socket->facts;
-        bool up = direction == DIRECTION_UP;
-        if (facts->direction != direction)
-            continue;
-        if (!((up ? facts->acked_bytes : facts->received_bytes) <= SMALL_PACKETS_BYTES))
-            return false;
-        trying += up ? facts->retransmits >= 2 : facts->awaited_bytes > 0;
-    }
-    return trying > 0;
-}
-
-void rule_mtu_black_hole(struct run_record *run, struct phase_record *phase)
-{
-    bool down = is_stuck(phase, DIRECTION_DOWN), up = is_stuck(phase, DIRECTION_UP);
-    size_t handshakes = 0;
-    VEC_FOR_EACH (probe, &phase->probes)
-        handshakes += probe->outcome == PROBE_OK;
-    /* Small packets still pass, or the whole link is gone. */
-    bool alive = handshakes || phase->sockets.len >= 3;
-    if ((!down && !up) || !alive ||
-        rpm_end_ns(&phase->algorithm) - phase->algorithm.start_ns <
-            LEAST_STUCK_NS + ns_of(4 * run->idle_latency_ms))
-        return;
-    const char *way = cause_way(down && up ? DIRECTION_BOTH : up ? DIRECTION_UP : DIRECTION_DOWN);
-    record_raise(run, CONDITION_MTU_BLACK_HOLE,
-                 "Small packets pass, but full-sized ones vanish%s, and no ICMP message says so "
-                 "(an MTU black hole). Turn on MSS clamping on the router before the narrow link, "
-                 "often PPPoE or a tunnel, or lower this interface's MTU.",
-                 way);
-    record_doubt(phase, CONFIDENCE_LOW, CONFIDENCE_LOW);
-    if (run->error.kind == ERROR_INTERRUPTED)
-        return;
-    error_set(
-        &run->error, run->error.kind ?: ERROR_LOAD,
-        "full-sized packets vanish%s (an MTU black hole): turn on MSS clamping on the router, "
-        "or lower the MTU",
-        way);
-    record_withdraw(phase);
+    int direction = black_hole_direction(run, phase);
+    if (direction == NO_DIRECTION)
+        return false;
+    caveats_raise(caveats, CONDITION_MTU_BLACK_HOLE, direction,
+                  "Small packets pass, but full-sized ones vanish%s, and no ICMP message says so "
+                  "(an MTU black hole). Turn on MSS clamping on the router before the narrow link, "
+                  "often PPPoE or a tunnel, or lower this interface's MTU.",
+                  cause_way(direction));
+    caveats_cap(caveats, CONFIDENCE_LOW, CONFIDENCE_LOW);
+    return true;
 }
 
 /* Load connections fall silent by themselves after a loss. A new connection's SYN does not. */
-enum outage rule_outage(struct run_record *run, struct phase_record *phase,
-                        const struct baseline *idle)
+enum outage rule_outage(const struct run_record *run, const struct phase_record *phase,
+                        const struct baseline *idle, struct caveats *caveats)
 {
     double round_trip_ms = fmax(idle->round_trip_ms, idle->longer_route_ms);
     struct silence longest = silence_longest(phase, INT64_MAX, round_trip_ms);
@@ -87,16 +67,16 @@ enum outage rule_outage(struct run_record *run, struct phase_record *phase,
     if (silence.end_ns - silence.start_ns < ns_of(LEAST_OUTAGE_MS) + ns_of(round_trip_ms) ||
         longest.unanswered < (phase->flow.readings.len ? 2 : 8))
         return OUTAGE_NONE;
-    record_raise(run, CONDITION_OUTAGE,
-                 "Nothing came from the server for %.1f s, from %.1f s into the test: the path was "
-                 "down, as when Wi-Fi roams or a line retrains. The figures mix that with the "
-                 "load's effect. Repeat the test.",
-                 ns_to_s(silence.end_ns - silence.start_ns),
-                 ns_to_s(silence.start_ns - run->start_ns));
+    caveats_raise(
+        caveats, CONDITION_OUTAGE, DIRECTION_BOTH,
+        "Nothing came from the server for %.1f s, from %.1f s into the test: the path was "
+        "down, as when Wi-Fi roams or a line retrains. The figures mix that with the "
+        "load's effect. Repeat the test.",
+        ns_to_s(silence.end_ns - silence.start_ns), ns_to_s(silence.start_ns - run->start_ns));
     /* TCP's time-outs double, so it takes up to as long again to recover. */
     bool scored = 2 * silence.end_ns - silence.start_ns > phase->result.window.start_ns;
     enum confidence most = scored ? CONFIDENCE_LOW : CONFIDENCE_MEDIUM;
-    record_doubt(phase, most, most);
+    caveats_cap(caveats, most, most);
     return scored ? OUTAGE_SCORED : OUTAGE_EARLY;
 }
 
@@ -104,7 +84,7 @@ enum outage rule_outage(struct run_record *run, struct phase_record *phase,
  * A queue or a bad link drops a SYN no more often than the request that follows it on the same
  * connection. So SYNs that fare far worse are being picked out.
  */
-void rule_syn_loss(struct run_record *run, struct phase_record *phase)
+void rule_syn_loss(const struct phase_record *phase, struct caveats *caveats)
 {
     const struct spread *metrics = phase->result.score.metrics;
     struct window window = phase->result.window;
@@ -137,10 +117,10 @@ void rule_syn_loss(struct run_record *run, struct phase_record *phase)
         return;
     double per_second = accepted / ns_to_s(window.end_ns - window.start_ns);
     /* Every other probe is a new connection, and the load opens some too. */
-    record_raise(run, CONDITION_SYN_LOSS,
-                 "%s of new connections lost their SYN, far more than other packets: a firewall "
-                 "seems to allow about %.0f a second. Each resend takes a second, which lowers "
-                 "the RPM. Stay under the limit with --mps %.0f.",
-                 units_share(lost / syns).text, per_second, fmax(floor(1.6 * per_second - 4), 1));
-    record_doubt(phase, CONFIDENCE_HIGH, CONFIDENCE_LOW);
+    caveats_raise(caveats, CONDITION_SYN_LOSS, DIRECTION_BOTH,
+                  "%s of new connections lost their SYN, far more than other packets: a firewall "
+                  "seems to allow about %.0f a second. Each resend takes a second, which lowers "
+                  "the RPM. Stay under the limit with --mps %.0f.",
+                  units_share(lost / syns).text, per_second, fmax(floor(1.6 * per_second - 4), 1));
+    caveats_cap(caveats, CONFIDENCE_HIGH, CONFIDENCE_LOW);
 }

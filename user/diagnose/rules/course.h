@@ -6,8 +6,15 @@
 
 #include "diagnose/evidence/evidence.h"
 
-/* This one fails the run. */
-void rule_mtu_black_hole(struct run_record *run, struct phase_record *phase);
+/* A suspension or a change of route that cut that phase short; for 0, one that cut none. */
+void rule_disturbances(const struct run_record *run, size_t phase_number, struct caveats *caveats);
+
+/* Why one of those keeps the phase's probes from clearing the path, or NULL. */
+const char *course_disturbance(const struct run_record *run, const struct phase_record *phase);
+
+/* True if there is one. */
+bool rule_mtu_black_hole(const struct run_record *run, const struct phase_record *phase,
+                         struct caveats *caveats);
 
 enum outage {
     OUTAGE_NONE,
@@ -15,15 +22,9 @@ enum outage {
     OUTAGE_SCORED, /* it reaches into the window, or ends just before it */
 };
 
-enum outage rule_outage(struct run_record *run, struct phase_record *phase,
-                        const struct baseline *idle);
+enum outage rule_outage(const struct run_record *run, const struct phase_record *phase,
+                        const struct baseline *idle, struct caveats *caveats);
 
-void rule_syn_loss(struct run_record *run, struct phase_record *phase);
-
-/* Why a suspension or a change of route keeps the phase's probes from clearing the path, or NULL.
- */
-const char *course_disturbance(const struct run_record *run, const struct phase_record *phase);
-
-void rule_disturbed(const struct run_record *run, struct phase_record *phase);
+void rule_syn_loss(const struct phase_record *phase, struct caveats *caveats);
 
 #endif

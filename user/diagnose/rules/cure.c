@@ -65,8 +65,8 @@ static bool was_full(const struct evidence *evidence, enum direction direction)
            way->server_ms <= HARMLESS_MS && 2 * way->queue_ms >= other->queue_ms &&
            !evidence->idle.busy && !evidence->outage && !record_is_cpu_bound(evidence->phase) &&
            !load_was_cut_short(evidence->phase) && !load_was_shared(evidence->phase) &&
-           !record_has(evidence->run, CONDITION_PROXY_ON_PATH) &&
-           !record_has(evidence->run, CONDITION_MULTIPLE_PATHS);
+           !caveats_have(evidence->caveats, CONDITION_PROXY_ON_PATH) &&
+           !caveats_have(evidence->caveats, CONDITION_MULTIPLE_PATHS);
 }
 
 double cure_link_bps(const struct evidence *evidence, enum direction direction)
@@ -84,10 +84,15 @@ double cure_link_bps(const struct evidence *evidence, enum direction direction)
     return bps > 0 && isfinite(bps) ? bps : NAN;
 }
 
+static bool rate_moves(const struct evidence *evidence, int direction)
+{
+    return caveats_have_in(evidence->caveats, CONDITION_RATE_UNSTEADY, direction);
+}
+
 double cure_shape_bps(const struct evidence *evidence, enum direction direction)
 {
     double kbps = SHAPED_SHARE * cure_link_bps(evidence, direction) / 1e3, unit = 1;
-    if (record_has(evidence->run, CONDITION_RATE_UNSTEADY) || !(kbps >= 1))
+    if (rate_moves(evidence, direction) || !(kbps >= 1))
         return NAN;
     while (kbps >= 1000 * unit) /* three digits are all that it knows */
         unit *= 10;
@@ -113,7 +118,7 @@ static void give_numbers(const struct evidence *evidence, struct cause *cause)
     bool missing = false;
     for (int d = 0; d < DIRECTIONS; d++) {
         double kbps = cure_shape_bps(evidence, d) / 1e3;
-        missing |= direction_has(cause->direction, d) && isnan(kbps);
+        missing |= direction_has(cause->direction, d) && isnan(kbps) && !rate_moves(evidence, d);
         if (!direction_has(cause->direction, d) || isnan(kbps))
             continue;
         give_command(evidence, cause, d, kbps);
@@ -145,9 +150,16 @@ void cure_advise(const struct evidence *evidence, struct cause *cause)
            "The bottleneck's queue is too deep (bufferbloat). Turn on fq_codel or cake (SQM) on "
            "the router before the slowest link%s, shaped just below its rate.",
            cause->direction == NO_DIRECTION ? "" : sides[cause->direction]);
-    if (record_has(evidence->run, CONDITION_RATE_UNSTEADY))
-        ADVISE(cause, " That rate moves, so a fixed rate will not do: the shaper must follow it, "
-                      "as cake-autorate makes it.");
-    else if (cause->direction != NO_DIRECTION)
+    bool down = rate_moves(evidence, DIRECTION_DOWN), up = rate_moves(evidence, DIRECTION_UP);
+    bool one_of_two = cause->direction == DIRECTION_BOTH && down != up;
+    if (rate_moves(evidence, cause->direction))
+        ADVISE(cause,
+               " %s rate moves, so a fixed rate will not do%s: the shaper must follow it, as "
+               "cake-autorate makes it.",
+               !one_of_two ? "That"
+               : down      ? "The download's"
+                           : "The upload's",
+               one_of_two ? " there" : "");
+    if (cause->direction != NO_DIRECTION)
         give_numbers(evidence, cause);
 }

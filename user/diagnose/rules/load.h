@@ -2,6 +2,7 @@
 #ifndef NQ_DIAGNOSE_RULES_LOAD_H
 #define NQ_DIAGNOSE_RULES_LOAD_H
 
+#include "diagnose/caveats/caveats.h"
 #include "diagnose/record.h"
 
 /* --max-bytes ended it before the draft's working conditions were reached. */
@@ -10,7 +11,10 @@ bool load_was_cut_short(const struct phase_record *phase);
 /* The server said that others were loading it. Stability and the hops rest on the whole phase. */
 bool load_was_shared(const struct phase_record *phase);
 
-void rule_cut_short(struct run_record *run, struct phase_record *phase);
-void rule_server_shared(struct run_record *run, struct phase_record *phase);
+void rule_cut_short(const struct phase_record *phase, struct caveats *caveats);
+void rule_server_shared(const struct phase_record *phase, struct caveats *caveats);
+
+/* It stalled, failed, or lacked connections or CPU. */
+void rule_load_fell_short(const struct phase_record *phase, struct caveats *caveats);
 
 #endif

@@ -5,47 +5,42 @@
 /* More than the cryptography and the answer cost on a slow server. */
 #define LEAST_BEYOND_MS 10.0
 
-static void note_chosen_proxy(struct run_record *run)
-{
-    record_raise(
-        run, CONDITION_PROXY_ON_PATH,
-        "The TCP handshake, and so the idle latency, end at the proxy, as do the loss and "
-        "the breakdown: what lies beyond shows as the server. TLS, requests and goodput go "
-        "all the way; an upload counts only as the server answers.");
-    /* Answers come in lumps. */
-    for (struct phase_record *phase = run->phases; phase < run->phases + run->phase_count; phase++)
-        record_doubt(phase,
-                     direction_has(phase->algorithm.direction, DIRECTION_UP) ? CONFIDENCE_MEDIUM
-                                                                             : CONFIDENCE_HIGH,
-                     CONFIDENCE_MEDIUM);
-}
-
 /*
  * Think time slows only the request, and slow cryptography only TLS. When both take much longer
  * than the handshake, and the request no longer than TLS, both went further than the SYN did.
  */
-void rule_proxy_on_path(struct run_record *run, const struct baseline *idle)
+void rule_proxy_on_path(const struct run_record *run, const struct baseline *idle,
+                        struct caveats *caveats)
 {
     double least_ms = fmax(LEAST_BEYOND_MS, 2 * idle->jitter_ms);
-    if (*run->path.proxy) {
-        note_chosen_proxy(run);
-        return;
-    }
+    if (*run->path.proxy)
+        caveats_raise(
+            caveats, CONDITION_PROXY_ON_PATH, DIRECTION_BOTH,
+            "The TCP handshake, and so the idle latency, end at the proxy, as do the loss and "
+            "the breakdown: what lies beyond shows as the server. TLS, requests and goodput go "
+            "all the way; an upload counts only as the server answers.");
     /* No proxy can end QUIC unasked. */
-    if (!run_capabilities(run)->kernel_tcp ||
-        !(idle->http_beyond_ms > least_ms && idle->tls_beyond_ms > 0.8 * idle->http_beyond_ms) ||
-        !isnan(idle->longer_route_ms))
+    else if (run_capabilities(run)->kernel_tcp && idle->http_beyond_ms > least_ms &&
+             idle->tls_beyond_ms > 0.8 * idle->http_beyond_ms && isnan(idle->longer_route_ms))
+        caveats_raise(
+            caveats, CONDITION_PROXY_ON_PATH, DIRECTION_BOTH,
+            "TCP is answered in %s, but TLS and requests take %s more: a proxy on the path "
+            "seems to end the connections. What lies beyond it shows as the server, and the "
+            "upload's rate is only what the proxy took in. Test past it if you can.",
+            units_ms(run->idle_latency_ms).text, units_ms(idle->http_beyond_ms).text);
+}
+
+/* Past a proxy that the user chose, an upload is counted by the server's answers, in lumps. */
+void rule_proxied_figures(const struct run_record *run, const struct phase_record *phase,
+                          struct caveats *caveats)
+{
+    bool chosen = *run->path.proxy;
+    if (!caveats_have(caveats, CONDITION_PROXY_ON_PATH))
         return;
-    record_raise(run, CONDITION_PROXY_ON_PATH,
-                 "TCP is answered in %s, but TLS and requests take %s more: a proxy on the path "
-                 "seems to end the connections. What lies beyond it shows as the server, and the "
-                 "upload's rate is only what the proxy took in. Test past it if you can.",
-                 units_ms(run->idle_latency_ms).text, units_ms(idle->http_beyond_ms).text);
-    for (struct phase_record *phase = run->phases; phase < run->phases + run->phase_count; phase++)
-        record_doubt(phase,
-                     direction_has(phase->algorithm.direction, DIRECTION_UP) ? CONFIDENCE_LOW
-                                                                             : CONFIDENCE_HIGH,
-                     !run_capabilities(run)->multiplexes ? CONFIDENCE_LOW : CONFIDENCE_MEDIUM);
+    if (direction_has(phase->algorithm.direction, DIRECTION_UP))
+        caveats_cap(caveats, chosen ? CONFIDENCE_MEDIUM : CONFIDENCE_LOW, CONFIDENCE_HIGH);
+    caveats_cap(caveats, CONFIDENCE_HIGH,
+                chosen || run_capabilities(run)->multiplexes ? CONFIDENCE_MEDIUM : CONFIDENCE_LOW);
 }
 
 /* A queue that has been filled overflows. Our QUIC asks for no marks. */
@@ -59,42 +54,42 @@ bool quic_may_fall_short(const struct run_record *run, const struct phase_record
            flow_loss_ratio(&whole, direction) == 0 && !record_is_cpu_bound(phase);
 }
 
-void rule_quic_window(struct run_record *run, const struct phase_record *phase)
+void rule_quic_window(const struct run_record *run, const struct phase_record *phase,
+                      struct caveats *caveats)
 {
     if (quic_may_fall_short(run, phase, DIRECTION_UP))
-        record_warn(
-            run,
+        warnings_add(
+            &caveats->warnings, "quic_window",
             "The upload lost nothing, and %s caps its congestion window, so it may not "
             "have filled the queue. Compare with --http 2, or build with ngtcp2 1.8 or later.",
             run->path.quic_library);
     if (quic_may_fall_short(run, phase, DIRECTION_DOWN))
-        record_warn(run,
-                    "The download lost nothing, so the server's QUIC may not have filled the "
-                    "queue: some, as ngtcp2 before 1.8, cap their window. Compare with --http 2.");
+        warnings_add(&caveats->warnings, "quic_window",
+                     "The download lost nothing, so the server's QUIC may not have filled the "
+                     "queue: some, as ngtcp2 before 1.8, cap their window. Compare with --http 2.");
 }
 
-void rule_multiple_paths(struct run_record *run, const struct baseline *idle)
+void rule_multiple_paths(const struct baseline *idle, struct caveats *caveats)
 {
     if (isnan(idle->longer_route_ms))
         return;
-    record_raise(run, CONDITION_MULTIPLE_PATHS,
-                 "Connections take different routes, of about %s and %s, as behind a load "
-                 "balancer or several uplinks. The figures mix them. Test each alone, with "
-                 "--interface or --bind where this machine chooses.",
-                 units_ms(idle->round_trip_ms).text, units_ms(idle->longer_route_ms).text);
-    for (size_t i = 0; i < run->phase_count; i++)
-        record_doubt(&run->phases[i], CONFIDENCE_HIGH, CONFIDENCE_MEDIUM);
+    caveats_raise(caveats, CONDITION_MULTIPLE_PATHS, DIRECTION_BOTH,
+                  "Connections take different routes, of about %s and %s, as behind a load "
+                  "balancer or several uplinks. The figures mix them. Test each alone, with "
+                  "--interface or --bind where this machine chooses.",
+                  units_ms(idle->round_trip_ms).text, units_ms(idle->longer_route_ms).text);
+    caveats_cap(caveats, CONFIDENCE_HIGH, CONFIDENCE_MEDIUM);
 }
 
-void rule_link_busy(struct run_record *run, const struct baseline *idle)
+void rule_link_busy(const struct run_record *run, const struct baseline *idle,
+                    struct caveats *caveats)
 {
     if (!idle->busy)
         return;
-    record_raise(run, CONDITION_LINK_BUSY,
-                 "A round trip took %s before the load, but as little as %s later: other traffic "
-                 "was already queueing, or a radio was saving power. The idle latency is too "
-                 "high, and the goodput may be only a share. Repeat when the link is quiet.",
-                 units_ms(run->idle_latency_ms).text, units_ms(idle->least_ms).text);
-    for (size_t i = 0; i < run->phase_count; i++)
-        record_doubt(&run->phases[i], CONFIDENCE_MEDIUM, CONFIDENCE_HIGH);
+    caveats_raise(caveats, CONDITION_LINK_BUSY, DIRECTION_BOTH,
+                  "A round trip took %s before the load, but as little as %s later: other traffic "
+                  "was already queueing, or a radio was saving power. The idle latency is too "
+                  "high, and the goodput may be only a share. Repeat when the link is quiet.",
+                  units_ms(run->idle_latency_ms).text, units_ms(idle->least_ms).text);
+    caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_HIGH);
 }

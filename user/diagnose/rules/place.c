@@ -25,14 +25,13 @@ struct climb place_climb(const struct evidence *evidence)
 
 static const char *obstacle(const struct evidence *evidence, int direction)
 {
-    const struct run_record *run = evidence->run;
     if (!evidence->phase->hops.count)
         return "There are no hops to go by.";
     if (has_flow_queue(evidence, direction))
         return "The bottleneck lets thin flows pass, and so the packets that time the hops.";
-    if (record_has(run, CONDITION_PROXY_ON_PATH))
+    if (caveats_have(evidence->caveats, CONDITION_PROXY_ON_PATH))
         return "TCP ends at a proxy, which the packets that time the hops may not meet.";
-    if (record_has(run, CONDITION_MULTIPLE_PATHS))
+    if (caveats_have(evidence->caveats, CONDITION_MULTIPLE_PATHS))
         return "Connections take different routes.";
     if (evidence->idle.busy)
         return "A queue stood before the load, so the hops' idle times are not known.";

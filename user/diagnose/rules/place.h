@@ -3,6 +3,7 @@
 #define NQ_DIAGNOSE_RULES_PLACE_H
 
 #include "diagnose/evidence/evidence.h"
+#include "diagnose/path/climb.h"
 
 struct climb place_climb(const struct evidence *evidence);
 

@@ -10,16 +10,12 @@
 /* A queue swings by a third of itself, so one of this share of the window moves a rate by 5%. */
 #define LATE_ACKS_SHARE 0.15
 
-const char crowded_uplink_warning[] =
-    "The uplink lost requests during the download. If it is slow, ACKs and probes filled it, and "
-    "lowered the figures: try --mps 10.";
-
 /*
  * Goodput also falls when the other direction's queue delays the ACKs, but then this direction's
  * own queue drains. A link that has slowed stays full.
  */
 static bool stayed_full(const struct run_record *run, const struct phase_record *phase,
-                        enum direction direction, struct window window)
+                        const struct baseline *idle, enum direction direction, struct window window)
 {
     struct flow_reading flow = flow_during(&phase->flow, window);
     struct score score = score_probes(phase->probes.items, phase->probes.len,
@@ -28,7 +24,7 @@ static bool stayed_full(const struct run_record *run, const struct phase_record 
     double ours_ms = phase->algorithm.direction != DIRECTION_BOTH ? all_ms
                      : direction == DIRECTION_DOWN                ? flow.transit_ms
                                                                   : all_ms - flow.transit_ms;
-    return ours_ms > fmax(all_ms / 3, 2 + run->idle_jitter_ms);
+    return ours_ms > fmax(all_ms / 3, 2 + idle->jitter_ms);
 }
 
 /* A download's goodput stands still behind a gap and then leaps, while its packets come evenly. */
@@ -45,7 +41,9 @@ static double link_bps(const struct phase_record *phase, enum direction directio
                : interval->goodput_bps[direction];
 }
 
-static void find_fall(struct run_record *run, struct phase_record *phase, enum direction direction)
+static void find_fall(const struct run_record *run, const struct phase_record *phase,
+                      const struct baseline *idle, enum direction direction,
+                      struct caveats *caveats)
 {
     const struct rpm_interval *intervals = phase->algorithm.intervals.items;
     double high_bps = 0, least_bps = INFINITY;
@@ -58,73 +56,79 @@ static void find_fall(struct run_record *run, struct phase_record *phase, enum d
         double acks_bps = ACK_BYTES_A_BYTE * fmax(intervals[i].goodput_bps[!direction], 0);
         struct window both = {intervals[i - 2].end_ns, intervals[i].end_ns};
         if (fmax(first_bps, second_bps) + acks_bps < UNSTEADY_SHARE * high_bps &&
-            fmin(first_bps, second_bps) > 0 && stayed_full(run, phase, direction, both))
+            fmin(first_bps, second_bps) > 0 && stayed_full(run, phase, idle, direction, both))
             least_bps = fmin(least_bps, (first_bps + second_bps) / 2);
         high_bps = fmax(high_bps, fmin(first_bps, second_bps));
     }
     if (isinf(least_bps))
         return;
-    record_raise(run, CONDITION_RATE_UNSTEADY,
-                 "The %sload's rate moved between %s and %s while the link stayed full, as on a "
-                 "radio or a shared link. The figures hold for their few seconds only: use a "
-                 "longer --duration with a larger --mad, or --repeat.",
-                 direction_names[direction], units_rate(least_bps).text, units_rate(high_bps).text);
-    record_doubt(phase, CONFIDENCE_LOW, CONFIDENCE_MEDIUM);
+    caveats_raise(caveats, CONDITION_RATE_UNSTEADY, direction,
+                  "The %sload's rate moved between %s and %s while the link stayed full, as on a "
+                  "radio or a shared link. The figures hold for their few seconds only: use a "
+                  "longer --duration with a larger --mad, or --repeat.",
+                  direction_names[direction], units_rate(least_bps).text,
+                  units_rate(high_bps).text);
+    caveats_cap(caveats, CONFIDENCE_LOW, CONFIDENCE_MEDIUM);
 }
 
-void rule_rate_unsteady(struct run_record *run, struct phase_record *phase)
+void rule_rate_unsteady(const struct run_record *run, const struct phase_record *phase,
+                        const struct baseline *idle, struct caveats *caveats)
 {
     /* Within a few round trips, goodput comes in bursts. */
     double round_trip_ms = phase->result.score.metrics[METRIC_TCP_F].median_ms;
-    if (run->error.kind || record_is_cpu_bound(phase) ||
+    if (phase->error || record_is_cpu_bound(phase) ||
         !(round_trip_ms < ns_to_ms(phase->algorithm.params.id_ns)))
         return;
     for (int d = 0; d < DIRECTIONS; d++)
         if (direction_has(phase->algorithm.direction, d))
-            find_fall(run, phase, d);
+            find_fall(run, phase, idle, d, caveats);
 }
 
-void rule_long_round_trip(struct run_record *run, struct phase_record *phase,
-                          const struct baseline *idle)
+void rule_long_round_trip(const struct phase_record *phase, const struct baseline *idle,
+                          struct caveats *caveats)
 {
     const struct rpm_params *params = &phase->algorithm.params;
     double round_trip_s = idle->round_trip_ms / 1e3,
            judged_s = params->mad * ns_to_s(params->id_ns);
-    if (run->error.kind || !(ROUND_TRIPS_TO_SETTLE * round_trip_s > judged_s))
+    if (phase->error || !(ROUND_TRIPS_TO_SETTLE * round_trip_s > judged_s))
         return;
     /* The queues lengthen the round trip, and the test needs a few windows to settle. */
     double loaded_s = fmax(phase->result.score.metrics[METRIC_TCP_F].median_ms / 1e3, round_trip_s);
     double id_s = ceil(ROUND_TRIPS_TO_SETTLE * loaded_s / params->mad);
-    record_warn(run,
-                "With a round trip of %s, TCP changes its rate too slowly for this test to see it "
-                "settle, so the link may carry more. Give it time: -s --id %.0f --time-limit %.0f.",
-                units_ms(idle->round_trip_ms).text, id_s, 5 * params->mad * id_s);
-    record_doubt(phase, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
+    warnings_add(
+        &caveats->warnings, "long_round_trip",
+        "With a round trip of %s, TCP changes its rate too slowly for this test to see it "
+        "settle, so the link may carry more. Give it time: -s --id %.0f --time-limit %.0f.",
+        units_ms(idle->round_trip_ms).text, id_s, 5 * params->mad * id_s);
+    caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
 }
 
 /* An upload is timed by its ACKs, which spread out and bunch as the download's queue swings. */
-void rule_late_acks(struct run_record *run, struct phase_record *phase,
-                    const struct evidence *evidence)
+void rule_late_acks(const struct evidence *evidence, struct caveats *caveats)
 {
+    const struct phase_record *phase = evidence->phase;
     const struct way *down = &evidence->ways[DIRECTION_DOWN];
     struct window window = phase->result.window;
     double wait_ms = isnan(down->queue_ms) ? evidence->queue_ms : down->queue_ms;
-    if (phase->algorithm.direction != DIRECTION_BOTH || phase->result.goodput != CONFIDENCE_HIGH ||
+    if (phase->algorithm.direction != DIRECTION_BOTH ||
+        evidence_confidence(evidence).goodput != CONFIDENCE_HIGH ||
         has_flow_queue(evidence, DIRECTION_DOWN) ||
         !(wait_ms > LATE_ACKS_SHARE * ns_to_ms(window.end_ns - window.start_ns)))
         return;
-    record_warn(run,
-                "The upload is timed by its ACKs, which waited up to %s in a queue. So its rate "
-                "can be a tenth off, and that of one interval far more. -s measures it alone.",
-                units_ms(wait_ms).text);
-    record_doubt(phase, CONFIDENCE_MEDIUM, CONFIDENCE_HIGH);
+    warnings_add(&caveats->warnings, "late_acks",
+                 "The upload is timed by its ACKs, which waited up to %s in a queue. So its rate "
+                 "can be a tenth off, and that of one interval far more. -s measures it alone.",
+                 units_ms(wait_ms).text);
+    caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_HIGH);
 }
 
 /* Without an upload, what is resent is the probes' requests. PTC cannot budget for the uplink. */
-void rule_crowded_uplink(struct run_record *run, const struct evidence *evidence)
+void rule_crowded_uplink(const struct evidence *evidence, struct caveats *caveats)
 {
     const struct way *up = &evidence->ways[DIRECTION_UP];
     if (!up->loaded && evidence->phase->retransmitted_share > 0.05 &&
-        up->loss != LOSS_WITHOUT_LOAD && !record_has(run, CONDITION_OUTAGE))
-        record_warn(run, "%s", crowded_uplink_warning);
+        up->loss != LOSS_WITHOUT_LOAD && !caveats_have(evidence->caveats, CONDITION_OUTAGE))
+        warnings_add(&caveats->warnings, "crowded_uplink",
+                     "The uplink lost requests during the download. If it is slow, ACKs and probes "
+                     "filled it, and lowered the figures: try --mps 10.");
 }

@@ -4,15 +4,13 @@
 
 #include "diagnose/evidence/evidence.h"
 
-void rule_rate_unsteady(struct run_record *run, struct phase_record *phase);
+void rule_rate_unsteady(const struct run_record *run, const struct phase_record *phase,
+                        const struct baseline *idle, struct caveats *caveats);
+void rule_long_round_trip(const struct phase_record *phase, const struct baseline *idle,
+                          struct caveats *caveats);
 
-/* Warnings with no code of their own. */
-void rule_long_round_trip(struct run_record *run, struct phase_record *phase,
-                          const struct baseline *idle);
-void rule_late_acks(struct run_record *run, struct phase_record *phase,
-                    const struct evidence *evidence);
-void rule_crowded_uplink(struct run_record *run, const struct evidence *evidence);
-
-extern const char crowded_uplink_warning[];
+/* These two raise no condition, since the evidence that they read rests on the conditions. */
+void rule_late_acks(const struct evidence *evidence, struct caveats *caveats);
+void rule_crowded_uplink(const struct evidence *evidence, struct caveats *caveats);
 
 #endif

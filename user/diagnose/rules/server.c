@@ -185,7 +185,7 @@ void rule_own_window(const struct evidence *evidence, struct causes *causes)
         lane_ms[PART_PEER_WINDOW] / (lane_ms[PART_PEER_WINDOW] + lane_ms[PART_CONGESTION_WINDOW]);
     if (!(share >= 2 * LIMITING_SHARE) || !(evidence->queue_ms < HARMLESS_MS) || down->heavy_loss ||
         evidence->idle.round_trip_ms <= 2 * HARMLESS_MS || record_is_cpu_bound(evidence->phase) ||
-        evidence->phase->result.goodput < CONFIDENCE_MEDIUM)
+        evidence_confidence(evidence).goodput < CONFIDENCE_MEDIUM)
         return;
     struct cause *cause = causes_add(causes, CAUSE_OWN_WINDOW, STAGE_SERVER, DIRECTION_DOWN,
                                      evidence->parts_ms[PART_PEER_WINDOW]);

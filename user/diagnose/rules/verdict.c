@@ -38,7 +38,7 @@ static void find_causes(const struct evidence *evidence, struct causes *causes)
     rule_local_ingress_qdisc(evidence, causes);
     rule_local_send_buffer(evidence, causes);
     rule_local_cpu(evidence, causes);
-    if (record_has(evidence->run, CONDITION_PROXY_ON_PATH))
+    if (caveats_have(evidence->caveats, CONDITION_PROXY_ON_PATH))
         return; /* the rest of the path would pass for the server */
     rule_server_send_buffer(evidence, causes);
     rule_server_qdisc(evidence, causes);
@@ -73,9 +73,10 @@ static const char *doubt(const struct evidence *evidence)
     double handshake_ms = fmax(loaded[METRIC_TCP_F].trimmed_mean_ms - run->idle_latency_ms,
                                loaded[METRIC_TLS_F].trimmed_mean_ms - run->idle_tls_ms);
     /* Loss that is accounted for makes some probes very late. */
-    bool explained =
-        is_crowded(&evidence->ways[DIRECTION_DOWN]) || is_crowded(&evidence->ways[DIRECTION_UP]) ||
-        record_has(run, CONDITION_SYN_LOSS) || record_has(run, CONDITION_MULTIPLE_PATHS);
+    bool explained = is_crowded(&evidence->ways[DIRECTION_DOWN]) ||
+                     is_crowded(&evidence->ways[DIRECTION_UP]) ||
+                     caveats_have(evidence->caveats, CONDITION_SYN_LOSS) ||
+                     caveats_have(evidence->caveats, CONDITION_MULTIPLE_PATHS);
     if (course_disturbance(run, phase))
         return course_disturbance(run, phase);
     if (!run_capabilities(run)->multiplexes)
@@ -201,7 +202,7 @@ static bool is_beyond_telling(const struct evidence *evidence, double explained_
         unseen_ms -= evidence->stages_ms[stage];
     for (int part = 0; part < PART_COUNT; part++)
         undivided_ms -= part_info[part].stage == STAGE_SERVER ? evidence->parts_ms[part] : 0;
-    if (record_has(evidence->run, CONDITION_PROXY_ON_PATH) &&
+    if (caveats_have(evidence->caveats, CONDITION_PROXY_ON_PATH) &&
         evidence->stages_ms[STAGE_SERVER] + evidence->parts_ms[PART_OUR_PEER_WINDOW] > least_ms)
         SUMMARISE(verdict, "Most of the delay is at or beyond the proxy, where the rest of the "
                            "path cannot be told from the server.");

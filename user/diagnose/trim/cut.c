@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "diagnose/scoring/scoring.h"
+
 #define DROP_AFTER(vec, instant, end_ns)                                      \
     do {                                                                      \
         while ((vec)->len && (vec)->items[(vec)->len - 1].instant > (end_ns)) \
@@ -11,7 +13,7 @@
 void cut_idle(struct run_record *run, int64_t end_ns)
 {
     DROP_AFTER(&run->idle_probes, end_ns, end_ns);
-    record_conclude_idle(run);
+    scoring_idle(run);
 }
 
 /* One that had not ended by then keeps only a handshake that had. */

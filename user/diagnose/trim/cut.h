@@ -6,7 +6,7 @@
 
 void cut_idle(struct run_record *run, int64_t end_ns);
 
-/* For a phase whose connections have closed, before record_conclude. */
+/* For a phase whose connections have closed, before scoring_phase. */
 void cut_phase(struct phase_record *phase, int64_t end_ns);
 
 #endif

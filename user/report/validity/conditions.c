@@ -2,17 +2,13 @@
 
 #include <string.h>
 
+#include "diagnose/caveats/caveats.h"
+
 const char *invalidating_reason(const char *code)
 {
-    static const char *const reasons[][2] = {
-        {"suspended", "the test was suspended"},
-        {"route_changed", "the route changed during the test"},
-        {"server_shared", "other tests shared the server"},
-        {"cut_short", "--max-bytes stopped the load before it built up"},
-    };
-    for (size_t i = 0; i < ARRAY_LEN(reasons); i++)
-        if (strcmp(code, reasons[i][0]) == 0)
-            return reasons[i][1];
+    for (int kind = 0; kind < CONDITION_KINDS; kind++)
+        if (strcmp(code, condition_info[kind].code) == 0)
+            return condition_info[kind].invalidates;
     return NULL;
 }
 

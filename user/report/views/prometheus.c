@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "base/units.h"
+#include "diagnose/parts.h"
 #include "report/document.h"
 #include "report/validity/conditions.h"
 #include "report/views/family.h"
@@ -143,9 +144,15 @@ static void findings(struct family *family, const json_t *phase)
 
 static void conditions(struct family *family, const json_t *result)
 {
-    const json_t *condition;
-    FOR_EACH_ITEM (condition, value_at(result, "conditions"))
-        SAMPLE(family, 1, "code", text_at(condition, "code"));
+    const json_t *condition, *all = value_at(result, "conditions");
+    FOR_EACH_ITEM (condition, all) {
+        const char *code = text_at(condition, "code");
+        size_t first = 0; /* a code may hold for several phases, or both directions */
+        while (strcmp(text_at(json_array_get(all, first), "code"), code) != 0)
+            first++;
+        if (first == condition_index)
+            SAMPLE(family, 1, "code", code);
+    }
 }
 
 static void probes(struct family *family, const json_t *phase)

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "diagnose/parts.h"
 #include "report/document.h"
 #include "report/views/text/parts.h"
 

@@ -1,4 +1,4 @@
-#include "diagnose/path/l4s_load.h"
+#include "diagnose/path/l4s_diagnosis.h"
 
 #include <math.h>
 
@@ -34,7 +34,8 @@ static double take_median(struct values *values)
 }
 
 /* What queues added to the round trip of one direction's load connections, by their probes. */
-static double traced_ms(const struct phase_record *phase, enum direction direction)
+static double traced_ms(const struct phase_record *phase, const double idle_ms[LANE_COUNT],
+                        enum direction direction)
 {
     enum lane lane = self_lane(direction);
     struct values values = {0};
@@ -45,7 +46,7 @@ static double traced_ms(const struct phase_record *phase, enum direction directi
             keep(&values, stages_ms[STAGE_NETWORK] + fmax(stages_ms[STAGE_QDISC], 0) +
                               fmax(probe->server_queue_ms, 0));
     }
-    return take_median(&values) - phase->diagnosis.idle_ms[lane];
+    return take_median(&values) - idle_ms[lane];
 }
 
 static double smoothed_ms(const struct phase_record *phase, enum direction direction)
@@ -78,15 +79,15 @@ static double tcp_excess_ms(const struct phase_record *phase, const struct l4s_f
  * A connection's round trip holds its data's queue and its ACKs'. ACKs are a thin flow, so they
  * wait as the Not-ECT stream does; except where UDP is favoured, and only TCP can divide its queue.
  */
-struct l4s_load l4s_load_of(const struct phase_record *phase, const struct l4s_figures *figures,
-                            enum direction direction)
+static struct l4s_load load_of(const struct phase_record *phase, const double idle_ms[LANE_COUNT],
+                               const double divided_ms[DIRECTIONS],
+                               const struct l4s_figures *figures, enum direction direction)
 {
     enum direction back = direction == DIRECTION_UP ? DIRECTION_DOWN : DIRECTION_UP;
     const struct l4s_way *acks = &figures->ways[back];
-    const double *divided_ms = phase->diagnosis.queue_ms;
     double goodput_bps = phase->result.goodput_bps[direction];
     double acks_ms = acks->streams[ECN_NOT_ECT].wait_ms,
-           probed_ms = traced_ms(phase, direction) - acks_ms,
+           probed_ms = traced_ms(phase, idle_ms, direction) - acks_ms,
            sockets_ms = smoothed_ms(phase, direction) - figures->idle_ms - acks_ms,
            excess_ms = tcp_excess_ms(phase, figures);
     struct l4s_load load = {
@@ -102,9 +103,46 @@ struct l4s_load l4s_load_of(const struct phase_record *phase, const struct l4s_f
     }
     load.queue_ms = isnan(probed_ms) ? sockets_ms : probed_ms;
     load.least_ms = load.queue_ms - (isnan(probed_ms) ? DELAYED_ACK_MS : 0) - acks->drift_ms -
-                    fmax(SHARED_DOUBT * acks_ms, BYPASSED_DOUBT * traced_ms(phase, back));
+                    fmax(SHARED_DOUBT * acks_ms, BYPASSED_DOUBT * traced_ms(phase, idle_ms, back));
     double undivided_ms = load.queue_ms + SHARED_DOUBT * acks_ms;
     load.most_ms = fmax(fmax(probed_ms, sockets_ms),
                         isnan(divided_ms[direction]) ? undivided_ms : divided_ms[direction]);
     return load;
+}
+
+static bool has_a_figure(const struct l4s_figures *figures)
+{
+    for (int d = 0; d < DIRECTIONS; d++)
+        for (int s = 0; s < L4S_STREAMS; s++)
+            if (!isnan(figures->ways[d].streams[s].wait_ms))
+                return true;
+    return false;
+}
+
+/* Why there are no figures, or NULL. */
+static const char *measure(const struct phase_record *phase, struct l4s_figures *figures)
+{
+    const struct l4s_record *record = &phase->l4s;
+    struct window window = phase->result.window;
+    if (!record->asked)
+        return "--l4s was not given";
+    if (!record->load_ns)
+        return record->reason;
+    if (window.end_ns <= window.start_ns)
+        return "the link was not kept loaded";
+    if (!l4s_measure(record, window, figures))
+        return "out of memory";
+    if (has_a_figure(figures))
+        return NULL;
+    return *record->reason ? record->reason : "too few UDP packets came back during the load";
+}
+
+void l4s_diagnose(const struct phase_record *phase, const double idle_ms[LANE_COUNT],
+                  const double divided_ms[DIRECTIONS], struct l4s_diagnosis *diagnosis)
+{
+    diagnosis->reason = measure(phase, &diagnosis->figures);
+    for (int d = 0; !diagnosis->reason && d < DIRECTIONS; d++) {
+        struct l4s_load load = load_of(phase, idle_ms, divided_ms, &diagnosis->figures, d);
+        diagnosis->verdicts[d] = l4s_judge(&diagnosis->figures.ways[d], &load, d);
+    }
 }

@@ -1,0 +1,106 @@
+#include "diagnose/diagnosis.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "diagnose/evidence/gather.h"
+#include "diagnose/rules/course.h"
+#include "diagnose/rules/cure.h"
+#include "diagnose/rules/load.h"
+#include "diagnose/rules/path.h"
+#include "diagnose/rules/place.h"
+#include "diagnose/rules/probes.h"
+#include "diagnose/rules/rate.h"
+#include "diagnose/rules/verdict.h"
+
+/* Those that the record shows by itself. Returns whether an outage touches the figures. */
+static bool find_caveats(const struct run_record *run, const struct phase_record *phase,
+                         const struct baseline *idle, struct caveats *caveats)
+{
+    rule_disturbances(run, record_phase_number(run, phase), caveats);
+    rule_load_fell_short(phase, caveats);
+    rule_missing_probes(phase, caveats);
+    rule_discarded_reports(phase, caveats);
+    rule_proxied_figures(run, phase, caveats);
+    rule_cut_short(phase, caveats);
+    rule_server_shared(phase, caveats);
+    bool black_hole = rule_mtu_black_hole(run, phase, caveats);
+    enum outage outage = rule_outage(run, phase, idle, caveats);
+    /* An outage looks like either of these, and a test that joins in like the second. */
+    if (outage == OUTAGE_NONE && !black_hole) {
+        rule_syn_loss(phase, caveats);
+        if (!load_was_shared(phase))
+            rule_rate_unsteady(run, phase, idle, caveats);
+    }
+    rule_long_round_trip(phase, idle, caveats);
+    rule_quic_window(run, phase, caveats);
+    return outage == OUTAGE_SCORED;
+}
+
+/* A radio has no fixed rate to shape to. */
+static bool is_on_radio(const struct causes *causes, enum direction direction)
+{
+    for (size_t i = 0; i < causes->count; i++)
+        if (causes->items[i].radio && direction_has(causes->items[i].direction, direction))
+            return true;
+    return false;
+}
+
+static void draw_figures(const struct evidence *evidence, struct phase_diagnosis *diagnosis)
+{
+    const struct phase_record *phase = evidence->phase;
+    diagnosis->parts = evidence->parts;
+    diagnosis->jitter_ms = evidence->jitter_ms;
+    diagnosis->climb = place_climb(evidence);
+    diagnosis->queue_reason = evidence->queue_reason;
+    diagnosis->rpm_interval =
+        margin_of(&phase->algorithm, &phase->result, phase->probes.items, phase->probes.len);
+    memcpy(diagnosis->idle_ms, evidence->idle_ms, sizeof(diagnosis->idle_ms));
+    for (int d = 0; d < DIRECTIONS; d++) {
+        diagnosis->loss_ratio[d] = evidence->ways[d].loss_ratio;
+        diagnosis->link_bps[d] = cure_link_bps(evidence, d);
+        diagnosis->shape_bps[d] =
+            is_on_radio(&diagnosis->causes, d) ? NAN : cure_shape_bps(evidence, d);
+        diagnosis->loss[d] = evidence->ways[d].loss;
+        diagnosis->queue_ms[d] = evidence->ways[d].queue_ms - hosts_queue_ms(&evidence->ways[d]);
+    }
+}
+
+static void diagnose_phase(const struct run_record *run, const struct phase_record *phase,
+                           const struct baseline *idle, struct phase_diagnosis *diagnosis)
+{
+    struct caveats *caveats = &diagnosis->caveats;
+    bool outage = find_caveats(run, phase, idle, caveats);
+    struct evidence evidence = evidence_gather(run, phase, idle, outage);
+    evidence.caveats = caveats;
+    diagnosis->verdict = verdict_reach(&evidence, &diagnosis->causes);
+    draw_figures(&evidence, diagnosis);
+    l4s_diagnose(phase, diagnosis->idle_ms, diagnosis->queue_ms, &diagnosis->l4s);
+    rule_late_acks(&evidence, caveats);
+    rule_crowded_uplink(&evidence, caveats);
+    diagnosis->confidence = caveats_confidence(caveats, &phase->result);
+}
+
+static void collect(struct warnings *all, const struct warnings *more)
+{
+    for (size_t i = 0; i < more->count; i++)
+        warnings_add(all, more->items[i].code, "%s", more->items[i].message);
+}
+
+void diagnose(const struct run_record *run, struct diagnosis *diagnosis)
+{
+    struct baseline idle = baseline_of(run);
+    *diagnosis = (struct diagnosis){.idle_jitter_ms = idle.jitter_ms, .warnings = run->notices};
+    caveats_start(&diagnosis->caveats, NULL);
+    rule_disturbances(run, 0, &diagnosis->caveats);
+    rule_proxy_on_path(run, &idle, &diagnosis->caveats);
+    rule_multiple_paths(&idle, &diagnosis->caveats);
+    rule_link_busy(run, &idle, &diagnosis->caveats);
+    collect(&diagnosis->warnings, &diagnosis->caveats.warnings);
+    for (size_t i = 0; i < run->phase_count; i++) {
+        struct phase_diagnosis *phase = &diagnosis->phases[i];
+        caveats_start(&phase->caveats, &diagnosis->caveats);
+        diagnose_phase(run, &run->phases[i], &idle, phase);
+        collect(&diagnosis->warnings, &phase->caveats.warnings);
+    }
+}
