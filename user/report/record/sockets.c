@@ -4,9 +4,9 @@
 
 #define OWNER struct ecn_stats
 /* Of the counts of the three marks that AccECN tells apart. */
-#define ECT(name)                                                           \
-    {                                                                       \
-        offsetof(OWNER, name[ECN_ECT1]), (ECN_MARKS - 1) * sizeof(uint64_t) \
+#define ECT(name)                                                                               \
+    {                                                                                           \
+        offsetof(OWNER, name) + ECN_ECT1 * sizeof(uint64_t), (ECN_MARKS - 1) * sizeof(uint64_t) \
     }
 #define ECT_NAMES NAMES(ecn_mark_names + ECN_ECT1, ECN_MARKS - 1)
 
