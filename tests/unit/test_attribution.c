@@ -170,7 +170,45 @@ TEST(a_resend_answered_in_a_handshakes_time_is_the_one_answered_however_long_tcp
     assert_same(stages[STAGE_LOSS_RECOVERY], 40);
 }
 
+/* What a probe that spent `network_ms` on a path of 20 ms takes of a mean wait of 30 ms. */
+static double taken_ms(double network_ms, double *remainder_ms)
+{
+    double stages_ms[STAGE_COUNT] = {[STAGE_NETWORK] = network_ms};
+    double ms = attribution_move_mean(stages_ms, STAGE_SERVER, 30, 20, remainder_ms);
+    assert_same(stages_ms[STAGE_SERVER], ms);
+    assert_same(stages_ms[STAGE_NETWORK], network_ms - ms);
+    return ms;
+}
+
+TEST(what_one_probe_has_no_room_for_goes_to_the_next)
+{
+    double remainder_ms = 0;
+    assert_same(taken_ms(30, &remainder_ms), 10);
+    assert_same(taken_ms(200, &remainder_ms), 50);
+    assert_same(taken_ms(200, &remainder_ms), 30);
+}
+
+TEST(no_more_than_two_waits_are_carried)
+{
+    double remainder_ms = 0;
+    for (int i = 0; i < 10; i++)
+        assert_same(taken_ms(15, &remainder_ms), 0);
+    assert_same(taken_ms(1000, &remainder_ms), 90);
+}
+
+TEST(an_unknown_ingress_wait_leaves_the_remainder_for_the_next_probe)
+{
+    double stages_ms[STAGE_COUNT] = {[STAGE_NETWORK] = 100}, remainder_ms = 7;
+    assert_true(isnan(attribution_move_ingress(stages_ms, NAN, 20, &remainder_ms)));
+    assert_same(attribution_move_ingress(stages_ms, 30, 20, &remainder_ms), 37);
+    assert_same(stages_ms[STAGE_QDISC], 37);
+}
+
 RUN_TESTS(
+    cmocka_unit_test(what_one_probe_has_no_room_for_goes_to_the_next),
+    cmocka_unit_test(no_more_than_two_waits_are_carried),
+    cmocka_unit_test(an_unknown_ingress_wait_leaves_the_remainder_for_the_next_probe),
+
     cmocka_unit_test(
         a_resend_answered_in_a_handshakes_time_is_the_one_answered_however_long_tcps_round_trip),
     cmocka_unit_test(handshakes_on_a_shorter_route_are_neither_jitter_nor_a_ceiling),

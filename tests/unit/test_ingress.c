@@ -81,12 +81,12 @@ TEST(a_reading_covers_the_leaves_of_the_ingress_but_not_netem)
 TEST(the_network_keeps_its_idle_round_trip)
 {
     double stages_ms[STAGE_COUNT] = {[STAGE_QDISC] = 2, [STAGE_NETWORK] = 100};
-    assert_same(attribution_move_ingress(stages_ms, 90, 30), 70);
+    assert_same(attribution_move_ingress(stages_ms, 90, 30, NULL), 70);
     assert_same(stages_ms[STAGE_QDISC], 72);
-    assert_same(attribution_move_ingress(stages_ms, 90, 31), 0);
-    assert_true(isnan(attribution_move_ingress(stages_ms, NAN, 0)));
+    assert_same(attribution_move_ingress(stages_ms, 90, 31, NULL), 0);
+    assert_true(isnan(attribution_move_ingress(stages_ms, NAN, 0, NULL)));
     stages_ms[STAGE_QDISC] = NAN;
-    assert_true(isnan(attribution_move_ingress(stages_ms, 10, 0)));
+    assert_true(isnan(attribution_move_ingress(stages_ms, 10, 0, NULL)));
     assert_same(stages_ms[STAGE_NETWORK], 30);
 }
 

@@ -7,8 +7,6 @@
 #include "diagnose/backlog.h"
 #include "diagnose/trim/thin.h"
 
-#define MOST_WAITS_LEFT 2
-
 /* Socket timestamps followed it, but the driver gave none. */
 static bool is_unstamped(const struct timeline *timeline)
 {
@@ -77,20 +75,14 @@ static double ingress_wait_ms(const struct ledger *ledger, enum lane lane,
     return ms;
 }
 
-/*
- * A flow queue's backlog gives only the mean of the downloads' waits. What one probe did not wait
- * is left for the next, or cutting each to its own time would make the mean a tenth too low.
- */
+/* A flow queue's backlog gives only the mean of the downloads' waits. */
 static double move_ingress(struct ledger *ledger, struct probe *probe, enum view view,
                            const struct timeline *timeline)
 {
-    bool download = probe->lane == LANE_SELF_DOWN;
-    double mean_ms = ingress_wait_ms(ledger, probe->lane, timeline),
-           due_ms = mean_ms + (download ? ledger->ingress_left_ms[view] : 0),
-           ms = attribution_move_ingress(probe->stages_ms[view], due_ms, ledger->run->idle_min_ms);
-    if (download && !isnan(ms))
-        ledger->ingress_left_ms[view] = fmin(due_ms - ms, MOST_WAITS_LEFT * mean_ms);
-    return ms;
+    return attribution_move_ingress(
+        probe->stages_ms[view], ingress_wait_ms(ledger, probe->lane, timeline),
+        ledger->run->idle_min_ms,
+        probe->lane == LANE_SELF_DOWN ? &ledger->ingress_left_ms[view] : NULL);
 }
 
 static void attribute(struct ledger *ledger, struct probe *probe, enum view view,

@@ -5,6 +5,8 @@
 /* Arrivals are logged in buckets, and socket timestamps come from another clock. */
 #define ORDER_SLACK_NS (200 * NS_PER_US)
 #define RESEND_SLACK_NS NS_PER_MS
+/* Or a wait that the probes never had room for would pile up, and be charged long after. */
+#define MOST_WAITS_CARRIED 2
 
 size_t attribution_first_after(const struct handshake *handshakes, size_t count, int64_t at_ns)
 {
@@ -179,12 +181,29 @@ bool attribution_split(const struct timeline *timeline, int64_t ceiling_ns,
     return true;
 }
 
-double attribution_move_ingress(double stages_ms[STAGE_COUNT], double wait_ms, double idle_ms)
+double attribution_move(double stages_ms[STAGE_COUNT], enum stage to, double wait_ms,
+                        double idle_ms)
+{
+    double ms = fmax(fmin(wait_ms, stages_ms[STAGE_NETWORK] - fmax(idle_ms, 0)), 0);
+    stages_ms[STAGE_NETWORK] -= ms;
+    stages_ms[to] += ms;
+    return ms;
+}
+
+double attribution_move_mean(double stages_ms[STAGE_COUNT], enum stage to, double mean_ms,
+                             double idle_ms, double *remainder_ms)
+{
+    double due_ms = mean_ms + *remainder_ms, ms = attribution_move(stages_ms, to, due_ms, idle_ms);
+    *remainder_ms = fmin(due_ms - ms, MOST_WAITS_CARRIED * mean_ms);
+    return ms;
+}
+
+double attribution_move_ingress(double stages_ms[STAGE_COUNT], double wait_ms, double idle_ms,
+                                double *remainder_ms)
 {
     if (isnan(wait_ms + stages_ms[STAGE_NETWORK] + stages_ms[STAGE_QDISC]))
         return NAN;
-    double ms = fmax(fmin(wait_ms, stages_ms[STAGE_NETWORK] - fmax(idle_ms, 0)), 0);
-    stages_ms[STAGE_NETWORK] -= ms;
-    stages_ms[STAGE_QDISC] += ms;
-    return ms;
+    return remainder_ms
+               ? attribution_move_mean(stages_ms, STAGE_QDISC, wait_ms, idle_ms, remainder_ms)
+               : attribution_move(stages_ms, STAGE_QDISC, wait_ms, idle_ms);
 }

@@ -68,9 +68,25 @@ bool attribution_split(const struct timeline *timeline, int64_t ceiling_ns,
                        double stages_ms[STAGE_COUNT]);
 
 /*
- * Moves an ACK's wait in this machine's ingress queue from `network` to `qdisc`, but leaves the
- * network its idle round trip. Returns what it moved; NaN if the wait or either stage is unknown.
+ * Moves up to `wait_ms` from `network` to another stage, but leaves the network its idle round
+ * trip. Returns what it moved. A stage `to` that is NaN stays so.
  */
-double attribution_move_ingress(double stages_ms[STAGE_COUNT], double wait_ms, double idle_ms);
+double attribution_move(double stages_ms[STAGE_COUNT], enum stage to, double wait_ms,
+                        double idle_ms);
+
+/*
+ * The same for a wait that is known only as a mean over probes. Cutting each to its own time would
+ * make the mean a tenth too low, so what one has no room for is carried to the next in
+ * `*remainder_ms`, which starts at 0.
+ */
+double attribution_move_mean(double stages_ms[STAGE_COUNT], enum stage to, double mean_ms,
+                             double idle_ms, double *remainder_ms);
+
+/*
+ * Moves an ACK's wait in this machine's ingress queue to `qdisc`: as a mean, unless `remainder_ms`
+ * is NULL. NaN, and nothing changes, if the wait or either stage is unknown.
+ */
+double attribution_move_ingress(double stages_ms[STAGE_COUNT], double wait_ms, double idle_ms,
+                                double *remainder_ms);
 
 #endif

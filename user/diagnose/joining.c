@@ -7,7 +7,6 @@
 #define FIT_SLACK_SHARE 0.001
 /* A probe without a report is taken to have met the queue that another met this lately. */
 #define FRESH_NS (2 * NS_PER_S)
-#define MOST_WAITS_LEFT 2
 
 bool joining_fits(const struct probe *probe)
 {
@@ -16,15 +15,6 @@ bool joining_fits(const struct probe *probe)
         if (stage_info[stage].owner == OWNER_CLIENT)
             away_ms -= fmax(probe->stages_ms[VIEW_MAIN][stage], 0);
     return served_total_ms(probe->served_ms) <= away_ms * (1 + FIT_SLACK_SHARE) + FIT_SLACK_MS;
-}
-
-/* The stage may be NaN, and then stays so. */
-static double move(double stages_ms[STAGE_COUNT], double ms, double idle_ms)
-{
-    ms = fmax(fmin(ms, stages_ms[STAGE_NETWORK] - fmax(idle_ms, 0)), 0);
-    stages_ms[STAGE_NETWORK] -= ms;
-    stages_ms[STAGE_SERVER] += ms;
-    return ms;
 }
 
 /* By the server's TCP and above. */
@@ -49,9 +39,7 @@ void joining_restore_network(struct probe *probe, enum view view, const struct t
     stages_ms[STAGE_SERVER] -= ms;
 }
 
-/*
- * The network stage is timed by the ACK, which met the qdisc at another moment than the response.
- * So what one probe has no room for is left for the next, and the mean comes out right.
+/* A mean, since the ACK that times the network met the qdisc at another moment than the response.
  */
 static double move_queue(struct joining *joining, struct probe *probe, enum view view,
                          const struct run_record *run)
@@ -65,10 +53,8 @@ static double move_queue(struct joining *joining, struct probe *probe, enum view
     }
     if (isnan(probe->stages_ms[view][STAGE_NETWORK]))
         return joining->queue_ms;
-    double due_ms = joining->queue_ms + joining->left_ms,
-           ms = move(probe->stages_ms[view], due_ms, run->idle_min_ms);
-    joining->left_ms = fmin(due_ms - ms, MOST_WAITS_LEFT * joining->queue_ms);
-    return ms;
+    return attribution_move_mean(probe->stages_ms[view], STAGE_SERVER, joining->queue_ms,
+                                 run->idle_min_ms, &joining->left_ms);
 }
 
 /*
@@ -88,7 +74,8 @@ static void move_hidden(struct joining *joining, const struct probe *probe,
                       probe->served_ms[SERVED_THINK];
     if (loss_ms > 0)
         hidden_ms = fmax(hidden_ms - loss_ms, 0);
-    double ms = move(stages_ms, fmax(hidden_ms - joining->untold_ms, least_ms), idle_ms);
+    double ms = attribution_move(stages_ms, STAGE_SERVER,
+                                 fmax(hidden_ms - joining->untold_ms, least_ms), idle_ms);
     joining->untold_ms =
         fmax(fmin(joining->untold_ms - hidden_ms + ms, stages_ms[STAGE_NETWORK] - idle_ms), 0);
 }
