@@ -36,6 +36,28 @@ TEST(off_and_fixed_limits_ignore_the_rate_but_frames_do_not)
     assert_int_equal(steady("off", 1.25e6).batch_bytes, MSS);
 }
 
-RUN_TESTS(cmocka_unit_test(auto_holds_five_milliseconds_of_data),
+TEST(the_backlog_comes_first_and_the_windows_share_the_rest)
+{
+    struct send_wait wait = lowat_split_wait(200, lowat_excess_share(40000, 10000), 0.2);
+    assert_same(wait.backlog_ms, 150);
+    assert_same(wait.peer_window_ms, 10);
+    assert_same(wait.congestion_window_ms, 40);
+    assert_same(lowat_split_wait(200, lowat_excess_share(9000, 10000), 0).congestion_window_ms,
+                200);
+}
+
+TEST(a_share_that_is_unknown_leaves_unknown_only_what_depends_on_it)
+{
+    struct send_wait wait = lowat_split_wait(200, 0.75, NAN);
+    assert_same(wait.backlog_ms, 150);
+    assert_true(isnan(wait.peer_window_ms) && isnan(wait.congestion_window_ms));
+    wait = lowat_split_wait(200, lowat_excess_share(NAN, 10000), 0);
+    assert_true(isnan(wait.backlog_ms) && isnan(wait.peer_window_ms) &&
+                isnan(wait.congestion_window_ms));
+}
+
+RUN_TESTS(cmocka_unit_test(the_backlog_comes_first_and_the_windows_share_the_rest),
+          cmocka_unit_test(a_share_that_is_unknown_leaves_unknown_only_what_depends_on_it),
+          cmocka_unit_test(auto_holds_five_milliseconds_of_data),
           cmocka_unit_test(a_batch_is_whole_segments_and_at_most_half_the_limit),
           cmocka_unit_test(off_and_fixed_limits_ignore_the_rate_but_frames_do_not))

@@ -47,27 +47,35 @@ static double stage_ms(const struct lane_probes *probes, size_t index, enum stag
     return stage == STAGE_SERVER ? ms - fmin(fmax(probe->server_queue_ms, 0), ms) : ms;
 }
 
+/* A new connection has nothing ahead of its request, and a peer's window that is still open. */
+static struct send_wait split_request(const struct probe *probe, double ms)
+{
+    const struct ahead *ahead = &probe->ahead[DIRECTION_UP];
+    if (probe->lane == LANE_FOREIGN)
+        return lowat_split_wait(ms, 0, 0);
+    return lowat_split_wait(ms, lowat_excess_share(ahead->bytes, ahead->allowed_bytes),
+                            probe->window_share);
+}
+
 static void split_send_buffer(const struct lane_probes *probes, double mean_ms, double *parts_ms)
 {
-    double all_ms = 0, backlog_ms = 0, window_ms = 0;
+    struct send_wait sum = {0};
+    double all_ms = 0;
     for (size_t i = 0; i < probes->count; i++) {
-        const struct probe *probe = &probes->all[i];
-        const struct ahead *ahead = &probe->ahead[DIRECTION_UP];
-        double ms = stage_ms(probes, i, STAGE_SEND_BUFFER),
-               excess = lowat_excess_share(ahead->bytes, ahead->allowed_bytes);
+        double ms = stage_ms(probes, i, STAGE_SEND_BUFFER);
         if (isnan(ms))
             continue;
+        struct send_wait wait = split_request(&probes->all[i], ms);
         all_ms += ms;
-        if (probe->lane == LANE_FOREIGN)
-            continue;
-        backlog_ms += ms * excess;
-        window_ms += ms * (1 - excess) * probe->window_share;
+        sum.backlog_ms += wait.backlog_ms;
+        sum.congestion_window_ms += wait.congestion_window_ms;
+        sum.peer_window_ms += wait.peer_window_ms;
     }
-    double scale = all_ms > 0 ? mean_ms / all_ms : mean_ms;
-    parts_ms[PART_OUR_BACKLOG] = scale * backlog_ms;
-    parts_ms[PART_OUR_PEER_WINDOW] = scale * window_ms;
-    double rest_ms = scale * (all_ms - backlog_ms - window_ms);
-    parts_ms[PART_OUR_CONGESTION_WINDOW] = rest_ms < 0 ? 0 : rest_ms;
+    double scale = all_ms > 0 ? mean_ms / all_ms : mean_ms,
+           congestion_ms = scale * sum.congestion_window_ms;
+    parts_ms[PART_OUR_BACKLOG] = scale * sum.backlog_ms;
+    parts_ms[PART_OUR_PEER_WINDOW] = scale * sum.peer_window_ms;
+    parts_ms[PART_OUR_CONGESTION_WINDOW] = congestion_ms < 0 ? 0 : congestion_ms;
 }
 
 /* The mean server stage, without as many of the slowest as may have had their response lost. */

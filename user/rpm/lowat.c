@@ -91,3 +91,11 @@ double lowat_excess_share(double unsent_bytes, double allowed_bytes)
            : isnan(unsent_bytes + allowed_bytes) ? NAN
                                                  : 0;
 }
+
+struct send_wait lowat_split_wait(double ms, double excess_share, double peer_window_share)
+{
+    double windows_ms = ms * (1 - excess_share);
+    return (struct send_wait){.backlog_ms = ms * excess_share,
+                              .congestion_window_ms = windows_ms * (1 - peer_window_share),
+                              .peer_window_ms = windows_ms * peer_window_share};
+}

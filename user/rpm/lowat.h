@@ -46,4 +46,15 @@ double lowat_allowance(const struct lowat_tuner *tuner);
  */
 double lowat_excess_share(double unsent_bytes, double allowed_bytes);
 
+/* What a wait in a send buffer was for. The three add up to it. */
+struct send_wait {
+    double backlog_ms, congestion_window_ms, peer_window_ms;
+};
+
+/*
+ * What `auto` would not have held comes first: `excess_share` is lowat_excess_share's. Of the rest,
+ * `peer_window_share` was spent on the peer's window. What depends on an unknown share is NaN.
+ */
+struct send_wait lowat_split_wait(double ms, double excess_share, double peer_window_share);
+
 #endif

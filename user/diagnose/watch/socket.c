@@ -10,7 +10,6 @@ double socket_drain_rate(const struct watched_socket *socket)
     return ms > 0 ? 1e3 * socket->ahead_bytes / ms : NAN;
 }
 
-/* As for a probe: what lowat auto would not hold comes first, and the windows share the rest. */
 void socket_split_send_buffer(const struct watched_socket *socket, double parts_ms[WAIT_PARTS])
 {
     double ms = wait_mean_ms(&socket->waits.stages[WAIT_SEND_BUFFER]);
@@ -22,10 +21,12 @@ void socket_split_send_buffer(const struct watched_socket *socket, double parts_
                                 .segment_bytes = (uint32_t)socket->state.mss};
     double excess = lowat_excess_share(socket->ahead_bytes, lowat_allowance(&tuner)),
            rest_ms = fmax(ms - socket->nagle_ms, 0);
+    struct send_wait wait =
+        lowat_split_wait(rest_ms, excess, fmin(socket->peer_window_ms / rest_ms, 1));
     parts_ms[WAIT_NAGLE] = ms - rest_ms;
-    parts_ms[WAIT_BACKLOG] = rest_ms * excess;
-    parts_ms[WAIT_PEER_WINDOW] = fmin(socket->peer_window_ms, rest_ms) * (1 - excess);
-    parts_ms[WAIT_CONGESTION_WINDOW] = fmax(rest_ms - socket->peer_window_ms, 0) * (1 - excess);
+    parts_ms[WAIT_BACKLOG] = wait.backlog_ms;
+    parts_ms[WAIT_PEER_WINDOW] = wait.peer_window_ms;
+    parts_ms[WAIT_CONGESTION_WINDOW] = wait.congestion_window_ms;
 }
 
 const char *waits_stage_reason(const struct waits *waits, enum wait_stage stage)
