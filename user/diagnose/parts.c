@@ -15,15 +15,18 @@
 _Static_assert(PART_QDISC - PART_READ == (int)SERVED_QDISC, "the server tells them in this order");
 
 const struct part_info part_info[PART_COUNT] = {
-    [PART_OUR_BACKLOG] = {STAGE_SEND_BUFFER, "backlog", "backlog", OWNER_CLIENT},
-    [PART_OUR_CONGESTION_WINDOW] = {STAGE_SEND_BUFFER, "congestion_window", "cwnd", OWNER_NETWORK},
-    [PART_OUR_PEER_WINDOW] = {STAGE_SEND_BUFFER, "peer_window", "peer's window", OWNER_SERVER},
-    [PART_READ] = {STAGE_SERVER, "read", "read", OWNER_SERVER},
-    [PART_THINK] = {STAGE_SERVER, "think", "think", OWNER_SERVER},
-    [PART_BACKLOG] = {STAGE_SERVER, "backlog", "backlog", OWNER_SERVER},
-    [PART_CONGESTION_WINDOW] = {STAGE_SERVER, "congestion_window", "cwnd", OWNER_NETWORK},
-    [PART_PEER_WINDOW] = {STAGE_SERVER, "peer_window", "peer's window", OWNER_CLIENT},
-    [PART_QDISC] = {STAGE_SERVER, "qdisc", "qdisc", OWNER_SERVER},
+    [PART_OUR_BACKLOG] = {STAGE_SEND_BUFFER, "backlog", "backlog", "backlog", OWNER_CLIENT},
+    [PART_OUR_CONGESTION_WINDOW] = {STAGE_SEND_BUFFER, "congestion_window", "cwnd",
+                                    "congestion window", OWNER_NETWORK},
+    [PART_OUR_PEER_WINDOW] = {STAGE_SEND_BUFFER, "peer_window", "peer's window", "peer's window",
+                              OWNER_SERVER},
+    [PART_READ] = {STAGE_SERVER, "read", "read", "waiting to be read", OWNER_SERVER},
+    [PART_THINK] = {STAGE_SERVER, "think", "think", "think", OWNER_SERVER},
+    [PART_BACKLOG] = {STAGE_SERVER, "backlog", "backlog", "backlog", OWNER_SERVER},
+    [PART_CONGESTION_WINDOW] = {STAGE_SERVER, "congestion_window", "cwnd", "congestion window",
+                                OWNER_NETWORK},
+    [PART_PEER_WINDOW] = {STAGE_SERVER, "peer_window", "peer's window", "our window", OWNER_CLIENT},
+    [PART_QDISC] = {STAGE_SERVER, "qdisc", "qdisc", "qdisc", OWNER_SERVER},
 };
 
 struct lane_probes {

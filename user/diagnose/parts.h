@@ -21,7 +21,8 @@ enum part {
 
 struct part_info {
     enum stage stage;
-    const char *key, *label;
+    const char *key;
+    const char *label, *long_label; /* for a terminal's narrow column, and for the page */
     enum owner owner;
 };
 

@@ -58,11 +58,16 @@ struct score score_probes(const struct probe *probes, size_t count, struct windo
     return score;
 }
 
+const double score_borders_rpm[SCORE_BORDERS] = {300, 1000, 6000};
+
 const char *score_class(double rpm)
 {
+    static const char *const classes[SCORE_BORDERS + 1] = {"poor", "fair", "good", "excellent"};
     if (isnan(rpm))
         return NULL;
+    int passed = 0;
     /* Of the whole number that is shown, so that "300 RPM" is never called poor. */
-    rpm = round(rpm);
-    return rpm < 300 ? "poor" : rpm < 1000 ? "fair" : rpm < 6000 ? "good" : "excellent";
+    while (passed < SCORE_BORDERS && round(rpm) >= score_borders_rpm[passed])
+        passed++;
+    return classes[passed];
 }

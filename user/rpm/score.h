@@ -31,6 +31,10 @@ struct score {
 struct score score_probes(const struct probe *probes, size_t count, struct window window,
                           double keep_percent);
 
+/* The least RPM of each class but the lowest. */
+#define SCORE_BORDERS 3
+extern const double score_borders_rpm[SCORE_BORDERS];
+
 /* "poor", "fair", "good" or "excellent" (section 1.2); NULL for NaN. */
 const char *score_class(double rpm);
 

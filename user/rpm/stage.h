@@ -23,13 +23,27 @@ enum owner {
     OWNER_COUNT
 };
 
+/* In CSS's notation, for a light page and a dark one. `dark` is NULL if they are alike. */
+struct colour {
+    const char *light, *dark;
+};
+
 struct stage_info {
     const char *key;   /* in results */
     const char *label; /* for people */
     enum owner owner;
+    struct colour colour;
+    bool white_text; /* on that colour */
 };
 
 extern const struct stage_info stage_info[STAGE_COUNT];
+
+struct owner_info {
+    const char *key, *label;
+    struct colour colour;
+};
+
+extern const struct owner_info owner_info[OWNER_COUNT];
 
 const char *owner_name(enum owner owner);
 

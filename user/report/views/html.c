@@ -7,32 +7,17 @@
 #include "base/packed.h"
 #include "report/embed.h"
 #include "report/repeated.h"
+#include "report/views/names.h"
+#include "rpm/probe.h"
 
-/* mk/assets.mk assembles the page from assets/. The document goes in place of the mark. */
+/* mk/assets.mk assembles the page from assets/. JSON goes in place of the marks, in this order. */
 EMBED(html_page, HTML_PAGE_PATH);
+#define NAMES_MARK "@names@"
 #define DOCUMENT_MARK "@document@"
 
+/* The stages and the server's parts follow these. */
 static const char *const probe_columns[] = {
-    "lane",
-    "outcome",
-    "start_s",
-    "end_s",
-    "tcp_ms",
-    "http_ms",
-    "stages_ms.client_app",
-    "stages_ms.send_buffer",
-    "stages_ms.qdisc",
-    "stages_ms.network",
-    "stages_ms.loss_recovery",
-    "stages_ms.server",
-    "stages_ms.receive_buffer",
-    "server_parts_ms.read",
-    "server_parts_ms.think",
-    "server_parts_ms.backlog",
-    "server_parts_ms.congestion_window",
-    "server_parts_ms.peer_window",
-    "server_parts_ms.qdisc",
-    NULL,
+    "lane", "outcome", "start_s", "end_s", "tcp_ms", "http_ms", NULL,
 };
 
 static const char *const sample_columns[] = {
@@ -53,19 +38,39 @@ static json_t *cell(const json_t *item, const char *path)
     return value_plain(round(number_at(item, path) * steps) / steps);
 }
 
-/* A list of objects as a row of names and then rows of values, which takes a quarter the room. */
-static json_t *table(const json_t *list, const char *const columns[])
+static json_t *heading(const char *const columns[])
 {
-    json_t *row = json_array();
+    json_t *paths = json_array();
     for (size_t i = 0; columns[i]; i++)
-        row = value_append(row, json_string(columns[i]));
-    json_t *rows = value_append(json_array(), row);
+        paths = value_append(paths, json_string(columns[i]));
+    return paths;
+}
+
+static json_t *probe_heading(void)
+{
+    json_t *paths = heading(probe_columns);
+    for (int stage = 0; stage < STAGE_COUNT; stage++)
+        paths = value_append(paths, json_sprintf("stages_ms.%s", stage_info[stage].key));
+    for (int part = 0; part < SERVED_PARTS; part++)
+        paths = value_append(paths, json_sprintf("server_parts_ms.%s", served_part_keys[part]));
+    return paths;
+}
+
+/*
+ * A list of objects as a row of names and then rows of values, which takes a quarter the room.
+ * Takes over `paths`.
+ */
+static json_t *table(const json_t *list, json_t *paths)
+{
+    json_t *rows = value_append(json_array(), json_incref(paths));
     FOR_EACH_UNPACKED (item, list) {
-        row = json_array();
-        for (size_t i = 0; columns[i]; i++)
-            row = value_append(row, cell(item, columns[i]));
+        const json_t *path;
+        json_t *row = json_array();
+        FOR_EACH_ITEM (path, paths)
+            row = value_append(row, cell(item, json_string_value(path)));
         rows = packed_append(rows, row);
     }
+    json_decref(paths);
     return rows;
 }
 
@@ -86,7 +91,7 @@ static json_t *with_each(const json_t *object, const char *key, json_t *change(c
 static json_t *slim_end(const json_t *end)
 {
     return value_with(json_copy((json_t *)end), "samples",
-                      table(value_at(end, "samples"), sample_columns));
+                      table(value_at(end, "samples"), heading(sample_columns)));
 }
 
 static json_t *slim_socket(const json_t *socket)
@@ -109,7 +114,7 @@ static json_t *slim_phase(const json_t *phase)
     json_t *slim = with_each(with_sockets, "hops", slim_hop);
     json_decref(with_sockets);
     json_object_del(slim, "flow");
-    return value_with(slim, "probes", table(value_at(phase, "probes"), probe_columns));
+    return value_with(slim, "probes", table(value_at(phase, "probes"), probe_heading()));
 }
 
 static json_t *slim_sweep_row(const json_t *row)
@@ -155,7 +160,7 @@ static json_t *slim_repeated(const json_t *document)
 static json_t *slim_series(const json_t *series)
 {
     return value_with(json_copy((json_t *)series), "rows",
-                      table(value_at(series, "rows"), trend_columns));
+                      table(value_at(series, "rows"), heading(trend_columns)));
 }
 
 static json_t *slim_trend(const json_t *document)
@@ -173,6 +178,16 @@ static int write_escaped(const char *bytes, size_t size, void *out)
     return 0;
 }
 
+/* Writes the page from `*rest` to `mark`, and `value` for the mark. Moves `*rest` past it. */
+static bool fill(const char **rest, const char *mark, const json_t *value, FILE *out)
+{
+    const char *from = *rest, *at = strstr(from, mark);
+    size_t bytes = (size_t)(at - from);
+    *rest = at + strlen(mark);
+    return fwrite(from, 1, bytes, out) == bytes &&
+           packed_dump(value, write_escaped, out, JSON_ENSURE_ASCII) == 0;
+}
+
 int html_write(const json_t *document, FILE *out)
 {
     json_t *slim = value_at(document, "phases")    ? with_each(document, "phases", slim_phase)
@@ -180,15 +195,13 @@ int html_write(const json_t *document, FILE *out)
                    : value_at(document, "runs")    ? slim_repeated(document)
                    : value_at(document, "trend")   ? slim_trend(document)
                                                    : with_each(document, "rows", slim_sweep_row);
-    if (!slim) {
+    json_t *names = names_for_page();
+    const char *rest = html_page;
+    if (!slim || !names)
         errno = ENOMEM;
-        return -1;
-    }
-    const char *mark = strstr(html_page, DOCUMENT_MARK);
-    size_t head_bytes = (size_t)(mark - html_page);
-    int failed = fwrite(html_page, 1, head_bytes, out) != head_bytes ||
-                 packed_dump(slim, write_escaped, out, JSON_ENSURE_ASCII) ||
-                 fputs(mark + strlen(DOCUMENT_MARK), out) == EOF;
+    bool written = slim && names && fill(&rest, NAMES_MARK, names, out) &&
+                   fill(&rest, DOCUMENT_MARK, slim, out) && fputs(rest, out) != EOF;
+    json_decref(names);
     json_decref(slim);
-    return failed ? -1 : 0;
+    return written ? 0 : -1;
 }

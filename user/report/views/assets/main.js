@@ -13,6 +13,7 @@ function showDocument() {
     }
 }
 
+document.head.append(stagePalette());
 showDocument();
 /* A canvas does not follow the style sheet's colours by itself. */
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", showDocument);

@@ -1,6 +1,6 @@
 /* What the rules found, and how sure the RPM is. */
 
-/* global el, prose, list, known, table, tableRow, FORMAT */
+/* global el, prose, list, known, table, tableRow, FORMAT, NAMES, byKey */
 /* exported rpmText, rpmRange, lossFigure, findingsTable */
 
 /* As in the text view: the unit of the last digit that is known. */
@@ -12,7 +12,7 @@ function rpmStep(rpm, interval) {
 /* Rounding never carries it into another class. */
 function rpmText(rpm, interval) {
     const step = rpmStep(rpm, interval), shown = step * Math.round(rpm / step);
-    const crosses = [300, 1000, 6000].some(border => (shown < border) !== (Math.round(rpm) < border));
+    const crosses = NAMES.classBorders.some(border => (shown < border) !== (Math.round(rpm) < border));
     return `${FORMAT.count(crosses ? rpm : shown)} RPM`;
 }
 
@@ -23,11 +23,7 @@ function rpmRange(rpm, interval) {
     return `likely ${step * Math.floor(interval.low / step)} to ${step * Math.ceil(interval.high / step)}`;
 }
 
-const LOSS_KINDS = new Map([
-    ["without_load", "also without load"], ["without_queue", "with no queue"],
-    ["overflow", "a deep queue overflows"], ["local", "in this machine's qdisc"],
-    ["outage", "with an outage"], ["own", "the test's own"], ["probably_own", "probably the test's own"],
-]);
+const LOSS_KINDS = byKey(NAMES.lossKinds, "label");
 
 /* A figure's label, value and note; null where that direction's loss was not counted. */
 function lossFigure(phase, way) {

@@ -27,7 +27,7 @@ const FORMAT = {
     seconds: value => `${Number(value.toFixed(3))}\u00a0s`,
 };
 
-const DIRECTIONS = new Map([["down", "Download"], ["up", "Upload"], ["both", "Download and upload"]]);
+const DIRECTIONS = byKey(NAMES.directions, "label");
 const directionLabel = direction => DIRECTIONS.get(direction) ?? String(direction);
 
 /* The objects of a list that html.c packed as a row of names and rows of values. */

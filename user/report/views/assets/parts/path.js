@@ -1,9 +1,9 @@
 /* The path to the target, hop by hop, with the link that queues; and the queue each way. */
 
-/* global el, styled, percent, prose, list, known, largest, figure, FORMAT, withTip, tipLine */
+/* global el, styled, percent, prose, list, known, largest, figure, FORMAT, withTip, tipLine, NAMES, byKey */
 /* exported pathSection, linkPlace */
 
-const WAYS = new Map([["down", " on the way down"], ["up", " on the way up"], ["both", " both ways"]]);
+const WAYS = byKey(NAMES.directions, "phrase");
 const MARKS = new Map([["not_ect", "Not-ECT"], ["ect0", "ECT(0)"], ["ect1", "ECT(1)"], ["ce", "CE"]]);
 
 /* A target that does not answer has no TTL, and is beyond all others. */

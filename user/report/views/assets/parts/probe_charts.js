@@ -2,13 +2,8 @@
 
 const probeParts = (probe, baseMs) => splitDelay(probe, probe.http_ms, baseMs);
 
-const SERVER_PARTS = [
-    ["read", "waiting to be read"], ["think", "think"], ["backlog", "backlog"],
-    ["congestion_window", "congestion window"], ["peer_window", "our window"], ["qdisc", "qdisc"],
-];
-
 function serverLines(probe) {
-    const told = SERVER_PARTS.map(([key, label]) => [label, probe[`server_parts_ms.${key}`]])
+    const told = NAMES.serverParts.map(({key, label}) => [label, probe[`server_parts_ms.${key}`]])
         .filter(([, ms]) => known(ms));
     return told.length > 0 &&
         [el("b", "As the server traced it"), told.map(([label, ms]) => tipLine(label, FORMAT.ms(ms)))];

@@ -1,29 +1,25 @@
 /* The stages of a request, and bars stacked from them. */
 
-const OWNERS = new Map([
-    ["client", {label: "This machine", colour: "client"}],
-    ["network", {label: "Network", colour: "network-owner"}],
-    ["server", {label: "Server", colour: "server-owner"}],
-]);
+const OWNERS = new Map(NAMES.owners.map(owner => [owner.key, {...owner, colour: `${owner.key}-owner`}]));
 
-/* In the order of stacking. A key is also a colour; `deep` ones take white text. */
+/*
+ * In the order of stacking: by owner, with two that only the page has. A key is also a colour; `deep`
+ * ones take white text.
+ */
 const STAGES = [
-    {key: "client_app", owner: "client", label: "application"},
-    {key: "send_buffer", owner: "client", label: "send buffer"},
-    {key: "qdisc", owner: "client", label: "qdisc", deep: true},
-    {key: "receive_buffer", owner: "client", label: "receive buffer", deep: true},
-    {key: "base", owner: "network", label: "base RTT"},
-    {key: "network", owner: "network", label: "network queue"},
-    {key: "loss_recovery", owner: "network", label: "loss recovery", deep: true},
-    {key: "server", owner: "server", label: "server"},
+    ...NAMES.owners.flatMap(({key}) => NAMES.stages.filter(stage => stage.owner === key)).flatMap(stage =>
+        stage.key === "network" ? [{key: "base", owner: stage.owner, label: "base RTT"}, stage] : stage),
     {key: "unseen", label: "not traced"},
 ];
 
-const LANES = [
-    {key: "self_up", label: "On an upload", kind: "self probes"},
-    {key: "self_down", label: "On a download", kind: "self probes"},
-    {key: "foreign", label: "On a new connection", kind: "foreign probes"},
-];
+const LANES = NAMES.lanes;
+
+/* As a style sheet, so that a dark page still prints in the light colours. */
+function stagePalette() {
+    const rule = scheme => `:root {${[...OWNERS.values(), ...NAMES.stages]
+        .map(each => `--${each.colour ?? each.key}: ${each[scheme]};`).join(" ")}}`;
+    return el("style", `${rule("light")} @media screen and (prefers-color-scheme: dark) {${rule("dark")}}`);
+}
 
 /*
  * STAGES, each with its `ms`. The network's time is split if `baseMs` is known, and what the
@@ -40,7 +36,7 @@ function splitDelay(stagesMs, totalMs, baseMs) {
     /* Rounding leaves a few microseconds. */
     return STAGES.filter(({key}) => key === "unseen" ? ms.unseen > 0.01 : key !== "base" || split)
         .map(stage => ({...stage, ms: ms[stage.key],
-                        label: stage.key === "network" && !split ? "network" : stage.label}));
+                        label: stage.key === "network" && split ? "network queue" : stage.label}));
 }
 
 const stageLines = (parts, totalMs) => [

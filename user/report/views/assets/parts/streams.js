@@ -1,11 +1,12 @@
 /* The mean waits of a socket's or a process's bytes, as bars. */
 
-/* global el, known, largest, splitDelay, stageBar, stageLegend */
+/* global el, known, largest, splitDelay, stageBar, stageLegend, NAMES */
 /* exported streamBars */
 
+const streamKeys = sending => NAMES.watchStages.filter(stage => stage.sending === sending).map(({key}) => key);
 const STREAM_WAYS = [
-    {title: "What it sends, from the write to the ACK", keys: ["send_buffer", "qdisc", "network", "loss_recovery"]},
-    {title: "What it receives, until it is read", keys: ["receive_buffer"]},
+    {title: "What it sends, from the write to the ACK", keys: streamKeys(true)},
+    {title: "What it receives, until it is read", keys: streamKeys(false)},
 ];
 
 /* Each of `streams` has a `label`, a `note`, and `ms` by stage. All bars have one scale. */

@@ -31,9 +31,9 @@ function ingressNote(phase) {
 function serverTable(result, phase) {
     const lanes = LANES.filter(({key}) => phase.breakdown[key]?.parts_ms?.server);
     return Boolean(result.server_trace?.source) && lanes.length > 0 && table(
-        ["in the server", ...SERVER_PARTS.map(([, label]) => label)],
+        ["in the server", ...NAMES.serverParts.map(part => part.label)],
         lanes.map(({key, label}) => tableRow(
-            [label, ...SERVER_PARTS.map(([part]) => FORMAT.ms(phase.breakdown[key].parts_ms.server[part]))])));
+            [label, ...NAMES.serverParts.map(part => FORMAT.ms(phase.breakdown[key].parts_ms.server[part.key]))])));
 }
 
 function meanBars(result, phase) {

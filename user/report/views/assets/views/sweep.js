@@ -34,7 +34,7 @@ function recommendationCard(sweep) {
         el("p", prose(best.reason)),
         el("small", `In the ${isOfDownloads(sweep) ? "server's " : ""}application`), el("pre", best.setsockopt),
         el("small", `Or for the whole ${isOfDownloads(sweep) ? "server" : "machine"}`), el("pre", best.sysctl),
-    ), {"--accent": paint(isOfDownloads(sweep) ? "server" : "client")});
+    ), {"--accent": paint(isOfDownloads(sweep) ? "server" : "client-owner")});
 }
 
 function sweepTable(sweep) {

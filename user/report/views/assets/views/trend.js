@@ -2,12 +2,9 @@
 
 /* global VIEWS, el, list, known, table, tableRow, styled, paint, percent, swatch, masthead, notices */
 /* global directionLabel, FORMAT, largest, unpack, nearest, Timeline, tipLine, absentChart, Dygraph, withTip */
+/* global NAMES, byKey */
 
-const CAUSE_COLOURS = new Map([
-    ["none", "unseen"], ["bufferbloat", "network"], ["loss", "loss_recovery"], ["local_qdisc", "qdisc"],
-    ["local_ingress_qdisc", "receive_buffer"], ["local_send_buffer", "send_buffer"], ["local_cpu", "client_app"],
-    ["server_send_buffer", "server"], ["server_qdisc", "server-owner"], ["server_slow", "down"],
-]);
+const CAUSE_COLOURS = byKey(NAMES.causes, "colour");
 const causeColour = cause => CAUSE_COLOURS.get(cause) ?? "dim";
 
 /* Each test stands at its own wall-clock time, so the page reads the same in every zone. */
@@ -54,10 +51,10 @@ function testsCharts(series) {
     return [
         el("p.dim", `A dot for each test. Times are ${[...offsets].join(" and ")}. `,
            "Point for values, drag to zoom, double-click to go back."),
-        [{title: "RPM", keys: ["rpm"], colours: ["client"], format: FORMAT.count},
+        [{title: "RPM", keys: ["rpm"], colours: ["client-owner"], format: FORMAT.count},
          {title: "Goodput", keys: ["down_bps", "up_bps"], colours: ["down", "up"], format: FORMAT.bps},
          {title: "Loss", keys: ["down_loss_ratio", "up_loss_ratio"], colours: ["down", "up"], format: FORMAT.ratio},
-         {title: "Idle latency", keys: ["idle_ms"], colours: ["client"], format: FORMAT.ms},
+         {title: "Idle latency", keys: ["idle_ms"], colours: ["client-owner"], format: FORMAT.ms},
         ].map(chart => testsChart(calendar, rows, chart)),
     ];
 }

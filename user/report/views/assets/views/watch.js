@@ -1,14 +1,11 @@
 /* Other programs' sockets: the findings, each process's waits, and the worst sockets. */
 
 /* global VIEWS, el, list, known, table, tableRow, failure, masthead, notices, prose, styled, paint, heading */
-/* global FORMAT, STAGES, OWNERS, findingsTable, streamBars */
+/* global FORMAT, NAMES, OWNERS, findingsTable, streamBars */
 
-const WATCH_STAGES = ["send_buffer", "qdisc", "network", "loss_recovery", "receive_buffer"];
-const WATCH_PARTS = [["backlog", "backlog"], ["congestion_window", "congestion window"],
-                     ["peer_window", "peer's window"], ["nagle", "Nagle"]];
+const WATCH_STAGES = NAMES.watchStages.map(({key}) => key);
 const WATCH_BARS = 12;
 
-const watchLabel = key => key === "network" ? key : STAGES.find(stage => stage.key === key).label;
 const watchName = row => row.comm ?? "(unknown)";
 const watchLowat = row => known(row.lowat_bytes) ? FORMAT.bytes(row.lowat_bytes) : "none";
 
@@ -39,7 +36,7 @@ function processBar(process) {
 }
 
 function watchTables(processes, sockets) {
-    const titles = ["sent", "received", ...WATCH_STAGES.map(watchLabel)];
+    const titles = ["sent", "received", ...NAMES.watchStages.map(({label}) => label)];
     const figures = row => [FORMAT.bps(row.sent_bps), FORMAT.bps(row.received_bps),
                             ...WATCH_STAGES.map(key => watchCell(row, key))];
     const senders = processes.filter(process => known(process.stages_ms?.send_buffer));
@@ -49,9 +46,9 @@ function watchTables(processes, sockets) {
             process => tableRow([watchName(process), FORMAT.count(process.socket_count), ...figures(process)]))),
         senders.length > 0 && [
             el("h3", "What the send buffer waits for"),
-            table(["name", "lowat", ...WATCH_PARTS.map(([, label]) => label)], senders.map(process => tableRow([
+            table(["name", "lowat", ...NAMES.watchParts.map(({label}) => label)], senders.map(process => tableRow([
                 watchName(process), watchLowat(process),
-                ...WATCH_PARTS.map(([key]) => FORMAT.ms(process.parts_ms?.send_buffer?.[key]))])))],
+                ...NAMES.watchParts.map(({key}) => FORMAT.ms(process.parts_ms?.send_buffer?.[key]))])))],
         heading("h2", "Sockets", "the worst first"),
         table(["socket", ...titles, "RTT", "resent"], sockets.map(socket => tableRow([
             [`${watchName(socket)} ${socket.pid ?? ""}`, el("small", `${socket.local} to ${socket.remote}`),
