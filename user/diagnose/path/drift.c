@@ -12,6 +12,7 @@
 #define LEAST_ON_LINE 6 /* slow start, or a pause of either host, spoils a stretch */
 #define STRAIGHT_MS 1.0
 #define EMPTY_MS 5.0 /* half of the longest tick */
+#define EXACTLY_EMPTY_MS 1.0
 #define LEAST_FULL_MS 30.0
 #define LEAST_SWING_MS 5.0
 #define LEAST_FULL_SHARE 0.05
@@ -99,18 +100,18 @@ static bool dwells_on(const struct lags *lags, enum direction direction, struct 
 double drift_find(const struct lags *lags)
 {
     double jitter_ms = fmax(lags->jitter_ms, 0), by_full[DIRECTIONS] = {NAN, NAN},
-           by_least[DIRECTIONS], span_s = 0;
+           by_least[DIRECTIONS], span_s = 0, empty_ms = lags->exact ? EXACTLY_EMPTY_MS : EMPTY_MS;
     for (int d = 0; d < DIRECTIONS; d++) {
         struct edge least = edge_of(lags, d, -1), most = edge_of(lags, d, 1);
         struct line bottom = line_through(&least, straight_ms(jitter_ms)),
                     top = line_through(&most, straight_ms(jitter_ms)),
-                    rough = line_through(&least, fmax(EMPTY_MS / 2, straight_ms(jitter_ms)));
+                    rough = line_through(&least, fmax(empty_ms / 2, straight_ms(jitter_ms)));
         int sign = d == DIRECTION_DOWN ? 1 : -1;
         by_least[d] = sign * bottom.ms_per_s;
         span_s = fmax(span_s, least.age_s[STRETCHES - 1]);
         /* A queue that empties again and again. A reading is a mean, so it floats a little above.
          */
-        if (fabs(rough.start_ms - lags->empty_ms[d]) <= EMPTY_MS + jitter_ms)
+        if (fabs(rough.start_ms - lags->empty_ms[d]) <= empty_ms + jitter_ms)
             return sign * rough.ms_per_s;
         /* Or one that fills its buffer again and again. */
         if (top.start_ms - lags->empty_ms[d] >= LEAST_FULL_MS && swings(&least, &most, jitter_ms) &&

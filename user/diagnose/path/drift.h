@@ -19,6 +19,7 @@ struct lags {
     VEC(struct lag) list;        /* in any order */
     double empty_ms[DIRECTIONS]; /* at age 0, with no queue */
     double jitter_ms;
+    bool exact; /* each is one packet's, to the microsecond, and not a mean or a count of ticks */
 };
 
 /* The ms a second that drift adds to the way down and takes from the way up. NaN if none shows. */
