@@ -12,8 +12,8 @@
 
 /* mk/assets.mk assembles the page from assets/. JSON goes in place of the marks, in this order. */
 EMBED(html_page, HTML_PAGE_PATH);
-#define NAMES_MARK "@names@"
 #define DOCUMENT_MARK "@document@"
+#define NAMES_MARK "@names@"
 
 /* The stages and the server's parts follow these. */
 static const char *const probe_columns[] = {
@@ -199,8 +199,8 @@ int html_write(const json_t *document, FILE *out)
     const char *rest = html_page;
     if (!slim || !names)
         errno = ENOMEM;
-    bool written = slim && names && fill(&rest, NAMES_MARK, names, out) &&
-                   fill(&rest, DOCUMENT_MARK, slim, out) && fputs(rest, out) != EOF;
+    bool written = slim && names && fill(&rest, DOCUMENT_MARK, slim, out) &&
+                   fill(&rest, NAMES_MARK, names, out) && fputs(rest, out) != EOF;
     json_decref(names);
     json_decref(slim);
     return written ? 0 : -1;

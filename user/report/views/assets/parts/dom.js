@@ -3,10 +3,7 @@
 /* Each file in views/ adds itself: VIEWS.set(a key that only its documents have, its function). */
 const VIEWS = new Map();
 
-/* The program's own tables, from views/names.c. Most are lists of {key, label}. */
-const NAMES = JSON.parse(document.getElementById("names").textContent);
 const byKey = (items, field) => new Map(items.map(item => [item.key, item[field]]));
-
 const list = value => Array.isArray(value) ? value : [];
 
 /* el("p.dim", "text", node, [more]). Children that are null, undefined or false are left out. */
