@@ -1,5 +1,6 @@
 #include "unit.h"
 
+#include "diagnose/watch/socket.h"
 #include "rpm/lowat.h"
 
 #define MSS 1448
@@ -56,7 +57,30 @@ TEST(a_share_that_is_unknown_leaves_unknown_only_what_depends_on_it)
                 isnan(wait.congestion_window_ms));
 }
 
-RUN_TESTS(cmocka_unit_test(the_backlog_comes_first_and_the_windows_share_the_rest),
+/* At 1 MB/s, auto would hold 5,000 bytes and two segments: a tenth of what was ahead. */
+TEST(a_watched_socket_is_split_alike_after_nagles_part)
+{
+    struct watched_socket socket = {.ahead_bytes = 100000, .nagle_ms = 20, .peer_window_ms = 60};
+    double parts_ms[WAIT_PARTS];
+    socket.state.mss = 2500;
+    socket.waits.stages[WAIT_SEND_BUFFER] = (struct wait){.bytes = 10, .byte_ms = 1000};
+    socket_split_send_buffer(&socket, parts_ms);
+    assert_same(parts_ms[WAIT_NAGLE], 20);
+    assert_same(parts_ms[WAIT_BACKLOG], 72);
+    assert_same(parts_ms[WAIT_PEER_WINDOW], 6);
+    assert_same(parts_ms[WAIT_CONGESTION_WINDOW], 2);
+    socket.peer_window_ms = 200;
+    socket_split_send_buffer(&socket, parts_ms);
+    assert_same(parts_ms[WAIT_PEER_WINDOW], 8);
+    assert_same(parts_ms[WAIT_CONGESTION_WINDOW], 0);
+    socket.nagle_ms = 100;
+    socket.peer_window_ms = 0;
+    socket_split_send_buffer(&socket, parts_ms);
+    assert_same(parts_ms[WAIT_PEER_WINDOW] + parts_ms[WAIT_CONGESTION_WINDOW], 0);
+}
+
+RUN_TESTS(cmocka_unit_test(a_watched_socket_is_split_alike_after_nagles_part),
+          cmocka_unit_test(the_backlog_comes_first_and_the_windows_share_the_rest),
           cmocka_unit_test(a_share_that_is_unknown_leaves_unknown_only_what_depends_on_it),
           cmocka_unit_test(auto_holds_five_milliseconds_of_data),
           cmocka_unit_test(a_batch_is_whole_segments_and_at_most_half_the_limit),
