@@ -15,15 +15,18 @@
 _Static_assert(PART_QDISC - PART_READ == (int)SERVED_QDISC, "the server tells them in this order");
 
 const struct part_info part_info[PART_COUNT] = {
-    [PART_OUR_BACKLOG] = {STAGE_SEND_BUFFER, "backlog", "backlog", OWNER_CLIENT},
-    [PART_OUR_CONGESTION_WINDOW] = {STAGE_SEND_BUFFER, "congestion_window", "cwnd", OWNER_NETWORK},
-    [PART_OUR_PEER_WINDOW] = {STAGE_SEND_BUFFER, "peer_window", "peer's window", OWNER_SERVER},
-    [PART_READ] = {STAGE_SERVER, "read", "read", OWNER_SERVER},
-    [PART_THINK] = {STAGE_SERVER, "think", "think", OWNER_SERVER},
-    [PART_BACKLOG] = {STAGE_SERVER, "backlog", "backlog", OWNER_SERVER},
-    [PART_CONGESTION_WINDOW] = {STAGE_SERVER, "congestion_window", "cwnd", OWNER_NETWORK},
-    [PART_PEER_WINDOW] = {STAGE_SERVER, "peer_window", "peer's window", OWNER_CLIENT},
-    [PART_QDISC] = {STAGE_SERVER, "qdisc", "qdisc", OWNER_SERVER},
+    [PART_OUR_BACKLOG] = {STAGE_SEND_BUFFER, "backlog", "backlog", "backlog", OWNER_CLIENT},
+    [PART_OUR_CONGESTION_WINDOW] = {STAGE_SEND_BUFFER, "congestion_window", "cwnd",
+                                    "congestion window", OWNER_NETWORK},
+    [PART_OUR_PEER_WINDOW] = {STAGE_SEND_BUFFER, "peer_window", "peer's window", "peer's window",
+                              OWNER_SERVER},
+    [PART_READ] = {STAGE_SERVER, "read", "read", "waiting to be read", OWNER_SERVER},
+    [PART_THINK] = {STAGE_SERVER, "think", "think", "think", OWNER_SERVER},
+    [PART_BACKLOG] = {STAGE_SERVER, "backlog", "backlog", "backlog", OWNER_SERVER},
+    [PART_CONGESTION_WINDOW] = {STAGE_SERVER, "congestion_window", "cwnd", "congestion window",
+                                OWNER_NETWORK},
+    [PART_PEER_WINDOW] = {STAGE_SERVER, "peer_window", "peer's window", "our window", OWNER_CLIENT},
+    [PART_QDISC] = {STAGE_SERVER, "qdisc", "qdisc", "qdisc", OWNER_SERVER},
 };
 
 struct lane_probes {
@@ -47,27 +50,35 @@ static double stage_ms(const struct lane_probes *probes, size_t index, enum stag
     return stage == STAGE_SERVER ? ms - fmin(fmax(probe->server_queue_ms, 0), ms) : ms;
 }
 
+/* A new connection has nothing ahead of its request, and a peer's window that is still open. */
+static struct send_wait split_request(const struct probe *probe, double ms)
+{
+    const struct ahead *ahead = &probe->ahead[DIRECTION_UP];
+    if (probe->lane == LANE_FOREIGN)
+        return lowat_split_wait(ms, 0, 0);
+    return lowat_split_wait(ms, lowat_excess_share(ahead->bytes, ahead->allowed_bytes),
+                            probe->window_share);
+}
+
 static void split_send_buffer(const struct lane_probes *probes, double mean_ms, double *parts_ms)
 {
-    double all_ms = 0, backlog_ms = 0, window_ms = 0;
+    struct send_wait sum = {0};
+    double all_ms = 0;
     for (size_t i = 0; i < probes->count; i++) {
-        const struct probe *probe = &probes->all[i];
-        const struct ahead *ahead = &probe->ahead[DIRECTION_UP];
-        double ms = stage_ms(probes, i, STAGE_SEND_BUFFER),
-               excess = lowat_excess_share(ahead->bytes, ahead->allowed_bytes);
+        double ms = stage_ms(probes, i, STAGE_SEND_BUFFER);
         if (isnan(ms))
             continue;
+        struct send_wait wait = split_request(&probes->all[i], ms);
         all_ms += ms;
-        if (probe->lane == LANE_FOREIGN)
-            continue;
-        backlog_ms += ms * excess;
-        window_ms += ms * (1 - excess) * probe->window_share;
+        sum.backlog_ms += wait.backlog_ms;
+        sum.congestion_window_ms += wait.congestion_window_ms;
+        sum.peer_window_ms += wait.peer_window_ms;
     }
-    double scale = all_ms > 0 ? mean_ms / all_ms : mean_ms;
-    parts_ms[PART_OUR_BACKLOG] = scale * backlog_ms;
-    parts_ms[PART_OUR_PEER_WINDOW] = scale * window_ms;
-    double rest_ms = scale * (all_ms - backlog_ms - window_ms);
-    parts_ms[PART_OUR_CONGESTION_WINDOW] = rest_ms < 0 ? 0 : rest_ms;
+    double scale = all_ms > 0 ? mean_ms / all_ms : mean_ms,
+           congestion_ms = scale * sum.congestion_window_ms;
+    parts_ms[PART_OUR_BACKLOG] = scale * sum.backlog_ms;
+    parts_ms[PART_OUR_PEER_WINDOW] = scale * sum.peer_window_ms;
+    parts_ms[PART_OUR_CONGESTION_WINDOW] = congestion_ms < 0 ? 0 : congestion_ms;
 }
 
 /* The mean server stage, without as many of the slowest as may have had their response lost. */
