@@ -15,6 +15,7 @@
 struct leg {
     double wait_ms[L4S_STREAMS]; /* under load */
     double load_ms;              /* the queue that the load meets */
+    double growth_ms_per_s;      /* of both waits */
     double jitter_ms;
     double detour_ms; /* of ECT(1), idle too */
     bool rewrites[L4S_STREAMS];
@@ -50,6 +51,7 @@ static bool cross(struct leg *leg, struct trip *trip)
     enum ecn_mark sent = trip->mark;
     bool loaded = trip->at_ns > LOAD_NS;
     double ms = ONE_WAY_MS + loaded * leg->wait_ms[sent] + drand48() * leg->jitter_ms;
+    ms += loaded * leg->growth_ms_per_s * ns_to_s(trip->at_ns - LOAD_NS);
     trip->at_ns += (int64_t)((ms + (sent == ECN_ECT1) * leg->detour_ms) * 1e6);
     if (leg->rewrites[sent] && (!leg->one_in || (loaded && ++leg->count % leg->one_in == 0)))
         trip->mark = leg->to[sent];
@@ -125,7 +127,7 @@ static void add_load(const struct path *path, struct phase_record *phase)
 }
 
 static json_t *result;
-static size_t thinned_pings;
+static double kept_share; /* of the pings */
 
 /* Leaves the phase's keys in `result`. The window is the last four seconds. */
 static void run_on(struct path path)
@@ -140,16 +142,12 @@ static void run_on(struct path path)
     exchange(&path, &phase->l4s, end_ns);
     add_load(&path, phase);
     json_decref(result);
+    size_t pings = phase->l4s.pings.len;
+    l4s_thin(&phase->l4s, phase->result.window);
+    kept_share = (double)phase->l4s.pings.len / (double)pings;
     struct l4s_diagnosis diagnosis;
     l4s_diagnose(phase, lanes_idle_ms, divided_ms, &diagnosis);
     result = l4s_enter(json_object(), &diagnosis);
-    size_t pings = phase->l4s.pings.len;
-    l4s_thin(&phase->l4s, phase->result.window);
-    thinned_pings = pings - phase->l4s.pings.len;
-    l4s_diagnose(phase, lanes_idle_ms, divided_ms, &diagnosis);
-    json_t *after_thinning = l4s_enter(json_object(), &diagnosis);
-    assert_true(json_equal(result, after_thinning));
-    json_decref(after_thinning);
     record_free(&run);
 }
 
@@ -281,27 +279,29 @@ TEST(drift_is_removed_where_either_way_is_ever_empty)
         assert_near(figure("up.ect1_ms"), 0, 0.5);
         assert_kind("up", "no_queue");
         run_on((struct path){.legs = {dual, fifo}, .seconds = 110, .drift_ppm = ppm});
-        /* ECT(1)'s standing 1 ms is taken for drift, reached at three quarters of the phase. */
-        assert_near(figure("down.ect1_ms"), 1, 4 / 3.0);
-        assert_near(figure("up.ect1_ms"), 100, 4 / 3.0);
+        assert_near(figure("down.ect1_ms"), 1, 0.5);
+        assert_near(figure("up.ect1_ms"), 100, 0.5);
     }
 }
 
 TEST(drift_that_cannot_be_seen_makes_no_queue)
 {
-    struct leg little = {{4.5, 4.5}, .load_ms = 4.5};
-    run_on((struct path){.legs = {fifo, little}, .seconds = 110, .drift_ppm = 200});
+    struct leg little = {{4.5, 4.5}, .load_ms = 4.5},
+               growing = {{100, 100}, .load_ms = 100, .growth_ms_per_s = 0.25};
+    run_on((struct path){.legs = {growing, little}, .seconds = 110, .drift_ppm = 200});
+    assert_true(figure("up.ect1_ms") > 20);
     assert_null_at("up.separate_queue");
     assert_kind("down", "shared_queue");
 }
 
-/* Every path here is judged again after thinning, which must change nothing. */
 TEST(only_a_long_phase_loses_its_old_pings)
 {
     run_on((struct path){.legs = {fifo}, .seconds = 20});
-    assert_int_equal(thinned_pings, 0);
-    run_on((struct path){.legs = {fifo}, .seconds = 110, .drift_ppm = 200});
-    assert_true(thinned_pings > 100 * 2 * NS_PER_S / PAIR_GAP_NS - 2 * 64);
+    assert_same(kept_share, 1);
+    run_on((struct path){.legs = {fifo}, .seconds = 600, .drift_ppm = 200});
+    assert_true(kept_share * 600 * 2 * NS_PER_S / PAIR_GAP_NS < 2400);
+    assert_near(figure("down.ect1_ms"), 100, 0.5);
+    assert_near(figure("up.ect1_ms"), 0, 0.5);
 }
 
 TEST(the_servers_microseconds_may_wrap)

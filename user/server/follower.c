@@ -107,15 +107,15 @@ static struct served measure(const struct follower *follower, const struct follo
 {
     struct tcp_info info = http_info(follower->conn);
     int64_t handed_ns = followed->stream->handed_ns;
-    double unsent_ms = span_ms(handed_ns, departure.queued_ns),
-           held_ms = unsent_ms * (1 - followed->backlog_share),
-           shut = window_share(followed, sending_time_of(&info));
+    struct send_wait unsent =
+        lowat_split_wait(span_ms(handed_ns, departure.queued_ns), followed->backlog_share,
+                         window_share(followed, sending_time_of(&info)));
     return (struct served){
         .ms = {[SERVED_READ] = span_ms(followed->arrived_ns, followed->read_ns),
                [SERVED_THINK] = span_ms(followed->read_ns, handed_ns),
-               [SERVED_BACKLOG] = unsent_ms - held_ms,
-               [SERVED_CONGESTION_WINDOW] = held_ms * (1 - shut),
-               [SERVED_PEER_WINDOW] = held_ms * shut,
+               [SERVED_BACKLOG] = unsent.backlog_ms,
+               [SERVED_CONGESTION_WINDOW] = unsent.congestion_window_ms,
+               [SERVED_PEER_WINDOW] = unsent.peer_window_ms,
                [SERVED_QDISC] = span_ms(departure.queued_ns, departure.transmitted_ns)},
         .request_end = (double)followed->request_end,
         .least_rtt_ms = info.tcpi_min_rtt == UINT32_MAX ? NAN : info.tcpi_min_rtt / 1e3,

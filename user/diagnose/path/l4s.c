@@ -3,24 +3,20 @@
 #include <math.h>
 
 #include "base/stats.h"
+#include "diagnose/path/drift.h"
 
-/* Of two clocks against each other, in ms a second: 200 ppm. */
-#define MOST_DRIFT 0.2
-/* How far from a line the least delays may lie: this, or this share of what drift could add. */
-#define STRAIGHT_MS 0.5
-#define STRAIGHT_SHARE 0.1
 /* For a late packet, or the news of it, beyond the longest round trip seen. */
 #define GRACE_NS (500 * NS_PER_MS)
 #define BOTH_STREAMS (-1)
 /* A minute's worth, at the highest rate. */
 #define MOST_UNTHINNED_PINGS 2400
-/* Of each such part of a thinned phase, the quickest ping each way stays to show the drift. */
+/* Drift shows in the least and the most delay over time, so those stay for each such part. */
 #define THINNED_PARTS 64
 
 struct survey {
     const struct l4s_record *record;
     struct window window;
-    double drift;   /* what the way up gains and the way down loses, in ms a second */
+    double drift;   /* what the way down gains and the way up loses, in ms a second */
     double *values; /* room for one a ping */
 };
 
@@ -51,47 +47,22 @@ static double loaded_s(const struct l4s_record *record, int64_t at_ns)
     return ns_to_s(at_ns - record->load_ns);
 }
 
-/* The quickest packet of either stream, or NULL. */
-static const struct l4s_ping *quickest(const struct l4s_record *record, struct window window,
-                                       enum direction direction)
+/* Sets `*drift` as drift_find gives it. False without memory. */
+static bool find_drift(const struct l4s_record *record, int64_t until_ns, double *drift)
 {
-    const struct l4s_ping *best = NULL;
-    VEC_FOR_EACH (ping, &record->pings)
-        if (came_back_in(ping, window) && (!best || ping->ms[direction] < best->ms[direction]))
-            best = ping;
-    return best;
-}
-
-/*
- * The slope of a direction's least delay, in ms a second. Drift is a line from the idle path
- * through the middle of the phase to its end. A standing queue is a step, and gives NaN.
- */
-static double floor_slope(const struct survey *survey, enum direction direction)
-{
-    const struct l4s_record *record = survey->record;
-    int64_t from_ns = record->load_ns, span_ns = survey->window.end_ns - from_ns;
-    struct window middle = {from_ns + span_ns / 4, from_ns + span_ns / 2},
-                  end = {from_ns + span_ns * 3 / 4, from_ns + span_ns};
-    const struct l4s_ping *first = quickest(record, idle_time(record), direction),
-                          *second = quickest(record, middle, direction),
-                          *last = quickest(record, end, direction);
-    if (!first || !second || !last)
-        return NAN;
-    double slope =
-        (last->ms[direction] - first->ms[direction]) / ns_to_s(last->back_ns - first->back_ns);
-    double off_ms = second->ms[direction] - first->ms[direction] -
-                    slope * ns_to_s(second->back_ns - first->back_ns);
-    double allowed_ms = fmax(STRAIGHT_MS, STRAIGHT_SHARE * MOST_DRIFT * ns_to_s(span_ns));
-    return fabs(off_ms) <= allowed_ms && fabs(slope) <= 2 * MOST_DRIFT ? slope : NAN;
-}
-
-/* Where both ways give a line, one may be a queue that grew. Neither can fall but by drift. */
-static double find_drift(const struct survey *survey)
-{
-    double up = floor_slope(survey, DIRECTION_UP), down = -floor_slope(survey, DIRECTION_DOWN);
-    if (isnan(up) || isnan(down))
-        return isnan(up) ? down : up;
-    return CLAMP(0, fmin(up, down), fmax(up, down));
+    struct lags lags = {.empty_ms = {NAN, NAN}, .exact = true};
+    bool whole = true;
+    VEC_FOR_EACH (ping, &record->pings) {
+        struct lag lag = {loaded_s(record, ping->sent_ns),
+                          {ping->ms[DIRECTION_DOWN], ping->ms[DIRECTION_UP]}};
+        if (came_back_in(ping, (struct window){0, until_ns}))
+            whole &= VEC_PUSH(&lags.list, lag);
+        for (int d = 0; d < DIRECTIONS && came_back_in(ping, idle_time(record)); d++)
+            lags.empty_ms[d] = fmin(lags.empty_ms[d], ping->ms[d]);
+    }
+    *drift = drift_find(&lags);
+    VEC_FREE(&lags.list);
+    return whole;
 }
 
 /* Leaves a stream's delays, sorted, in `values`, and its marks in `shares`. Returns the count. */
@@ -99,7 +70,7 @@ static size_t collect(const struct survey *survey, struct window window, enum di
                       int stream, double shares[ECN_MARKS])
 {
     const struct l4s_record *record = survey->record;
-    double drift = direction == DIRECTION_UP ? survey->drift : -survey->drift;
+    double drift = direction == DIRECTION_DOWN ? survey->drift : -survey->drift;
     size_t count = 0, marks[ECN_MARKS] = {0};
     VEC_FOR_EACH (ping, &record->pings) {
         if (!came_back_in(ping, window) ||
@@ -127,24 +98,40 @@ static struct window settled_time(const struct survey *survey)
                            MIN(survey->window.end_ns, record->heard_ns) - back_ns};
 }
 
+/* The quickest and the slowest ping each way. */
+struct extremes {
+    const struct l4s_ping *least[DIRECTIONS], *most[DIRECTIONS];
+};
+
+static struct extremes *extremes_at(struct extremes parts[THINNED_PARTS],
+                                    const struct l4s_record *record, const struct l4s_ping *ping)
+{
+    return &parts[(size_t)(ping - record->pings.items) * THINNED_PARTS / record->pings.len];
+}
+
 void l4s_thin(struct l4s_record *record, struct window window)
 {
-    const struct l4s_ping *quickest_of[THINNED_PARTS][DIRECTIONS];
-    int64_t span_ns = window.end_ns - record->load_ns;
-    if (record->pings.len <= MOST_UNTHINNED_PINGS || span_ns <= 0)
+    struct extremes parts[THINNED_PARTS] = {0};
+    if (record->pings.len <= MOST_UNTHINNED_PINGS)
         return;
-    for (int64_t i = 0; i < THINNED_PARTS; i++) {
-        struct window part = {record->load_ns + span_ns * i / THINNED_PARTS,
-                              record->load_ns + span_ns * (i + 1) / THINNED_PARTS};
-        for (int d = 0; d < DIRECTIONS; d++)
-            quickest_of[i][d] = quickest(record, part, d);
+    VEC_FOR_EACH (ping, &record->pings) {
+        struct extremes *part = extremes_at(parts, record, ping);
+        for (int d = 0; d < DIRECTIONS && ping->fate == L4S_ECHOED; d++) {
+            if (!part->least[d] || ping->ms[d] < part->least[d]->ms[d])
+                part->least[d] = ping;
+            if (!part->most[d] || ping->ms[d] > part->most[d]->ms[d])
+                part->most[d] = ping;
+        }
     }
     struct window settled = settled_time(&(struct survey){.record = record, .window = window});
-    size_t kept = 0;
+    /* Odd, so that the sample has both marks. */
+    size_t kept = 0, stride = 2 * (record->pings.len / MOST_UNTHINNED_PINGS) + 1;
     VEC_FOR_EACH (ping, &record->pings) {
-        bool stays = ping->sent_ns <= record->load_ns || ping->sent_ns > settled.start_ns;
-        for (int i = 0; i < THINNED_PARTS; i++)
-            stays |= ping == quickest_of[i][DIRECTION_DOWN] || ping == quickest_of[i][DIRECTION_UP];
+        const struct extremes *part = extremes_at(parts, record, ping);
+        bool stays = ping->sent_ns <= record->load_ns || ping->sent_ns > settled.start_ns ||
+                     ping->seq % stride == 0;
+        for (int d = 0; d < DIRECTIONS; d++)
+            stays |= ping == part->least[d] || ping == part->most[d];
         if (stays)
             record->pings.items[kept++] = *ping;
     }
@@ -218,15 +205,17 @@ static void measure_loaded(const struct survey *survey, enum direction direction
 
 bool l4s_measure(const struct l4s_record *record, struct window window, struct l4s_figures *figures)
 {
+    double drift;
+    if (!find_drift(record, window.end_ns, &drift))
+        return false;
     struct survey survey = {record, window, 0, calloc(record->pings.len + 1, sizeof(double))};
     if (!survey.values)
         return false;
-    double drift = find_drift(&survey);
     survey.drift = isnan(drift) ? 0 : drift;
     *figures = (struct l4s_figures){0};
     for (int d = 0; d < DIRECTIONS; d++) {
         struct l4s_way *way = &figures->ways[d];
-        way->drift_ms = isnan(drift) ? MOST_DRIFT * loaded_s(record, window.end_ns) : 0;
+        way->drift_ms = isnan(drift) ? DRIFT_LIKELY_MS_PER_S * loaded_s(record, window.end_ns) : 0;
         measure_idle(&survey, d, way);
         figures->idle_ms += way->streams[ECN_NOT_ECT].idle_ms;
         for (int s = 0; s < L4S_STREAMS; s++)

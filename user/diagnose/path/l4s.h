@@ -68,7 +68,7 @@ void l4s_record_free(struct l4s_record *record);
  */
 enum ecn_mark l4s_mark_of(size_t seq, enum direction direction);
 
-/* Once the streams have ended. Drops the old pings of a long phase, and changes no figure. */
+/* Once the streams have ended. Leaves a long phase only a sample of the pings before the window. */
 void l4s_thin(struct l4s_record *record, struct window window);
 
 /* False without memory. */
