@@ -84,6 +84,14 @@ static inline void scene_delay(struct scene *scene, enum lane lane, enum stage s
     }
 }
 
+/* The load's packets take `ms` more than their least on the way down, by the TCP timestamps. */
+static inline void scene_time_down(struct scene *scene, double ms)
+{
+    scene->reading.transit_ms = scene->reading.lag_ms[DIRECTION_DOWN] = ms;
+    scene->reading.lag_ms[DIRECTION_UP] = NAN;
+    scene->reading.lagged = !isnan(ms);
+}
+
 /*
  * One direction's test, with `ms` more in a stage of its self probes and `foreign_ms` of the rest.
  */

@@ -200,9 +200,7 @@ TEST(what_only_a_downloads_probes_wait_for_is_no_queue_up)
     scene_start(&scene, DIRECTION_BOTH);
     for (int lane = 0; lane < LANE_COUNT; lane++)
         scene_delay(&scene, lane, STAGE_NETWORK, lane == LANE_SELF_DOWN ? 334 : 304);
-    scene.reading.transit_ms = scene.reading.lag_ms[DIRECTION_DOWN] = 300;
-    scene.reading.lag_ms[DIRECTION_UP] = NAN;
-    scene.reading.lagged = true;
+    scene_time_down(&scene, 300);
     assert_same(scene_diagnose(&scene)->queue_ms[DIRECTION_UP], 4);
 }
 
@@ -214,9 +212,7 @@ static void script_flow_queues(double shared_ms, double own_down_ms, double own_
     scene_delay(&scene, LANE_FOREIGN, STAGE_NETWORK, shared_ms);
     scene_delay(&scene, LANE_SELF_DOWN, STAGE_NETWORK, shared_ms + own_down_ms);
     scene_delay(&scene, LANE_SELF_UP, STAGE_NETWORK, shared_ms + own_up_ms);
-    scene.reading.transit_ms = scene.reading.lag_ms[DIRECTION_DOWN] = timed_down_ms;
-    scene.reading.lag_ms[DIRECTION_UP] = NAN;
-    scene.reading.lagged = !isnan(timed_down_ms);
+    scene_time_down(&scene, timed_down_ms);
 }
 
 TEST(a_flow_queue_is_given_whole_to_its_direction)

@@ -154,7 +154,7 @@ TEST(a_queue_on_the_way_up_stays_there_beside_a_flow_queue_here)
 {
     set_ingress("sfq", 200, 0);
     delay_all(STAGE_NETWORK, 100);
-    scene.reading.transit_ms = 200;
+    scene_time_down(&scene, 200);
     assert_finding(0, CAUSE_BUFFERBLOAT, STAGE_NETWORK, 100);
     assert_finding(1, CAUSE_LOCAL_INGRESS_QDISC, STAGE_QDISC, 50);
     assert_same(scene.phase->diagnosis.queue_ms[DIRECTION_UP], 100);

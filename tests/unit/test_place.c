@@ -17,7 +17,7 @@ static void queue_in(struct scene *scene, enum direction direction, double down_
         scene_delay(scene, lane, STAGE_NETWORK, down_ms + up_ms);
     FOR_EACH_IN_LANE (probe, scene, LANE_FOREIGN)
         probe->tcp_ms += down_ms + up_ms;
-    scene->reading.transit_ms = down_ms;
+    scene_time_down(scene, down_ms);
 }
 
 /* What load adds to the answers of 192.0.2.1 to .4, and of the target. */

@@ -6,10 +6,6 @@
 #include "diagnose/attribution.h"
 
 #define MOST_IDLE_PROBES 32
-#define LEAST_CALM_ROUND_TRIPS 30
-#define LEAST_STANDING_QUEUE_MS 20.0
-/* Jitter alone puts the least round trip about this many times itself below the mean. */
-#define JITTERS_TO_LEAST 4
 
 struct series {
     double values[2 * MOST_IDLE_PROBES];
@@ -108,7 +104,7 @@ static void find_routes(const struct run_record *run, struct baseline *baseline,
 static double least_ms(const struct run_record *run, const struct series *handshakes)
 {
     double ms = percentile(*handshakes, 0);
-    if (run->calm.round_trips >= LEAST_CALM_ROUND_TRIPS)
+    if (run->calm.round_trips >= LEAST_IDLE_ROUND_TRIPS)
         ms = fmin(ms, run->calm.round_trip_ms);
     for (size_t i = 0; i < run->phase_count; i++) {
         ms = fmin(ms, run->phases[i].base_rtt_ms);
@@ -125,7 +121,7 @@ static void refine(const struct run_record *run, struct series handshakes,
     for (size_t i = 0; i < http->count; i++)
         push(&handshakes, http->values[i]);
     baseline->round_trip_ms = typical(handshakes);
-    if (run->calm.round_trips >= LEAST_CALM_ROUND_TRIPS &&
+    if (run->calm.round_trips >= LEAST_IDLE_ROUND_TRIPS &&
         fabs(run->calm.round_trip_ms - baseline->round_trip_ms) <= baseline->jitter_ms)
         baseline->round_trip_ms = run->calm.round_trip_ms;
 }
@@ -160,7 +156,7 @@ struct baseline baseline_of(const struct run_record *run)
         fabs(think_ms) <= 2 * baseline.jitter_ms)
         refine(run, handshakes, &http, &baseline);
     baseline.transit_ms =
-        run->calm.round_trips >= LEAST_CALM_ROUND_TRIPS && !isnan(run->calm.transit_ms)
+        run->calm.round_trips >= LEAST_IDLE_ROUND_TRIPS && !isnan(run->calm.transit_ms)
             ? run->calm.transit_ms
             : fmax((baseline.round_trip_ms - baseline.least_ms) / 2, baseline.jitter_ms);
     return baseline;

@@ -22,9 +22,4 @@ struct baseline baseline_of(const struct run_record *run);
 double baseline_for(const struct baseline *baseline, const struct phase_record *phase,
                     const struct probe *probe);
 
-/*
- * A handshake this much slower than others lost its SYN or the answer: RFC 6298's first time-out.
- */
-#define SYN_RESENT_MS 900.0
-
 #endif

@@ -2,12 +2,6 @@
 
 #include <math.h>
 
-#define LOSS_NOTABLE 0.003
-/* A lost packet puts the rest of its window out of order. */
-#define DISORDER_NOTABLE 0.02
-/* With none of so many lost, the link loses under 3%, 19 times in 20. */
-#define CALM_PACKETS_TO_CLEAR 100
-
 const struct loss_info loss_info[LOSS_KINDS] = {
     [LOSS_NONE] = {"none", ""},
     [LOSS_WITHOUT_LOAD] = {"without_load", "also without load"},
@@ -22,10 +16,9 @@ const struct loss_info loss_info[LOSS_KINDS] = {
 enum loss_kind loss_classify(const struct loss_signs *signs)
 {
     bool counted = !isnan(signs->ratio);
-    /* One loss may be the last of the load's doing. */
-    if (signs->calm_lost >= 2 && !(signs->ratio < LOSS_NOTABLE))
+    if (signs->calm_lost >= FAULTY_LINK_LOSSES && !(signs->ratio < LOSS_NOTABLE_SHARE))
         return LOSS_WITHOUT_LOAD;
-    if (counted ? signs->ratio < LOSS_NOTABLE : !signs->costly)
+    if (counted ? signs->ratio < LOSS_NOTABLE_SHARE : !signs->costly)
         return LOSS_NONE;
     if (signs->outage)
         return LOSS_OUTAGE;
@@ -37,15 +30,15 @@ enum loss_kind loss_classify(const struct loss_signs *signs)
         return LOSS_WITHOUT_QUEUE;
     if (signs->no_queue && signs->calm_lost > 0)
         return LOSS_WITHOUT_LOAD;
-    return signs->calm_packets >= CALM_PACKETS_TO_CLEAR && signs->calm_lost == 0
-               ? LOSS_OWN
-               : LOSS_PROBABLY_OWN;
+    return signs->calm_packets >= CLEAN_LINK_PACKETS && signs->calm_lost == 0 ? LOSS_OWN
+                                                                              : LOSS_PROBABLY_OWN;
 }
 
 bool loss_is_notable(const struct flow_reading *stretch)
 {
     double down = flow_loss_ratio(stretch, DIRECTION_DOWN);
-    return flow_loss_ratio(stretch, DIRECTION_UP) >= LOSS_NOTABLE || down >= LOSS_NOTABLE ||
-           (isnan(down) &&
-            stretch->counts[FLOW_DISORDERED] > DISORDER_NOTABLE * stretch->counts[FLOW_RECEIVED]);
+    return flow_loss_ratio(stretch, DIRECTION_UP) >= LOSS_NOTABLE_SHARE ||
+           down >= LOSS_NOTABLE_SHARE ||
+           (isnan(down) && stretch->counts[FLOW_DISORDERED] >
+                               DISORDER_NOTABLE_SHARE * stretch->counts[FLOW_RECEIVED]);
 }

@@ -5,9 +5,7 @@
 #define NQ_DIAGNOSE_LOSS_H
 
 #include "diagnose/flow.h"
-
-/* More than TCP needs to lose to hold a window of ten packets. */
-#define LOSS_HEAVY 0.02
+#include "diagnose/thresholds.h"
 
 /* Small requests after the load. All 0 if none were made. */
 struct calm_record {
@@ -37,7 +35,7 @@ extern const struct loss_info loss_info[LOSS_KINDS];
 struct loss_signs {
     double ratio; /* NaN if it could not be counted */
     bool costly;  /* probes waited notably for resends in this direction */
-    bool heavy;   /* LOSS_HEAVY, or signs of as much */
+    bool heavy;   /* LOSS_HEAVY_SHARE, or signs of as much */
     double calm_packets, calm_lost;
     bool loaded;   /* the test tried to fill this direction */
     bool no_queue; /* known to be so */

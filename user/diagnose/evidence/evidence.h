@@ -3,19 +3,12 @@
 #define NQ_DIAGNOSE_EVIDENCE_EVIDENCE_H
 
 #include "diagnose/baseline.h"
-
-#define PACKET_BITS (1500 * 8)
-/* In one direction. Twice this is 1000 RPM, where the draft's class "good" begins. */
-#define SHORT_QUEUE_MS 30.0
+#include "diagnose/evidence/queue_table.h"
+#include "diagnose/queue.h"
 
 /* One direction of the path. */
 struct way {
     bool loaded;
-    double queue_ms;   /* what the load waits in, the next two included; NaN if not told */
-    double ingress_ms; /* the part of it that is in this machine */
-    double server_ms;  /* the part that is in the server's qdisc */
-    double own_ms;     /* the part that other flows pass, where that is most of it */
-    double short_ms;   /* the longest queue that is no fault at this rate */
     double loss_ratio, queue_at_loss_ms;
     enum loss_kind loss;
     bool heavy_loss;
@@ -34,41 +27,49 @@ struct evidence {
 
     struct parts parts;
     double weights[LANE_COUNT];
-    double idle_ms[LANE_COUNT]; /* the idle round trip of each lane's probes */
-    double lane_queue_ms[LANE_COUNT], lane_recovery_ms[LANE_COUNT];
+    double idle_ms[LANE_COUNT];         /* the idle round trip of each lane's probes */
+    double lane_network_ms[LANE_COUNT]; /* what they queue for in the network; NaN if not seen */
+    double lane_recovery_ms[LANE_COUNT];
     double added_ms;                                     /* to the idle round trip */
     double stages_ms[STAGE_COUNT], parts_ms[PART_COUNT]; /* 0 for what was not seen */
     double harmless_ms;                                  /* too little to blame on anyone */
     double drain_ms; /* to send what the uploads hold beyond lowat auto's; NaN if unknown */
 
-    double queue_ms;          /* that the load waits in, both ways together */
-    bool flow_queueing;       /* new connections pass it */
-    const char *queue_reason; /* why the ways have no queue of their own, or NULL */
+    struct queue_table queues;
     double jitter_ms;
     struct way ways[DIRECTIONS];
     struct flow_reading flow, whole_flow; /* of the window, and of the phase */
     int connections;                      /* in each direction */
 };
 
-/* The part of the queue that is in the two hosts, and so not the network's. */
-static inline double hosts_queue_ms(const struct way *way)
-{
-    return way->ingress_ms + way->server_ms;
-}
-
 static inline enum lane self_lane(enum direction direction)
 {
     return direction == DIRECTION_UP ? LANE_SELF_UP : LANE_SELF_DOWN;
 }
 
-/* Whether the load in `direction`, or in both for any other value, has a flow queue. */
+static inline const struct queue_row *network_row(const struct evidence *evidence,
+                                                  enum direction direction)
+{
+    return &evidence->queues.rows[network_site(direction)];
+}
+
+/* Whether the network has a flow queue in `direction`, or in both for any other value. */
 static inline bool has_flow_queue(const struct evidence *evidence, int direction)
 {
-    bool down = evidence->ways[DIRECTION_DOWN].own_ms > 0,
-         up = evidence->ways[DIRECTION_UP].own_ms > 0;
-    if (!down && !up)
-        return evidence->flow_queueing;
+    bool down = row_is_flow_queue(network_row(evidence, DIRECTION_DOWN)),
+         up = row_is_flow_queue(network_row(evidence, DIRECTION_UP));
+    if (evidence->queues.undivided)
+        return row_is_flow_queue(&evidence->queues.network);
     return direction == DIRECTION_DOWN ? down : direction == DIRECTION_UP ? up : down && up;
+}
+
+/* The qdisc of a local row. A netem on the ingress stands for the path, so it is passed over. */
+static inline struct queue local_qdisc(const struct evidence *evidence, enum queue_site site)
+{
+    bool ingress = site == QUEUE_LOCAL_INGRESS;
+    struct queue queue =
+        queue_busiest(&evidence->run->path.route, &evidence->phase->qdiscs, ingress);
+    return ingress ? queue_past_netem(queue) : queue;
 }
 
 #endif

@@ -1,13 +1,11 @@
 #include "diagnose/evidence/gather.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "base/stats.h"
-#include "diagnose/evidence/ingress.h"
+#include "diagnose/evidence/host_queues.h"
 #include "diagnose/evidence/losses.h"
 #include "diagnose/evidence/queues.h"
-#include "diagnose/evidence/server_queue.h"
 
 static void weigh_lanes(struct evidence *evidence)
 {
@@ -17,8 +15,9 @@ static void weigh_lanes(struct evidence *evidence)
     double kinds = (self > 0) + (lanes[LANE_FOREIGN].attributed > 0);
     VEC_FOR_EACH (probe, &phase->probes)
         if (probe_counts(probe, phase->result.window) && probe->attributed[VIEW_MAIN])
-            evidence->idle_ms[probe->lane] += fmax(baseline_for(&evidence->idle, phase, probe), 0) /
-                                              (double)lanes[probe->lane].attributed;
+            evidence->idle_ms[probe->lane] +=
+                zero_if_unseen(baseline_for(&evidence->idle, phase, probe)) /
+                (double)lanes[probe->lane].attributed;
     for (int lane = 0; lane < LANE_COUNT; lane++)
         if (lanes[lane].attributed)
             evidence->weights[lane] =
@@ -28,55 +27,56 @@ static void weigh_lanes(struct evidence *evidence)
 /*
  * Under heavy loss a few probes wait for a lost ACK or for one of many resends, which shows as
  * network. A queue delays all alike, so there it is the median of the probes that loss spared,
- * which are the quickest. The rest is loss. The queue includes this machine's ingress and the
- * server's qdisc, as the timing of the way down does.
+ * which are the quickest. The rest is loss. A probe's wait in the hosts' queues is only
+ * estimated, so the median is taken with it, and the lane's mean of it is then taken off.
  */
-static void find_lane_queue(struct evidence *evidence, enum lane lane)
+static void find_lane_waits(struct evidence *evidence, enum lane lane)
 {
     const struct phase_record *phase = evidence->phase;
     const struct breakdown *means = &phase->lanes[lane];
     VEC(double) values = {0};
-    double hosts_ms = fmax(means->ingress_ms, 0) + server_queue_lane_ms(evidence, lane),
-           mean_ms = means->stages_ms[STAGE_NETWORK] + hosts_ms - evidence->idle_ms[lane];
+    double hosts_ms = zero_if_unseen(host_queue_lane_ms(evidence, QUEUE_LOCAL_INGRESS, lane)) +
+                      zero_if_unseen(host_queue_lane_ms(evidence, QUEUE_SERVER_EGRESS, lane)),
+           mean_ms = means->stages_ms[STAGE_NETWORK] - evidence->idle_ms[lane];
     bool lossy = fmax(losses_most_ratio(evidence, DIRECTION_DOWN),
-                      losses_most_ratio(evidence, DIRECTION_UP)) >= LOSS_HEAVY;
+                      losses_most_ratio(evidence, DIRECTION_UP)) >= LOSS_HEAVY_SHARE;
     VEC_FOR_EACH (probe, &phase->probes) {
         if (!lossy || probe->lane != lane || !probe_counts(probe, phase->result.window))
             continue;
-        double ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] + fmax(probe->ingress_ms, 0) +
-                    fmax(probe->server_queue_ms, 0) - baseline_for(&evidence->idle, phase, probe);
+        double ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] + zero_if_unseen(probe->ingress_ms) +
+                    zero_if_unseen(probe->server_queue_ms) -
+                    baseline_for(&evidence->idle, phase, probe);
         if (!isnan(ms) && !VEC_PUSH(&values, ms))
             break;
     }
     stats_sort(values.items, values.len);
-    double spared = 1 - fmax(evidence->ways[DIRECTION_DOWN].loss_ratio, 0);
-    double median_ms = fmax(stats_percentile(values.items, values.len, 50 * spared), hosts_ms);
-    evidence->lane_queue_ms[lane] = values.len && median_ms < mean_ms ? median_ms : mean_ms;
-    evidence->lane_recovery_ms[lane] = fmax(means->stages_ms[STAGE_LOSS_RECOVERY], 0) +
+    double spared = 1 - zero_if_unseen(evidence->ways[DIRECTION_DOWN].loss_ratio),
+           median_ms =
+               at_least(stats_percentile(values.items, values.len, 50 * spared) - hosts_ms, 0);
+    evidence->lane_network_ms[lane] = at_most(mean_ms, median_ms);
+    evidence->lane_recovery_ms[lane] = zero_if_unseen(means->stages_ms[STAGE_LOSS_RECOVERY]) +
                                        means->unseen_loss_ms +
-                                       fmax(mean_ms - evidence->lane_queue_ms[lane], 0);
+                                       zero_if_unseen(mean_ms - evidence->lane_network_ms[lane]);
     VEC_FREE(&values);
 }
 
-/* fmax(NaN, 0) is 0: what a lane does not show adds to `added_ms` alone. */
+/* What a lane does not show adds to `added_ms` alone. */
 static void add_lane(struct evidence *evidence, enum lane lane)
 {
     const struct breakdown *means = &evidence->phase->lanes[lane];
     const double *parts_ms = evidence->parts.ms[lane];
-    double weight = evidence->weights[lane], network_ms = evidence->lane_queue_ms[lane] -
-                                                          fmax(means->ingress_ms, 0) -
-                                                          server_queue_lane_ms(evidence, lane);
+    double weight = evidence->weights[lane];
     evidence->added_ms += weight * (means->total_ms - evidence->idle_ms[lane]);
     for (int stage = 0; stage < STAGE_COUNT; stage++) {
-        double ms = stage == STAGE_NETWORK         ? network_ms
+        double ms = stage == STAGE_NETWORK         ? evidence->lane_network_ms[lane]
                     : stage == STAGE_LOSS_RECOVERY ? evidence->lane_recovery_ms[lane]
                                                    : means->stages_ms[stage];
-        evidence->stages_ms[stage] += isnan(ms) ? 0 : weight * ms;
+        evidence->stages_ms[stage] += weight * zero_if_unseen(ms);
     }
     for (int part = 0; part < PART_COUNT; part++) {
-        evidence->parts_ms[part] += weight * fmax(parts_ms[part], 0);
+        evidence->parts_ms[part] += weight * zero_if_unseen(parts_ms[part]);
         if (part >= PART_READ && isnan(means->stages_ms[STAGE_SERVER])) /* but the server told */
-            evidence->stages_ms[STAGE_SERVER] += weight * fmax(parts_ms[part], 0);
+            evidence->stages_ms[STAGE_SERVER] += weight * zero_if_unseen(parts_ms[part]);
     }
     evidence->stages_ms[STAGE_SERVER] += weight * means->unseen_server_ms;
     /* The server's time that loss hid divides like the time that was seen. */
@@ -87,18 +87,6 @@ static void add_lane(struct evidence *evidence, enum lane lane)
         evidence->parts_ms[PART_CONGESTION_WINDOW] +=
             weight * means->unseen_server_ms * (1 - backlog);
     }
-}
-
-/* A result from before the parts were kept still says which lowat was in force. */
-static void assume_our_parts(struct evidence *evidence)
-{
-    if (!evidence->phase->lanes[LANE_SELF_UP].attributed ||
-        !isnan(evidence->parts.ms[LANE_SELF_UP][PART_OUR_BACKLOG]))
-        return;
-    bool least = evidence->run->settings.lowat.mode == LOWAT_AUTO;
-    evidence->parts_ms[PART_OUR_BACKLOG] = least ? 0 : evidence->stages_ms[STAGE_SEND_BUFFER];
-    evidence->parts_ms[PART_OUR_CONGESTION_WINDOW] =
-        least ? evidence->stages_ms[STAGE_SEND_BUFFER] : 0;
 }
 
 /* Behind seconds of data hardly a request ends, but the data can be counted. */
@@ -114,25 +102,6 @@ static void count_unanswered_backlog(struct evidence *evidence)
     evidence->parts_ms[PART_OUR_BACKLOG] += more_ms;
     evidence->stages_ms[STAGE_SEND_BUFFER] += more_ms;
     evidence->added_ms += more_ms;
-}
-
-/*
- * The way down is timed on a download. So a flow queue in either host is counted for
- * every lane, or a queue on the way up would be taken for the rest of that time.
- */
-static void measure_queues(struct evidence *evidence)
-{
-    double lane_queue_ms[LANE_COUNT];
-    memcpy(lane_queue_ms, evidence->lane_queue_ms, sizeof(lane_queue_ms));
-    for (int lane = 0; ingress_lets_light_flows_pass(evidence) && lane < LANE_COUNT; lane++)
-        evidence->lane_queue_ms[lane] +=
-            ingress_load_ms(evidence) - fmax(evidence->phase->lanes[lane].ingress_ms, 0);
-    for (int lane = 0; server_queue_lets_light_flows_pass(evidence) && lane < LANE_COUNT; lane++)
-        evidence->lane_queue_ms[lane] +=
-            server_queue_load_ms(evidence) - server_queue_lane_ms(evidence, lane);
-    queues_measure(evidence);
-    memcpy(evidence->lane_queue_ms, lane_queue_ms, sizeof(lane_queue_ms));
-    queues_correct_ways(evidence);
 }
 
 /* Between one handshake and the next, as RFC 3550 has it for packets. */
@@ -172,22 +141,19 @@ struct evidence evidence_gather(const struct run_record *run, const struct phase
         evidence.ways[d].loaded = direction_has(phase->algorithm.direction, d);
         evidence.ways[d].loss_ratio = flow_loss_ratio(&evidence.flow, d);
     }
-    if (!phase->flow.readings.len)
-        evidence.ways[DIRECTION_UP].loss_ratio = phase->retransmitted_share;
     evidence.parts = parts_of(phase->probes.items, phase->probes.len, phase->result.window,
                               phase->lanes, losses_most_ratio(&evidence, DIRECTION_DOWN));
     weigh_lanes(&evidence);
     for (int lane = 0; lane < LANE_COUNT; lane++) {
-        find_lane_queue(&evidence, lane);
+        find_lane_waits(&evidence, lane);
         if (evidence.weights[lane] > 0)
             add_lane(&evidence, lane);
     }
-    evidence.stages_ms[STAGE_NETWORK] = fmax(evidence.stages_ms[STAGE_NETWORK], 0);
-    evidence.added_ms = fmax(evidence.added_ms, 0);
-    assume_our_parts(&evidence);
+    evidence.stages_ms[STAGE_NETWORK] = at_least(evidence.stages_ms[STAGE_NETWORK], 0);
+    evidence.added_ms = at_least(evidence.added_ms, 0);
     count_unanswered_backlog(&evidence);
 
-    measure_queues(&evidence);
+    evidence.queues = queues_measure(&evidence);
     losses_classify(&evidence);
     evidence.jitter_ms = loaded_jitter_ms(&evidence);
     return evidence;

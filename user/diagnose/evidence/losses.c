@@ -6,15 +6,6 @@
 #include "diagnose/evidence/queues.h"
 #include "diagnose/queue.h"
 
-/* A probe on a loaded connection waits for any of a window of packets, and not only for its own. */
-#define LOADED_EXPOSURE 8
-/* Each loss puts the rest of a window out of order, so heavy loss does that to this share. */
-#define HEAVY_DISORDER 0.1
-/* A queue is known to a timestamp's tick, or a part of the jitter. The way up has two such errors.
- */
-#define TICK_MS 1.0
-#define LEAST_QUEUE_IN_JITTERS 0.15
-#define LEAST_TIMED_LOSSES 5
 #define MOST_READINGS 256
 
 double losses_most_ratio(const struct evidence *evidence, enum direction direction)
@@ -26,16 +17,21 @@ double losses_most_ratio(const struct evidence *evidence, enum direction directi
                : counts[FLOW_DISORDERED] / counts[FLOW_RECEIVED];
 }
 
+/* Loss that could not be counted is taken to be heavy, unless its bound says less. */
+static double likely_ratio(const struct evidence *evidence, enum direction direction)
+{
+    double ratio = evidence->ways[direction].loss_ratio;
+    return isnan(ratio) ? at_most(LOSS_HEAVY_SHARE, losses_most_ratio(evidence, direction)) : ratio;
+}
+
 /* A stage does not say in which direction its loss was, so each direction gets its likely share. */
 static void divide_recovery(const struct evidence *evidence, double recovery_ms[DIRECTIONS])
 {
     for (int lane = 0; lane < LANE_COUNT; lane++) {
         double risks[DIRECTIONS], ms = evidence->weights[lane] * evidence->lane_recovery_ms[lane];
         for (int d = 0; d < DIRECTIONS; d++)
-            risks[d] = (isnan(evidence->ways[d].loss_ratio)
-                            ? fmin(losses_most_ratio(evidence, d), LOSS_HEAVY)
-                            : evidence->ways[d].loss_ratio) *
-                       (lane == (int)self_lane(d) ? LOADED_EXPOSURE : 1);
+            risks[d] = likely_ratio(evidence, d) *
+                       (lane == (int)self_lane(d) ? LOADED_EXPOSURE_FACTOR : 1);
         double all = risks[DIRECTION_DOWN] + risks[DIRECTION_UP];
         for (int d = 0; d < DIRECTIONS; d++)
             recovery_ms[d] += ms * (all > 0 ? risks[d] / all : 0.5);
@@ -52,26 +48,75 @@ static bool dropped_here(const struct evidence *evidence, enum direction directi
     /* A merged packet may count as one drop, so for what is received a backlog is enough. */
     return queue_drops(queue) && !queue_is_netem(queue) &&
            (!(2.0 * queue_drops(queue) < lost) ||
-            (down && evidence->ways[direction].ingress_ms > 0));
+            (down && evidence->queues.rows[QUEUE_LOCAL_INGRESS].load_ms > HARMLESS_MS));
+}
+
+/* What the load waits on average in that direction. If that is not known, in both: the most. */
+static double mean_queue_ms(const struct evidence *evidence, enum direction direction)
+{
+    return at_most(table_round_trip_ms(&evidence->queues),
+                   table_one_way_ms(&evidence->queues, direction));
+}
+
+/* Queues are measured above the idle round trip, which power saving can raise by this much. */
+static double idle_excess_ms(const struct evidence *evidence)
+{
+    return evidence->idle.round_trip_ms - evidence->idle.least_ms;
+}
+
+/* The error of a direction's queue that is found as the difference of two figures. */
+static double division_error_ms(const struct evidence *evidence)
+{
+    return QUEUE_DOUBT_SHARE * table_round_trip_ms(&evidence->queues);
+}
+
+/* An estimate: the mean of what the losses met. NaN if too few were timed. */
+static double timed_at_loss_ms(const struct evidence *evidence, enum direction direction)
+{
+    bool down = direction == DIRECTION_DOWN;
+    enum flow_count losses = down ? FLOW_GAPS : FLOW_HOLES;
+    /* A window may be too short, or too slow, for enough losses to be timed. */
+    const double *counts = evidence->flow.counts[losses] >= LEAST_TIMED_LOSSES
+                               ? evidence->flow.counts
+                               : evidence->whole_flow.counts;
+    double sum_ms = counts[down ? FLOW_GAP_TRANSIT_MS : FLOW_HOLE_TRANSIT_MS];
+    return counts[losses] >= LEAST_TIMED_LOSSES
+               ? at_least(sum_ms / counts[losses] - evidence->idle.transit_ms, 0)
+               : NAN;
+}
+
+/* The estimate without that: the mean queue with all its errors, so that none is overlooked. */
+static double untimed_at_loss_ms(const struct evidence *evidence, enum direction direction)
+{
+    return mean_queue_ms(evidence, direction) + idle_excess_ms(evidence) / 2 +
+           (direction == DIRECTION_UP ? division_error_ms(evidence) : 0);
+}
+
+/* An upper bound: a queue that is full for a share of the packets adds that share to the mean. */
+static double deepest_for_mean_ms(const struct evidence *evidence, enum direction direction)
+{
+    return at_least((table_round_trip_ms(&evidence->queues) + idle_excess_ms(evidence)) /
+                        evidence->ways[direction].loss_ratio,
+                    0);
 }
 
 /*
- * A connection that opened under load cannot time a queue that has stood since. If the window does
- * not say which way that is, the way down holds no more of it than it was ever seen to.
+ * A lower bound: a connection that opened under load cannot time a queue that has stood since. If
+ * the window does not say which way that is, the way down holds no more than it was ever seen to.
  */
 static double standing_ms(const struct evidence *evidence, enum direction direction)
 {
     double most_down_ms = 0;
-    if (!isnan(evidence->ways[direction].queue_ms))
-        return fmin(evidence->ways[direction].queue_ms, evidence->queue_ms);
-    VEC_FOR_EACH (reading, &evidence->phase->flow.readings)
-        most_down_ms = fmax(most_down_ms, reading->transit_ms);
-    return evidence->queue_ms - (direction == DIRECTION_UP ? most_down_ms : 0);
+    if (evidence->queues.undivided && direction == DIRECTION_UP)
+        VEC_FOR_EACH (reading, &evidence->phase->flow.readings)
+            most_down_ms = fmax(most_down_ms, reading->transit_ms);
+    return mean_queue_ms(evidence, direction) - most_down_ms - division_error_ms(evidence);
 }
 
 /*
- * What most of the window's losses on the way down met. A pause of either host raises a mean, but
- * not this. NaN if too few readings timed one.
+ * An upper bound: what most of the window's losses on the way down met. A pause of either host
+ * raises a mean, but not this. NaN if too few readings timed one, or if the one connection that is
+ * timed has a deep queue to itself.
  */
 static double usual_at_gap_ms(const struct evidence *evidence)
 {
@@ -87,11 +132,12 @@ static double usual_at_gap_ms(const struct evidence *evidence)
             !isnan(now->transit_ms))
             met_ms[count++] = fmax(sum_ms / gaps, now->transit_ms);
     }
-    if (count < LEAST_TIMED_LOSSES || evidence->flow_queueing ||
-        isnan(evidence->ways[DIRECTION_DOWN].queue_ms))
+    const struct queue_row *down = network_row(evidence, DIRECTION_DOWN);
+    if (count < LEAST_TIMED_LOSSES || evidence->queues.undivided ||
+        (row_is_flow_queue(down) && down->load_ms > SHORT_QUEUE_MS))
         return NAN;
     stats_sort(met_ms, count);
-    return fmax(stats_percentile(met_ms, count, 50) - evidence->idle.transit_ms, 0);
+    return at_least(stats_percentile(met_ms, count, 50) - evidence->idle.transit_ms, 0);
 }
 
 /*
@@ -99,29 +145,28 @@ static double usual_at_gap_ms(const struct evidence *evidence)
  */
 static double queue_at_loss_ms(const struct evidence *evidence, enum direction direction)
 {
-    bool down = direction == DIRECTION_DOWN;
-    enum flow_count losses = down ? FLOW_GAPS : FLOW_HOLES;
-    /* A window may be too short, or too slow, for enough losses to be timed. */
-    const double *counts = evidence->flow.counts[losses] >= LEAST_TIMED_LOSSES
-                               ? evidence->flow.counts
-                               : evidence->whole_flow.counts;
-    double mean_ms = fmin(evidence->ways[direction].queue_ms, evidence->queue_ms),
-           timed = counts[losses],
-           sum_ms = counts[down ? FLOW_GAP_TRANSIT_MS : FLOW_HOLE_TRANSIT_MS];
-    /*
-     * A mean is no better than the idle round trip, which power saving can raise. The way up's is a
-     * difference of two figures too.
-     */
-    if (!(timed >= LEAST_TIMED_LOSSES && !isnan(sum_ms)))
-        return mean_ms + (evidence->idle.round_trip_ms - evidence->idle.least_ms) / 2 +
-               (down ? 0 : QUEUE_DOUBT * evidence->queue_ms);
-    /* A queue that is full for a share of the packets adds at least that share of itself to the
-     * mean. */
-    double most_ms = (evidence->queue_ms + evidence->idle.round_trip_ms - evidence->idle.least_ms) /
-                     evidence->ways[direction].loss_ratio;
-    double met_ms = fmax(standing_ms(evidence, direction) - QUEUE_DOUBT * evidence->queue_ms,
-                         fmax(fmin(sum_ms / timed - evidence->idle.transit_ms, most_ms), 0));
-    return down ? fmin(met_ms, usual_at_gap_ms(evidence)) : met_ms;
+    double ms = timed_at_loss_ms(evidence, direction);
+    if (isnan(ms))
+        return untimed_at_loss_ms(evidence, direction);
+    /* Where two bounds cross, the later is the better founded. */
+    ms = at_most(ms, deepest_for_mean_ms(evidence, direction));
+    ms = at_least(ms, standing_ms(evidence, direction));
+    return direction == DIRECTION_DOWN ? at_most(ms, usual_at_gap_ms(evidence)) : ms;
+}
+
+/* A shorter queue cannot be told from none. The way up is a difference, with two such errors. */
+static double resolution_ms(const struct evidence *evidence, enum direction direction)
+{
+    return (direction == DIRECTION_UP ? 2 : 1) *
+           at_least(QUEUE_RESOLUTION_MS, QUEUE_RESOLUTION_JITTER_SHARE * evidence->idle.jitter_ms);
+}
+
+/* A queue in the server overflows as one in the network would, so it is held to the same length. */
+static bool has_deep_queue(const struct evidence *evidence, enum direction direction)
+{
+    return queues_is_deep(evidence, direction) ||
+           (direction == DIRECTION_DOWN && evidence->queues.rows[QUEUE_SERVER_EGRESS].load_ms >=
+                                               row_harmless_ms(network_row(evidence, direction)));
 }
 
 void losses_classify(struct evidence *evidence)
@@ -135,15 +180,13 @@ void losses_classify(struct evidence *evidence)
         way->held_ms = recovery_ms[d] + evidence->parts_ms[windows[d]];
         if (d == DIRECTION_DOWN && losses_most_ratio(evidence, d) > 0) /* holes shut our window */
             way->held_ms += evidence->parts_ms[PART_PEER_WINDOW];
-        double least_ms = (d == DIRECTION_UP ? 2 : 1) *
-                          fmax(TICK_MS, LEAST_QUEUE_IN_JITTERS * evidence->idle.jitter_ms);
         way->queue_at_loss_ms = queue_at_loss_ms(evidence, d);
-        bool disorderly = !(losses_most_ratio(evidence, d) <= HEAVY_DISORDER),
-             costly =
-                 recovery_ms[d] > HARMLESS_MS ||
-                 (way->held_ms > HARMLESS_MS && losses_most_ratio(evidence, d) > HEAVY_DISORDER);
+        bool disorderly = !(losses_most_ratio(evidence, d) <= DISORDER_HEAVY_SHARE),
+             costly = recovery_ms[d] > HARMLESS_MS ||
+                      (way->held_ms > HARMLESS_MS &&
+                       losses_most_ratio(evidence, d) > DISORDER_HEAVY_SHARE);
         way->heavy_loss =
-            isnan(way->loss_ratio) ? costly && disorderly : way->loss_ratio >= LOSS_HEAVY;
+            isnan(way->loss_ratio) ? costly && disorderly : way->loss_ratio >= LOSS_HEAVY_SHARE;
         way->loss = loss_classify(&(struct loss_signs){
             .ratio = way->loss_ratio,
             .costly = costly,
@@ -151,8 +194,8 @@ void losses_classify(struct evidence *evidence)
             .calm_packets = evidence->run->calm.packets[d],
             .calm_lost = evidence->run->calm.lost[d],
             .loaded = way->loaded,
-            .no_queue = way->queue_at_loss_ms < least_ms,
-            .deep_queue = queues_is_deep(evidence, d) || way->server_ms >= way->short_ms,
+            .no_queue = way->queue_at_loss_ms < resolution_ms(evidence, d),
+            .deep_queue = has_deep_queue(evidence, d),
             .dropped_here = dropped_here(evidence, d),
             .outage = evidence->outage,
         });

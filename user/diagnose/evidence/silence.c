@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/stats.h"
-#include "diagnose/baseline.h"
+#include "diagnose/evidence/figures.h"
 
 static int64_t length_ns(struct window window)
 {
@@ -50,6 +50,6 @@ struct silence silence_longest(const struct phase_record *phase, int64_t before_
             (probe->outcome != PROBE_FAILED ||
              ns_to_ms(probe->end_ns - probe->start_ns) > SYN_RESENT_MS) &&
             probe->start_ns > silence.window.start_ns &&
-            ns_to_ms(silence.window.end_ns - probe->start_ns) > 2 * fmax(round_trip_ms, 0);
+            ns_to_ms(silence.window.end_ns - probe->start_ns) > 2 * zero_if_unseen(round_trip_ms);
     return silence;
 }

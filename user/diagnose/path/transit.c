@@ -3,20 +3,11 @@
 #include <math.h>
 
 #include "base/stats.h"
+#include "diagnose/evidence/figures.h"
 #include "diagnose/path/drift.h"
 
-/* A direction's queue is given only if it is right to the larger of these. */
-#define TOLERANCE_MS 5.0
-#define TOLERANCE_SHARE 0.1
-/* Up to this age, a line that is taken for drift may be further off than the clocks are. */
-#define YOUNG_S 20.0
-#define LONGEST_TICK_MS 10.0
-/* The most by which a mean of packets can differ from one of probes, beyond twice the latter. */
-#define SAMPLING_MS 30.0
 #define ROUNDING_MS 0.01
-#define LEAST_IDLE_PROBES 3
 #define MOST_IDLE_PROBES 32
-#define LEAST_PROBES 5
 
 static const char no_ebpf[] = "reading TCP timestamps needs eBPF, and the server gives no clock "
                               "of its own, as nqtrace's does",
@@ -68,7 +59,7 @@ static void note(struct timing *timing, struct window window, int64_t at_ns,
 
 static double drift_of(const struct timing *timing)
 {
-    return timing->age_s > YOUNG_S ? drift_find(&timing->lags) : NAN;
+    return timing->age_s > LEAST_DRIFT_AGE_S ? drift_find(&timing->lags) : NAN;
 }
 
 /* No queue is shorter than none, so a clock that says so of either way is not what it seems. */
@@ -78,15 +69,16 @@ static struct transit check(const struct timing *timing, double drift, double do
     double drifted_ms = isnan(drift) ? 0 : drift * timing->age_s,
            doubt_ms = isnan(drift) ? DRIFT_LIKELY_MS_PER_S * timing->age_s : 0,
            up_ms = timing->up_ms + drifted_ms - timing->lags.empty_ms[DIRECTION_UP],
-           slack_ms = LONGEST_TICK_MS + 2 * fmax(timing->lags.jitter_ms, 0) + doubt_ms;
+           slack_ms = LONGEST_TICK_MS + 2 * zero_if_unseen(timing->lags.jitter_ms) + doubt_ms;
     if (!timing->whole)
         return untold(no_memory);
     if (down_ms < -slack_ms || (timing->ups > 0 && up_ms < -slack_ms) ||
-        down_ms > 2 * all_ms + SAMPLING_MS + doubt_ms)
+        down_ms > 2 * all_ms + SAMPLING_ERROR_MS + doubt_ms)
         return untold(if_false);
-    if (doubt_ms > fmax(TOLERANCE_MS, TOLERANCE_SHARE * fmin(down_ms, all_ms - down_ms)))
+    if (doubt_ms >
+        fmax(ONE_WAY_TOLERANCE_MS, ONE_WAY_TOLERANCE_SHARE * fmin(down_ms, all_ms - down_ms)))
         return untold(drifted);
-    return (struct transit){.down_ms = down_ms, .older = !timing->count};
+    return (struct transit){.down_ms = down_ms};
 }
 
 /* A reading implies the least way down so far. Drift is taken out as of when each was first seen.
@@ -119,9 +111,6 @@ static struct transit by_timestamps(const struct phase_record *phase, const stru
     VEC_FOR_EACH (reading, &phase->flow.readings)
         if (reading->lagged)
             note(timing, phase->result.window, reading->at_ns, reading->lag_ms);
-    /* An older result has no lags, and the way down only for its first minute. */
-    if (!timing->count && !isnan(above_least_ms))
-        return check(timing, NAN, above_least_ms - idle->transit_ms, all_ms, unknown_tick);
     if (!timing->count)
         return untold(!isnan(whole.transit_ms)                  ? timestamps_ended
                       : isnan(whole.counts[FLOW_MISSING_BYTES]) ? no_ebpf
@@ -143,10 +132,11 @@ static struct transit by_timestamps(const struct phase_record *phase, const stru
  */
 static bool was_prompt(const struct probe *probe, const struct baseline *idle)
 {
-    double network_ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] + fmax(probe->ingress_ms, 0) +
-                        fmax(probe->server_queue_ms, 0),
+    double network_ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] +
+                        zero_if_unseen(probe->ingress_ms) + zero_if_unseen(probe->server_queue_ms),
            beyond_ms = probe->lag_ms[DIRECTION_DOWN] + probe->lag_ms[DIRECTION_UP] - network_ms;
-    return probe->outcome == PROBE_OK && beyond_ms <= TOLERANCE_MS + fmax(idle->http_beyond_ms, 0);
+    return probe->outcome == PROBE_OK &&
+           beyond_ms <= ONE_WAY_TOLERANCE_MS + at_least(0, idle->http_beyond_ms);
 }
 
 static size_t read_idle(const struct run_record *run, double lags_ms[MOST_IDLE_PROBES])
@@ -179,7 +169,8 @@ static struct transit by_servers_clock(const struct run_record *run,
         return untold(NULL);
     if (!isnan(idle->longer_route_ms))
         return untold(two_routes);
-    if (idle_count < LEAST_IDLE_PROBES || timing->count < MAX(LEAST_PROBES, in_window / 3))
+    if (idle_count < LEAST_IDLE_CLOCK_READINGS ||
+        timing->count < MAX(LEAST_LOADED_CLOCK_READINGS, in_window / 3))
         return untold(few_readings);
     set_empty(timing, stats_inlier_mean(idle_ms, idle_count), idle->round_trip_ms);
     double drift = drift_of(timing);

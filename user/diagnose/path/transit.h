@@ -8,7 +8,6 @@ struct transit {
     double down_ms;     /* the mean of the phase's window; its error can make it negative */
     const char *reason; /* why there is none, or NULL */
     bool of_load;       /* timed on the load's packets, and not on those of new connections */
-    bool older;         /* from a result that was saved without lags, whose figures are to stay */
 };
 
 /* `all_ms` is the queue of both ways together. */

@@ -12,12 +12,6 @@
 /* The least that a foreign probe sends each way. */
 #define PROBE_PACKETS 5
 #define PROBE_TLS_BYTES 600
-/* Behind the link a shaper needs more room. cake's `ingress` takes it, by counting what it drops.
- */
-#define SHAPED_SHARE 0.95
-#define CROWDED_LOSS 0.1
-/* A modem and a router may both be hops. Further out, a link is no longer the user's own line. */
-#define OWN_HOPS 2
 
 /* The readings that the window spans, without the first interval, in which the load starts. */
 static struct window steady_part(const struct phase_record *phase)
@@ -59,10 +53,17 @@ static double carried_bytes(const struct evidence *evidence, enum direction dire
  */
 static bool was_full(const struct evidence *evidence, enum direction direction)
 {
-    const struct way *way = &evidence->ways[direction], *other = &evidence->ways[!direction];
-    bool crowded = other->loaded && evidence->ways[DIRECTION_UP].loss_ratio > CROWDED_LOSS;
-    return way->loaded && !crowded && queues_is_deep(evidence, direction) && !way->ingress_ms &&
-           way->server_ms <= HARMLESS_MS && 2 * way->queue_ms >= other->queue_ms &&
+    const struct way *ways = evidence->ways;
+    const struct queue_table *table = &evidence->queues;
+    bool crowded =
+             ways[!direction].loaded && ways[DIRECTION_UP].loss_ratio > CROWDED_UPLINK_LOSS_SHARE,
+         held_by_a_host = direction == DIRECTION_DOWN &&
+                          (table->rows[QUEUE_LOCAL_INGRESS].load_ms > HARMLESS_MS ||
+                           table->rows[QUEUE_SERVER_EGRESS].load_ms > HARMLESS_MS);
+    return ways[direction].loaded && !crowded && queues_is_deep(evidence, direction) &&
+           !held_by_a_host &&
+           LIKE_QUEUES_FACTOR * table_one_way_ms(table, direction) >=
+               table_one_way_ms(table, !direction) &&
            !evidence->idle.busy && !evidence->outage && !record_is_cpu_bound(evidence->phase) &&
            !load_was_cut_short(evidence->phase) && !load_was_shared(evidence->phase) &&
            !record_has(evidence->run, CONDITION_PROXY_ON_PATH) &&
@@ -73,12 +74,10 @@ double cure_link_bps(const struct evidence *evidence, enum direction direction)
 {
     struct window window = steady_part(evidence->phase);
     double seconds = ns_to_s(window.end_ns - window.start_ns);
-    /*
-     * What is in flight at either end must be small beside the whole. QUIC's packets, and the
-     * handshakes of its probes, are not counted well enough.
-     */
+    double round_trip_ms = evidence->idle.round_trip_ms + table_round_trip_ms(&evidence->queues);
+    /* QUIC's packets, and the handshakes of its probes, are not counted well enough. */
     if (!was_full(evidence, direction) || !run_capabilities(evidence->run)->kernel_tcp ||
-        !(1e3 * seconds > 4 * (evidence->idle.round_trip_ms + evidence->queue_ms)))
+        !(1e3 * seconds > LINK_RATE_ROUND_TRIPS * round_trip_ms))
         return NAN;
     double bps = round(8 * carried_bytes(evidence, direction, window) / seconds);
     return bps > 0 && isfinite(bps) ? bps : NAN;
@@ -122,7 +121,7 @@ static void give_numbers(const struct evidence *evidence, struct cause *cause)
     if (*sqm)
         ADVISE(cause, " In OpenWrt's SQM:%s. That holds if nothing else was using the link.", sqm);
     /* The sender of a download on a home's line is the provider's box. */
-    if (*sqm && cause->direction != DIRECTION_UP && cause->stretch.after <= OWN_HOPS &&
+    if (*sqm && cause->direction != DIRECTION_UP && cause->stretch.after <= OWN_LINE_HOPS &&
         (cause->stretch.after || !cause->stretch.to))
         ADVISE(cause, " If the link is your line, your own router will do.");
     if (missing && !run_capabilities(evidence->run)->kernel_tcp)

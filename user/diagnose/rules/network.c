@@ -2,7 +2,6 @@
 
 #include <math.h>
 
-#include "diagnose/evidence/ingress.h"
 #include "diagnose/evidence/queues.h"
 #include "diagnose/rules/cure.h"
 #include "diagnose/rules/place.h"
@@ -55,29 +54,27 @@ static void advise_queue(const struct evidence *evidence, struct cause *cause)
 }
 
 /* When a deep queue overflows, the resends and the shut window are its doing too. */
-static void add_queue(const struct evidence *evidence, struct causes *causes, int direction,
-                      double queue_ms)
+static void add_queue(const struct evidence *evidence, struct causes *causes, int direction)
 {
     const struct way *ways = evidence->ways;
-    double all_ms = direction == NO_DIRECTION
-                        ? evidence->queue_ms
-                        : ways[DIRECTION_DOWN].queue_ms + ways[DIRECTION_UP].queue_ms;
-    if (ingress_is_staged(evidence))
-        all_ms -= ways[DIRECTION_DOWN].ingress_ms;
-    all_ms -= ways[DIRECTION_DOWN].server_ms;
-    double ms = evidence->stages_ms[STAGE_NETWORK] * queue_ms / all_ms, held_ms = 0;
+    const struct queue_row *down = network_row(evidence, DIRECTION_DOWN),
+                           *up = network_row(evidence, DIRECTION_UP),
+                           *row = direction == DIRECTION_DOWN ? down
+                                  : direction == DIRECTION_UP ? up
+                                                              : &evidence->queues.network;
+    double queue_ms = direction == DIRECTION_BOTH ? down->load_ms + up->load_ms : row->load_ms,
+           held_ms = 0;
     for (int d = 0; d < DIRECTIONS; d++)
         if ((direction == NO_DIRECTION || direction_has(direction, d)) &&
             (ways[d].loss == LOSS_OVERFLOW || ways[d].loss == LOSS_NONE))
             held_ms += ways[d].held_ms;
     struct cause *cause =
-        causes_add(causes, CAUSE_BUFFERBLOAT, STAGE_NETWORK, direction, ms + held_ms);
+        causes_add(causes, CAUSE_BUFFERBLOAT, STAGE_NETWORK, direction, row->added_ms + held_ms);
     cause->queue_ms = queue_ms;
     place_queue(evidence, cause);
     if (direction == DIRECTION_BOTH)
         CITE(cause, "Packets queue for %s on the way down and %s on the way up",
-             units_ms(ways[DIRECTION_DOWN].queue_ms - hosts_queue_ms(&ways[DIRECTION_DOWN])).text,
-             units_ms(ways[DIRECTION_UP].queue_ms).text);
+             units_ms(down->load_ms).text, units_ms(up->load_ms).text);
     else
         CITE(cause, "Packets queue for %s%s%s", evidence->idle.busy ? "at least " : "",
              units_ms(queue_ms).text, cause_way(direction));
@@ -90,22 +87,21 @@ static void add_queue(const struct evidence *evidence, struct causes *causes, in
 
 void rule_bufferbloat(const struct evidence *evidence, struct causes *causes)
 {
-    double hosts_ms = hosts_queue_ms(&evidence->ways[DIRECTION_DOWN]),
-           down_ms = evidence->ways[DIRECTION_DOWN].queue_ms - hosts_ms,
-           up_ms = evidence->ways[DIRECTION_UP].queue_ms;
+    double down_ms = network_row(evidence, DIRECTION_DOWN)->load_ms,
+           up_ms = network_row(evidence, DIRECTION_UP)->load_ms;
     bool down = queues_is_deep(evidence, DIRECTION_DOWN),
          up = queues_is_deep(evidence, DIRECTION_UP);
-    if (isnan(down_ms)) {
+    if (evidence->queues.undivided) {
         if (down)
-            add_queue(evidence, causes, NO_DIRECTION, evidence->queue_ms - hosts_ms);
-    } else if (down && up && 2 * fmin(down_ms, up_ms) > fmax(down_ms, up_ms) &&
+            add_queue(evidence, causes, NO_DIRECTION);
+    } else if (down && up && LIKE_QUEUES_FACTOR * fmin(down_ms, up_ms) > fmax(down_ms, up_ms) &&
                has_flow_queue(evidence, DIRECTION_DOWN) == has_flow_queue(evidence, DIRECTION_UP)) {
-        add_queue(evidence, causes, DIRECTION_BOTH, down_ms + up_ms);
+        add_queue(evidence, causes, DIRECTION_BOTH);
     } else {
         if (down)
-            add_queue(evidence, causes, DIRECTION_DOWN, down_ms);
+            add_queue(evidence, causes, DIRECTION_DOWN);
         if (up)
-            add_queue(evidence, causes, DIRECTION_UP, up_ms);
+            add_queue(evidence, causes, DIRECTION_UP);
     }
 }
 

@@ -2,11 +2,8 @@
 
 #include <math.h>
 
-#include "diagnose/evidence/server_queue.h"
+#include "diagnose/evidence/host_queues.h"
 #include "diagnose/queue.h"
-
-/* With less of the queue than this, a stretch holds only "most" of it. */
-#define ALL_OF_IT 0.85
 
 struct climb place_climb(const struct evidence *evidence)
 {
@@ -16,9 +13,11 @@ struct climb place_climb(const struct evidence *evidence)
         .probe_count = phase->probes.len,
         .window = phase->result.window,
         .idle_ms = evidence->run->idle_min_ms,
-        .resent_ms = fmax(phase->result.score.metrics[METRIC_TCP_F].median_ms, 0) + SYN_RESENT_MS,
-        .local_ms = fmax(phase->lanes[LANE_FOREIGN].stages_ms[STAGE_QDISC], 0),
-        .server_ms = server_queue_lane_ms(evidence, LANE_FOREIGN),
+        .resent_ms =
+            zero_if_unseen(phase->result.score.metrics[METRIC_TCP_F].median_ms) + SYN_RESENT_MS,
+        .local_ms = zero_if_unseen(phase->lanes[LANE_FOREIGN].stages_ms[STAGE_QDISC]),
+        .server_ms =
+            zero_if_unseen(host_queue_lane_ms(evidence, QUEUE_SERVER_EGRESS, LANE_FOREIGN)),
     };
     return climb_of(&phase->hops, &witness);
 }
@@ -56,10 +55,9 @@ static bool starts_with_radio(const struct route *route)
 static struct place place_of(const struct evidence *evidence, const struct climb *climb,
                              int direction, double *share)
 {
-    const struct way *ways = evidence->ways;
-    double down_ms = ways[DIRECTION_DOWN].queue_ms - hosts_queue_ms(&ways[DIRECTION_DOWN]) -
-                     ways[DIRECTION_DOWN].own_ms,
-           up_ms = ways[DIRECTION_UP].queue_ms - ways[DIRECTION_UP].own_ms;
+    /* The packets that time the hops are a thin flow. */
+    double down_ms = network_row(evidence, DIRECTION_DOWN)->new_flow_ms,
+           up_ms = network_row(evidence, DIRECTION_UP)->new_flow_ms;
     bool whole = direction == NO_DIRECTION || direction == DIRECTION_BOTH;
     double larger = whole ? 1 : fmax(down_ms, up_ms) / (down_ms + up_ms);
     const double shares[2] = {larger, 1 - larger};
@@ -73,7 +71,7 @@ static struct place place_of(const struct evidence *evidence, const struct climb
 static bool place_pair(const struct evidence *evidence, const struct climb *climb,
                        struct cause *cause)
 {
-    double up_share = evidence->ways[DIRECTION_UP].queue_ms / cause->queue_ms;
+    double up_share = network_row(evidence, DIRECTION_UP)->load_ms / cause->queue_ms;
     struct place places[2];
     if (cause->direction != DIRECTION_BOTH ||
         !climb_place_pair(climb, fmax(up_share, 1 - up_share), places))
@@ -105,7 +103,7 @@ void place_queue(const struct evidence *evidence, struct cause *cause)
     if (cause->unplaced)
         return;
     cause->stretch = place.stretch;
-    cause->mostly = place.share < ALL_OF_IT * share;
+    cause->mostly = place.share < WHOLE_QUEUE_SHARE * share;
     cause->radio = place.stretch.to == 1 && starts_with_radio(&evidence->run->path.route);
 }
 

@@ -3,10 +3,6 @@
 #include <math.h>
 
 #include "diagnose/evidence/queues.h"
-#include "diagnose/evidence/server_queue.h"
-
-/* The share of the time in which a window must be shut to be what limits the load. */
-#define LIMITING_SHARE 0.25
 
 /*
  * Loss leaves even lowat auto with too much for a moment. A full buffer is there for most probes:
@@ -64,34 +60,24 @@ void rule_server_send_buffer(const struct evidence *evidence, struct causes *cau
                "less (Traffic Server 9.2: proxy.config.http2.default_buffer_water_mark 32768).");
 }
 
-/* A flow queue cannot hold less than a packet or two of each download, and pacing adds to that. */
-static double least_queue_ms(const struct evidence *evidence)
-{
-    double packet_ms = server_queue_packet_ms(evidence);
-    return server_queue_lets_light_flows_pass(evidence)
-               ? SHORT_QUEUE_MS + 4 * evidence->connections * packet_ms
-               : fmax(evidence->harmless_ms, 4 * packet_ms);
-}
-
 void rule_server_qdisc(const struct evidence *evidence, struct causes *causes)
 {
     const struct way *down = &evidence->ways[DIRECTION_DOWN];
-    double wait_ms = server_queue_load_ms(evidence);
-    if (wait_ms <= least_queue_ms(evidence))
+    const struct queue_row *row = &evidence->queues.rows[QUEUE_SERVER_EGRESS];
+    if (!(row->load_ms > row_harmless_ms(row)))
         return;
     bool holds_back = !queues_is_deep(evidence, DIRECTION_DOWN) &&
                       (down->loss == LOSS_OVERFLOW || down->loss == LOSS_NONE);
-    struct cause *cause =
-        causes_add(causes, CAUSE_SERVER_QDISC, STAGE_SERVER, DIRECTION_DOWN,
-                   evidence->parts_ms[PART_QDISC] + (holds_back ? down->held_ms : 0));
+    struct cause *cause = causes_add(causes, CAUSE_SERVER_QDISC, STAGE_SERVER, DIRECTION_DOWN,
+                                     row->added_ms + (holds_back ? down->held_ms : 0));
     CITE(cause, "By the server's own trace, a response waits %s between its TCP and its driver.",
-         units_ms(wait_ms).text);
+         units_ms(row->load_ms).text);
     if (holds_back && down->held_ms > evidence->harmless_ms)
         CITE(cause, " TCP holds data back for that queue, which adds %s.",
              units_ms(down->held_ms).text);
     ADVISE(cause, "The queue is on the server's own interface, not in the network. Find the "
                   "backlog there with `tc -s qdisc` during a test, and ");
-    ADVISE(cause, server_queue_lets_light_flows_pass(evidence)
+    ADVISE(cause, row_is_flow_queue(row)
                       ? "give it an AQM, as fq_codel and cake have, or lower the target of the one "
                         "that it has."
                       : "put fq_codel or cake there; under a shaper, as its leaf.");
@@ -113,12 +99,12 @@ void rule_server_slow(const struct evidence *evidence, struct causes *causes)
 {
     const double *new_ms = evidence->parts.ms[LANE_FOREIGN];
     /* A server that tells has a request on a new connection wait to be read too. */
-    double unread_ms = fmax(new_ms[PART_READ], 0),
+    double unread_ms = zero_if_unseen(new_ms[PART_READ]),
            think_ms =
                evidence->parts_ms[PART_THINK] + fmin(unread_ms, evidence->parts_ms[PART_READ]),
-           read_ms = window_share(evidence->phase) >= LIMITING_SHARE
+           read_ms = window_share(evidence->phase) >= WINDOW_LIMITING_SHARE
                          ? 0
-                         : fmax(evidence->parts_ms[PART_READ] - unread_ms, 0);
+                         : at_least(evidence->parts_ms[PART_READ] - unread_ms, 0);
     if (think_ms + read_ms <= evidence->harmless_ms)
         return;
     struct cause *cause =
@@ -127,7 +113,7 @@ void rule_server_slow(const struct evidence *evidence, struct causes *causes)
          units_ms(unread_ms + new_ms[PART_THINK]).text);
     double idle_ms = evidence->run->idle_http_ms - evidence->run->idle_latency_ms;
     if (!isnan(idle_ms))
-        CITE(cause, "; without load, %s", units_ms(fmax(idle_ms, 0)).text);
+        CITE(cause, "; without load, %s", units_ms(at_least(idle_ms, 0)).text);
     CITE(cause, ".");
     if (read_ms > think_ms && evidence->parts.ms[LANE_SELF_UP][PART_READ] > unread_ms) {
         CITE(cause, " On an upload it takes %s longer.",
@@ -152,10 +138,12 @@ void rule_peer_window(const struct evidence *evidence, struct causes *causes)
      * If it keeps the link from being filled, that is worth knowing however short the wait. But
      * under heavy loss it is the holes that fill it.
      */
-    bool throttles = share >= 2 * LIMITING_SHARE && evidence->queue_ms < HARMLESS_MS &&
-                     evidence->idle.round_trip_ms > 2 * HARMLESS_MS && here_ms > 0 &&
+    bool throttles = share >= WINDOW_THROTTLING_SHARE &&
+                     table_round_trip_ms(&evidence->queues) < HARMLESS_MS &&
+                     evidence->idle.round_trip_ms > WINDOW_LEAST_ROUND_TRIP_MS && here_ms > 0 &&
                      !evidence->ways[DIRECTION_UP].heavy_loss;
-    if (!throttles && !(share >= LIMITING_SHARE && here_ms + there_ms > evidence->harmless_ms))
+    if (!throttles &&
+        !(share >= WINDOW_LIMITING_SHARE && here_ms + there_ms > evidence->harmless_ms))
         return;
     bool unread = there_ms > evidence->harmless_ms;
     struct cause *cause =
@@ -183,9 +171,10 @@ void rule_own_window(const struct evidence *evidence, struct causes *causes)
     const double *lane_ms = evidence->parts.ms[LANE_SELF_DOWN];
     double share =
         lane_ms[PART_PEER_WINDOW] / (lane_ms[PART_PEER_WINDOW] + lane_ms[PART_CONGESTION_WINDOW]);
-    if (!(share >= 2 * LIMITING_SHARE) || !(evidence->queue_ms < HARMLESS_MS) || down->heavy_loss ||
-        evidence->idle.round_trip_ms <= 2 * HARMLESS_MS || record_is_cpu_bound(evidence->phase) ||
-        evidence->phase->result.goodput < CONFIDENCE_MEDIUM)
+    if (!(share >= WINDOW_THROTTLING_SHARE) ||
+        !(table_round_trip_ms(&evidence->queues) < HARMLESS_MS) || down->heavy_loss ||
+        evidence->idle.round_trip_ms <= WINDOW_LEAST_ROUND_TRIP_MS ||
+        record_is_cpu_bound(evidence->phase) || evidence->phase->result.goodput < CONFIDENCE_MEDIUM)
         return;
     struct cause *cause = causes_add(causes, CAUSE_OWN_WINDOW, STAGE_SERVER, DIRECTION_DOWN,
                                      evidence->parts_ms[PART_PEER_WINDOW]);

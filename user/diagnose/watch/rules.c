@@ -2,16 +2,9 @@
 
 #include <math.h>
 
-#include "diagnose/evidence/evidence.h"
+#include "diagnose/loss.h"
+#include "diagnose/thresholds.h"
 #include "rpm/lowat.h"
-
-#define LEAST_SAMPLES 5
-/* A few bytes that an idle connection never reads, such as a TLS ticket, are no fault. */
-#define LEAST_STUCK_BYTES 4096
-#define LEAST_RETRANSMITS 10
-#define LEAST_PROMPT_SHARE 0.2
-/* The sysctl holds for fast connections too, whose programs a lower one would keep waking. */
-#define LEAST_LOWAT (16 << 10)
 
 static const struct wait *stage_of(const struct watched_socket *socket, enum wait_stage stage)
 {
@@ -59,7 +52,8 @@ static double if_harmful(const struct watched_socket *socket, double ms)
 static double queue_ms(const struct watched_socket *socket)
 {
     const struct wait *network = stage_of(socket, WAIT_NETWORK);
-    return socket->prompt_bytes > LEAST_PROMPT_SHARE * (network->bytes + network->unseen_bytes)
+    return socket->prompt_bytes >
+                   WATCH_LEAST_PROMPT_SHARE * (network->bytes + network->unseen_bytes)
                ? socket->prompt_ms - base_ms(socket)
                : NAN;
 }
@@ -67,7 +61,8 @@ static double queue_ms(const struct watched_socket *socket)
 static bool has_deep_queue(const struct watched_socket *socket)
 {
     const struct socket_state *state = &socket->state;
-    return queue_ms(socket) >= fmax(SHORT_QUEUE_MS, 2 * state->rtt_ms / state->cwnd);
+    return queue_ms(socket) >=
+           fmax(SHORT_QUEUE_MS, LEAST_QUEUE_PACKETS * state->rtt_ms / state->cwnd);
 }
 
 static double bufferbloat_ms(const struct watched_socket *socket)
@@ -94,7 +89,8 @@ static double loss_ms(const struct watched_socket *socket)
 {
     struct loss_signs signs = {
         .ratio = loss_ratio(socket),
-        .heavy = loss_ratio(socket) >= LOSS_HEAVY && socket->waits.retransmits >= LEAST_RETRANSMITS,
+        .heavy = loss_ratio(socket) >= LOSS_HEAVY_SHARE &&
+                 socket->waits.retransmits >= WATCH_LEAST_RETRANSMITS,
         .loaded = true,
         .deep_queue = has_deep_queue(socket),
         .no_queue = ms_in(socket, WAIT_NETWORK) - base_ms(socket) < SHORT_QUEUE_MS ||
@@ -171,7 +167,7 @@ static void say_peer_window(const struct watched_socket *socket, UNUSED struct q
 static struct lowat fitting_lowat(const struct watched_socket *socket)
 {
     struct lowat_tuner tuner = {.bytes_per_s = socket_drain_rate(socket)};
-    struct lowat lowat = {LOWAT_FIXED, LEAST_LOWAT};
+    struct lowat lowat = {LOWAT_FIXED, WATCH_LEAST_LOWAT_BYTES};
     while (lowat.bytes < lowat_allowance(&tuner) && lowat.bytes < LOWAT_NO_LIMIT / 2)
         lowat.bytes *= 2;
     return lowat;
@@ -287,7 +283,7 @@ bool charges_enter(struct charge charges[WATCH_RULES], const struct watched_sock
         bool stuck = is_stuck(socket, rules[rule].stage);
         double ms = rules[rule].explains_ms(socket),
                bytes = wait->bytes + (stuck ? wait->unfinished_bytes : 0);
-        if (!(ms > 0) || (stuck && wait->unfinished_bytes < LEAST_STUCK_BYTES))
+        if (!(ms > 0) || (stuck && wait->unfinished_bytes < WATCH_LEAST_STUCK_BYTES))
             continue;
         if (!charge->worst && !(charge->worst = malloc(sizeof(*socket))))
             return false;
@@ -314,7 +310,7 @@ bool charge_describe(const struct charge charges[WATCH_RULES], int rule, struct 
                      struct cause *cause)
 {
     const struct charge *charge = &charges[rule];
-    if (!charge->worst || (charge->samples < LEAST_SAMPLES && !charge->stuck))
+    if (!charge->worst || (charge->samples < WATCH_LEAST_SAMPLES && !charge->stuck))
         return false;
     *cause = (struct cause){.kind = rules[rule].kind,
                             .stage = (enum stage)(wait_stage_info(rules[rule].stage) - stage_info),

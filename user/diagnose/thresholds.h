@@ -1,0 +1,113 @@
+/*
+ * Where the rules of `run` and `watch` draw their lines, and why there. A name ends in its unit, or
+ * in what it counts; a SHARE is of 1, and a FACTOR multiplies a figure of the same unit.
+ */
+#ifndef NQ_DIAGNOSE_THRESHOLDS_H
+#define NQ_DIAGNOSE_THRESHOLDS_H
+
+/* Waits and queues */
+
+/* A wait that is too short to blame on anyone. */
+#define HARMLESS_MS 5.0
+/* In one direction. Twice this is 1000 RPM, where the draft's class "good" begins. */
+#define SHORT_QUEUE_MS 30.0
+/* No queue can hold less of a busy flow. */
+#define LEAST_QUEUE_PACKETS 2
+/* The same in a sender's own qdisc, where pacing adds to it. */
+#define LEAST_EGRESS_PACKETS 4
+/* In a flow queue the load waits this many times as long as a new flow, or longer. */
+#define FLOW_QUEUE_FACTOR 2
+/* Even there a new flow waits for the packet that is being sent, and for the shaper's next one. */
+#define NEW_FLOW_PACKETS 2
+/* A few late probes can double a lane's mean, so means show a flow queue only this far apart. */
+#define FLOW_QUEUE_BY_MEANS_FACTOR 4
+/* Probes on a download read up to this much high with no queue of their own. */
+#define LEAST_OWN_WAIT_MS 2.0
+/* The way up is what the way down leaves of the queue, so it is in doubt by this share of that. */
+#define QUEUE_DOUBT_SHARE 0.05
+/* Queues that are closer than this are one finding, since neither is the one to mend first. */
+#define LIKE_QUEUES_FACTOR 2
+
+/* Loss */
+
+/* Less is what filling a link costs at the least, and needs no explaining. */
+#define LOSS_NOTABLE_SHARE 0.003
+/* More than TCP needs to lose to hold a window of ten packets. */
+#define LOSS_HEAVY_SHARE 0.02
+/* A lost packet puts the rest of its window out of order, so these stand for the two above. */
+#define DISORDER_NOTABLE_SHARE 0.02
+#define DISORDER_HEAVY_SHARE 0.1
+/* With none of so many lost without load, the link loses under 3%, 19 times in 20. */
+#define CLEAN_LINK_PACKETS 100
+/* One loss after the load may be the last of its doing. */
+#define FAULTY_LINK_LOSSES 2
+/* A probe on a loaded connection waits for any of a window of packets, and not only for its own. */
+#define LOADED_EXPOSURE_FACTOR 8
+/* A queue is known to a timestamp's tick, or to a share of the jitter if that is more. */
+#define QUEUE_RESOLUTION_MS 1.0
+#define QUEUE_RESOLUTION_JITTER_SHARE 0.15
+/* With fewer, one pause of a host decides what queue they met. */
+#define LEAST_TIMED_LOSSES 5
+
+/* The idle path */
+
+/* A handshake this much slower than others lost its SYN or the answer: RFC 6298's first RTO. */
+#define SYN_RESENT_MS 900.0
+/* After the load. So many give a better mean than the ten handshakes before it. */
+#define LEAST_IDLE_ROUND_TRIPS 30
+/* An idle round trip that is less above the least may only be a host's waking up. */
+#define LEAST_STANDING_QUEUE_MS 20.0
+/* Jitter alone puts the least round trip about this many times itself below the mean. */
+#define JITTERS_TO_LEAST 4
+
+/* One-way delay */
+
+/* A direction's queue is given only if it is right to the larger of these. */
+#define ONE_WAY_TOLERANCE_MS 5.0
+#define ONE_WAY_TOLERANCE_SHARE 0.1
+/* Up to this age, a line that is taken for drift may be further off than the clocks are. */
+#define LEAST_DRIFT_AGE_S 20.0
+/* The coarsest TCP timestamps that are read. */
+#define LONGEST_TICK_MS 10.0
+/* The most by which a mean of packets can differ from one of probes, beyond twice the latter. */
+#define SAMPLING_ERROR_MS 30.0
+/* Of the server's clock, before the load and in the window. With fewer an outlier does not show. */
+#define LEAST_IDLE_CLOCK_READINGS 3
+#define LEAST_LOADED_CLOCK_READINGS 5
+
+/* Windows */
+
+/* The share of the time in which a window must be shut to be what limits the load. */
+#define WINDOW_LIMITING_SHARE 0.25
+/* Shut for so long with no queue anywhere, it keeps the link from being filled. */
+#define WINDOW_THROTTLING_SHARE 0.5
+/* On a shorter path it is the reader's CPU that shuts a window, and not the buffer's size. */
+#define WINDOW_LEAST_ROUND_TRIP_MS 10.0
+
+/* Places and cures */
+
+/* With less of the queue than this, a range of hops holds only "most" of it. */
+#define WHOLE_QUEUE_SHARE 0.85
+/* A modem and a router may both be hops. Further out, a link is no longer the user's own line. */
+#define OWN_LINE_HOPS 2
+/* Of the link's rate. Behind the link a shaper needs more room, which cake's `ingress` takes. */
+#define SHAPED_SHARE 0.95
+/* An uplink that loses so much beside a download is losing ACKs, and nothing counts how many. */
+#define CROWDED_UPLINK_LOSS_SHARE 0.1
+/* A link's rate is counted over so many, for what is in flight at either end to be small. */
+#define LINK_RATE_ROUND_TRIPS 4
+
+/* Other programs' sockets */
+
+/* Fewer waits may be one accident. */
+#define WATCH_LEAST_SAMPLES 5
+/* A few bytes that an idle connection never reads, such as a TLS ticket, are no fault. */
+#define WATCH_LEAST_STUCK_BYTES 4096
+/* One burst's loss is a large share of a short connection. */
+#define WATCH_LEAST_RETRANSMITS 10
+/* With fewer bytes acknowledged at once, delayed ACKs could pass for a queue. */
+#define WATCH_LEAST_PROMPT_SHARE 0.2
+/* The sysctl holds for fast connections too, whose programs a lower one would keep waking. */
+#define WATCH_LEAST_LOWAT_BYTES (16 << 10)
+
+#endif
