@@ -4,10 +4,11 @@
  */
 #include "diagnose/evidence/network_queues.h"
 
+#include "diagnose/evidence/host_queues.h"
 #include "diagnose/evidence/own_wait.h"
 #include "diagnose/path/transit.h"
 
-/* What was measured. The waits are the network's alone, but for the last two. */
+/* What was measured. The waits are the network's alone, but for the last three. */
 struct readings {
     const struct evidence *evidence;
     double mean_ms, deepest_ms, new_flow_ms; /* of the lanes' round trips */
@@ -15,14 +16,25 @@ struct readings {
     double timed_down_ms;                    /* NaN if `transit` has a reason */
     struct transit transit;
     double hosts_ms; /* what the download waits in the hosts; the error of that shows as network */
+    double
+        download_high_ms; /* what its probes read above the mean, in all queues that they share */
 };
 
 struct waits {
     double shared_ms[DIRECTIONS], own_ms[DIRECTIONS];
 };
 
-static struct readings read_lanes(const struct evidence *evidence, double hosts_ms)
+/* A flow queue's row is the download's own wait, so there this is 0. */
+static double download_high_in(const struct evidence *evidence, const struct queue_table *table,
+                               enum queue_site site)
 {
+    return zero_if_unseen(host_queue_lane_ms(evidence, site, LANE_SELF_DOWN) -
+                          table->rows[site].load_ms);
+}
+
+static struct readings read_lanes(const struct evidence *evidence, const struct queue_table *table)
+{
+    double hosts_ms = table_hosts_down_ms(table, true);
     struct readings readings = {.evidence = evidence, .deepest_ms = NAN, .hosts_ms = hosts_ms};
     double sum_ms = 0, weight = 0;
     for (int lane = 0; lane < LANE_COUNT; lane++) {
@@ -35,6 +47,9 @@ static struct readings read_lanes(const struct evidence *evidence, double hosts_
     }
     readings.mean_ms = weight > 0 ? at_least(sum_ms / weight, 0) : NAN;
     readings.new_flow_ms = at_least(evidence->lane_network_ms[LANE_FOREIGN], 0);
+    readings.download_high_ms = evidence->lane_network_ms[LANE_SELF_DOWN] - readings.mean_ms +
+                                download_high_in(evidence, table, QUEUE_SERVER_EGRESS) +
+                                download_high_in(evidence, table, QUEUE_LOCAL_INGRESS);
     readings.lanes_differ =
         readings.deepest_ms + hosts_ms >
         at_least(FLOW_QUEUE_BY_MEANS_FACTOR * (readings.new_flow_ms + hosts_ms), SHORT_QUEUE_MS);
@@ -125,10 +140,9 @@ static bool find_flow_queues(const struct readings *readings, const double own_m
  */
 static double timed_up_ms(const struct readings *readings)
 {
-    const struct evidence *evidence = readings->evidence;
     double ms = readings->mean_ms - readings->timed_down_ms,
-           weight = evidence->weights[LANE_SELF_DOWN],
-           high_ms = evidence->lane_network_ms[LANE_SELF_DOWN] - readings->mean_ms;
+           weight = readings->evidence->weights[LANE_SELF_DOWN],
+           high_ms = readings->download_high_ms;
     if (2 * ms < readings->transit.down_ms && high_ms > 0 && weight < 1)
         ms -= high_ms * weight / (1 - weight);
     return CLAMP(ms, 0, readings->mean_ms);
@@ -170,7 +184,7 @@ static double best_bps(const struct evidence *evidence, enum direction direction
 
 void network_queues_enter(const struct evidence *evidence, struct queue_table *table)
 {
-    struct readings readings = read_lanes(evidence, table_hosts_down_ms(table, true));
+    struct readings readings = read_lanes(evidence, table);
     table->network = (struct queue_row){
         .load_ms = readings.lanes_differ ? readings.deepest_ms : readings.mean_ms,
         .new_flow_ms = readings.lanes_differ ? readings.new_flow_ms : readings.mean_ms,
