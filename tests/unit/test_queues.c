@@ -206,7 +206,35 @@ TEST(an_ingress_that_shows_as_network_is_moved_to_its_own_row)
     assert_near(table_round_trip_ms(&table), 100, 1e-6);
 }
 
-RUN_TESTS(cmocka_unit_test(five_fifos_in_a_row_each_get_their_own_wait_and_add_up),
+/* An upload loses 10%. In `late` of 20 readings its losses read 12 ms, and in the rest none. */
+static enum loss_kind loss_up_with(size_t late, double queue_ms)
+{
+    static struct flow_reading readings[20];
+    scene_set(&scene, LANE_SELF_UP, STAGE_NETWORK, queue_ms, queue_ms);
+    scene.run.calm.packets[DIRECTION_UP] = 300;
+    for (size_t i = 0; i < ARRAY_LEN(readings); i++) {
+        double n = (double)i + 1;
+        readings[i] = (struct flow_reading){
+            .at_ns = (int64_t)n * 200 * NS_PER_MS,
+            .transit_ms = NAN,
+            .counts = {[FLOW_SENT] = 100 * n,
+                       [FLOW_RESENT] = 10 * n,
+                       [FLOW_HOLES] = 10 * n,
+                       [FLOW_HOLE_TRANSIT_MS] = 10 * 12 * fmin(n, (double)late)}};
+    }
+    LEND(scene.phase->flow.readings, readings, ARRAY_LEN(readings));
+    return gather().ways[DIRECTION_UP].loss;
+}
+
+TEST(a_few_late_readings_do_not_make_an_uploads_policer_a_short_queue)
+{
+    assert_int_equal(loss_up_with(6, 0.8), LOSS_WITHOUT_QUEUE);
+    assert_int_equal(loss_up_with(14, 0.8), LOSS_OWN);
+    assert_int_equal(loss_up_with(6, 1.5), LOSS_OWN);
+}
+
+RUN_TESTS(cmocka_unit_test(a_few_late_readings_do_not_make_an_uploads_policer_a_short_queue),
+          cmocka_unit_test(five_fifos_in_a_row_each_get_their_own_wait_and_add_up),
           cmocka_unit_test(a_flow_queue_anywhere_is_told_from_a_fifo_anywhere_else),
           cmocka_unit_test(a_queue_that_was_not_seen_is_unknown_and_not_empty),
           cmocka_unit_test(without_a_one_way_delay_the_network_has_only_its_sum),

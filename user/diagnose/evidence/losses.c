@@ -113,31 +113,42 @@ static double standing_ms(const struct evidence *evidence, enum direction direct
     return mean_queue_ms(evidence, direction) - most_down_ms - division_error_ms(evidence);
 }
 
-/*
- * An upper bound: what most of the window's losses on the way down met. A pause of either host
- * raises a mean, but not this. NaN if too few readings timed one, or if the one connection that is
- * timed has a deep queue to itself.
- */
-static double usual_at_gap_ms(const struct evidence *evidence)
+/* What most of the window's losses met. NaN if too few readings timed one. */
+static double usual_at_loss_ms(const struct evidence *evidence, enum direction direction)
 {
     const struct flow *flow = &evidence->phase->flow;
     struct window window = evidence->phase->result.window;
+    bool down = direction == DIRECTION_DOWN;
+    enum flow_count losses = down ? FLOW_GAPS : FLOW_HOLES,
+                    sums = down ? FLOW_GAP_TRANSIT_MS : FLOW_HOLE_TRANSIT_MS;
     double met_ms[MOST_READINGS];
     size_t count = 0;
     for (size_t i = flow->readings.len; i > 1 && count < MOST_READINGS; i--) {
         const struct flow_reading *now = &flow->readings.items[i - 1], *before = now - 1;
-        double gaps = now->counts[FLOW_GAPS] - before->counts[FLOW_GAPS],
-               sum_ms = now->counts[FLOW_GAP_TRANSIT_MS] - before->counts[FLOW_GAP_TRANSIT_MS];
-        if (now->at_ns > window.start_ns && now->at_ns <= window.end_ns && gaps > 0 &&
-            !isnan(now->transit_ms))
-            met_ms[count++] = fmax(sum_ms / gaps, now->transit_ms);
+        double timed = now->counts[losses] - before->counts[losses],
+               sum_ms = now->counts[sums] - before->counts[sums],
+               stood_ms = down ? now->transit_ms : 0;
+        if (now->at_ns > window.start_ns && now->at_ns <= window.end_ns && timed > 0 &&
+            !isnan(stood_ms))
+            met_ms[count++] = fmax(sum_ms / timed, stood_ms);
     }
-    const struct queue_row *down = network_row(evidence, DIRECTION_DOWN);
-    if (count < LEAST_TIMED_LOSSES || evidence->queues.undivided ||
-        (row_is_flow_queue(down) && down->load_ms > SHORT_QUEUE_MS))
+    if (count < LEAST_TIMED_LOSSES)
         return NAN;
-    stats_sort(met_ms, count);
-    return at_least(stats_percentile(met_ms, count, 50) - evidence->idle.transit_ms, 0);
+    return at_least(stats_median(met_ms, count) - evidence->idle.transit_ms, 0);
+}
+
+/*
+ * Whether that is an upper bound. A pause of either host raises a mean, and so on the way up does a
+ * queue that swings on the way down. Down, the connection that is timed must not have a deep queue
+ * to itself. Up, the timing is rougher, so the probes must agree that no queue stood.
+ */
+static bool usual_is_a_bound(const struct evidence *evidence, enum direction direction)
+{
+    const struct queue_row *row = network_row(evidence, direction);
+    if (evidence->queues.undivided)
+        return false;
+    return direction == DIRECTION_DOWN ? !(row_is_flow_queue(row) && row->load_ms > SHORT_QUEUE_MS)
+                                       : row->load_ms < QUEUE_RESOLUTION_MS;
 }
 
 /*
@@ -151,7 +162,9 @@ static double queue_at_loss_ms(const struct evidence *evidence, enum direction d
     /* Where two bounds cross, the later is the better founded. */
     ms = at_most(ms, deepest_for_mean_ms(evidence, direction));
     ms = at_least(ms, standing_ms(evidence, direction));
-    return direction == DIRECTION_DOWN ? at_most(ms, usual_at_gap_ms(evidence)) : ms;
+    return usual_is_a_bound(evidence, direction)
+               ? at_most(ms, usual_at_loss_ms(evidence, direction))
+               : ms;
 }
 
 /* A shorter queue cannot be told from none. The way up is a difference, with two such errors. */
