@@ -257,11 +257,11 @@ TEST(a_queue_has_a_direction_only_if_the_way_down_was_timed)
         scene_delay(&scene, lane, STAGE_NETWORK, 200);
     assert_int_equal(scene_first(&scene).direction, NO_DIRECTION);
     assert_advice(scene, "-s shows which");
-    scene.reading.transit_ms = 10;
+    scene_time_down(&scene, 10);
     assert_int_equal(scene_first(&scene).direction, DIRECTION_UP);
-    scene.reading.transit_ms = 90;
+    scene_time_down(&scene, 90);
     assert_int_equal(scene_first(&scene).direction, DIRECTION_BOTH);
-    scene.reading.transit_ms = 5000; /* a clock that does not tick in milliseconds */
+    scene_time_down(&scene, 5000); /* a clock that does not tick in milliseconds */
     assert_int_equal(scene_first(&scene).direction, NO_DIRECTION);
 }
 
@@ -391,9 +391,9 @@ TEST(the_error_of_a_deep_queue_down_is_no_queue_up)
     scene_start(&scene, DIRECTION_BOTH);
     for (int lane = 0; lane < LANE_COUNT; lane++)
         scene_delay(&scene, lane, STAGE_NETWORK, 440);
-    scene.reading.transit_ms = 400;
+    scene_time_down(&scene, 400);
     assert_int_equal(scene_diagnose(&scene)->causes.count, 1);
-    scene.reading.transit_ms = 380;
+    scene_time_down(&scene, 380);
     assert_int_equal(scene_diagnose(&scene)->causes.count, 2);
 }
 
@@ -455,7 +455,7 @@ TEST(a_lost_response_is_not_taken_for_think_time)
 {
     scene_start(&scene, DIRECTION_DOWN);
     scene.counts[FLOW_MISSING_BYTES] = 50000;
-    scene.reading.transit_ms = 0;
+    scene_time_down(&scene, 0);
     for (size_t i = 1; i < 5; i += 2) {
         scene.probes[i].stages_ms[VIEW_MAIN][STAGE_SERVER] = 250;
         scene.probes[i].http_ms += 250;

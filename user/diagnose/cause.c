@@ -2,8 +2,6 @@
 
 #include <math.h>
 
-#define HARMLESS_SHARE_OF_IDLE 0.1
-
 const struct cause_info cause_info[CAUSE_KINDS] = {
     [CAUSE_NONE] = {"none", OWNER_NONE, ""},
     [CAUSE_BUFFERBLOAT] = {"bufferbloat", OWNER_NETWORK, "in the network, in a queue"},

@@ -4,11 +4,9 @@
 
 #include "base/text.h"
 #include "diagnose/path/hops.h"
+#include "diagnose/thresholds.h"
 
-/* A wait that is too short to blame on anyone. */
-#define HARMLESS_MS 5.0
-
-/* The same on a path with that idle round trip, which may be NaN. */
+/* HARMLESS_MS on a path with that idle round trip, which may be NaN. */
 double cause_harmless_ms(double idle_ms);
 
 enum cause_kind {

@@ -52,7 +52,7 @@ static void draw_figures(const struct evidence *evidence, struct phase_diagnosis
     diagnosis->parts = evidence->parts;
     diagnosis->jitter_ms = evidence->jitter_ms;
     diagnosis->climb = place_climb(evidence);
-    diagnosis->queue_reason = evidence->queue_reason;
+    diagnosis->queue_reason = evidence->queues.undivided;
     diagnosis->rpm_interval =
         margin_of(&phase->algorithm, &phase->result, phase->probes.items, phase->probes.len);
     memcpy(diagnosis->idle_ms, evidence->idle_ms, sizeof(diagnosis->idle_ms));
@@ -62,7 +62,7 @@ static void draw_figures(const struct evidence *evidence, struct phase_diagnosis
         diagnosis->shape_bps[d] =
             is_on_radio(&diagnosis->causes, d) ? NAN : cure_shape_bps(evidence, d);
         diagnosis->loss[d] = evidence->ways[d].loss;
-        diagnosis->queue_ms[d] = evidence->ways[d].queue_ms - hosts_queue_ms(&evidence->ways[d]);
+        diagnosis->queue_ms[d] = network_row(evidence, d)->load_ms;
     }
 }
 
@@ -71,8 +71,7 @@ static void diagnose_phase(const struct run_record *run, const struct phase_reco
 {
     struct caveats *caveats = &diagnosis->caveats;
     bool outage = find_caveats(run, phase, idle, caveats);
-    struct evidence evidence = evidence_gather(run, phase, idle, outage);
-    evidence.caveats = caveats;
+    struct evidence evidence = evidence_gather(run, phase, idle, caveats, outage);
     diagnosis->verdict = verdict_reach(&evidence, &diagnosis->causes);
     draw_figures(&evidence, diagnosis);
     l4s_diagnose(phase, diagnosis->idle_ms, diagnosis->queue_ms, &diagnosis->l4s);

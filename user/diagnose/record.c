@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#define CPU_BOUND_SHARE 0.9
+#include "diagnose/thresholds.h"
 
 void record_free(struct run_record *run)
 {

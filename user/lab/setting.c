@@ -6,7 +6,7 @@
 
 #define DEEP_QUEUE_MS 100
 /* Any shorter, and a dozen cubic flows lose so much that time-outs are all there is to see. */
-#define SHORT_QUEUE_MS 25
+#define SHORT_BUFFER_MS 25
 
 const char *const lab_path_names[] = {"lan", "dsl", "cable", "lte", "satellite", NULL};
 
@@ -30,13 +30,13 @@ const struct scenario scenarios[] = {
      .queue_on_client = true},
     {.description = "a short queue and a client without TCP_NOTSENT_LOWAT",
      .direction = DIRECTION_UP,
-     .queue_ms = SHORT_QUEUE_MS,
+     .queue_ms = SHORT_BUFFER_MS,
      .client_lowat_off = true},
     {.description = "a short queue and a server without TCP_NOTSENT_LOWAT",
      .direction = DIRECTION_DOWN,
-     .queue_ms = SHORT_QUEUE_MS,
+     .queue_ms = SHORT_BUFFER_MS,
      .server_lowat_off = true},
-    {.description = "a short queue", .direction = DIRECTION_BOTH, .queue_ms = SHORT_QUEUE_MS},
+    {.description = "a short queue", .direction = DIRECTION_BOTH, .queue_ms = SHORT_BUFFER_MS},
 };
 
 struct setting_text setting_describe(const struct lab_path *path, const struct scenario *scenario)

@@ -9,10 +9,11 @@ static int rediagnose_result(json_t *result, struct error *err)
 {
     struct run_record run;
     struct diagnosis diagnosis;
-    if (!released_bring_up_to_date(result))
+    if (!released_add_keys(result))
         return error_no_memory(err);
     int status = run_restore(result, &run, err);
     if (status == 0) {
+        released_estimate(result, &run);
         diagnose(&run, &diagnosis);
         status = findings_enter(result, &run, &diagnosis) ? 0 : error_no_memory(err);
     }

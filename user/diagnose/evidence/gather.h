@@ -5,6 +5,7 @@
 #include "diagnose/evidence/evidence.h"
 
 struct evidence evidence_gather(const struct run_record *run, const struct phase_record *phase,
-                                const struct baseline *idle, bool outage);
+                                const struct baseline *idle, const struct caveats *caveats,
+                                bool outage);
 
 #endif

@@ -5,10 +5,6 @@
 #include "diagnose/evidence/silence.h"
 #include "diagnose/scoring/black_hole.h"
 
-#define LEAST_OUTAGE_MS 500.0
-#define LEAST_RTO_MS 200.0
-#define LEAST_LOST_SYNS 5
-
 static int64_t ns_of(double ms)
 {
     return (int64_t)(fmax(ms, 0) * NS_PER_MS);
@@ -65,7 +61,8 @@ enum outage rule_outage(const struct run_record *run, const struct phase_record 
     struct window silence = longest.window;
     /* Without readings, a queue that grows fast leaves a gap between the probes too. */
     if (silence.end_ns - silence.start_ns < ns_of(LEAST_OUTAGE_MS) + ns_of(round_trip_ms) ||
-        longest.unanswered < (phase->flow.readings.len ? 2 : 8))
+        longest.unanswered <
+            (isnan(flow_during(&phase->flow, ALL_TIME).counts[FLOW_RECEIVED]) ? 8 : 2))
         return OUTAGE_NONE;
     caveats_raise(
         caveats, CONDITION_OUTAGE, DIRECTION_BOTH,

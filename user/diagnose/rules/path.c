@@ -2,9 +2,6 @@
 
 #include <math.h>
 
-/* More than the cryptography and the answer cost on a slow server. */
-#define LEAST_BEYOND_MS 10.0
-
 /*
  * Think time slows only the request, and slow cryptography only TLS. When both take much longer
  * than the handshake, and the request no longer than TLS, both went further than the SYN did.
@@ -12,7 +9,7 @@
 void rule_proxy_on_path(const struct run_record *run, const struct baseline *idle,
                         struct caveats *caveats)
 {
-    double least_ms = fmax(LEAST_BEYOND_MS, 2 * idle->jitter_ms);
+    double least_ms = fmax(LEAST_BEYOND_PROXY_MS, 2 * idle->jitter_ms);
     if (*run->path.proxy)
         caveats_raise(
             caveats, CONDITION_PROXY_ON_PATH, DIRECTION_BOTH,

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "diagnose/thresholds.h"
+
 void rule_missing_probes(const struct phase_record *phase, struct caveats *caveats)
 {
     const struct rpm_result *result = &phase->result;
@@ -10,7 +12,8 @@ void rule_missing_probes(const struct phase_record *phase, struct caveats *cavea
         warnings_add(&caveats->warnings, "probes_failed",
                      "%zu of %zu probes failed and are not in the score. The first: %s.",
                      result->failed, due, phase->first_failure);
-    if (20 * result->overdue > due && !isnan(result->score.rpm))
+    if ((double)result->overdue > UNFINISHED_PROBES_SHARE * (double)due &&
+        !isnan(result->score.rpm))
         warnings_add(&caveats->warnings, "probes_unfinished",
                      "%zu of %zu probes never finished. They are the slowest, so the path is "
                      "worse than its score.",
@@ -28,7 +31,7 @@ void rule_discarded_reports(const struct phase_record *phase, struct caveats *ca
     size_t sent = phase->thinned.probes;
     VEC_FOR_EACH (probe, &phase->probes)
         sent += probe->outcome != PROBE_SKIPPED;
-    if (10 * phase->discarded_reports > sent)
+    if ((double)phase->discarded_reports > DISCARDED_REPORTS_SHARE * (double)sent)
         warnings_add(&caveats->warnings, "reports_discarded",
                      "%zu of the server's reports do not fit the probes that they came with, and "
                      "were discarded. --server-trace off does without the rest too.",

@@ -2,13 +2,7 @@
 
 #include <math.h>
 
-/* A rate that falls to this share of itself has changed, and not only wavered. */
-#define UNSTEADY_SHARE 0.55
 #define ACK_BYTES_A_BYTE (66.0 / 1448)
-/* TCP changes its rate once a round trip, so over fewer any rate looks stable. */
-#define ROUND_TRIPS_TO_SETTLE 8
-/* A queue swings by a third of itself, so one of this share of the window moves a rate by 5%. */
-#define LATE_ACKS_SHARE 0.15
 
 /*
  * Goodput also falls when the other direction's queue delays the ACKs, but then this direction's
@@ -107,9 +101,10 @@ void rule_long_round_trip(const struct phase_record *phase, const struct baselin
 void rule_late_acks(const struct evidence *evidence, struct caveats *caveats)
 {
     const struct phase_record *phase = evidence->phase;
-    const struct way *down = &evidence->ways[DIRECTION_DOWN];
+    const struct queue_table *queues = &evidence->queues;
     struct window window = phase->result.window;
-    double wait_ms = isnan(down->queue_ms) ? evidence->queue_ms : down->queue_ms;
+    double wait_ms =
+        queues->undivided ? table_round_trip_ms(queues) : table_one_way_ms(queues, DIRECTION_DOWN);
     if (phase->algorithm.direction != DIRECTION_BOTH ||
         evidence_confidence(evidence).goodput != CONFIDENCE_HIGH ||
         has_flow_queue(evidence, DIRECTION_DOWN) ||
@@ -126,7 +121,7 @@ void rule_late_acks(const struct evidence *evidence, struct caveats *caveats)
 void rule_crowded_uplink(const struct evidence *evidence, struct caveats *caveats)
 {
     const struct way *up = &evidence->ways[DIRECTION_UP];
-    if (!up->loaded && evidence->phase->retransmitted_share > 0.05 &&
+    if (!up->loaded && evidence->phase->retransmitted_share > CROWDED_REQUESTS_SHARE &&
         up->loss != LOSS_WITHOUT_LOAD && !caveats_have(evidence->caveats, CONDITION_OUTAGE))
         warnings_add(&caveats->warnings, "crowded_uplink",
                      "The uplink lost requests during the download. If it is slow, ACKs and probes "

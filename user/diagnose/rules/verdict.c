@@ -11,9 +11,6 @@
 #include "diagnose/rules/place.h"
 #include "diagnose/rules/server.h"
 
-/* Handshakes also cost CPU, so they get more allowance. */
-#define HARMLESS_HANDSHAKE_FACTOR 4
-
 #define SUMMARISE(verdict, ...) \
     text_append((verdict)->summary, sizeof((verdict)->summary), __VA_ARGS__)
 
@@ -138,7 +135,8 @@ static void acquit(const struct evidence *evidence, struct verdict *verdict)
                   units_ms(verdict->added_ms).text);
         return;
     }
-    bool undivided = isnan(ways[DIRECTION_DOWN].queue_ms) && evidence->queue_ms >= SHORT_QUEUE_MS;
+    bool undivided =
+        evidence->queues.undivided && table_round_trip_ms(&evidence->queues) >= SHORT_QUEUE_MS;
     SUMMARISE(verdict, "%s. Load adds %s to a round trip: %s in short queues",
               is_unloaded(evidence->phase)
                   ? "No fault shows yet, but the load had not built up, so a queue may grow deeper"

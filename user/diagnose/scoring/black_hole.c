@@ -4,11 +4,6 @@
 
 #include "diagnose/cause.h"
 
-/* Set-up and probes alone: a connection that has moved more got full-sized packets through. */
-#define SMALL_PACKETS_BYTES 8192
-/* With a few round trips, time for TCP to have resent more than once. */
-#define LEAST_STUCK_MS 2000.0
-
 /* The sender keeps trying, and no connection ever gets past its first large packet. */
 static bool is_stuck(const struct phase_record *phase, enum direction direction)
 {

@@ -1,9 +1,9 @@
 #include "report/record/released.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "base/text.h"
-#include "rpm/rpm.h"
 
 #define FAILURE_WORDS "probes failed and are not in the score. The first: "
 #define WIDENED_WORDS "Too few probes finished in the last intervals"
@@ -137,11 +137,61 @@ static bool apply(const struct fix *fixes, size_t count, json_t *result, json_t 
     return true;
 }
 
-bool released_bring_up_to_date(json_t *result)
+bool released_add_keys(json_t *result)
 {
     json_t *phase;
     bool whole = apply(run_fixes, ARRAY_LEN(run_fixes), result, result);
     FOR_EACH_ITEM (phase, json_object_get(result, "phases"))
         whole = whole && apply(phase_fixes, ARRAY_LEN(phase_fixes), result, phase);
     return whole;
+}
+
+/* The sockets' totals give the loss on the way up, though of the whole phase. */
+static void read_totals(struct phase_record *phase)
+{
+    struct flow_reading reading = {.at_ns = phase->result.window.end_ns,
+                                   .excess_bytes = NAN,
+                                   .transit_ms = NAN,
+                                   .lag_ms = {NAN, NAN}};
+    for (int count = 0; count < FLOW_COUNTS; count++)
+        reading.counts[count] = count == FLOW_SENT || count == FLOW_RESENT ? 0 : NAN;
+    VEC_FOR_EACH (socket, &phase->sockets) {
+        const struct socket_facts *facts = &socket->facts;
+        reading.counts[FLOW_SENT] += (double)facts->data_packets_sent;
+        reading.counts[FLOW_RESENT] += (double)(facts->retransmits - facts->duplicates);
+    }
+    if (reading.counts[FLOW_SENT] > 0)
+        (void)VEC_PUSH(&phase->flow.readings, reading);
+}
+
+/*
+ * The lowat in force says what a request waited for: lowat auto leaves no backlog, so there it was
+ * the congestion window. Only the share of the bytes that is beyond the allowance is ever read.
+ */
+static void infer_backlog(struct phase_record *phase, struct lowat lowat)
+{
+    VEC_FOR_EACH (probe, &phase->probes) {
+        if (probe->lane == LANE_FOREIGN || !isnan(probe->ahead[DIRECTION_UP].bytes))
+            continue;
+        probe->ahead[DIRECTION_UP] =
+            (struct ahead){.bytes = 1, .allowed_bytes = lowat.mode == LOWAT_AUTO};
+        probe->window_share = 0;
+    }
+}
+
+/* The first release kept no devices, no readings of the load, and no bytes ahead of a probe. */
+void released_estimate(const json_t *result, struct run_record *run)
+{
+    struct route *route = &run->path.route;
+    if (!route->count && *route->devices[0].name) {
+        route->devices[0].above = NO_POSITION;
+        route->devices[0].lowest = true;
+        route->count = 1;
+    }
+    for (size_t i = 0; i < run->phase_count; i++) {
+        if (value_at(json_array_get(value_at(result, "phases"), i), "flow"))
+            continue;
+        read_totals(&run->phases[i]);
+        infer_backlog(&run->phases[i], run->settings.lowat);
+    }
 }
