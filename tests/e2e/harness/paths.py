@@ -103,6 +103,14 @@ def _drop(lab, path, way):
     host.nft(hook, *rules)
 
 
+def split_config(lab, download, upload, small):
+    """A config file that names a Server for each URL. Its path is relative, as results show it."""
+    lab.write("config.json", json.dumps({"version": 1, "urls": {
+        "large_download_url": download.url("/large"), "upload_url": upload.url("/upload"),
+        "small_download_url": small.url("/small")}}))
+    return "./config.json"
+
+
 def build(lab, path):
     """Make the path. Return the arguments with which a client tests it."""
     faults = path.faults
@@ -125,7 +133,4 @@ def build(lab, path):
         return (*arguments, *server.target)
     # The mock is too slow to carry the load, so it takes the new connections alone.
     thinker = tools.mock(lab, think_s=path.think_ms / 1000)
-    config = lab.write("config.json", json.dumps({"version": 1, "urls": {
-        "large_download_url": server.url("/large"), "upload_url": server.url("/upload"),
-        "small_download_url": thinker.url("/small")}}))
-    return (*arguments, "--insecure", config)
+    return (*arguments, "--insecure", split_config(lab, server, server, thinker))

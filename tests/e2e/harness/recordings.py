@@ -1,4 +1,4 @@
-"""Results of real runs, cut down to what the rules read. docs/testing.md says how to make one."""
+"""Results of real runs, without what the rules conclude. docs/testing.md says how to make them."""
 
 import gzip
 import json
@@ -7,36 +7,62 @@ import subprocess
 from . import built, nqtrace
 
 FOLDER = built.ROOT / "tests/e2e/fixtures/recordings"
+# Paths as `surface.json_keys` writes them. The rules write each again, so no test may find it here.
+CONCLUSIONS = {
+    ".idle.jitter_ms", ".phases[].hops[].loaded_ms", ".phases[].hops[].slow",
+    *(f".phases[].{key}" for key in (
+        "verdict", "verdict_reason", "findings", "rpm_interval", "jitter_ms", "loss_ratio",
+        "loss_kind", "queueing_ms", "queueing_reason", "link_bps", "shape_bps", "bottleneck",
+        "other_bottleneck", "bottleneck_reason")),
+    *(f".phases[].breakdown.{lane}.{key}" for lane in ("self_down", "self_up", "foreign")
+      for key in ("network_base_ms", "network_queueing_ms", "parts_ms")),
+}
+# `report` refuses a result that lacks these, so they stay as null.
+REQUIRED = {".phases[].verdict", ".phases[].hops[].loaded_ms"}
+# The client sees these happen. Every other condition is a rule's.
+OBSERVED = ("suspended", "route_changed")
 
 
-def _rounded(value):
+def rounded(value, key=""):
+    """Times to 0.01 ms and instants to 0.1 ms. The digits beyond are a third of a recording."""
     if isinstance(value, dict):
-        return {key: _rounded(part) for key, part in value.items()}
+        return {name: rounded(part, name) for name, part in value.items()}
     if isinstance(value, list):
-        return [_rounded(part) for part in value]
-    return round(value, 3) if isinstance(value, float) else value
+        return [rounded(part, key) for part in value]
+    if isinstance(value, float):
+        return round(value, 4 if key.endswith(("_s", "_ratio")) else 2)
+    return value
 
 
-def save(name, result):
-    """The rules' conclusions are left out too, so that a test cannot pass on them."""
-    result = _rounded(result) | {"conditions": [], "warnings": []}
-    for phase in result["phases"]:
-        phase |= {"verdict": None, "verdict_reason": None, "findings": [], "rpm_interval": None,
-                  "loss_ratio": {"down": None, "up": None}, "loss_kind": {}, "jitter_ms": None}
-        start_s = phase["window"]["start_s"]
-        for probe in phase["probes"]:
-            if (probe["end_s"] or 0) < start_s:
-                probe["stages_ms"] = None
-        for socket in phase["sockets"]:
-            socket |= {"samples": [], "ecn": None}
-        # Conditions lower it again, from where the draft's algorithm left it.
-        last = phase["intervals"][-1]
-        for figure in ("goodput", "responsiveness"):
-            if last[f"{figure}_stable"]:
-                phase["confidence"][figure] = "high"
-    FOLDER.mkdir(exist_ok=True)
-    text = json.dumps(result, separators=(",", ":"))
+def without(value, paths, path=""):
+    """A copy that lacks what is at `paths`."""
+    if path in paths:
+        return None
+    if isinstance(value, dict):
+        return {key: without(part, paths, f"{path}.{key}") for key, part in value.items()
+                if f"{path}.{key}" not in paths or f"{path}.{key}" in REQUIRED}
+    if isinstance(value, list):
+        return [without(part, paths, f"{path}[]") for part in value if f"{path}[]" not in paths]
+    return value
+
+
+def trimmed(result):
+    """All that was measured, and nothing that the rules make of it."""
+    kept = without(rounded(result), CONCLUSIONS)
+    kept["conditions"] = [each for each in result["conditions"] if each["code"] in OBSERVED]
+    concluded = {*rediagnosed(result | {"warnings": []})["warnings"],
+                 *(each["message"] for each in result["conditions"])}
+    kept["warnings"] = [warning for warning in result["warnings"] if warning not in concluded]
+    return kept
+
+
+def save(name, recording):
+    text = json.dumps(recording, separators=(",", ":"))
     (FOLDER / f"{name}.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
+def names():
+    return sorted(path.name.removesuffix(".json.gz") for path in FOLDER.iterdir())
 
 
 def load(name):

@@ -1,19 +1,42 @@
-"""Situations that people report, rebuilt in a Lab with two routers.
+"""Situations that people report, rebuilt in a Lab.
 
 Each function makes one, runs the test, and returns the result. Rates are in Mb/s, down and up.
 """
 
+import functools
 import json
+import os
+import signal
+from typing import Callable, NamedTuple
 
-from . import nqtrace, paths, tools
-from .lab import SERVER_V4
+from . import chain, devices, nginx, nqtrace, paths, tools
+from .host import set_ecn
+from .lab import NAME_V6, SERVER_V4, Lab
 from .paths import Path
+
+# Six flows fill a queue at once, so a run that is about the queue need not wait for the ramp.
+STEADY = ("--inp", 6, "--mnp", 6, "--duration", 8)
+
+
+class Situation(NamedTuple):
+    """`alone` is for one that takes much of a CPU, and so would disturb any other."""
+
+    play: Callable[[Lab], dict]
+    routers: int
+    alone: bool
+
+    def run(self, **options):
+        with Lab(routers=self.routers, **options) as lab:
+            return self.play(lab)
+
 
 SITUATIONS = {}
 
 
-def situation(function):
-    SITUATIONS[function.__name__] = function
+def situation(function=None, *, routers=2, alone=False):
+    if not function:
+        return functools.partial(situation, routers=routers, alone=alone)
+    SITUATIONS[function.__name__] = Situation(function, routers, alone)
     return function
 
 
@@ -62,12 +85,12 @@ def random_loss(lab):
     return _on(lab, _link(25, 25, 12, "random loss down", "random loss up", loss=0.04))
 
 
-@situation
+@situation(alone=True)
 def jitter(lab):
     return _on(lab, _link(80, 80, 6, jitter_ms=15, short_ms=5))
 
 
-@situation
+@situation(alone=True)
 def long_fat_path(lab):
     return _on(lab, _link(300, 300, 150, short_ms=50), "-s")
 
@@ -76,7 +99,7 @@ def limit_syns(lab):
     lab.server.nft("input", "tcp flags syn limit rate over 25/second burst 50 packets drop")
 
 
-@situation
+@situation(alone=True)
 def syn_limit(lab):
     limit_syns(lab)
     return _on(lab, _link(60, 60, 10))
@@ -91,7 +114,8 @@ def transparent_proxy(lab):
     tools.start(near, "relay.py", 8000, SERVER_V4, server.port).wait_for_stderr("ready")
     near.run("nft", "table ip nat { chain proxy { type nat hook prerouting priority -100; "
                     f"iifname down tcp dport {server.port} redirect to 8000; }}; }}")
-    return _test(lab, *server.target)
+    # The proxy takes in seconds' worth of each upload, and then reads nothing for as long.
+    return _test(lab, "--timeout", 60, *server.target)
 
 
 @situation
@@ -114,7 +138,7 @@ def outage(lab):
     return nqtrace.good_result(client.wait())
 
 
-@situation
+@situation(alone=True)
 def two_uplinks(lab):
     """Connections from an even port pass the second router's delay line, and the others do not."""
     arguments = paths.build(lab, _link(100, 100, 10, short_ms=3))
@@ -167,3 +191,242 @@ def small_receive_window(lab):
 @situation
 def server_without_lowat_or_privilege(lab):
     return _on(lab, _link(30, 10, 30, "server lowat off"), as_nobody=True)
+
+
+@situation(routers=4)
+def queue_past_a_late_router(lab):
+    lab.delay(20)
+    chain.shape(lab, 4, "up", 10e6, 100)
+    chain.silence(lab.routers[1])
+    chain.make_late(lab, 3, 50)
+    return _test(lab, "--direction", "up", *STEADY, *nqtrace.serve(lab).target)
+
+
+@situation(routers=4)
+def queue_past_a_silent_router_over_ipv6(lab):
+    lab.delay(20)
+    chain.shape(lab, 3, "down", 10e6, 100)
+    chain.silence(lab.routers[1])
+    server = nqtrace.serve(lab)
+    return _test(lab, "--direction", "down", *STEADY, *server.trust, server.url(host=NAME_V6),
+                 as_nobody=True)
+
+
+@situation(routers=4)
+def a_queue_on_a_link_each_way(lab):
+    lab.delay(20)
+    chain.shape(lab, 4, "down", 10e6, 200)
+    chain.shape(lab, 2, "up", 10e6, 360)
+    return _test(lab, "--duration", 10, *nqtrace.serve(lab).target)
+
+
+@situation
+def each_direction_apart_without_privilege(lab):
+    arguments = paths.build(lab, _link(10, 5, 30, "deep queue down", "deep queue up", deep_ms=150))
+    return _test(lab, "-s", *STEADY, *arguments, as_nobody=True)
+
+
+def _server_fifo(lab, as_nobody):
+    """Each flow's window is locked, so the queue stands and loses nothing."""
+    lab.delay(40)
+    lab.offloads(False)
+    lab.shape(10e6, 1000, at=["server"])
+    lab.route("cwnd lock 6", "initcwnd 6")
+    server = nqtrace.serve(lab, tls=False, as_nobody=as_nobody)  # nobody cannot read the key
+    lab.end_a_connection(server.port)
+    return _test(lab, "--direction", "down", "--inp", 16, "--duration", 6, *server.target,
+                 as_nobody=as_nobody)
+
+
+@situation
+def server_fifo(lab):
+    return _server_fifo(lab, as_nobody=False)
+
+
+@situation
+def server_fifo_without_privilege(lab):
+    return _server_fifo(lab, as_nobody=True)
+
+
+@situation
+def slow_back_end(lab):
+    return _on(lab, _link(15, 10, 30, "server thinks", think_ms=80), "--duration", 8)
+
+
+@situation
+def server_without_lowat(lab):
+    return _on(lab, _link(10, 10, 30, "server lowat off"), "--direction", "down", "--duration", 8)
+
+
+@situation
+def small_receive_window_here(lab):
+    lab.client.sysctl("net.ipv4.tcp_rmem", "4096 16384 16384")
+    return _on(lab, _link(50, 50, 40), "--direction", "down", "--mnp", 1, "--ptc", 50,
+               "--duration", 6)
+
+
+def _local_fifo(lab, *args, **options):
+    return _on(lab, _link(10, 5, 30, "client fifo"), "--direction", "up", "--inp", 16,
+               "--duration", 6, *args, **options)
+
+
+@situation
+def local_fifo(lab):
+    return _local_fifo(lab, "--cross-check")
+
+
+@situation
+def local_fifo_without_privilege(lab):
+    return _local_fifo(lab, as_nobody=True)
+
+
+@situation
+def ingress_shaper_and_a_queue_up_without_privilege(lab):
+    return _on(lab, _link(10, 5, 30, "client ingress fifo", "deep queue up", deep_ms=150), *STEADY,
+               as_nobody=True)
+
+
+def _two_queues(lab, way, match):
+    """10 Mb/s. What the u32 `match` takes goes ahead of a FIFO of 100 ms, which has the rest."""
+    lab.router.configure(
+        "tc", f"qdisc add dev {way} root handle 1: htb default 3",
+        f"class add dev {way} parent 1: classid 1:1 htb rate 10mbit",
+        *(f"class add dev {way} parent 1:1 classid 1:{leaf} htb rate 2mbit ceil 10mbit "
+          f"prio {leaf} quantum 1514" for leaf in (2, 3)),
+        f"qdisc add dev {way} parent 1:3 bfifo limit 125000",
+        f"filter add dev {way} parent 1: protocol ip u32 match {match} flowid 1:2")
+
+
+def _flow_queue(lab, **options):
+    """All but the downloads use a second port, and by it pass the queue, as under fq_codel."""
+    lab.offloads(False)
+    lab.delay(30)
+    _two_queues(lab, "down", "ip sport 4044 0xffff")
+    lab.shape(10e6, 10, at=["up"])
+    server = nqtrace.serve(lab, "--listen", 4043, "--listen", 4044)
+    passing = server._replace(port=4044)
+    return _test(lab, *STEADY, *server.trust, paths.split_config(lab, server, passing, passing),
+                 **options)
+
+
+@situation
+def flow_queue(lab):
+    return _flow_queue(lab)
+
+
+@situation
+def flow_queue_without_privilege(lab):
+    return _flow_queue(lab, as_nobody=True)
+
+
+@situation
+def l4s_queue_on_the_way_down(lab):
+    lab.offloads(False)
+    lab.delay(20)
+    _two_queues(lab, "down", "u8 0x01 0x01 at 1")  # ECT(1) and CE, as in RFC 9331
+    lab.shape(10e6, 100, at=["up"])
+    return _test(lab, "--l4s", "-s", *STEADY, "--duration", 6, *nqtrace.serve(lab, "--mbm").target,
+                 as_nobody=True)
+
+
+@situation(routers=3)
+def ect1_bleached_on_the_way_up(lab):
+    lab.offloads(False)
+    lab.delay(20)
+    lab.shape(10e6, 100)
+    lab.routers[1].nft("forward", f"iifname down ip ecn ect1 {set_ecn('ip', 'not-ect')}")
+    return _test(lab, "--l4s", "--direction", "up", *STEADY, "--duration", 6,
+                 *nqtrace.serve(lab, "--mbm").target)
+
+
+def _deep_queue_down(lab):
+    lab.delay(30)
+    lab.shape(10e6, 150, at=["down"])
+    lab.shape(10e6, 10, at=["up"])
+
+
+@situation
+def deep_queue_over_http1(lab):
+    _deep_queue_down(lab)
+    return _test(lab, "--http", "1.1", *STEADY, *nqtrace.serve(lab).target)
+
+
+@situation
+def deep_queue_over_http3(lab):
+    _deep_queue_down(lab)
+    return _test(lab, "--http", 3, "--direction", "down", *STEADY,
+                 *nqtrace.serve(lab, "--http3").target)
+
+
+@situation
+def deep_queue_to_stock_nginx(lab):
+    _deep_queue_down(lab)
+    return _test(lab, *STEADY, *nginx.serve(lab, directives=nginx.UPLOADS.format(0)).target)
+
+
+@situation
+def deep_queue_that_marks_too_seldom(lab):
+    _deep_queue_down(lab)
+    lab.offloads(False)
+    lab.client.sysctl("net.ipv4.tcp_ecn", 1)
+    lab.router.nft("forward",
+                   f"iifname up ip ecn ect0 numgen inc mod 1000 == 0 {set_ecn('ip', 'ce')}")
+    return _test(lab, "--direction", "down", *STEADY, *nqtrace.serve(lab).target)
+
+
+@situation
+def deep_queue_untraced(lab):
+    _deep_queue_down(lab)
+    return _test(lab, "--trace", "off", "--hops", "off", "--direction", "down", *STEADY,
+                 *nqtrace.serve(lab).target)
+
+
+@situation(alone=True)
+def busy_cpu(lab):
+    pinned = ("taskset", "-c", min(os.sched_getaffinity(0)))
+    arguments = paths.build(lab, _link(30, 10, 30))
+    lab.client.start(*pinned, "timeout", 40, "sha256sum", "/dev/zero")
+    return nqtrace.good_result(lab.client.run("nice", "-n", 19, *pinned, nqtrace.binary(lab),
+                                              "--json", "--duration", 8, *arguments))
+
+
+def _amid_the_load(lab):
+    """Return the client some seconds into a long download."""
+    _deep_queue_down(lab)
+    client = nqtrace.start(lab, "--direction", "down", *STEADY, "--duration", 30,
+                           *nqtrace.serve(lab).target)
+    lab.client.run("sleep", 6)
+    return client
+
+
+@situation
+def suspended(lab):
+    client = _amid_the_load(lab)
+    client.send(signal.SIGSTOP)
+    lab.client.run("sleep", 2)
+    client.send(signal.SIGCONT)
+    return nqtrace.good_result(client.wait())
+
+
+@situation
+def route_changed(lab):
+    devices.second_uplink(lab)
+    client = _amid_the_load(lab)
+    lab.client.configure("ip", "route replace default via 10.1.0.1")
+    return nqtrace.good_result(client.wait())
+
+
+@situation
+def metered_link(lab):
+    _deep_queue_down(lab)
+    return _test(lab, "--direction", "down", "--max-bytes", "3M", *nqtrace.serve(lab).target)
+
+
+@situation
+def shared_server(lab):
+    _deep_queue_down(lab)
+    arguments = ("--direction", "down", *STEADY, *nqtrace.serve(lab).target)
+    client = nqtrace.start(lab, *arguments)
+    lab.client.run("sleep", 3)  # its idle probes are over
+    nqtrace.start(lab, *arguments, "--trace", "off", "--duration", 4)
+    return nqtrace.good_result(client.wait())
