@@ -4,7 +4,7 @@ from statistics import mean
 
 import pytest
 
-from harness import nqtrace, paths, ping, recordings, saved, situations, tools
+from harness import nqtrace, paths, ping, recordings, saved, tools
 from harness.paths import Path
 
 FEW = ("--inp", 2, "--mnp", 2, "--id", 0.5)
@@ -17,7 +17,6 @@ def lose_one_in(lab, every, way):
                               f"ip length > 1000 numgen inc mod {every} == 7 drop")
 
 
-@pytest.mark.timed
 @pytest.mark.parametrize("way, other", [("down", "up"), ("up", "down")])
 def test_loss_is_counted_in_the_direction_in_which_it_happens(lab, way, other):
     lab.delay(10)
@@ -33,8 +32,7 @@ def test_loss_is_counted_in_the_direction_in_which_it_happens(lab, way, other):
     assert phase["loss_ratio"][other] < 0.002
 
 
-@pytest.mark.parametrize("reference", [pytest.param("ping", marks=pytest.mark.timed),
-                                       pytest.param("tc", marks=pytest.mark.statistical)])
+@pytest.mark.parametrize("reference", ["ping", "tc"])
 @pytest.mark.parametrize("way, other", [("down", "up"), ("up", "down")])
 def test_a_queue_is_found_in_its_direction_with_both_loaded(lab, way, other, reference):
     """When the machine pauses, packets wait longer than the backlog says, and so do pings."""
@@ -60,7 +58,6 @@ def test_a_queue_is_found_in_its_direction_with_both_loaded(lab, way, other, ref
     assert (first["cause"], first["direction"]) == ("bufferbloat", way)
 
 
-@pytest.mark.statistical
 @pytest.mark.parametrize("way, stage", [("up", "send_buffer"), ("down", "server")])
 def test_with_lowat_auto_a_wait_under_loss_is_no_backlog(lab, record_property, way, stage):
     path = Path(20e6, 20e6, 40, (f"random loss {way}",), loss=0.03)
@@ -73,8 +70,6 @@ def test_with_lowat_auto_a_wait_under_loss_is_no_backlog(lab, record_property, w
     assert "lowat" not in " ".join(finding["advice"] for finding in phase["findings"]).lower()
 
 
-@pytest.mark.sanitize
-@pytest.mark.timed
 def test_loss_that_goes_on_after_the_load_is_seen_and_a_saved_result_is_diagnosed_alike(lab):
     lab.delay(10)
     lab.shape(5e6, queue_ms=20)
@@ -90,17 +85,3 @@ def test_loss_that_goes_on_after_the_load_is_seen_and_a_saved_result_is_diagnose
     assert sorted(again["warnings"]) == sorted(result["warnings"])
     assert again["phases"][0]["findings"] == [
         finding | {"ms": pytest.approx(finding["ms"], abs=0.01)} for finding in phase["findings"]]
-
-
-@pytest.mark.routers(2)
-@pytest.mark.parametrize("way", ["up", "down"])
-def test_an_mtu_black_hole_fails_the_test_and_mss_clamping_cures_it(lab, way):
-    process = situations.black_hole(lab, way, "--duration", 3)
-
-    assert f"vanish on the way {way}" in nqtrace.error_line(process, 1)
-    assert [each["code"] for each in nqtrace.parse(process.stdout)["conditions"]] == [
-        "mtu_black_hole"]
-    lab.router.nft("forward", "tcp flags syn tcp option maxseg size set 1452")
-    server = nqtrace.serve(lab, "--listen", 4044)
-    after = nqtrace.run(lab, "--duration", 3, *server.target)
-    assert after["conditions"] == [] and after["phases"][0]["goodput_bps"][way] > 5e6
