@@ -9,18 +9,18 @@ from . import built, nqtrace
 FOLDER = built.ROOT / "tests/e2e/fixtures/recordings"
 # Paths as `surface.json_keys` writes them. The rules write each again, so no test may find it here.
 CONCLUSIONS = {
-    ".idle.jitter_ms", ".phases[].hops[].loaded_ms", ".phases[].hops[].slow",
+    ".conditions", ".warnings", ".warning_codes", ".idle.jitter_ms",
+    ".phases[].hops[].loaded_ms", ".phases[].hops[].slow",
     *(f".phases[].{key}" for key in (
         "verdict", "verdict_reason", "findings", "rpm_interval", "jitter_ms", "loss_ratio",
         "loss_kind", "queueing_ms", "queueing_reason", "link_bps", "shape_bps", "bottleneck",
-        "other_bottleneck", "bottleneck_reason")),
+        "other_bottleneck", "bottleneck_reason", "confidence", "l4s", "l4s_reason")),
     *(f".phases[].breakdown.{lane}.{key}" for lane in ("self_down", "self_up", "foreign")
       for key in ("network_base_ms", "network_queueing_ms", "parts_ms")),
 }
-# `report` refuses a result that lacks these, so they stay as null.
-REQUIRED = {".phases[].verdict", ".phases[].hops[].loaded_ms"}
-# The client sees these happen. Every other condition is a rule's.
-OBSERVED = ("suspended", "route_changed")
+# `report` refuses a result that lacks these. No check expects a high confidence.
+STAND_INS = {".warnings": [], ".phases[].verdict": None, ".phases[].hops[].loaded_ms": None,
+             ".phases[].confidence": {"goodput": "high", "responsiveness": "high"}}
 
 
 def rounded(value, key=""):
@@ -37,10 +37,10 @@ def rounded(value, key=""):
 def without(value, paths, path=""):
     """A copy that lacks what is at `paths`."""
     if path in paths:
-        return None
+        return STAND_INS[path]
     if isinstance(value, dict):
         return {key: without(part, paths, f"{path}.{key}") for key, part in value.items()
-                if f"{path}.{key}" not in paths or f"{path}.{key}" in REQUIRED}
+                if f"{path}.{key}" not in paths or f"{path}.{key}" in STAND_INS}
     if isinstance(value, list):
         return [without(part, paths, f"{path}[]") for part in value if f"{path}[]" not in paths]
     return value
@@ -48,12 +48,7 @@ def without(value, paths, path=""):
 
 def trimmed(result):
     """All that was measured, and nothing that the rules make of it."""
-    kept = without(rounded(result), CONCLUSIONS)
-    kept["conditions"] = [each for each in result["conditions"] if each["code"] in OBSERVED]
-    concluded = {*rediagnosed(result | {"warnings": []})["warnings"],
-                 *(each["message"] for each in result["conditions"])}
-    kept["warnings"] = [warning for warning in result["warnings"] if warning not in concluded]
-    return kept
+    return without(rounded(result), CONCLUSIONS)
 
 
 def save(name, recording):

@@ -8,7 +8,6 @@ import pytest
 
 from harness import built, recordings, saved
 from harness.situations import SITUATIONS
-from release.surface import json_keys
 from scenes import causes
 
 SCHEMA = json.loads((built.ROOT / "docs/result.schema.json").read_text())
@@ -37,10 +36,8 @@ def test_each_situation_has_a_check_and_a_recording_and_they_stay_small():
 @each_recording
 def test_a_recording_holds_no_conclusion_and_no_path_of_its_machine(name):
     recording = recordings.load(name)
-    keys = json_keys(recording)
 
-    assert {keys.get(path, "null") for path in recordings.CONCLUSIONS} == {"null"}
-    assert {each["code"] for each in recording["conditions"]} <= set(recordings.OBSERVED)
+    assert recordings.without(recording, recordings.CONCLUSIONS) == recording
     assert not re.search(r"""[\s"'`]/\w+/""", json.dumps(recording))
 
 
@@ -56,7 +53,8 @@ def test_the_rules_conclude_nothing_that_a_recording_keeps(here):
         return (again.status == 0
                 and part_of(json.loads(again.stdout)).get(key) == part_of(whole)[key])
 
-    for part_of in (lambda result: result["idle"], lambda result: result["phases"][0]):
+    for part_of in (lambda result: result, lambda result: result["idle"],
+                    lambda result: result["phases"][0]):
         assert [key for key, value in part_of(recording).items()
                 if value and comes_back(key, part_of)] == []
 

@@ -97,6 +97,7 @@ def test_a_saved_document_opens_whole_as_json_text_csv_and_metrics(path):
             phase["rows"][0]["a"] for phase in compared["phases"]}
 
 
+@pytest.mark.extended
 @each_document
 def test_a_saved_document_opens_whole_as_a_page(browser, tmp_path, path):
     output("report", path, "-o", tmp_path / "page.html")
