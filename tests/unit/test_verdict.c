@@ -1,4 +1,4 @@
-/* Findings and the verdict, from scripted probes. tests/e2e/test_causes.py has recorded ones. */
+/* Findings and the verdict, from scripted probes. tests/e2e/offline has recorded ones. */
 #include "unit.h"
 
 #include "scene.h"
