@@ -65,7 +65,7 @@ static int demo_main(char **argv)
 
     const struct lab_path *path = &lab_paths[request.path];
     const struct scenario *scenario = &scenarios[request.scenario];
-    if (lab_open(&lab, path, scenario, connect->http == HTTP_3, &err)) {
+    if (lab_open(&lab, path, scenario, !http_capabilities(connect->http)->kernel_tcp, &err)) {
         status = command_fail(&err);
     } else {
         struct page page = page_open(stderr);

@@ -89,7 +89,8 @@ static int make_suite(struct suite *suite, const struct mbm_request *request, bo
     if (!request->target.rate_bps || !request->target.rtt_ns)
         return error_set(err, ERROR_USAGE,
                          "mbm needs a target: --rate and --rtt, as in --rate 2.5Mbit --rtt 50ms");
-    if (request->client.connect.proxy.kind || request->client.connect.http == HTTP_3)
+    if (request->client.connect.proxy.kind ||
+        !http_capabilities(request->client.connect.http)->kernel_tcp)
         return error_set(err, ERROR_USAGE,
                          "mbm tests the path itself, by UDP and TCP: not with --proxy or --http 3");
     if (model_make(&suite->model, &request->target, err))

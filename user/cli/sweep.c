@@ -178,7 +178,7 @@ static int check(const struct sweep_request *request, bool demo, struct error *e
     if (settings->direction == DIRECTION_DOWN && !request->client.server_trace)
         return error_set(err, ERROR_USAGE,
                          "--direction down needs the reports that --server-trace off rules out");
-    if (request->client.connect.http != HTTP_2)
+    if (!http_capabilities(request->client.connect.http)->head_of_line_blocking)
         return error_set(err, ERROR_USAGE, "sweep needs HTTP/2, whose probes wait in TCP's buffer");
     if (settings->direction == DIRECTION_DOWN && request->client.connect.proxy.kind)
         return error_set(err, ERROR_USAGE,

@@ -168,8 +168,9 @@ void calm_measure(struct session *session, const struct observer *observer, stru
 {
     double per_second;
     int64_t span_ns = plan(run, &per_second);
-    /* Only there does a later request show which way an earlier one was lost. */
-    if (!span_ns || session->http != HTTP_2 || session_is_spent(session))
+    /* Only in one byte stream does a later request show which way an earlier one was lost. */
+    if (!span_ns || !session_capabilities(session)->head_of_line_blocking ||
+        session_is_spent(session))
         return;
     if (continuity_lost_ns(&session->continuity))
         return;

@@ -220,7 +220,8 @@ static void on_close(struct http_stream *stream, enum http_ending ending)
     struct exchange *exchange = exchange_of(stream);
     const struct http_conn *conn = stream->conn;
     /* Over QUIC a refusal can overtake the GOAWAY that explains it. */
-    if (exchange->done && ending == HTTP_REFUSED && (conn->going_away || conn->version == HTTP_3)) {
+    if (exchange->done && ending == HTTP_REFUSED &&
+        (conn->going_away || !http_uses_kernel_tcp(conn))) {
         conclude(exchange, PROBE_SKIPPED);
     } else if (exchange->done && ending == HTTP_CONNECTION_GONE && !conn->error.kind &&
                !conn->going_away) {

@@ -9,7 +9,7 @@ static void on_deadline(UNUSED int fd, UNUSED short what, void *context)
     struct link *link = context;
     struct error err;
     error_set(&err, ERROR_TIMEOUT, "gave up on the %s after %g s",
-              link->session->http == HTTP_3 ? "QUIC handshake" : steps[link->conn->state],
+              http_uses_kernel_tcp(link->conn) ? steps[link->conn->state] : "QUIC handshake",
               ns_to_s(link->patience_ns));
     http_fail(link->conn, &err);
 }
@@ -60,7 +60,7 @@ struct socket_facts link_finish(struct link *link)
     struct tcp_info info = http_info(link->conn);
     struct socket_facts facts = trace_facts(link->trace, &info);
     http_get_cc(link->conn, facts.cc);
-    facts.ecn.requested &= link->session->http != HTTP_3;
+    facts.ecn.requested &= http_uses_kernel_tcp(link->conn);
     link_on_traffic(link->conn);
     trace_detach(link->trace);
     timer_free(link->deadline);

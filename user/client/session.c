@@ -15,12 +15,13 @@ int session_open(struct session *session, const struct client_options *options, 
                  struct tracer *tracer, struct error *err)
 {
     const struct connect_options *connect = &options->connect;
+    bool tcp = http_capabilities(connect->http)->kernel_tcp;
     *session = (struct session){
         .options = options,
         .loop = loop,
         .tracer = tracer,
-        .socket = {connect->interface, connect->source,
-                   connect->http == HTTP_3 ? NULL : options->settings.cc, options->settings.dscp},
+        .socket = {connect->interface, connect->source, tcp ? options->settings.cc : NULL,
+                   options->settings.dscp},
         .http = connect->http,
         .secrets.paths = {session->origin.path, session->config_url.path,
                           session->config.urls[CONFIG_LARGE].path,
@@ -37,8 +38,7 @@ int session_open(struct session *session, const struct client_options *options, 
                          connect->family == AF_INET ? 4 : 6);
     if (connect->connect_to && url_parse_host(&session->connect_to, connect->connect_to, err))
         return error_wrap(err, "--connect-to");
-    if ((connect->http == HTTP_3 && h3_check(options->settings.cc, err)) ||
-        socket_check(&session->socket, err))
+    if ((!tcp && h3_check(options->settings.cc, err)) || socket_check(&session->socket, err))
         return -1;
     socket_raise_limit();
     if (socket_check_spare(SET_UP_DESCRIPTORS, err))
@@ -59,7 +59,7 @@ void session_close(struct session *session)
 struct http_conn *session_connection(const struct session *session, struct http_setup setup,
                                      const struct url *url, int family, struct error *err)
 {
-    bool quic = setup.version == HTTP_3;
+    bool quic = !http_capabilities(setup.version)->kernel_tcp;
     if (quic && !url->tls) {
         error_set(err, ERROR_CONFIG, "HTTP/3 needs TLS, and %.200s has none", url_format(url).text);
         return NULL;

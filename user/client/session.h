@@ -48,6 +48,11 @@ void session_close(struct session *session);
 struct http_conn *session_connection(const struct session *session, struct http_setup setup,
                                      const struct url *url, int family, struct error *err);
 
+static inline const struct http_capabilities *session_capabilities(const struct session *session)
+{
+    return http_capabilities(session->http);
+}
+
 static inline bool session_has_proxy(const struct session *session)
 {
     return session->options->connect.proxy.kind;

@@ -173,7 +173,7 @@ bool http_take_header(struct http_stream *stream, const char *name, const char *
     if (!http_charge(conn, PRICE_OF_HEADER(bytes)))
         return false;
     /* Over TCP, an answer shows that all before its request has come. */
-    if (conn->version != HTTP_3)
+    if (http_uses_kernel_tcp(conn))
         conn->body_confirmed = MAX(conn->body_confirmed, stream->bulk_before);
     stream->header_bytes += bytes;
     stream->headers_too_large = stream->header_bytes > HTTP_MAX_HEADER_BYTES;

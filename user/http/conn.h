@@ -178,13 +178,18 @@ void http_accept(struct http_conn *conn);
 /* Whether a probe can share it with the load. */
 static inline bool http_multiplexes(const struct http_conn *conn)
 {
-    return conn->version != HTTP_1;
+    return http_capabilities(conn->version)->multiplexes;
 }
 
 /* Whether the kernel's tracer and a server's reports can follow what it carries. */
 static inline bool http_can_report(const struct http_conn *conn)
 {
-    return conn->version == HTTP_2;
+    return conn->version != HTTP_AUTO && http_capabilities(conn->version)->server_reports;
+}
+
+static inline bool http_uses_kernel_tcp(const struct http_conn *conn)
+{
+    return http_capabilities(conn->setup.version)->kernel_tcp;
 }
 
 /* The transport's state. QUIC's is given in TCP's terms, and what it lacks is zero. */

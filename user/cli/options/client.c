@@ -174,17 +174,16 @@ const struct option_spec connect_specs[] = {
 /* What the way to the server rules out. */
 static int check_way(const struct client_options *options, struct error *err)
 {
-    int http = options->connect.http;
+    const struct http_capabilities *http = http_capabilities(options->connect.http);
     bool proxied = options->connect.proxy.kind;
-    if (proxied && (http == HTTP_3 || options->l4s))
+    if (proxied && (!http->kernel_tcp || options->l4s))
         return error_set(err, ERROR_USAGE, "%s needs UDP, which --proxy does not carry",
                          options->l4s ? "--l4s" : "--http 3");
-    if (tuning_is_wanted(&options->settings.tuning) &&
-        (proxied || http == HTTP_1 || http == HTTP_3))
+    if (tuning_is_wanted(&options->settings.tuning) && (proxied || !http->server_reports))
         return error_set(
             err, ERROR_USAGE,
             "tuning the server needs its reports, and those need HTTP/2 and no --proxy");
-    if (http != HTTP_3)
+    if (http->kernel_tcp)
         return 0;
     if (options->settings.lowat.mode != LOWAT_AUTO)
         return error_set(err, ERROR_USAGE, "a lowat is TCP's, and --http 3 has none");

@@ -163,7 +163,7 @@ static void retire_one(struct pool *pool, enum direction direction)
 
 static const char *why_no_self_probes(const struct session *session)
 {
-    if (session->http != HTTP_1)
+    if (session_capabilities(session)->multiplexes)
         return "the server allows only one stream on a connection, so no self probe can share one "
                "with the load";
     return session_has_proxy(session)

@@ -137,7 +137,7 @@ static void on_settings(struct http_conn *conn)
     load->ready = true;
     load->moved_ns = clock_now_ns();
     load->watch.quic_download =
-        conn->version == HTTP_3 && load->transfers.direction == DIRECTION_DOWN;
+        !http_uses_kernel_tcp(conn) && load->transfers.direction == DIRECTION_DOWN;
     link_established(&load->link);
     if (load->transfers.direction == DIRECTION_DOWN)
         meter_start(&load->meter, &load->link);
@@ -418,7 +418,8 @@ struct worker *worker_start(struct session *session, size_t number, uint64_t tra
     *worker = (struct worker){
         .session = session,
         /* QUIC paces by the loop's timers. */
-        .loop = loop_create(session->http == HTTP_3 ? LOOP_PRECISE : LOOP_COARSE, err),
+        .loop = loop_create(session_capabilities(session)->kernel_tcp ? LOOP_COARSE : LOOP_PRECISE,
+                            err),
         .listener = *listener,
         .traffic_limit = traffic_limit,
         .sizes = {TRANSFER_UNKNOWN_SIZE, TRANSFER_FIRST_UPLOAD},

@@ -13,8 +13,7 @@ int grant_dial(struct dialled *control, const struct session *session, struct ur
     *url = session->config.urls[CONFIG_SMALL];
     TEXT_COPY(url->path, ORDER_PATH);
     return url_parse_host(&via, address_format(&session->address).text, err)
-               ?: dial(control, session, session->http == HTTP_3 ? HTTP_AUTO : session->http, url,
-                       &via, err);
+               ?: dial(control, session, http_version_over_tcp(session->http), url, &via, err);
 }
 
 int grant_take(const json_t *reply, const struct session *session, struct order *order,

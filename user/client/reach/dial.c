@@ -93,13 +93,14 @@ static bool is_open(const struct dialled *dialled)
 static void give_up(struct dialled *dialled, int64_t timeout_ns)
 {
     enum http_state state = dialled->conn ? dialled->conn->state : HTTP_CONNECTING;
-    if (dialled->version == HTTP_3 && state == HTTP_CONNECTING)
+    bool quic = !http_capabilities(dialled->version)->kernel_tcp;
+    if (quic && state == HTTP_CONNECTING)
         error_set(&dialled->error, ERROR_TIMEOUT,
                   "no answer in %g s: UDP, which HTTP/3 needs, may be blocked, the server may "
                   "not offer HTTP/3, or the path's MTU may be too small for QUIC's 1200 bytes of "
                   "UDP payload",
                   ns_to_s(timeout_ns));
-    else if (dialled->version == HTTP_3)
+    else if (quic)
         error_set(&dialled->error, ERROR_TIMEOUT,
                   "the server answered, but QUIC's handshake did not end in %g s: the MTU of the "
                   "way back may be too small for its 1200 bytes of UDP payload, or the server may "

@@ -92,15 +92,14 @@ static int get_config(struct session *session, struct fetch *fetch, const struct
     struct url via = via_for(session, url);
     struct error first;
     enum http_version wanted = session->http;
-    int status =
-        fetch_get(fetch, &dialled, session, wanted == HTTP_3 ? HTTP_AUTO : wanted, url, &via, err);
+    bool quic = !session_capabilities(session)->kernel_tcp;
+    int status = fetch_get(fetch, &dialled, session, http_version_over_tcp(wanted), url, &via, err);
     dial_close(&dialled);
     bool shut = !dialled.connected && (err->kind == ERROR_CONNECT || err->kind == ERROR_TIMEOUT);
-    if (status == 0 || !(wanted == HTTP_3 ? shut && url->tls : wanted && dialled.wrong_version))
+    if (status == 0 || !(quic ? shut && url->tls : wanted && dialled.wrong_version))
         return status;
     first = *err;
-    status =
-        fetch_get(fetch, &dialled, session, wanted == HTTP_3 ? HTTP_3 : HTTP_AUTO, url, &via, err);
+    status = fetch_get(fetch, &dialled, session, quic ? wanted : HTTP_AUTO, url, &via, err);
     dial_close(&dialled);
     if (status && !dialled.connected && err->kind != ERROR_INTERRUPTED)
         *err = first;
@@ -143,7 +142,7 @@ static void describe(struct path_record *path, struct session *session,
     path->ip_version = session->address.any.sa_family == AF_INET6 ? 6 : 4;
     path->http = session->http;
     TEXT_COPY(path->proxy, proxy_format(&session->options->connect.proxy).text);
-    if (session->http == HTTP_3) {
+    if (!session_capabilities(session)->kernel_tcp) {
         TEXT_COPY(path->quic_library, h3_library());
         path->window_capped = h3_caps_window(session->options->settings.cc);
     }
@@ -152,7 +151,8 @@ static void describe(struct path_record *path, struct session *session,
         TEXT_COPY(path->cipher, dialled->cipher);
     }
     session->continuity.route = route_monitor_start(
-        &peer, session->http == HTTP_3 ? IPPROTO_UDP : IPPROTO_TCP, &session->socket);
+        &peer, session_capabilities(session)->kernel_tcp ? IPPROTO_TCP : IPPROTO_UDP,
+        &session->socket);
     /* The test does not need it, and the result shows that there is none. */
     route_find(&path->route, &peer, &session->socket, &err);
 }
