@@ -10,7 +10,6 @@
 #include <unistd.h>
 
 #include "net/tls/certificate.h"
-#include "net/tls/lean.h"
 #include "net/tls/reason.h"
 #include "net/tls/trust.h"
 
@@ -29,10 +28,10 @@ bool tls_has_aes_instructions(void)
 }
 
 /* The cheapest cipher first: on a router without AES instructions, that is ChaCha20. */
-static SSL_CTX *new_context(OSSL_LIB_CTX *library, const SSL_METHOD *method, struct error *err)
+static SSL_CTX *new_context(const SSL_METHOD *method, struct error *err)
 {
     bool aes = tls_has_aes_instructions();
-    SSL_CTX *context = SSL_CTX_new_ex(library, NULL, method);
+    SSL_CTX *context = SSL_CTX_new(method);
     if (!context || !SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION) ||
         !SSL_CTX_set_ciphersuites(
             context,
@@ -90,7 +89,7 @@ static int start_key_log(SSL_CTX *context, struct error *err)
 
 SSL_CTX *tls_client_context(bool verify, const char *cacert_path, struct error *err)
 {
-    SSL_CTX *context = new_context(lean_library(), TLS_client_method(), err);
+    SSL_CTX *context = new_context(TLS_client_method(), err);
     if (!context || (verify && trust_set(context, cacert_path, err)) ||
         start_key_log(context, err)) {
         SSL_CTX_free(context);
@@ -112,7 +111,7 @@ static int select_version(UNUSED SSL *ssl, const unsigned char **chosen,
 SSL_CTX *tls_server_context(const char *cert_path, const char *key_path, const char *name,
                             struct error *err)
 {
-    SSL_CTX *context = new_context(NULL, TLS_server_method(), err);
+    SSL_CTX *context = new_context(TLS_server_method(), err);
     if (!context || (cert_path ? certificate_load(context, cert_path, key_path, err)
                                : certificate_make(context, name, err))) {
         SSL_CTX_free(context);
