@@ -1,14 +1,12 @@
 #include "http/tunnel.h"
 
 #include <arpa/inet.h>
-#include <ctype.h>
 #include <openssl/evp.h>
 #include <string.h>
 
 #include "base/text.h"
 
 #define MOST_HEAD_BYTES 16384
-#define STATUS_AT (sizeof("HTTP/1.1 ") - 1)
 
 enum step {
     STEP_HEAD,
@@ -49,6 +47,43 @@ static void start_step(struct tunnel *tunnel, enum step step)
     tunnel->question_length = tunnel->reply_length = 0;
 }
 
+/* Before version 9 llhttp takes a status of any length. */
+static bool has_status_line(const llhttp_t *parser)
+{
+    return parser->http_major == 1 && parser->status_code >= 100;
+}
+
+static bool is_refusal(const llhttp_t *parser)
+{
+    return parser->status_code >= 300;
+}
+
+/* A refusal's headers are not waited for. */
+static int on_status_end(llhttp_t *parser)
+{
+    return has_status_line(parser) && !is_refusal(parser) ? HPE_OK : HPE_PAUSED;
+}
+
+/* What follows is no body, whatever the headers say (RFC 9110 section 9.3.6). */
+static int on_head_end(UNUSED llhttp_t *parser)
+{
+    return HPE_PAUSED;
+}
+
+/* No header is used, so none needs to be strictly right. */
+static void expect_response(struct tunnel *tunnel)
+{
+    static const llhttp_settings_t settings = {.on_status_complete = on_status_end,
+                                               .on_headers_complete = on_head_end};
+    llhttp_init(&tunnel->parser, HTTP_RESPONSE, &settings);
+    llhttp_set_lenient_headers(&tunnel->parser, true);
+    llhttp_set_lenient_chunked_length(&tunnel->parser, true);
+    llhttp_set_lenient_transfer_encoding(&tunnel->parser, true);
+#if LLHTTP_VERSION_MAJOR * 100 + LLHTTP_VERSION_MINOR >= 901
+    llhttp_set_lenient_optional_cr_before_lf(&tunnel->parser, true);
+#endif
+}
+
 static enum tunnel_status ask_by_http(struct tunnel *tunnel)
 {
     const struct proxy *proxy = tunnel->proxy;
@@ -64,6 +99,7 @@ static enum tunnel_status ask_by_http(struct tunnel *tunnel)
     }
     text_append(text, sizeof(tunnel->question), "User-Agent: nqtrace/" NQTRACE_VERSION "\r\n\r\n");
     tunnel->question_length = strlen(text);
+    expect_response(tunnel);
     return TUNNEL_ASKING;
 }
 
@@ -88,12 +124,9 @@ static int lacks_credentials(const struct tunnel *tunnel, struct error *err)
 }
 
 /* Its reason is not quoted: it is outside text, and may repeat the credentials. */
-static enum tunnel_status judge_status(struct tunnel *tunnel, struct error *err)
+static enum tunnel_status explain_refusal(const struct tunnel *tunnel, struct error *err)
 {
-    const uint8_t *digits = tunnel->reply + STATUS_AT;
-    int status = 100 * (digits[0] - '0') + 10 * (digits[1] - '0') + digits[2] - '0';
-    if (status / 100 <= 2 && status >= 100)
-        return TUNNEL_LISTENING;
+    int status = tunnel->parser.status_code;
     if (status == 407)
         return lacks_credentials(tunnel, err);
     return error_set(err, ERROR_CONNECT, "the proxy answered %d (%s)", status,
@@ -105,22 +138,25 @@ static enum tunnel_status judge_status(struct tunnel *tunnel, struct error *err)
 
 static enum tunnel_status take_head(struct tunnel *tunnel, uint8_t byte, struct error *err)
 {
-    static const char form[] = "HTTP/1.# ###";
-    size_t at = tunnel->reply_length - 1;
-    if (++tunnel->heads_length > MOST_HEAD_BYTES)
+    llhttp_t *parser = &tunnel->parser;
+    if (tunnel->reply_length > MOST_HEAD_BYTES)
         return error_set(err, ERROR_PROTOCOL, "the proxy's answer is longer than %d bytes",
                          MOST_HEAD_BYTES);
-    if (at < strlen(form) && !(form[at] == '#' ? isdigit(byte) : byte == (uint8_t)form[at]))
+    llhttp_errno_t outcome = llhttp_execute(parser, (const char *)&byte, 1);
+    if (outcome == HPE_OK)
+        return TUNNEL_LISTENING;
+    if (!has_status_line(parser))
         return error_set(err, ERROR_PROTOCOL,
                          "the proxy does not speak HTTP (for SOCKS, use socks5h://)");
-    bool blank = byte == '\n' && !tunnel->line_length;
-    tunnel->line_length = byte == '\n' ? 0 : tunnel->line_length + (byte != '\r');
-    if (at + 1 == strlen(form))
-        return judge_status(tunnel, err);
-    if (!blank)
-        return TUNNEL_LISTENING;
-    tunnel->reply_length = 0; /* after an interim answer, another comes */
-    return tunnel->reply[STATUS_AT] == '2' ? TUNNEL_OPEN : TUNNEL_LISTENING;
+    if (is_refusal(parser))
+        return explain_refusal(tunnel, err);
+    if (outcome != HPE_PAUSED)
+        return error_set(err, ERROR_PROTOCOL, "the proxy's answer is not valid HTTP (%s)",
+                         llhttp_get_error_reason(parser) ?: llhttp_errno_name(outcome));
+    if (parser->status_code >= 200)
+        return TUNNEL_OPEN;
+    expect_response(tunnel); /* after an interim one, another comes */
+    return TUNNEL_LISTENING;
 }
 
 static enum tunnel_status ask_for_connection(struct tunnel *tunnel)

@@ -2,6 +2,8 @@
 #ifndef NQ_HTTP_TUNNEL_H
 #define NQ_HTTP_TUNNEL_H
 
+#include <llhttp.h>
+
 #include "http/proxy.h"
 
 enum tunnel_status {
@@ -22,8 +24,9 @@ struct tunnel {
     size_t question_length;
 
     int step;
-    uint8_t reply[16]; /* its beginning */
-    size_t reply_length, line_length, heads_length;
+    uint8_t reply[16];   /* the beginning of SOCKS5's */
+    size_t reply_length; /* of this step, with any interim responses */
+    llhttp_t parser;     /* of the response to CONNECT */
 };
 
 enum tunnel_status tunnel_begin(struct tunnel *tunnel);
