@@ -9,6 +9,7 @@
 #include "net/clock.h"
 
 #define SCRAPE_TIMEOUT_S 5
+#define MOST_HEAD_BYTES 2047
 
 /* A row with no name continues the metric above it. */
 static const struct {
@@ -61,13 +62,30 @@ static void render(const struct metrics *metrics, char *page, size_t size)
     }
 }
 
-/* The answer is smaller than any socket's buffer, so one write sends it all. */
-static void answer(const struct scrape *scrape, int fd)
+static int on_target(llhttp_t *parser, const char *at, size_t length)
 {
-    static const char wanted[] = "GET /metrics";
+    struct scrape *scrape = parser->data;
+    text_append(scrape->target, sizeof(scrape->target), "%.*s", (int)length, at);
+    return HPE_OK;
+}
+
+/* One request is answered, and any body is left unread. */
+static int on_head_end(UNUSED llhttp_t *parser)
+{
+    return HPE_PAUSED;
+}
+
+static bool asks_for_metrics(const struct scrape *scrape)
+{
+    static const char path[] = "/metrics";
+    return scrape->parser.method == HTTP_GET && strcspn(scrape->target, "?") == strlen(path) &&
+           strncmp(scrape->target, path, strlen(path)) == 0;
+}
+
+/* The answer is smaller than any socket's buffer, so one write sends it all. */
+static void answer(const struct scrape *scrape, int fd, bool found)
+{
     char page[6144] = "", reply[sizeof(page) + 256];
-    bool found = strncmp(scrape->request, wanted, strlen(wanted)) == 0 &&
-                 strchr(" ?", scrape->request[strlen(wanted)]);
     if (found)
         render(scrape->metrics, page, sizeof(page));
     else
@@ -92,20 +110,25 @@ static void finish(struct scrape *scrape)
 static void on_readable(int fd, short what, void *context)
 {
     struct scrape *scrape = context;
-    ssize_t got = what & EV_READ ? recv(fd, scrape->request + scrape->length,
-                                        sizeof(scrape->request) - 1 - scrape->length, 0)
-                                 : 0;
-    scrape->length += (size_t)MAX(got, 0);
-    bool complete = strstr(scrape->request, "\r\n\r\n");
-    if (complete)
-        answer(scrape, fd);
-    if (complete || got <= 0 || clock_now_ns() > scrape->deadline_ns)
+    char bytes[MOST_HEAD_BYTES];
+    ssize_t got = what & EV_READ ? recv(fd, bytes, sizeof(bytes) - scrape->received_bytes, 0) : 0;
+    if (got <= 0) {
+        finish(scrape);
+        return;
+    }
+    scrape->received_bytes += (size_t)got;
+    llhttp_errno_t outcome = llhttp_execute(&scrape->parser, bytes, (size_t)got);
+    if (outcome != HPE_OK)
+        answer(scrape, fd, outcome == HPE_PAUSED && asks_for_metrics(scrape));
+    if (outcome != HPE_OK || clock_now_ns() > scrape->deadline_ns)
         finish(scrape);
 }
 
 /* When every slot is taken the oldest goes, so that idle connections cannot shut Prometheus out. */
 static void on_accept(void *context, int fd, UNUSED const union address *peer)
 {
+    static const llhttp_settings_t settings = {.on_url = on_target,
+                                               .on_headers_complete = on_head_end};
     struct metrics *metrics = context;
     struct scrape *scrape = metrics->scrapes;
     for (struct scrape *other = scrape;
@@ -115,6 +138,8 @@ static void on_accept(void *context, int fd, UNUSED const union address *peer)
     finish(scrape);
     *scrape = (struct scrape){.metrics = metrics,
                               .deadline_ns = clock_now_ns() + SCRAPE_TIMEOUT_S * NS_PER_S};
+    llhttp_init(&scrape->parser, HTTP_REQUEST, &settings);
+    scrape->parser.data = scrape;
     scrape->event = event_new(metrics->loop->base, fd, EV_READ | EV_PERSIST, on_readable, scrape);
     if (scrape->event)
         event_add(scrape->event, &(struct timeval){SCRAPE_TIMEOUT_S, 0});

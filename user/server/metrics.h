@@ -2,6 +2,7 @@
 #ifndef NQ_SERVER_METRICS_H
 #define NQ_SERVER_METRICS_H
 
+#include <llhttp.h>
 #include <stdatomic.h>
 
 #include "server/listener.h"
@@ -40,8 +41,9 @@ struct scrape {
     struct metrics *metrics;
     struct event *event; /* NULL when the slot is free */
     int64_t deadline_ns;
-    char request[2048];
-    size_t length;
+    llhttp_t parser;
+    char target[16]; /* its beginning */
+    size_t received_bytes;
 };
 
 /* A zeroed one counts, and shows nothing. */
