@@ -6,7 +6,7 @@ PKG_CONFIG ?= pkg-config
 # Debian keeps bpftool in /usr/sbin, which is not on an ordinary user's PATH.
 BPFTOOL ?= $(or $(shell PATH="$$PATH:/usr/sbin:/sbin"; command -v bpftool),bpftool)
 
-LIBRARIES := libbpf libnghttp2 openssl libevent_extra libevent_core jansson libmnl
+LIBRARIES := libbpf libnghttp2 openssl libevent_extra libevent_core jansson yajl libmnl
 # Multicast DNS is built in when Avahi's library is there. AVAHI=0 leaves it out.
 AVAHI ?= $(shell $(PKG_CONFIG) --exists avahi-client 2>/dev/null && echo 1)
 # So is HTTP/3, with these. HTTP3=0 leaves it out.

@@ -14,8 +14,10 @@ static:
 	$(Q)$(PACKAGES) install build static
 	$(Q)$(MAKE) $(JOBS) $(STATIC_BINARIES); $(HAND_BACK)
 
-$(BUILD)/static/%/root/versions: scripts/static-libraries.sh
+# yajl's archive has a name that its pkg-config file does not give.
+$(BUILD)/static/%/root/versions: scripts/static-libraries.sh debian/control
 	$(call say,FETCH,$(@D)) $< $(DEBIAN_ARCH_$*) $(@D) $(BUILD)/static/$*/apt
+	$(Q)ln -s libyajl_s.a $(@D)/usr/lib/$*-linux-gnu/libyajl.a
 
 # glibc makes the linker warn of getaddrinfo and dlopen, which could load its shared libraries.
 # cli/standalone.c sees to it that they do not.

@@ -5,9 +5,8 @@
 #include <jansson.h>
 
 #include "base/error.h"
-#include "base/skim.h"
 
-#define JSON_MAX_NESTING SKIM_MAX_NESTING
+#define JSON_MAX_NESTING 32
 
 /*
  * Parses one JSON object, however it was saved (byte-order mark, UTF-16, CRLF). Duplicate names
@@ -15,7 +14,10 @@
  */
 json_t *json_parse_object(const void *bytes, size_t size, enum error_kind kind, struct error *err);
 
-/* The same, and much quicker, with the arrays that have one of the `unread` names left empty. */
+/*
+ * The same, and much quicker, with the arrays that have one of the NULL-terminated `unread` names
+ * left empty. Those are checked only for their syntax.
+ */
 json_t *json_parse_part(const void *bytes, size_t size, const char *const *unread,
                         enum error_kind kind, struct error *err);
 
