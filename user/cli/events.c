@@ -14,7 +14,6 @@
 struct events {
     struct observer observer;
     struct loop *writer;
-    struct event *hangup;
     atomic_size_t backlog_bytes;
     json_int_t dropped;
     int failure; /* errno, on the writer's thread */
@@ -153,11 +152,6 @@ struct event *events_watch_hangup(struct loop *loop)
     return hangup;
 }
 
-void events_stop_when_unread(struct events *events, struct loop *loop)
-{
-    events->hangup = events_watch_hangup(loop);
-}
-
 const struct observer *events_observer(const struct events *events)
 {
     return &events->observer;
@@ -176,7 +170,6 @@ int events_finish(struct events *events, json_t *result, struct error *err)
     loop_post(events->writer, stop, events->writer, NULL, 0);
     loop_join(events->writer);
     loop_destroy(events->writer);
-    loop_unwatch(events->hangup);
     int failure = !queued ? ENOMEM : events->failure == EPIPE ? 0 : events->failure;
     free(events);
     clearerr(stdout);

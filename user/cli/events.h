@@ -18,10 +18,7 @@ int events_check(bool events, bool json, struct error *err);
 
 struct events *events_start(struct error *err);
 
-/* Once nobody reads standard output, `loop` catches SIGPIPE. It must outlive events_finish. */
-void events_stop_when_unread(struct events *events, struct loop *loop);
-
-/* The same, with or without a stream of events. Give the result to loop_unwatch. */
+/* Once nobody reads standard output, `loop` catches SIGPIPE. Give the result to loop_unwatch. */
 struct event *events_watch_hangup(struct loop *loop);
 
 /* Makes the events of a test. */

@@ -194,8 +194,7 @@ int run_execute(const struct run_request *request)
         loop_destroy(loop);
         return command_fail(&err);
     }
-    if (events && !request->output.path_count)
-        events_stop_when_unread(events, loop);
+    struct event *hangup = events && !request->output.path_count ? events_watch_hangup(loop) : NULL;
     progress_start(&progress);
     client_run(&request->client, loop, events ? events_observer(events) : &progress.observer, &run);
     progress_clear(&progress);
@@ -203,6 +202,7 @@ int run_execute(const struct run_request *request)
 
     json_t *result = run.error.kind == ERROR_USAGE ? NULL : document_make(&run);
     int delivery = deliver(request, &run, result, events);
+    loop_unwatch(hangup);
     int status = command_finish(loop, &run.error) ?: delivery ?: check_threshold(request, result);
     json_decref(result);
     record_free(&run);
