@@ -8,9 +8,6 @@
 #include "net/tls/reason.h"
 #include "net/tls/tls.h"
 
-/* Short of one, a look-up or the loading of certificates would fail with another reason. */
-#define SET_UP_DESCRIPTORS 16
-
 int session_open(struct session *session, const struct client_options *options, struct loop *loop,
                  struct tracer *tracer, struct error *err)
 {
@@ -39,9 +36,6 @@ int session_open(struct session *session, const struct client_options *options, 
     if (connect->connect_to && url_parse_host(&session->connect_to, connect->connect_to, err))
         return error_wrap(err, "--connect-to");
     if ((!tcp && h3_check(options->settings.cc, err)) || socket_check(&session->socket, err))
-        return -1;
-    socket_raise_limit();
-    if (socket_check_spare(SET_UP_DESCRIPTORS, err))
         return -1;
     session->continuity.heartbeat = heartbeat_start(err);
     if (!session->continuity.heartbeat)

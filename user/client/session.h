@@ -10,6 +10,9 @@
 #include "http/tunnel.h"
 #include "rpm/peer_clock.h"
 
+/* Short of one, a look-up or the loading of certificates would fail with another reason. */
+#define SESSION_DESCRIPTORS 16
+
 struct session {
     const struct client_options *options;
     struct loop *loop; /* the calling thread's */
@@ -38,7 +41,7 @@ struct session {
 
 /*
  * Checks the options against this machine. Nothing is sent. Call session_close either way. The
- * session must not move.
+ * session must not move. The caller has checked that SESSION_DESCRIPTORS, or more, are spare.
  */
 int session_open(struct session *session, const struct client_options *options, struct loop *loop,
                  struct tracer *tracer, struct error *err);

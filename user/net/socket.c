@@ -157,14 +157,13 @@ void socket_keep_alive(int fd)
 
 int socket_check_spare(int count, struct error *err)
 {
-    struct rlimit files = {0};
-    getrlimit(RLIMIT_NOFILE, &files);
-    for (rlim_t fd = 0; fd < files.rlim_cur && count; fd++)
+    uint64_t limit = socket_raise_limit();
+    for (uint64_t fd = 0; fd < limit && count; fd++)
         count -= fcntl((int)fd, F_GETFD) < 0;
     return count ? error_set(err, ERROR_SYSTEM,
                              "out of file descriptors: only %ju files may be open, and at least "
                              "%ju are needed (raise ulimit -n)",
-                             (uintmax_t)files.rlim_cur, (uintmax_t)files.rlim_cur + (unsigned)count)
+                             (uintmax_t)limit, (uintmax_t)limit + (unsigned)count)
                  : 0;
 }
 

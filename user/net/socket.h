@@ -56,7 +56,7 @@ int socket_path_mtu(int fd, int family);
 /* Has TCP ask for an ACK after each second in which nothing came. */
 void socket_keep_alive(int fd);
 
-/* Fails unless `count` more file descriptors can be opened. */
+/* Raises the limit, and fails unless `count` more file descriptors can be opened. */
 int socket_check_spare(int count, struct error *err);
 
 /* Lifts the soft limit on open files to the hard one, and returns it. */

@@ -205,7 +205,7 @@ json_t *suite_run(const struct suite *suite, const struct client_options *option
     struct tracer *tracer =
         runner ? tracer_open(&(struct trace_options){.mode = TRACE_OFF}, &untraced, err)
                : (error_no_memory(err), NULL);
-    if (tracer) {
+    if (tracer && socket_check_spare(SESSION_DESCRIPTORS, err) == 0) {
         runner->suite = suite;
         if (session_open(&runner->session, options, loop, tracer, err) == 0)
             run_all(runner, value_at(document, "tests"), err);
