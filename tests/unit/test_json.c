@@ -59,6 +59,7 @@ TEST(a_fault_in_or_after_an_unread_array_is_reported_in_its_place)
         "{\"probes\":[\"\xe9\"]}",
         "{\"probes\":[1,\n2]} {}",
         "{\"probes\":[[[[[[[[[[[[[[[[[[[[[[[[[[[[[[[[1]]]]]]]]]]]]]]]]]]]]]]]]]]]]]]]]}",
+        "{\"probes\":[1,\n2],\"a\":1,\"a\":2}",
         "",
     };
     for (size_t i = 0; i < ARRAY_LEN(texts); i++)

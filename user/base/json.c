@@ -161,13 +161,8 @@ static json_t *load(const char *text, size_t length, json_error_t *syntax)
                : json_loadb(text, length, JSON_REJECT_DUPLICATES | JSON_DECODE_INT_AS_REAL, syntax);
 }
 
-json_t *json_parse_object(const void *bytes, size_t size, enum error_kind kind, struct error *err)
-{
-    return json_parse_part(bytes, size, NULL, kind, err);
-}
-
-json_t *json_parse_part(const void *bytes, size_t size, const char *const *unread,
-                        enum error_kind kind, struct error *err)
+static json_t *parse(const void *bytes, size_t size, const char *const *unread,
+                     enum error_kind kind, struct error *err)
 {
     size_t length;
     char *text = encoding_decode(bytes, size, &length, err);
@@ -192,4 +187,18 @@ json_t *json_parse_part(const void *bytes, size_t size, const char *const *unrea
         explain_syntax(&syntax, kind, err);
     free(text);
     return root;
+}
+
+json_t *json_parse_object(const void *bytes, size_t size, enum error_kind kind, struct error *err)
+{
+    return parse(bytes, size, NULL, kind, err);
+}
+
+/* A fault is looked for again in the whole text, since emptied arrays shift lines and columns. */
+json_t *json_parse_part(const void *bytes, size_t size, const char *const *unread,
+                        enum error_kind kind, struct error *err)
+{
+    struct error shifted;
+    json_t *root = unread ? parse(bytes, size, unread, kind, &shifted) : NULL;
+    return root ?: json_parse_object(bytes, size, kind, err);
 }
