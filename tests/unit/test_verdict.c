@@ -265,6 +265,19 @@ TEST(a_queue_has_a_direction_only_if_the_way_down_was_timed)
     assert_int_equal(scene_first(&scene).direction, NO_DIRECTION);
 }
 
+TEST(a_queue_that_others_keep_after_the_load_moves_none_to_the_way_up)
+{
+    scene_start(&scene, DIRECTION_BOTH);
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        scene_delay(&scene, lane, STAGE_NETWORK, 140);
+    scene_time_down(&scene, 140);
+    scene.run.calm.round_trips = 250;
+    scene.run.calm.round_trip_ms = SCENE_RTT_MS + 110;
+    scene.run.calm.transit_ms = 45;
+    assert_int_equal(scene_diagnose(&scene)->causes.count, 1);
+    assert_same(scene.diagnosis->queue_ms[DIRECTION_DOWN], 140);
+}
+
 static enum loss_kind loss_up(double queue_ms, double at_loss_ms, double calm_packets,
                               double calm_lost)
 {
@@ -483,6 +496,7 @@ RUN_TESTS(
     cmocka_unit_test(a_queue_for_what_is_received_is_not_blamed_on_the_router),
     cmocka_unit_test(network_advice_follows_the_depth_the_marks_and_the_medium),
     cmocka_unit_test(a_queue_has_a_direction_only_if_the_way_down_was_timed),
+    cmocka_unit_test(a_queue_that_others_keep_after_the_load_moves_none_to_the_way_up),
     cmocka_unit_test(the_same_loss_is_told_apart_by_its_queue_and_by_what_is_lost_without_load),
     cmocka_unit_test(a_few_pauses_do_not_make_a_policer_a_short_queue),
     cmocka_unit_test(lost_acks_are_no_queue_even_when_most_probes_meet_one),

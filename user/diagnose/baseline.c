@@ -155,8 +155,11 @@ struct baseline baseline_of(const struct run_record *run)
     if (!baseline.busy && isnan(baseline.longer_route_ms) && baseline.jitter_ms > 1 &&
         fabs(think_ms) <= 2 * baseline.jitter_ms)
         refine(run, handshakes, &http, &baseline);
+    /* Other traffic may have come since, and kept a queue after the load. */
+    bool drained =
+        !isnan(baseline.longer_route_ms) || !holds_a_queue(&baseline, run->calm.round_trip_ms);
     baseline.transit_ms =
-        run->calm.round_trips >= LEAST_IDLE_ROUND_TRIPS && !isnan(run->calm.transit_ms)
+        drained && run->calm.round_trips >= LEAST_IDLE_ROUND_TRIPS && !isnan(run->calm.transit_ms)
             ? run->calm.transit_ms
             : fmax((baseline.round_trip_ms - baseline.least_ms) / 2, baseline.jitter_ms);
     return baseline;
