@@ -156,6 +156,7 @@ struct evidence evidence_gather(const struct run_record *run, const struct phase
     count_unanswered_backlog(&evidence);
 
     evidence.queues = queues_measure(&evidence);
+    evidence.stages_ms[STAGE_NETWORK] = evidence.queues.network_stage_ms;
     losses_classify(&evidence);
     evidence.jitter_ms = loaded_jitter_ms(&evidence);
     return evidence;

@@ -35,6 +35,7 @@ struct queue_table {
     struct queue_row rows[QUEUE_SITES];
     /* The waits in a round trip of the network, which are known even when its two rows are not. */
     struct queue_row network;
+    double network_stage_ms;  /* of the probes, weighed; the rows that show in it share it */
     const char *undivided;    /* why they are not, or NULL */
     enum stage ingress_stage; /* that of the probes in which the local ingress shows */
 };

@@ -3,15 +3,30 @@
 #include "diagnose/evidence/host_queues.h"
 #include "diagnose/evidence/network_queues.h"
 
+/* Lanes that are quicker than the idle round trip take nothing from a wait in a flow queue. */
+static double network_stage_ms(const struct evidence *evidence, const struct queue_table *table)
+{
+    double own_ms = 0;
+    for (int d = 0; d < DIRECTIONS; d++) {
+        const struct queue_row *row =
+            table->undivided ? &table->network : &table->rows[network_site(d)];
+        enum lane lane = self_lane(d);
+        own_ms +=
+            evidence->weights[lane] * zero_if_unseen(at_most(evidence->lane_network_ms[lane],
+                                                             row->load_ms - row->new_flow_ms));
+    }
+    return at_least(evidence->stages_ms[STAGE_NETWORK], own_ms);
+}
+
 /* The probes' network stage goes to the queues that show in it, by their lengths. */
-static void share_out_stage(double stage_ms, struct queue_table *table)
+static void share_out_stage(struct queue_table *table)
 {
     struct queue_row *down = &table->rows[QUEUE_NETWORK_DOWN], *up = &table->rows[QUEUE_NETWORK_UP];
     double network_ms = table->undivided ? table->network.load_ms : down->load_ms + up->load_ms,
            all_ms = network_ms + (table->ingress_stage == STAGE_NETWORK
                                       ? table->rows[QUEUE_LOCAL_INGRESS].load_ms
                                       : 0),
-           scale = all_ms > 0 ? stage_ms / all_ms : 0;
+           scale = all_ms > 0 ? table->network_stage_ms / all_ms : 0;
     down->added_ms = scale * down->load_ms;
     up->added_ms = scale * up->load_ms;
     table->network.added_ms = scale * network_ms;
@@ -23,7 +38,8 @@ struct queue_table queues_measure(const struct evidence *evidence)
     host_queues_enter(evidence, &table);
     network_queues_enter(evidence, &table);
     host_queues_claim_ingress(evidence, &table);
-    share_out_stage(evidence->stages_ms[STAGE_NETWORK], &table);
+    table.network_stage_ms = network_stage_ms(evidence, &table);
+    share_out_stage(&table);
     return table;
 }
 
