@@ -33,7 +33,7 @@ static struct tracer *open_tracer(struct trace_options options, enum http_versio
     size_t each_way = 2 * (size_t)run->settings.params.mnp;
     options.downloads = run->settings.direction == DIRECTION_UP ? 0 : each_way;
     options.sockets = options.downloads + each_way + FOREIGN_MAX_IN_FLIGHT;
-    bool by_quic = http == HTTP_3 && options.mode != TRACE_OFF;
+    bool by_quic = !http_capabilities(http)->kernel_tcp && options.mode != TRACE_OFF;
     if (by_quic)
         options.mode = TRACE_OFF;
     struct tracer *tracer = tracer_open(&options, &run->trace, &run->error);
@@ -68,7 +68,7 @@ static int set_up(struct session *session, struct hop_timer **hops, const struct
                      "The -H headers add %zu bytes to every probe, which slows it and loads the "
                      "uplink: the path may be better than its score.",
                      header_bytes(&session->options->connect));
-    if (session->http == HTTP_1 && !session_has_proxy(session))
+    if (!session_capabilities(session)->multiplexes && !session_has_proxy(session))
         warnings_add(&run->notices, "estimated_self_probes",
                      "Over HTTP/1.1 no probe can share a connection with the load, so TCP's "
                      "round trip stands in for self probes. That hides the send buffers at both "
@@ -131,7 +131,6 @@ void client_run(const struct client_options *options, struct loop *loop,
     TEXT_COPY(run->label, options->label ?: "");
     secret_strip_label(run->label);
     /* Much that can fail for want of one would only leave a figure out, with a wrong reason. */
-    socket_raise_limit();
     if (socket_check_spare(SPARE_DESCRIPTORS + pool_descriptors(options), &run->error))
         return;
     /* First, so that the kernel's BTF has been freed before OpenSSL takes its memory. */
@@ -163,6 +162,8 @@ void client_try(const struct client_options *options, struct loop *loop, struct 
     struct session session;
     struct path_record path = {0};
     struct server_trace_record server_trace = {0};
+    if (socket_check_spare(SESSION_DESCRIPTORS, err))
+        return;
     if (session_open(&session, options, loop, NULL, err) == 0 &&
         locate_prepare(&session, err) == 0) {
         far_end_prepare(&session, &server_trace);

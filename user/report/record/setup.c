@@ -68,9 +68,7 @@ WRITER(write_http)
 
 READER(read_http)
 {
-    for (int version = HTTP_1; version <= HTTP_3; version++)
-        if (strcmp(text_at(value, ""), http_version_name(version)) == 0)
-            *(enum http_version *)member = version;
+    *(enum http_version *)member = http_version_named(text_at(value, ""));
     return true;
 }
 

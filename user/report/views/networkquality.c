@@ -86,7 +86,7 @@ static json_t *with_phase(json_t *view, const json_t *result, const json_t *phas
     view = with(view, foreign, "tls_handshake", scored(phase, "foreign", "tls_ms"));
     view = with(view, foreign, "h2_req_resp", scored(phase, "foreign", "http_ms"));
     /* Over HTTP/1.1 a self probe is no request, but a reading of TCP's round trip. */
-    if (strcmp(text_at(result, "path.http"), http_version_name(HTTP_1)) != 0)
+    if (http_capabilities(http_version_named(text_at(result, "path.http")))->multiplexes)
         view = with(view, self, "h2_req_resp", scored(phase, "self", "http_ms"));
     return with(view, "", "end_date", date(result, time_at(phase, "window.end_s")));
 }

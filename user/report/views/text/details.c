@@ -118,7 +118,8 @@ static void print_breakdown(struct page *page, const json_t *result, const json_
 
 static void print_probes(struct page *page, const json_t *result, const json_t *phase)
 {
-    bool estimated = strcmp(text_at(result, "path.http"), http_version_name(HTTP_1)) == 0;
+    bool estimated =
+        !http_capabilities(http_version_named(text_at(result, "path.http")))->multiplexes;
     const char *const meanings[METRIC_COUNT] = {
         value_at(result, "path.quic") ? "QUIC's first round trip" : "TCP handshake",
         "TLS, a round trip", "request, new connection",
