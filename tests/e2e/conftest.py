@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-pytest.register_assert_rewrite("harness", "shared")
+pytest.register_assert_rewrite("harness", "scenes", "shared")
 
 from harness import accuracy, nqtrace, steal, tools  # noqa: E402 (must follow the line above)
 from harness.browser import Browser  # noqa: E402
@@ -23,7 +23,7 @@ def lab(request):
         yield made
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser():
     if os.geteuid() != 0:
         pytest.skip("making a network namespace needs root: run sudo make test")
@@ -36,7 +36,7 @@ def fills_link(lab):
     """fills_link(result, phase, rate_bps, tolerance) compares goodput with a shaped link's rate.
 
     The link is this machine's software, and may carry nothing while a CPU stands still. That time
-    is measured. A sender that waits for a CPU leaves the link idle too, so the test is `timed`.
+    is measured. A sender that waits for a CPU leaves the link idle too, so the test is in timed/.
     """
     pauses = tools.PauseWatch(lab.router)
 

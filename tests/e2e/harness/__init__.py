@@ -1,6 +1,8 @@
 """What the end-to-end tests stand on. A test takes the `lab` fixture and imports the rest.
 
 lab        hosts in a row, and the bottleneck and the distance between them
+offline    nqtrace with no lab, for the `here` fixture
+workspace  the directory of either, and the check for crashes and sanitizer reports
 built      where the tree and its programs are
 host       one set of namespaces, and the commands run in it
 process    a running command and its output

@@ -11,7 +11,7 @@ import signal
 import subprocess
 from pathlib import Path
 
-from .process import Process
+from .process import Process, ends_within
 
 CLONE_NEWPID = 0x20000000
 NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
@@ -19,7 +19,7 @@ NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 # Ignoring SIGCHLD makes the kernel reap the orphans that an init inherits.
 HOLDER = """
 mount -t sysfs sysfs /sys
-for file in etc/*; do mount --bind "$file" "/$file"; done
+mount --all --fstab fstab
 echo 0 >/proc/sys/net/ipv6/conf/default/accept_dad
 ip link set lo up
 echo ready
@@ -45,7 +45,7 @@ def set_ecn(ip, mark):
 
 
 class Host:
-    """Commands start in `directory`, with `env` alone; its etc/* replace the files in /etc."""
+    """Commands start in `directory`, with `env` alone; its `fstab` is mounted for them."""
 
     def __init__(self, name, directory, env):
         self.name = name
@@ -120,7 +120,9 @@ class Host:
         # SIGINT spares our server its drain.
         for process in reversed(self.processes):
             process.stop(signal.SIGINT if " serve" in process.command else signal.SIGTERM)
-        self._holder.communicate(timeout=10)
+        self._holder.stdin.close()
+        assert ends_within(self._holder, 10), f"the {self.name} namespaces did not end"
+        self._holder.stdout.close()
 
     @contextlib.contextmanager
     def _children_inside(self):

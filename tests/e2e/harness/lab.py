@@ -9,12 +9,11 @@ several routers, each one's `up` is joined to the next one's `down`.
 import contextlib
 import ipaddress
 import itertools
-import tempfile
-from pathlib import Path
 
 from . import built
 from .host import Host
 from .process import wait_until
+from .workspace import Workspace
 
 CLIENT_V4, CLIENT_V6 = "192.0.2.2", "2001:db8:1::2"
 SERVER_V4, SERVER_V6 = "198.51.100.2", "2001:db8:2::2"
@@ -52,7 +51,7 @@ def link_addresses(link):
     return [(f"203.0.113.{4 * link + end}", f"2001:db8:f:{link + 1:x}::{end}") for end in (1, 2)]
 
 
-class Lab:
+class Lab(Workspace):
     """A context manager with the Hosts `client`, `router` and `server`, and a shared `directory`.
 
     Leaving it stops every process, and fails if one crashed or wrote a sanitizer report.
@@ -69,8 +68,10 @@ class Lab:
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
-            self.directory = Path(stack.enter_context(tempfile.TemporaryDirectory(".nqtrace")))
-            self._prepare_directory()
+            self._make_directories(stack)
+            for name, text in ETC.items():
+                self.write(f"etc/{name}", text)
+            self.write("fstab", "".join(f"etc/{name} /etc/{name} none bind\n" for name in ETC))
             self._hosts = []
             stack.callback(self._check_for_faults)
             for name in ("client", *self._router_names, "server"):
@@ -160,30 +161,6 @@ class Lab:
             if not on:
                 host.configure("ip", f"link set dev {device} gso_max_segs 1")
 
-    def write(self, name, content):
-        """Write text or bytes to a file that every host can read, and return its path."""
-        path = self.directory / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        path.chmod(0o644)
-        return path
-
-    def _prepare_directory(self):
-        # Open to the unprivileged user as whom some commands run.
-        self.directory.chmod(0o755)
-        self._reports = self.directory / "sanitizer"
-        self._reports.mkdir()
-        self._reports.chmod(0o1733)
-        for name, text in ETC.items():
-            self.write(f"etc/{name}", text)
-
-    def _environment(self):
-        # Reports go to files, to be found even for a child whose stderr and status nobody reads.
-        log = f"log_path={self._reports}/report"
-        return {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin", "LC_ALL": "C.UTF-8", "TERM": "xterm",
-                "ASAN_OPTIONS": log, "TSAN_OPTIONS": log,
-                "UBSAN_OPTIONS": f"{log}:print_stacktrace=1"}
-
     def _connect(self, host, router, port, v4, v6):
         gateway_v4, gateway_v6 = v4[:-1] + "1", v6[:-1] + "1"
         congctl = f"congctl {self._congctl}" if self._congctl else ""
@@ -215,11 +192,8 @@ class Lab:
         return all(host.links_are_up() for host in self._hosts)
 
     def _check_for_faults(self):
-        faults = [path.read_text(errors="replace") for path in self._reports.iterdir()]
-        for host in self._hosts:
-            for process in host.processes:
-                if not self._quiet:
-                    print(host.name, process)  # pytest shows this when the test fails
-                if process.crashed:
-                    faults.append(f"crashed: {process}")
-        assert not faults, "\n".join(faults)
+        ran = [(host.name, process) for host in self._hosts for process in host.processes]
+        if not self._quiet:
+            for name, process in ran:
+                print(name, process)  # pytest shows this when the test fails
+        self._assert_no_fault(process for _, process in ran)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Optional
 
 from . import certs
-from .built import BINARY
+from .built import public_binary
 from .lab import NAME
 from .process import Process
 
@@ -40,12 +40,11 @@ class Server(NamedTuple):
 
 
 def binary(lab):
-    """A copy of the binary that any user can reach, wherever the tree is."""
-    copy = lab.directory / "nqtrace"
-    if not copy.exists():
-        shutil.copyfile(BINARY, copy)
-        copy.chmod(0o755)
-    return copy
+    """The binary as ./nqtrace in the lab's directory, where any user can reach it."""
+    link = lab.directory / "nqtrace"
+    if not link.exists():
+        os.link(public_binary(), link)
+    return link
 
 
 def released(lab):
@@ -117,7 +116,11 @@ def error_line(process, status):
 
 def failure(lab, *args, **options):
     """Run a test that must fail. Return the JSON error's kind and the line on stderr."""
-    process = call(lab, "run", "--json", *args, **options)
+    return failure_of(call(lab, "run", "--json", *args, **options))
+
+
+def failure_of(process):
+    """As `failure`, of a finished Process."""
     line = error_line(process, 1)
     result = parse(process.stdout)
     assert result["status"] == "failed"

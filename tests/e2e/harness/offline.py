@@ -1,14 +1,15 @@
 """nqtrace run on this host, for commands that need no network."""
 
+import contextlib
 import os
-import shutil
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from . import built
+from . import built, nqtrace
 from .host import NOBODY
 from .process import Process
+from .workspace import Workspace
 
 
 class Finished(NamedTuple):
@@ -20,56 +21,36 @@ class Finished(NamedTuple):
     stderr: str
 
 
-class Here:
-    """A context manager with a `directory` to run commands in, which any user can enter.
+class Here(Workspace):
+    """A context manager with an empty `directory` to run commands in.
 
     Leaving it stops every process, and fails if one crashed or wrote a sanitizer report.
     """
 
     def __enter__(self):
-        self._top = Path(tempfile.mkdtemp(".nqtrace"))
-        self.directory, self._reports = self._top / "here", self._top / "sanitizer"
-        for folder, mode in ((self._top, 0o755), (self.directory, 0o755), (self._reports, 0o1733)):
-            folder.mkdir(exist_ok=True)
-            folder.chmod(mode)
-        self._processes = []
+        self._stack, self._processes = contextlib.ExitStack(), []
+        self._make_directories(self._stack)
+        self._logs = Path(self._stack.enter_context(tempfile.TemporaryDirectory(".logs")))
         return self
 
     def __exit__(self, *exception):
-        faults = [f"crashed: {each}" for each in self._processes if each.stop().crashed]
-        faults += [path.read_text(errors="replace") for path in self._reports.iterdir()]
-        shutil.rmtree(self._top)
-        assert not faults, "\n".join(faults)
+        with self._stack:
+            self._assert_no_fault([process.stop() for process in self._processes])
 
     @property
     def binary(self):
-        """A copy of the binary that any user can reach."""
-        if not (self._top / "nqtrace").exists():
-            shutil.copy(built.BINARY, self._top / "nqtrace")
-        return self._top / "nqtrace"
-
-    def write(self, name, content):
-        """Write text or bytes to a file that any user can read, and return its path."""
-        path = self.directory / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        path.chmod(0o644)
-        return path
+        return built.public_binary()
 
     def run(self, *argv, cwd=None, input=None, env=None, as_nobody=False, output=None, check=True,
             timeout_s=60):
         """As `Host.run`. `input` is text or bytes for standard input."""
-        stem = self._top / f"here-{len(self._processes)}"
-        stdin = self.write(stem, input or "")
+        stem = self._logs / str(len(self._processes))
         # Whoever is not root has no privilege to give up.
-        launcher = ["sh", "-c", 'exec "$@" <"$0"', str(stdin),
-                    "env", "--default-signal", f"--chdir={cwd or self.directory}",
+        launcher = ["env", "--default-signal", f"--chdir={cwd or self.directory}",
                     *(NOBODY if as_nobody and os.geteuid() == 0 else [])]
-        log = f"log_path={self._reports}/report"
-        usual = {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin", "LC_ALL": "C.UTF-8", "TERM": "xterm",
-                 "ASAN_OPTIONS": log, "TSAN_OPTIONS": log,
-                 "UBSAN_OPTIONS": f"{log}:print_stacktrace=1"}
-        process = Process([str(word) for word in argv], launcher, stem, usual | (env or {}), output)
+        with self.write(stem, input or "").open() as stdin:
+            process = Process([str(word) for word in argv], launcher, stem,
+                              self._environment() | (env or {}), output, stdin)
         self._processes.append(process)
         process.wait(timeout_s)
         assert not check or process.status == 0, process
@@ -77,8 +58,11 @@ class Here:
 
     def call(self, *args, **options):
         """Run nqtrace, and return the finished Process whatever its status."""
-        program = self.binary if options.get("as_nobody") else built.BINARY
-        return self.run(program, *args, check=False, **options)
+        return self.run(self.binary, *args, check=False, **options)
+
+    def failure(self, *args, **options):
+        """As `nqtrace.failure`."""
+        return nqtrace.failure_of(self.call("run", "--json", *args, **options))
 
 
 def call(*args, **options):

@@ -1,7 +1,8 @@
-"""A command running in the lab. Every wait has a deadline."""
+"""A running command. Every wait has a deadline."""
 
 import os
 import re
+import select
 import shlex
 import signal
 import subprocess
@@ -19,17 +20,27 @@ def wait_until(condition, what, timeout_s=10):
     return value
 
 
+def ends_within(popen, timeout_s):
+    """Unlike `Popen.wait` with a time-out, which polls, this returns as soon as the child ends."""
+    if popen.poll() is None:
+        with open(os.pidfd_open(popen.pid)) as ended:
+            waiting = select.poll()
+            waiting.register(ended, select.POLLIN)
+            waiting.poll(1000 * timeout_s)
+    return popen.poll() is not None
+
+
 class Process:
     """Made by `Host.start`. Output goes to files, so a command never blocks on a full pipe."""
 
-    def __init__(self, argv, launcher, log_stem, env, output=None):
+    def __init__(self, argv, launcher, log_stem, env, output=None, stdin=subprocess.DEVNULL):
         self.command = shlex.join(argv)
         self._stdout = log_stem.with_suffix(".stdout")
         self._stderr = log_stem.with_suffix(".stderr")
         with self._stdout.open("wb") as stdout, self._stderr.open("wb") as stderr:
             self._popen = subprocess.Popen(
-                launcher + argv, env=env, stdin=subprocess.DEVNULL,
-                stdout=output or stdout, stderr=output or stderr)
+                launcher + argv, env=env, stdin=stdin, stdout=output or stdout,
+                stderr=output or stderr)
 
     def __repr__(self):
         return f"<{self.command}: status {self.status}, stderr {self.stderr[-2000:]!r}>"
@@ -54,7 +65,8 @@ class Process:
 
     def wait(self, timeout_s=60):
         """Wait for the end, and return self."""
-        wait_until(lambda: self.status is not None, f"{self.command} to end", timeout_s)
+        assert ends_within(self._popen, timeout_s), (
+            f"waited {timeout_s} s for {self.command} to end")
         return self
 
     def wait_until(self, condition, what):
@@ -94,9 +106,7 @@ class Process:
     def stop(self, signum=signal.SIGTERM):
         """Signal it, kill it if it still runs 5 s later, and return self."""
         self._popen.send_signal(signum)
-        try:
-            self._popen.wait(5)
-        except subprocess.TimeoutExpired:
+        if not ends_within(self._popen, 5):
             self._popen.kill()
             self._popen.wait()
         return self

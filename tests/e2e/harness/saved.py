@@ -1,5 +1,6 @@
 """Saved results, and the outside tools that check them."""
 
+import functools
 import json
 import subprocess
 
@@ -23,9 +24,14 @@ def _closed(schema):
     return {key: _closed(part) for key, part in schema.items()} | closing
 
 
-def validate(result, kind="result"):
+@functools.cache
+def _validator(kind):
     schema = json.loads((built.ROOT / f"docs/{kind}.schema.json").read_text())
-    jsonschema.Draft202012Validator(_closed(schema)).validate(result)
+    return jsonschema.Draft202012Validator(_closed(schema))
+
+
+def validate(result, kind="result"):
+    _validator(kind).validate(result)
     return result
 
 

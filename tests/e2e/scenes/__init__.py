@@ -1,0 +1,1 @@
+"""What the files of one name in offline/, untimed/ and timed/ share."""

@@ -1,0 +1,5 @@
+"""A client that asks for ECN."""
+
+
+def request_ecn(lab):
+    lab.client.sysctl("net.ipv4.tcp_ecn", 1)
