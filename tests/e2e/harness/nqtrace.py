@@ -13,6 +13,8 @@ from .process import Process
 
 # For tests that need a run to work, and not its figures to have settled.
 BRIEF = ("--duration", "2", "--id", "0.5")
+# Loading eBPF is a third of the work of a short run, so a test of something else does without.
+UNTRACED = ("--trace", "off")
 # TCP keeps about a packet a connection in its own qdisc. A few make 7 ms, which a busy machine's
 # waits for a CPU can outrank; these make 77.
 QDISC_FILLING = ("--inp", 64, "--mnp", 64)

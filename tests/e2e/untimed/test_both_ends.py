@@ -14,6 +14,7 @@ from harness.process import wait_until
 ASK = raw.field("nqtrace-trace", "?1")
 PARTS = ["read", "think", "backlog", "congestion_window", "peer_window", "qdisc"]
 DOWNLOAD = ("--direction", "down", "--duration", 1.5, "--id", 0.5)
+MOMENT = (*DOWNLOAD, "--max-bytes", "500k")
 GOOD = {"server-timing": "think;dur=0.01", "nqtrace-trace": "end={end}"}
 
 
@@ -66,7 +67,7 @@ def test_a_server_without_tracing_answers_as_if_nobody_had_asked(lab, clients):
 
     assert answer(clients.open(server), "/small", ASK) == answer(clients.open(server), "/small")
     assert fields(*answer(clients.open(server), "/trace"))[0][":status"] == "404"
-    result = nqtrace.run(lab, *DOWNLOAD, *server.target)
+    result = nqtrace.run(lab, *MOMENT, *server.target)
     assert "gives no reports" in result["server_trace"]["reason"]
     assert [socket["server"] for socket in result["phases"][0]["sockets"]][0] is None
 
@@ -183,7 +184,7 @@ def test_the_page_has_the_servers_parts_and_draws_its_end_of_a_download(lab, bro
 @pytest.mark.parametrize("args", [("--server-trace", "off"), ("--trace", "off")])
 def test_a_client_that_is_told_not_to_ask_sends_nothing_new(lab, args):
     server = tools.mock(lab)
-    result = nqtrace.run(lab, *DOWNLOAD, *args, *server.target)
+    result = nqtrace.run(lab, *MOMENT, *args, *server.target)
 
     assert " ".join(args) in result["server_trace"]["reason"]
     assert not any("nqtrace-trace" in event["headers"] for event in tools.events(server, "request"))
@@ -191,6 +192,7 @@ def test_a_client_that_is_told_not_to_ask_sends_nothing_new(lab, args):
 
 def test_another_server_is_asked_only_once(lab):
     server = tools.mock(lab)
+    lab.shape(queue_ms=20)
     nqtrace.run(lab, *DOWNLOAD, *server.target)
     requests = [event["headers"] for event in tools.events(server, "request")]
 
@@ -210,6 +212,7 @@ def test_reports_that_come_through_a_proxy_are_not_of_our_connection(lab, proxy)
 
 def test_a_relay_of_tcp_passes_the_same_bytes_but_not_the_same_round_trip(lab):
     lab.delay(60)
+    lab.shape(5e6, queue_ms=5)
     server = nqtrace.serve(lab)
     tools.start(lab.server, "relay.py", 8000, SERVER_V4, server.port).wait_for_stderr("ready")
     result = nqtrace.run(lab, *DOWNLOAD, "--connect-to", f"{SERVER_V4}:8000", *server.target)
@@ -245,13 +248,13 @@ def test_an_idle_report_that_cannot_be_true_is_not_kept(lab):
     lie = {**GOOD, "server-timing": "think;dur=1,qdisc;dur=60000"}
     server = tools.mock(lab, tls=False, reports=[lie], large_pause_s=0.01)
 
-    assert nqtrace.run(lab, *DOWNLOAD, *server.target)["server_trace"]["idle_qdisc_ms"] is None
+    assert nqtrace.run(lab, *MOMENT, *server.target)["server_trace"]["idle_qdisc_ms"] is None
 
 
 def test_a_first_report_that_never_comes_does_not_fail_the_test(lab):
     server = tools.mock(lab, tls=False, reports=[None], large_pause_s=0.01)
 
-    assert "no reports" in nqtrace.run(lab, *DOWNLOAD, *server.target)["server_trace"]["reason"]
+    assert "no reports" in nqtrace.run(lab, *MOMENT, *server.target)["server_trace"]["reason"]
 
 
 def test_lines_that_cannot_be_true_are_passed_over(lab):

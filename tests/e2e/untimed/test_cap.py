@@ -17,7 +17,7 @@ SLACK_BYTES = 300_000
 def server(lab):
     lab.shape(20_000_000, queue_ms=30)
     lab.router.nft("forward", 'counter comment "all"')
-    return nqtrace.serve(lab)
+    return nqtrace.serve(lab, *nqtrace.UNTRACED)
 
 
 def forwarded_payload_bytes(lab):

@@ -47,7 +47,7 @@ def test_a_link_local_address_is_answered_on_its_own_link(lab):
     nqtrace.serve(lab, "--http3")
 
     nqtrace.good_result(lab.router.run(nqtrace.binary(lab), "--json", "--http", 3, "-k", *QUICK,
-                                       "--max-bytes", "20M", "[fe80::2%side]:4043"))
+                                       "--max-bytes", "500k", "[fe80::2%side]:4043"))
 
 
 @pytest.mark.parametrize("where", ["interface", "router"])

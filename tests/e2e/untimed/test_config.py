@@ -36,10 +36,11 @@ ACCEPTED = {
 @pytest.mark.parametrize("case", ACCEPTED)
 def test_a_usable_document_is_measured(lab, case):
     lab.shape(queue_ms=10)
-    server = nqtrace.serve(lab, "--listen", f"0.0.0.0:{PORT}")
+    server = nqtrace.serve(lab, "--listen", f"0.0.0.0:{PORT}", *nqtrace.UNTRACED)
     path = lab.write("document.json", ACCEPTED[case])
 
-    (phase,) = nqtrace.run(lab, "--duration", 0.5, "--id", 0.25, *server.trust, path)["phases"]
+    (phase,) = nqtrace.run(lab, "--duration", 0.5, "--id", 0.25, *nqtrace.UNTRACED, *server.trust,
+                           path)["phases"]
 
     assert phase["rpm"] > 0
     assert min(phase["goodput_bps"]["down"], phase["goodput_bps"]["up"]) > 0

@@ -8,7 +8,7 @@ from harness import nqtrace, peers, tools
 from harness.lab import ALIAS, CLIENT_V4, NAME, NAME_BOTH, SERVER_V4, SERVER_V6
 from scenes.connection import fall_back_to_ipv4
 
-QUICK = ("--duration", 0.5, "--id", 0.25)
+QUICK = ("--duration", 0.5, "--id", 0.25, *nqtrace.UNTRACED)
 MAPPED = f"::ffff:{SERVER_V4}"
 MAPPED_HOST = f"[{MAPPED}]"
 
@@ -35,7 +35,7 @@ def test_a_link_local_address_works_with_its_zone(lab):
     lab.router.configure("ip", "address add fe80::7/64 dev down nodad")
     nqtrace.listening_port(lab.router.start(nqtrace.binary(lab), "serve"))
 
-    result = nqtrace.run(lab, "-k", "--max-bytes", "5M", "[fe80::7%eth0]:4043")
+    result = nqtrace.run(lab, "-k", "--max-bytes", "500k", "[fe80::7%eth0]:4043")
 
     assert result["path"]["address"] == "[fe80::7%eth0]:4043"
     assert "name its interface" in nqtrace.error_line(nqtrace.call(lab, "[fe80::7]:4043"), 2)

@@ -9,7 +9,7 @@ from harness.dns import avahi, dnsmasq, own_bus, servers
 from harness.lab import NAME, SERVER_V4
 from harness.process import wait_until
 
-QUICK = ("--duration", 0.3, "--max-bytes", "2M")
+QUICK = ("--duration", 0.3, "--max-bytes", "500k", *nqtrace.UNTRACED)
 ROUTER_V4 = "192.0.2.1"
 
 

@@ -239,7 +239,7 @@ def test_each_kind_of_change_is_noticed(uplinks, name):
     prepare, lines, words = CHANGES[name]
     if prepare:
         prepare(uplinks)
-    server = nqtrace.serve(uplinks, *["--http3"] * (name == "HTTP/3"))
+    server = nqtrace.serve(uplinks, *nqtrace.UNTRACED, *["--http3"] * (name == "HTTP/3"))
     process = start(uplinks, *LOAD, *OPTIONS.get(name, ()), *server.target)
     await_intervals(process, 2)
 
@@ -268,7 +268,8 @@ def test_what_leaves_the_test_on_its_route_is_no_change(uplinks, name):
     prepare, args, lines = UNRELATED[name]
     if prepare:
         prepare(uplinks)
-    process = start(uplinks, *nqtrace.BRIEF, *args, *nqtrace.serve(uplinks).target)
+    process = start(uplinks, *nqtrace.BRIEF, *args,
+                    *nqtrace.serve(uplinks, *nqtrace.UNTRACED).target)
     await_intervals(process, 1)
 
     changed = change(uplinks, *lines)

@@ -30,4 +30,4 @@ def test_verbose_output_says_what_follows(lab, asked, server_setting, rule, word
     if rule:
         lab.router.nft("forward", rule)
 
-    assert words in verbose(lab, nqtrace.serve(lab))
+    assert words in verbose(lab, nqtrace.serve(lab, *nqtrace.UNTRACED))

@@ -111,6 +111,6 @@ def test_the_server_needs_no_set_up(lab):
     process = lab.server.start(nqtrace.binary(lab), "serve")
     assert nqtrace.listening_port(process) == 4043
 
-    result = nqtrace.run(lab, "-k", *BRIEF, f"{NAME}:4043")
+    result = nqtrace.run(lab, "-k", "--duration", 0.5, "--id", 0.25, f"{NAME}:4043")
 
     assert result["phases"][0]["rpm"] > 0

@@ -9,7 +9,7 @@ from harness.dns import avahi, dnsmasq, own_bus, servers
 from harness.lab import SERVER_V4, SERVER_V6
 from harness.process import wait_until
 
-QUICK = ("--duration", 0.3, "--max-bytes", "2M")
+QUICK = ("--duration", 0.3, "--max-bytes", "500k", *nqtrace.UNTRACED)
 SILENT_V4, SILENT_V6 = SERVER_V4[:-1] + "9", SERVER_V6[:-1] + "9"
 NAMES = [f"{name}._nq._tcp.isp.test" for name in "abcd"]
 

@@ -27,7 +27,7 @@ def lose(lab, one_in, protocol):
 
 @pytest.fixture
 def server(lab):
-    return nqtrace.serve(lab, "--mbm")
+    return nqtrace.serve(lab, "--mbm", *nqtrace.UNTRACED)
 
 
 def start(lab, server, *args):

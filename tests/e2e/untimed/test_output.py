@@ -5,7 +5,6 @@ import re
 import pytest
 
 from harness import nqtrace, terminal
-from harness.nqtrace import BRIEF
 
 COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 REDRAW = re.compile(r"\r(?!\n)")
@@ -14,7 +13,8 @@ REDRAW = re.compile(r"\r(?!\n)")
 @pytest.fixture
 def command(lab):
     lab.shape(queue_ms=20)
-    return (nqtrace.binary(lab), "run", *BRIEF, *nqtrace.serve(lab).target)
+    return (nqtrace.binary(lab), "run", "--duration", 1, "--id", 0.25,
+            *nqtrace.serve(lab).target)
 
 
 def test_a_terminal_gets_a_progress_line_and_colour(lab, command):
