@@ -2,6 +2,7 @@
 
 import pytest
 
+from harness import nqtrace
 from harness.lab import ALIAS
 from scenes.config import ORIGIN, PORT, URLS, document
 
@@ -32,7 +33,7 @@ REFUSED = {
 def test_a_broken_document_is_refused_with_its_cause(here, case):
     text, cause = REFUSED[case]
 
-    kind, line = here.failure(here.write("document.json", text))
+    kind, line = here.failure(*nqtrace.UNTRACED, here.write("document.json", text))
 
     assert kind == "config"
     assert cause in line

@@ -7,7 +7,7 @@ from harness.lab import CLIENT_V4, NAME
 
 
 @pytest.mark.parametrize("args, words", [
-    (["-I", "nosuch0"], "nosuch0"), (["--bind", "203.0.113.9"], "cannot bind"),
+    (["-I", "nosuch0"], "nosuch0"),
     (["-6", "--bind", CLIENT_V4], "not IPv6"), (["--cacert", "absent.pem"], "absent.pem"),
     (["--inp", 20], "--mnp"),
 ])

@@ -90,7 +90,7 @@ def test_headers_are_not_sent_to_another_host(lab):
 def test_an_error_status_is_named_and_gives_no_score(lab, path, status):
     server = tools.mock(lab, replies={path: {"status": status}})
 
-    process = nqtrace.call(lab, "--json", *server.target)
+    process = nqtrace.call(lab, "--json", *nqtrace.UNTRACED, *server.target)
 
     assert f"{path}: answered {status}" in nqtrace.error_line(process, 1)
     result = nqtrace.parse(process.stdout)
@@ -115,7 +115,8 @@ def test_a_fault_gets_a_prompt_named_error(lab, behaviour, kind, words):
     server = tools.mock(lab, **behaviour)
     started = time.monotonic()
 
-    found_kind, line = nqtrace.failure(lab, "--timeout", 1, "--mnp", 1, *server.target)
+    found_kind, line = nqtrace.failure(lab, "--timeout", 1, "--mnp", 1, *nqtrace.UNTRACED,
+                                       *server.target)
 
     assert (found_kind, words in line) == (kind, True), line
     assert time.monotonic() - started < 4
@@ -258,7 +259,7 @@ def test_text_from_the_server_never_reaches_the_terminal_as_control_characters(l
         "/c": {"status": 429, "headers": {"retry-after": "\x9b2J"}}, "/d": redirect("/ \x9b2J")})
 
     for path in ("/a", "/b", "/c", "/d"):
-        line = nqtrace.failure(lab, *server.trust, server.url(path))[1]
+        line = nqtrace.failure(lab, *nqtrace.UNTRACED, *server.trust, server.url(path))[1]
         assert not re.search("[\x00-\x1f\x7f-\x9f\ufffd]", line)
 
 
@@ -267,7 +268,7 @@ def test_a_name_server_that_never_answers_does_not_hang_the_client(lab):
     lab.router.nft("forward", "udp dport 53 drop")
     started = time.monotonic()
 
-    kind, line = nqtrace.failure(lab, "--timeout", 0.5, "silent.test")
+    kind, line = nqtrace.failure(lab, "--timeout", 0.5, *nqtrace.UNTRACED, "silent.test")
 
     assert kind == "dns" and "no answer in 0.5 s" in line and time.monotonic() - started < 3
 

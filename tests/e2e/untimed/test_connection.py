@@ -166,6 +166,10 @@ def test_connect_to_keeps_the_name_for_tls_and_http(lab):
             for event in tools.events(server, "request")} == {(NAME, NAME, SERVER_V6, "lab 1")}
 
 
+def test_a_source_address_that_is_not_ours_is_refused_before_the_test(lab):
+    assert "cannot bind" in nqtrace.error_line(nqtrace.call(lab, "--bind", "203.0.113.9", NAME), 2)
+
+
 def test_min_rpm_sets_the_exit_status(lab, server):
     assert nqtrace.call(lab, "--min-rpm", 1, "--mnp", 1, *QUICK, *server.target).status == 0
 
