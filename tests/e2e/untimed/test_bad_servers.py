@@ -63,7 +63,7 @@ def test_query_strings_a_test_endpoint_and_a_longer_small_object_work(lab):
 def test_five_redirects_are_followed_and_no_more(lab):
     server = tools.mock(lab, replies={f"/{hop}": redirect(f"/{hop - 1}") for hop in range(1, 7)})
 
-    nqtrace.run(lab, "--duration", 0.2, *server.trust, server.url("/5"))
+    nqtrace.run(lab, "--max-bytes", "100k", *server.trust, server.url("/5"))
 
     assert "more than 5 redirects" in nqtrace.failure(lab, *server.trust, server.url("/6"))[1]
 
@@ -77,7 +77,7 @@ def test_a_redirect_never_leads_to_clear_text(lab):
 def test_headers_are_not_sent_to_another_host(lab):
     server = tools.mock(lab, replies={CONFIG: redirect(f"https://{ALIAS}/config")})
 
-    result = nqtrace.run(lab, "-H", "X-Secret: 1", "--duration", 0.5, *server.target)
+    result = nqtrace.run(lab, "-H", "X-Secret: 1", "--max-bytes", "500k", *server.target)
 
     assert {(event["headers"][":authority"], "x-secret" in event["headers"])
             for event in tools.events(server, "request")} == {(NAME, True), (ALIAS, False)}

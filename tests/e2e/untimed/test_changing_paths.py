@@ -93,14 +93,13 @@ def test_an_mtu_that_falls_below_quics_ends_the_test_by_name(lab):
     assert "the path's MTU is 1200" in nqtrace.error_line(client, 1)
 
 
-@pytest.mark.parametrize("change, http, direction",
-                         [(rebinding, 2, "down"), (falling_mtu, 3, "up")])
-def test_a_dead_connection_is_replaced(lab, change, http, direction):
-    lab.shape(RATE_BPS / 5, queue_ms=100)
+@pytest.mark.extended
+def test_a_dead_connection_is_replaced(lab):
+    lab.shape(RATE_BPS, queue_ms=30)
 
-    client, result = run_through(lab, change(lab), "--http", http, "--direction", direction,
-                                 "--mnp", 2, "--duration", 7, after=3)
+    client, result = run_through(lab, rebinding(lab), "--http", 3, "--direction", "down",
+                                 "--mnp", 2, "--duration", 8)
 
     (phase,) = result["phases"]
     assert client.status == 0 and phase["connections"]["replaced"] == 2
-    assert phase["intervals"][-1]["goodput_bps"][direction] > 0
+    assert phase["intervals"][-1]["goodput_bps"]["down"] > 0

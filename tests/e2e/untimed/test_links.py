@@ -14,7 +14,8 @@ def test_two_percent_loss_gives_a_result(lab):
     server = nqtrace.serve(lab)
     lab.router.nft("forward", "meta l4proto tcp numgen random mod 50 == 0 drop")
 
-    (phase,) = nqtrace.run(lab, "--duration", 3, "--inp", 4, *server.target)["phases"]
+    # Probes are a share of the goodput, and with few of them none may meet a loss.
+    (phase,) = nqtrace.run(lab, "--duration", 3, "--inp", 4, "--ptc", 50, *server.target)["phases"]
 
     assert phase["rpm"] > 0
     assert sum((probe["stages_ms"] or {}).get("loss_recovery", 0) for probe in phase["probes"]) > 0
@@ -23,7 +24,7 @@ def test_two_percent_loss_gives_a_result(lab):
 def under_way(lab, *args):
     lab.shape(queue_ms=20)
     server = nqtrace.serve(lab)
-    client = nqtrace.start(lab, "--duration", 60, "--id", 0.25, *args, *server.target)
+    client = nqtrace.start(lab, "--duration", 60, "--id", 0.25, "--ptc", 20, *args, *server.target)
     client.wait_until(lambda: lab.client.run("ss", "-Htn", "state", "established"
                                              ).stdout.count("\n") >= 12, "the load")
     return server, client

@@ -41,6 +41,7 @@ def test_a_long_run_gives_its_summary_and_its_files_in_little_memory(lab, browse
     assert phase["thinned"]["summary"] in browser.texts("body")[0] and not browser.complaints
 
 
+@pytest.mark.extended
 def test_every_scored_probe_is_kept_and_the_others_are_counted(lab):
     """The events, which are never thinned, are the reference."""
     lab.shape(60e6, queue_ms=10)
@@ -57,6 +58,7 @@ def test_every_scored_probe_is_kept_and_the_others_are_counted(lab):
         probe | {"event": "probe", "phase": "both"} for probe in in_window(phase, phase["probes"])]
 
 
+@pytest.mark.extended
 def test_the_sockets_that_a_server_keeps_replacing_are_summed(lab):
     """A run of a long series has a small allowance, so it is soon used up."""
     lab.shape(60e6, queue_ms=2)
