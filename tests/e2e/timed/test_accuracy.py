@@ -107,10 +107,11 @@ def think_ms(server, window):
                                       if window[0] < event["at"] <= window[1])
 
 
-@at_each_distance("direction, host, tls, offloads", {
-    "up": ("up", NAME, True, True), "down": ("down", NAME, True, True),
-    "up, IPv6, clear text, no GSO/GRO": ("up", NAME_V6, False, False),
-    "down, IPv6, clear text, no GSO/GRO": ("down", NAME_V6, False, False)}, gate=["down"])
+@pytest.mark.parametrize("direction, host, tls, offloads", [
+    ("up", NAME, True, True), ("down", NAME, True, True),
+    ("up", NAME_V6, False, False), ("down", NAME_V6, False, False),
+], ids=["up", "down", "up, IPv6, clear text, no GSO/GRO", "down, IPv6, clear text, no GSO/GRO"])
+@near_and_far
 def test_router_queue(lab, check, base_ms, direction, host, tls, offloads):
     lab.offloads(offloads)
     standing_queue(lab, 170, base_ms)
@@ -122,6 +123,21 @@ def test_router_queue(lab, check, base_ms, direction, host, tls, offloads):
 
     reference = "ping", mean(ping.stop(*window))
     for lane in (SELF[direction], "foreign"):
+        check(phase, lane, network=reference)
+
+
+@pytest.mark.gate
+def test_deep_router_queue(lab, check):
+    # A tenth of 300 ms is room for the other stages, even where the CPUs are often taken away.
+    standing_queue(lab, 500)
+    server = nqtrace.serve(lab)
+    ping = Ping(lab)
+
+    phase, window = measure(lab, "--direction", "down", *ONE_FLOW, *LONGER, "--duration", 6,
+                            *server.target)
+
+    reference = "ping", mean(ping.stop(*window))
+    for lane in ("self_down", "foreign"):
         check(phase, lane, network=reference)
 
 
@@ -202,7 +218,7 @@ def test_send_buffer(lab, check, record_property, base_ms, direction, cc):
             watch.means(*window)[0], rel=SAMPLED)
 
 
-@at_each_distance("ms", {"thinks 10 ms": [10], "thinks 80 ms": [80]}, gate=["thinks 80 ms"])
+@at_each_distance("ms", {f"thinks {ms} ms": [ms] for ms in (10, 80, 250)}, gate=["thinks 250 ms"])
 def test_server_think_time(lab, check, ms):
     # A trickle leaves the server nothing for its ACKs to ride on, so they are delayed.
     server = tools.mock(lab, think_s=ms / 1000, large_pause_s=0.05)
