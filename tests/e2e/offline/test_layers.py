@@ -36,9 +36,9 @@ ONE_JOB = {"http/parts": "http/conn"}
 MOST_SOURCES = 15
 # What a function with no I/O and no clock may call, after any prefix or suffix of hardening.
 HARMLESS = re.compile(
-    r"(mem|str|json_|evhttp_uri_|inet_[pn]to|ctype_|stack_chk_)\w*|v?snprintf|(m|c|re)alloc(array)?"
-    r"|free|qsort|bsearch|errno_location|ceil|floor|l?l?round|f(max|min|mod)|sqrt|log\w*|pow"
-    r"|to(low|upp)er"
+    r"(mem|str|json_|yajl_|evhttp_uri_|inet_[pn]to|ctype_|stack_chk_)\w*|v?snprintf"
+    r"|(m|c|re)alloc(array)?|free|qsort|bsearch|errno_location|ceil|floor|l?l?round|f(max|min|mod)"
+    r"|sqrt|log\w*|pow|to(low|upp)er"
     r"|hypot|exp|GLOBAL_OFFSET_TABLE_|bcmp")
 
 
