@@ -11,9 +11,8 @@ static double network_stage_ms(const struct evidence *evidence, const struct que
         const struct queue_row *row =
             table->undivided ? &table->network : &table->rows[network_site(d)];
         enum lane lane = self_lane(d);
-        own_ms +=
-            evidence->weights[lane] * zero_if_unseen(at_most(evidence->lane_network_ms[lane],
-                                                             row->load_ms - row->new_flow_ms));
+        double ms = at_most(evidence->lane_network_ms[lane], row->load_ms - row->new_flow_ms);
+        own_ms += evidence->weights[lane] * zero_if_unseen(at_least(ms, 0));
     }
     return at_least(evidence->stages_ms[STAGE_NETWORK], own_ms);
 }
