@@ -1,0 +1,5 @@
+"""The text of docs/server.md."""
+
+from harness.built import ROOT
+
+MANUAL = (ROOT / "docs/server.md").read_text()
