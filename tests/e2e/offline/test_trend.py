@@ -1,6 +1,7 @@
 """`--label`, and the trend of many saved results."""
 
 import csv
+import functools
 import json
 import os
 import random
@@ -22,11 +23,18 @@ FAILED = {"status": "failed", "error": {"kind": "timeout", "message": "no answer
 INVALID = ("suspended", "route_changed", "server_shared", "cut_short")
 
 
+@functools.cache
+def bare_result():
+    """As text, which is quick to copy once the probes and the samples are gone."""
+    result = saved.fixture()
+    result["phases"] = [result["phases"][0] | {"probes": [], "sockets": [], "intervals": []}]
+    return json.dumps(result)
+
+
 def result_at(hour, rpm, **top):
     """The stored result's download, that many hours after the Monday began."""
-    result = saved.fixture()
-    phase = result["phases"][0] | {"probes": [], "sockets": [], "intervals": [], "rpm": rpm,
-                                   "goodput_bps": {"down": 20e6, "up": None},
+    result = json.loads(bare_result())
+    phase = result["phases"][0] | {"rpm": rpm, "goodput_bps": {"down": 20e6, "up": None},
                                    "loss_ratio": {"down": 1 / rpm, "up": None}}
     phase["verdict"]["cause"] = "bufferbloat" if rpm < 400 else "none"
     result["parameters"]["direction"] = "down"

@@ -29,7 +29,8 @@ def test_a_public_name_gives_the_configs_scheme_host_and_port(lab):
             (False, "front.test:443", "http://front.test:443"),
             (True, "front.test", "https://front.test:{}"),
             (True, "2001:db8::1", "https://[2001:db8::1]:{}")], start=5000):
-        server = nqtrace.serve(lab, "--listen", port, "--public-name", name, tls=tls)
+        server = nqtrace.serve(lab, "--listen", port, "--public-name", name, *nqtrace.UNTRACED,
+                               tls=tls)
 
         urls = config_urls(lab, server)
 

@@ -12,7 +12,8 @@ from harness.lab import NAME, NAME_BOTH, SERVER_V4, SERVER_V6
 from harness.manual import recipe
 from harness.proxies import FORWARD_PROXY, start_forward
 
-QUICK = ("--duration", 0.5, "--id", 0.25)
+QUICK = ("--duration", 0.5, "--id", 0.25, *nqtrace.UNTRACED)
+ONE_BYTE = ("--max-bytes", 1, *nqtrace.UNTRACED)
 OPENSSL_DIR = Path(ssl.get_default_verify_paths().openssl_capath).parent
 
 
@@ -21,7 +22,7 @@ def serve_as_own_root(lab, port):
     made = certs.make(lab)
     lab.server.run("openssl", "x509", "-in", made.cert, "-key", made.key, "-subj", f"/CN={port}",
                    "-out", made.cert)
-    return nqtrace.serve(lab, "--listen", port, certificate=made)
+    return nqtrace.serve(lab, "--listen", port, *nqtrace.UNTRACED, certificate=made)
 
 
 @pytest.mark.parametrize("layout, env", [
@@ -40,9 +41,9 @@ def test_roots_in_the_bundle_and_in_the_hashed_directory_are_both_trusted(lab, l
                                 f"mount -t tmpfs none /etc/ssl; {layout}")
 
     for server in (public, private):
-        result = nqtrace.run(lab, "--max-bytes", 1, "--trace", "off", server.url(), env=env)
+        result = nqtrace.run(lab, *ONE_BYTE, server.url(), env=env)
         assert result["path"]["tls"] == "TLSv1.3"
-    assert "cannot verify" in nqtrace.failure(lab, stranger.url(), env=env)[1]
+    assert "cannot verify" in nqtrace.failure(lab, *nqtrace.UNTRACED, stranger.url(), env=env)[1]
 
 
 @pytest.mark.parametrize("ending", [{"headers": {"connection": "close"}}, {"closes": True}],
@@ -66,7 +67,7 @@ def test_a_socks5_proxy_without_ipv6_is_given_the_names_next_address(lab, fate):
     server, url = nqtrace.serve(lab), start_forward(lab, "socks5")
     lab.router.nft("output", f'ip6 daddr {SERVER_V6} tcp dport 4043 counter {fate} comment "v6"')
 
-    result = nqtrace.run(lab, "--proxy", url, "--timeout", 3, "--max-bytes", 1, *server.trust,
+    result = nqtrace.run(lab, "--proxy", url, "--timeout", 3, *ONE_BYTE, *server.trust,
                          server.url(host=NAME_BOTH))
 
     assert result["path"]["proxy"] == url and lab.router.nft_counts()["v6"] > 0
@@ -89,7 +90,7 @@ def test_the_environments_proxy_is_advised_only_if_it_can_be_taken(lab):
         return nqtrace.failure(lab, "--timeout", 0.3, *server.target, env={"https_proxy": value})[1]
 
     assert 'pass --proxy "$https_proxy"' in advice(bare)
-    result = nqtrace.run(lab, "--proxy", bare, "--max-bytes", 1, *server.target)
+    result = nqtrace.run(lab, "--proxy", bare, *ONE_BYTE, *server.target)
     assert result["path"]["proxy"] == f"http://{FORWARD_PROXY}:1080"
     assert "--proxy cannot take it: it must start with" in advice(f"socks4://{FORWARD_PROXY}")
 
@@ -115,7 +116,7 @@ def test_our_server_takes_such_a_query(lab, version):
     server = nqtrace.serve(lab, "--http3")
     config = lab.write("config.json", peers.config(server.url(""), "?a[]=1|2{}"))
 
-    assert nqtrace.run(lab, "--http", version, "--max-bytes", 1, *server.trust, config)["phases"]
+    assert nqtrace.run(lab, "--http", version, *ONE_BYTE, *server.trust, config)["phases"]
 
 
 def test_an_international_name_gets_a_hint_at_its_ascii_form(lab):
@@ -127,7 +128,7 @@ def test_an_international_name_gets_a_hint_at_its_ascii_form(lab):
     for args in ([name], [f"https://{name}/config"], ["--connect-to", name, NAME]):
         assert "xn--" in nqtrace.error_line(nqtrace.call(lab, *args), 2)
     assert "xn--" in nqtrace.failure(lab, lab.write("c.json", peers.config(f"https://{name}")))[1]
-    assert nqtrace.run(lab, "-k", "--max-bytes", 1, f"{ascii_name}:4043")["phases"]
+    assert nqtrace.run(lab, "-k", *ONE_BYTE, f"{ascii_name}:4043")["phases"]
 
 
 def test_the_readmes_config_file_works_against_a_stand_in(lab):

@@ -105,7 +105,8 @@ def test_a_server_that_repeats_a_secret_is_quoted_without_it(lab, behaviour, wor
     server = tools.mock(lab, **told)
 
     for way in (["-H", HEADER, CONFIG], [TARGET]):
-        assert words in nqtrace.error_line(call(lab, "--json", *QUICK, *server.trust, *way), 1)
+        process = call(lab, "--json", *QUICK, *nqtrace.UNTRACED, *server.trust, *way)
+        assert words in nqtrace.error_line(process, 1)
 
 
 @pytest.mark.parametrize("command, replies", [
@@ -135,7 +136,9 @@ def test_nor_is_it_quoted_from_the_refusal_of_a_test(lab, command, replies):
 def test_a_secret_that_a_server_gave_is_in_no_error(lab, behaviour, words):
     server = tools.mock(lab, **behaviour)
 
-    assert words in nqtrace.error_line(call(lab, "--json", *server.trust, CONFIG), 1)
+    process = call(lab, "--json", *nqtrace.UNTRACED, *server.trust, CONFIG)
+
+    assert words in nqtrace.error_line(process, 1)
 
 
 @pytest.mark.parametrize("command", [["run"], [], ["sweep"], MBM], ids=str)
@@ -199,9 +202,9 @@ def test_a_file_of_headers_is_read_however_it_was_saved(lab, content):
     server = tools.mock(lab, replies={"/config": {"status": 404}})
     lab.write("headers", content)
 
-    call(lab, "-H", "@headers", *server.trust, CONFIG)
+    call(lab, "-H", "@headers", *nqtrace.UNTRACED, *server.trust, CONFIG)
     lab.client.run("sh", "-c", '"$@" <headers', "sh", nqtrace.binary(lab), "--header=@-",
-                   *server.trust, CONFIG, check=False)
+                   *nqtrace.UNTRACED, *server.trust, CONFIG, check=False)
 
     assert [(each["headers"]["authorization"], each["headers"]["x-site"].encode("latin-1").decode())
             for each in tools.events(server, "request")] == [

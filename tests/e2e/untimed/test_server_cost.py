@@ -1,6 +1,5 @@
 """No client can cost the server much more than it spends itself."""
 
-import contextlib
 import struct
 import time
 
@@ -11,6 +10,7 @@ from harness import nqtrace, raw, served
 from harness.process import wait_until
 from harness.raw import Frame
 from harness.served import METRICS, metric
+from scenes.server_cost import count_answers
 
 LIMIT = 16384
 
@@ -252,16 +252,6 @@ def test_a_handshake_that_trickles_is_timed_out(lab, clients):
     assert connection.ended and first_line(server)["end"] == "handshake timeout"
 
 
-def count_answers(clients, server, hello, count):
-    connections, answers = [clients.tcp(server, source=10) for _ in range(count)], 0
-    for connection in connections:
-        connection.send(hello)
-    for connection in connections:
-        with connection.socket, contextlib.suppress(ConnectionError):
-            answers += len(connection.take(1))
-    return answers
-
-
 @pytest.mark.extended
 def test_a_client_that_replays_a_hello_has_to_wait_and_others_do_not(lab, clients):
     server = nqtrace.serve(lab, *METRICS)
@@ -277,17 +267,3 @@ def test_a_client_that_replays_a_hello_has_to_wait_and_others_do_not(lab, client
     assert clients.idle(server)
     assert metric(lab, 'connections_refused_total{limit="handshakes"}') == 50 - more
     wait_until(lambda: count_answers(clients, server, hello, 1), "some of it to be forgiven")
-
-
-@pytest.mark.extended
-def test_replaying_a_hello_for_a_dear_group_gets_a_tenth_of_a_core(lab, clients):
-    server = nqtrace.serve(lab, *METRICS)
-    hello = raw.client_hello(curve="secp384r1")
-
-    started = time.monotonic()
-    while count_answers(clients, server, hello, 10) == 10:
-        # A quarter more, for accepting and closing, and for those not yet counted.
-        assert raw.cpu_s(server.process) < 1.25 * (5 + 0.1 * (time.monotonic() - started))
-
-    assert metric(lab, 'connections_refused_total{limit="handshakes"}') > 0
-    assert clients.idle(server)

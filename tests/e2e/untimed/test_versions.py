@@ -109,7 +109,7 @@ def test_a_fault_gets_a_prompt_named_error(lab, version, behaviour, kind, words)
     started = time.monotonic()
 
     found_kind, line = nqtrace.failure(lab, "--http", version, "--timeout", 1, "--mnp", 1,
-                                       *server.target)
+                                       *nqtrace.UNTRACED, *server.target)
 
     assert re.fullmatch(kind, found_kind) and re.search(words, line), line
     assert time.monotonic() - started < 6
