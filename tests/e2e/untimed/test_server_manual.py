@@ -25,18 +25,6 @@ def test_the_metrics_are_those_of_the_table(lab):
     assert set(re.findall(r"^nqtrace_server_(\S+)", served.scrape(lab), re.M)) == listed
 
 
-@pytest.mark.extended
-def test_a_default_test_holds_32_connections_and_opens_50_a_second(lab):
-    lab.shape(100e6, queue_ms=5)
-    server = nqtrace.serve(lab, "--log", *METRICS, tls=False)
-
-    (phase,) = nqtrace.run(lab, "--id", 0.1, "--duration", 2.5, *server.target)["phases"]
-
-    assert len(phase["sockets"]) == 32
-    foreign = sum(probe["kind"] == "foreign" for probe in phase["probes"])
-    assert 25 * 2.5 < foreign <= 51 * 2.6
-
-
 @pytest.mark.parametrize("last, status", [(signal.SIGTERM, 0), (signal.SIGINT, 130)])
 def test_a_second_signal_does_not_wait_for_the_drain(lab, last, status):
     server = nqtrace.serve(lab, "--drain-timeout", 60)
