@@ -1,14 +1,11 @@
 """A test over a device that gives no transmit timestamps."""
 
-from harness import nqtrace
+from harness import devices
 
 LOAD = ("--inp", 4, "--mnp", 4, "--ptc", 30, "--duration", 3, "--id", 0.5)
+LOCAL_SHAPER = "tbf rate 5mbit burst 3028 limit 300000"
 
 
-def measure(lab, direction="up", as_nobody=True):
-    result = nqtrace.run(lab, "--direction", direction, *LOAD, *nqtrace.serve(lab).target,
-                         as_nobody=as_nobody)
-    (phase,) = result["phases"]
-    assert result["trace"]["source"] == "timestamps" and phase["unstamped"]["probes"] >= 20
-    assert phase["breakdown"]["foreign"]["stages_ms"]["qdisc"] is None
-    return result, phase
+def on_the_device(lab):
+    devices.unstamped(lab)
+    lab.client.configure("tc", f"qdisc add dev mv0 root {LOCAL_SHAPER}")

@@ -12,7 +12,7 @@ from harness.lab import SERVER_V4
 from harness.process import wait_until
 from harness.served import METRICS, metric
 
-QUICK = ("--duration", 1, "--id", 0.25, *nqtrace.UNTRACED)
+QUICK = (*nqtrace.BRIEF, *nqtrace.UNTRACED)
 LIMITS = [("--max-per-client", "client"), ("--max-connections", "total")]
 # A connection is idle four round trips after its answer, and a pause can stretch a round trip.
 SETTLE_S = 0.5

@@ -77,7 +77,7 @@ def test_a_server_of_http_3_without_descriptors_says_so_once_and_recovers(lab):
     time.sleep(0.5)
     crowd.stop(signal.SIGINT)
 
-    assert nqtrace.run(lab, *QUICK, *target)["phases"][0]["rpm"]
+    assert nqtrace.run(lab, *nqtrace.BRIEF, *target)["phases"][0]["rpm"]
     assert metric(lab, "accept_pauses_total") > 0
     assert server.process.stderr.count("out of file descriptors") == 1
 
@@ -88,7 +88,7 @@ def test_a_default_sweep_of_downloads_fits_a_server_with_large_send_buffers(lab)
     server = nqtrace.serve(lab, "--allow-tuning")
 
     process = lab.client.start(nqtrace.binary(lab), "sweep", "--json", "--direction", "down",
-                               "--lowat", "off", "--repeat", 1, "--inp", 16, "--duration", 2,
+                               "--lowat", "off", "--repeat", 1, "--inp", 16, "--duration", 3,
                                "--id", 0.5, *server.target)
     unsent = []
     while process.status is None:

@@ -131,7 +131,7 @@ def test_a_healthy_test_closes_its_connections_cleanly(lab, tls, direction):
     lab.client.sysctl("net.ipv4.tcp_rmem", "4096 16384 32768")
     server = nqtrace.serve(lab, "--log", *served.METRICS, tls=tls)
 
-    nqtrace.run(lab, "--direction", direction, "--duration", 1, "--id", 0.25, "--mnp", 2,
+    nqtrace.run(lab, "--direction", direction, "--duration", 2, "--id", 0.25, "--mnp", 2,
                 *server.target)
 
     wait_until(lambda: served.metric(lab, "connections") == 0, "every connection to end")
@@ -148,7 +148,7 @@ def test_a_full_send_buffer_is_not_sent_after_the_test(lab, direction):
         host.sysctl("net.ipv4.tcp_wmem", "4096 4000000 4000000")  # 16 s of this link
     server = nqtrace.serve(lab, "--lowat", "off", "--idle-timeout", 1)
     sender = lab.client if direction == "up" else lab.server
-    process = nqtrace.start(lab, "--direction", direction, "--duration", 1, "--id", 0.25,
+    process = nqtrace.start(lab, "--direction", direction, "--duration", 2, "--id", 0.25,
                             "--lowat", "off", "--mnp", 1, *server.target)
 
     def most_queued():
