@@ -1,5 +1,6 @@
-"""The server lets go of a client that has vanished, on time."""
+"""The server lets go of a client that has vanished, and bounds the memory that tuning holds."""
 
+import re
 import time
 
 import pytest
@@ -21,3 +22,23 @@ def test_resending_to_a_client_that_has_vanished_does_not_keep_its_connection(la
 
     assert [line["end"] for line in served.log(server)
             if int(line["sent"]) > 30_000] == ["idle timeout"] * 4
+
+
+def test_a_default_sweep_of_downloads_fits_a_server_with_large_send_buffers(lab):
+    lab.shape(50e6, queue_ms=20)
+    lab.server.sysctl("net.ipv4.tcp_wmem", f"4096 {64 << 20} {64 << 20}")
+    server = nqtrace.serve(lab, "--allow-tuning")
+
+    process = lab.client.start(nqtrace.binary(lab), "sweep", "--json", "--direction", "down",
+                               "--lowat", "off", "--repeat", 1, "--inp", 16, "--duration", 2,
+                               "--id", 0.5, *server.target)
+    unsent = []
+    while process.status is None:
+        unsent += map(int, re.findall(r"notsent:(\d+)", lab.server.run("ss", "-ti").stdout))
+
+    sweep = nqtrace.good_result(process)
+    (result,) = sweep["rows"][0]["runs"]
+    assert result["phases"][0]["connections"]["open"] == 16
+    assert result["server_trace"]["lowat_limit_bytes"] == 8 << 20
+    assert 1 << 20 < max(unsent) <= 8 << 20
+    assert any("For lowat off the server set a limit of 8M" in note for note in sweep["notes"])

@@ -82,22 +82,14 @@ def test_a_server_of_http_3_without_descriptors_says_so_once_and_recovers(lab):
     assert server.process.stderr.count("out of file descriptors") == 1
 
 
-def test_a_default_sweep_of_downloads_fits_a_server_with_large_send_buffers(lab):
-    lab.shape(50e6, queue_ms=20)
+def test_a_sweep_is_told_of_the_limit_that_the_server_puts_on_lowat_off(lab):
+    lab.shape(queue_ms=20)
     lab.server.sysctl("net.ipv4.tcp_wmem", f"4096 {64 << 20} {64 << 20}")
     server = nqtrace.serve(lab, "--allow-tuning")
 
-    process = lab.client.start(nqtrace.binary(lab), "sweep", "--json", "--direction", "down",
-                               "--lowat", "off", "--repeat", 1, "--inp", 16, "--duration", 3,
-                               "--id", 0.5, *server.target)
-    unsent = []
-    while process.status is None:
-        unsent += map(int, re.findall(r"notsent:(\d+)", lab.server.run("ss", "-ti").stdout))
-        time.sleep(0.1)
+    sweep = nqtrace.good_result(nqtrace.call(
+        lab, "sweep", "--json", "--direction", "down", "--lowat", "off", "--repeat", 1,
+        *nqtrace.BRIEF, *server.target))
 
-    sweep = nqtrace.good_result(process)
-    (result,) = sweep["rows"][0]["runs"]
-    assert result["phases"][0]["connections"]["open"] == 16
-    assert result["server_trace"]["lowat_limit_bytes"] == 8 << 20
-    assert 1 << 20 < max(unsent) <= 8 << 20
+    assert sweep["rows"][0]["runs"][0]["server_trace"]["lowat_limit_bytes"] == 8 << 20
     assert any("For lowat off the server set a limit of 8M" in note for note in sweep["notes"])
