@@ -157,7 +157,8 @@ struct baseline baseline_of(const struct run_record *run)
         refine(run, handshakes, &http, &baseline);
     /* Other traffic may have come since, and kept a queue after the load. */
     bool drained =
-        !isnan(baseline.longer_route_ms) || !holds_a_queue(&baseline, run->calm.round_trip_ms);
+        !(run->calm.round_trip_ms - fmax(baseline.round_trip_ms, baseline.longer_route_ms) >
+          LEAST_STANDING_QUEUE_MS);
     baseline.transit_ms =
         drained && run->calm.round_trips >= LEAST_IDLE_ROUND_TRIPS && !isnan(run->calm.transit_ms)
             ? run->calm.transit_ms
