@@ -1,9 +1,9 @@
 # make                 build build/nqtrace; installs nothing
 # sudo make demo       install what is missing, build, and measure an emulated path
 # sudo make test       install what is missing, and run the unit and end-to-end tests
-# sudo make test-all   the rest: sanitizers, fuzzers, Debian's kernels, packaging and linters
+# sudo make test-all   the rest: TSan, fuzzers, Debian's kernels, packaging and linters
 # sudo make test-newer the demo and the tests on Debian 13 and unstable, and on unstable's kernel
-# sudo make accuracy   compare attributed delays and rates with their references
+# sudo make accuracy   every timed test, here and in the guests: delays and rates against references
 # sudo make bench      measure speed, cost and repeatability
 # make test-vm         test on Debian's 5.10, 6.1 and 6.12 kernels, under QEMU
 # make lint | format   check or fix the style; lint also runs the static analysers
@@ -18,6 +18,11 @@
 
 VERSION := 0.2.0
 BUILD ?= build
+
+# A sanitizer's report needs only line numbers, and this compiles in two thirds of the time.
+ifdef SANITIZE
+CFLAGS ?= -O1 -g1
+endif
 
 MAKEFLAGS += --no-builtin-rules --no-print-directory
 .DELETE_ON_ERROR:

@@ -22,7 +22,8 @@ TIDY_BPF := $(addprefix tidy/,$(BPF_SOURCES))
 .PHONY: lint lint-format lint-tidy lint-python lint-shell lint-js format $(TIDY_USER) $(TIDY_BPF)
 
 lint:
-	$(Q)$(MAKE) $(JOBS) --keep-going --output-sync lint-format lint-python lint-shell lint-js lint-tidy
+	$(Q)nice -n 19 $(MAKE) $(JOBS) --keep-going --output-sync \
+		lint-format lint-python lint-shell lint-js lint-tidy
 
 lint-format:
 	$(call say,FORMAT,C) $(CLANG_FORMAT) --dry-run --Werror $(C_FILES)
@@ -30,7 +31,8 @@ lint-format:
 lint-tidy: $(TIDY_USER) $(TIDY_BPF)
 
 # Without carets clang does not print its count of the warnings hidden in system headers.
-TIDY = $(CLANG_TIDY) --quiet --extra-arg=-fno-caret-diagnostics
+# Nearly all the time is the analyser's, whose large heap is quicker in huge pages.
+TIDY = GLIBC_TUNABLES=glibc.malloc.hugetlb=1 $(CLANG_TIDY) --quiet --extra-arg=-fno-caret-diagnostics
 
 $(TIDY_USER): tidy/%: $(SKELETONS)
 	$(call say,TIDY,$*) $(TIDY) $* -- $(SOURCE_FLAGS)

@@ -1,8 +1,9 @@
 # The same binary on Debian's kernels under QEMU, with the qdiscs that this machine may lack; and
 # the tree on newer Debians.
 #
-# test-vm needs no root and installs nothing: `sudo make test-all` installs what it uses. It
-# downloads the kernels once, into $(BUILD)/vm. For a part: make test-vm PYTEST_ARGS='-k cake'
+# test-vm is CI's share, and test-vm-all every test on every guest. They need no root and install
+# nothing: `sudo make test-all` installs what they use. They download the kernels once, into
+# $(BUILD)/vm. For a part: make test-vm-all PYTEST_ARGS='-k cake'
 
 VM_PACKAGE_5.10 := linux-image-amd64
 VM_PACKAGE_6.1 := linux-image-amd64
@@ -15,16 +16,14 @@ VM_MODULES := 'crc32c_generic?' 8021q act_mirred bonding bridge cls_matchall cls
 	sch_fq sch_fq_codel sch_htb sch_ingress sch_netem sch_tbf tcp_bbr tcp_diag tun veth vxlan wireguard
 # IPsec, with the algorithms that it would ask for by name. Which are modules differs by kernel.
 VM_MODULES += $(patsubst %,'%?',crypto_null authenc) esp4 xfrm_user
-VM_PYTEST = NQTRACE_KERNELS=$(abspath $(BUILD)/vm) $(PYTEST) tests/vm $(PYTEST_ARGS)
+VM_PYTEST = NQTRACE_KERNELS=$(abspath $(BUILD)/vm) $(PYTEST) tests/vm
 NEWER ?= trixie unstable
 
-.PHONY: test-vm test-newer
+.PHONY: test-vm test-vm-all test-newer
 
 # Two guests run side by side: their clocks count instructions, so neither disturbs the other.
-test-vm: all $(E2E_PROGRAMS) $(VM_TOOL) $(VM_KERNELS)
-	$(Q)$(VM_PYTEST) -n 2 --dist loadgroup
-
-test-programs: $(VM_TOOL)
+test-vm test-vm-all: plain-programs $(VM_TOOL) $(VM_KERNELS)
+	$(Q)$(VM_PYTEST) -n 2 --dist loadgroup $(if $(filter test-vm,$@),--ci-share) $(CHOSEN)
 
 $(VM_TOOL): %: %.o $(ARCHIVE)
 	$(call say,LINK,$@) $(CC) $(CODE_FLAGS) $(LDFLAGS) $^ $(LIBS) -o $@
@@ -41,8 +40,8 @@ $(VM_KERNELS): $(BUILD)/vm/%/vmlinuz: tests/vm/fetch-kernel.sh mk/vm.mk
 
 test-newer:
 	$(Q)$(PACKAGES) install build run test test-all newer
-	$(Q)$(MAKE) $(JOBS) all $(E2E_PROGRAMS); $(HAND_BACK)
+	$(Q)$(MAKE) $(JOBS) plain-programs $(VM_TOOL); $(HAND_BACK)
 	$(Q)(failed=0; \
 		scripts/test-newer.sh $(BUILD)/newer $(BUILD)/vm/unstable '$(NEWER)' $(VM_MODULES) || failed=1; \
-		$(if $(filter unstable,$(NEWER)),NQTRACE_GUESTS=unstable $(VM_PYTEST) -n 2 || failed=1;) \
+		$(if $(filter unstable,$(NEWER)),NQTRACE_GUESTS=unstable $(VM_PYTEST) -n 2 $(PYTEST_ARGS) || failed=1;) \
 		exit $$failed); $(HAND_BACK)

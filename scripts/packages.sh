@@ -4,6 +4,7 @@
 #   packages.sh list GROUP...      print them, one a line
 #   packages.sh advise GROUP...    say how to get those that are missing
 #   packages.sh install GROUP...   install those that are missing (Debian, as root), or advise
+#   packages.sh download GROUP...  fetch those that are missing, for a later install (Debian, as root)
 #
 # The head of debian/control names each GROUP.
 # ETC_DIR and POLICY_RC move the system files used.
@@ -16,7 +17,7 @@ policy_rc=${POLICY_RC:-/usr/sbin/policy-rc.d}
 daemons="avahi-daemon caddy haproxy iperf3 nginx prometheus trafficserver"
 
 usage() {
-    echo "usage: $0 list|advise|install build|run|test|test-all|newer|deb|static|lint..." >&2
+    echo "usage: $0 list|advise|install|download build|run|test|test-all|newer|deb|static|lint..." >&2
     exit 2
 }
 
@@ -123,6 +124,13 @@ install() {
     done
 }
 
+# It changes no installed file, so a build can run beside it.
+download() {
+    packages=$(missing "$@")
+    # shellcheck disable=SC2086 # one word a package
+    [ -z "$packages" ] || apt-get -qq install --download-only --no-install-recommends $packages
+}
+
 [ $# -ge 2 ] || usage
 action=$1
 shift
@@ -134,6 +142,6 @@ for group; do
     esac
 done
 case $action in
-list | advise | install) "$action" "$@" ;;
+list | advise | install | download) "$action" "$@" ;;
 *) usage ;;
 esac

@@ -22,4 +22,4 @@ for name in $names; do
     fi
 done
 echo "=== $passed passed, $failed failed in fuzzing ==="
-[ "$failed" -eq 0 ]
+[ "$failed" -eq 0 ] && [ "$passed" -gt 0 ]
