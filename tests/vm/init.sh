@@ -2,7 +2,7 @@
 # The guest's init. It runs the commands that arrive on the second serial port, one at a time.
 #
 #   request  SECONDS SCRIPT          the script in base64
-#   reply    STATUS STDOUT STDERR    both in gzip and base64, because the port is slow
+#   reply    STATUS STDOUT STDERR    both in gzip and base64, because the port is slow; - if empty
 set -eu
 
 # In tests/service, systemd is init and has done this.
@@ -18,7 +18,7 @@ if [ $$ = 1 ]; then
 fi
 
 packed() {
-    gzip -1 <"$1" | base64 -w 0
+    if [ -s "$1" ]; then gzip -1 <"$1" | base64 -w 0; else echo -; fi
 }
 
 exec 3<>/dev/ttyS1

@@ -16,18 +16,23 @@ from typing import NamedTuple
 
 QEMU = "qemu-system-x86_64"
 # With -icount and a second CPU, QEMU 7.2 does not finish booting. Offered ERMS, the kernel copies
-# memory in a way that is emulated a byte at a time.
+# memory in a way that is emulated a byte at a time. XSAVE and AVX are slow to emulate too.
 MACHINE = ("-accel tcg -icount shift=0,sleep=off -smp 1 -m 512 -nodefaults -nic none -display none "
            "-no-reboot")
-X86_64 = f"{QEMU} -cpu max,-erms,-fsrm,-la57 -serial chardev:console -serial chardev:commands"
+X86_64 = (f"{QEMU} -cpu max,-erms,-fsrm,-la57,-xsave,-avx,-avx2,-pku -serial chardev:console "
+          "-serial chardev:commands")
 ARM64 = ("qemu-system-aarch64 -machine virt -cpu cortex-a53 -device pci-serial,chardev=console "
          "-device pci-serial,chardev=commands")
 BOOT_S = 60
 REPLY_S = 20
+# These limits only find a guest that hangs. One that shares its core with builds and other tests
+# takes this many times as long on the wall clock.
+CROWDING = 5
 # Any kernel warning ends the guest, so one that our programs provoke fails a test.
 # Unless it is told to trust the TSC, the kernel reads the time from an emulated HPET, slowly.
+# A program that starts at the same addresses each time is translated only once.
 KERNEL_OPTIONS = ("console=ttyS0 quiet panic=-1 oops=panic panic_on_warn=1 tsc=reliable "
-                  "mitigations=off cryptomgr.notests")
+                  "mitigations=off cryptomgr.notests norandmaps init_on_alloc=0")
 
 # Prints the taint, and what the kernel has complained of since it was last asked. Remarks on a
 # test's own qdiscs and devices are left out.
@@ -44,6 +49,8 @@ class Output(NamedTuple):
 
 
 def _unpack(field):
+    if field == b"-":
+        return ""
     return gzip.decompress(base64.b64decode(field)).decode(errors="replace")
 
 
@@ -82,7 +89,8 @@ class Guest:
         assert not check or output.status == 0, f"{script}\nstatus {output.status}: {output.stderr}"
         return output
 
-    def _read_line(self, timeout_s):
+    def _read_line(self, alone_s):
+        timeout_s = CROWDING * alone_s
         deadline = time.monotonic() + timeout_s
         line = bytearray()
         while not line.endswith(b"\n"):

@@ -26,12 +26,13 @@ def _libraries(program):
     return re.findall(r"(/\S+) \(0x", listing)
 
 
-def build(archive, binary, modules):
-    """Write the initramfs to `archive`, with `binary` as nqtrace and the folder `modules`."""
+def build(archive, binary, modules, patterns=("*",)):
+    """Write the initramfs to `archive`, with `binary` as nqtrace and what matches in `modules`."""
     programs = {name: find(program) for name, program in PROGRAMS.items()} | {"nqtrace": binary}
     programs["delay_line"] = binary.parent / "tests/e2e/tools/delay_line"
     programs["load_each"] = binary.parent / "tests/vm/tools/load_each"
-    files = {"init": INIT} | {f"modules/{path.name}": path for path in modules.iterdir()}
+    files = {"init": INIT} | {f"modules/{path.name}": path
+                              for pattern in patterns for path in modules.glob(pattern)}
     for name, program in programs.items():
         files[f"bin/{name}"] = program
         files |= {library.lstrip("/"): library for library in _libraries(program)}
