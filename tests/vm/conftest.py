@@ -16,19 +16,28 @@ BINARY = Path(os.environ.get("NQTRACE", BUILD / "nqtrace"))
 KERNELS = Path(os.environ.get("NQTRACE_KERNELS", BUILD / "vm"))
 # Guests that refuse our hooks, with their kernel and its options. A test must name them.
 REFUSING = {"5.10": ("5.10", ""), "lockdown": ("6.1", "lockdown=confidentiality")}
+# Loading modules is most of a boot.
+REFUSING_MODULES = ["*-veth.ko", "*-sch_tbf.ko"]
 # Any other is a folder in KERNELS: a version, or the name of a Debian suite.
 GUESTS = os.environ.get("NQTRACE_GUESTS", "6.1 6.12 5.10 lockdown").split()
 
 
+def pytest_addoption(parser):
+    parser.addoption("--ci-share", action="store_true", help="heed the marks of machine/share.py")
+
+
 def pytest_configure(config):
     config.addinivalue_line("markers", "guests(name, ...): only these guests run it")
+    config.addinivalue_line("markers", "ci_guests(names): of its guests, CI runs it only on these")
 
 
 def pytest_collection_modifyitems(config, items):
     """Deselect, since a skip is a failure in CI."""
     def lacks_its_guest(item):
-        marker = item.get_closest_marker("guests")
+        marker, share = map(item.get_closest_marker, ("guests", "ci_guests"))
         name = item.callspec.params["guest"]
+        if share and config.getoption("ci_share") and name not in share.args[0]:
+            return True
         return name not in marker.args if marker else name in REFUSING
 
     config.hook.pytest_deselected(items=list(filter(lacks_its_guest, items)))
@@ -57,7 +66,8 @@ def guest(request, tmp_path_factory):
             cannot_run(f"{path} is missing: run make test-vm")
 
     folder = tmp_path_factory.mktemp("guest")
-    initramfs.build(folder / "initramfs", BINARY, kernel / "modules")
+    initramfs.build(folder / "initramfs", BINARY, kernel / "modules",
+                    REFUSING_MODULES if request.param in REFUSING else ["*"])
     with Guest(kernel / "vmlinuz", folder / "initramfs", folder / "console",
                options=options) as booted:
         (folder / "initramfs").unlink()

@@ -5,12 +5,10 @@ import re
 import pytest
 
 from machine.lab import payload_bps
+from machine.share import not_in_ci, on_the_older
 
 RATE_BPS = 6_000_000
 LOAD = ("--inp", 4, "--mnp", 4, "--duration", 3, "--id", 0.5, "--ptc", 15)
-# The advice is the same on every kernel, so the guests share these out.
-on_the_older = pytest.mark.guests("6.1", "unstable")
-on_the_newer = pytest.mark.guests("6.12", "unstable")
 
 
 def finding(lab, direction, cause):
@@ -20,7 +18,7 @@ def finding(lab, direction, cause):
 
 
 @pytest.mark.parametrize("direction, device", [pytest.param("up", "WAN", marks=on_the_older),
-                                               pytest.param("down", "LAN", marks=on_the_newer)])
+                                               pytest.param("down", "LAN", marks=not_in_ci)])
 def test_the_printed_cake_command_cures_bufferbloat(lab, record_property, direction, device):
     """The queue is in the transit host, as in a modem, and the command goes on the router."""
     lab.qdisc("netem delay 20ms", at=["down" if direction == "up" else "server"])
@@ -40,7 +38,7 @@ def test_the_printed_cake_command_cures_bufferbloat(lab, record_property, direct
     assert queue <= 0.2 and goodput >= 0.85
 
 
-@on_the_older
+@not_in_ci
 def test_a_shaper_before_a_policer_cures_its_loss(lab):
     lab.netem("delay 10ms")
     lab.run("transit", "nft 'table inet lab { chain forward { type filter hook forward priority 0; "
@@ -53,7 +51,7 @@ def test_a_shaper_before_a_policer_cures_its_loss(lab):
     assert finding(lab, "up", "loss")["ms"] <= before["ms"] / 5
 
 
-@on_the_newer
+@not_in_ci
 def test_the_command_cures_a_fifo_for_what_is_received(lab):
     lab.netem("delay 10ms")
     lab.run("client", f"""

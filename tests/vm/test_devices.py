@@ -7,11 +7,14 @@ import pytest
 
 from machine import stacks
 from machine.lab import SERVER_V4
+from machine.share import not_in_ci, on_the_newer
 
 UPLOAD = ("--direction", "up", "--duration", 2.5, "--id", 0.5, "--ptc", 25)
 RATE_BPS = 4_000_000
 # Root in a user namespace of its own has no privilege over the network.
 UNPRIVILEGED = "unshare -U"
+
+pytestmark = on_the_newer
 
 
 def doctor(lab, *args, under=UNPRIVILEGED):
@@ -79,6 +82,7 @@ def measure_unprivileged(lab, *args, before=""):
     return result, result["phases"][0]
 
 
+@not_in_ci
 def test_without_privilege_the_queue_under_wireguard_is_found_by_its_backlog(lab):
     stacks.wireguard(lab)
     lab.netem("delay 10ms")
@@ -91,6 +95,7 @@ def test_without_privilege_the_queue_under_wireguard_is_found_by_its_backlog(lab
     assert "may be under tunnel. Packets wait in bfifo under tbf on eth0" in advice
 
 
+@not_in_ci
 def test_each_advised_command_keeps_the_rate_and_ends_the_wait(lab):
     def measure():
         _, phase = measure_unprivileged(lab, *UPLOAD, "--inp", 8, "--duration", 2)

@@ -1,9 +1,12 @@
 """--l4s through real flow queueing and AQM."""
 
+from machine.share import on_the_newer
+
 RATE_BPS = 4_000_000
 LOAD = ("--l4s", "--inp", 2, "--mnp", 2, "--id", "0.4", "--duration", "2", "--ptc", 15)
 
 
+@on_the_newer
 def test_fq_codel_is_told_from_codel_with_one_queue(lab):
     lab.netem("delay 5ms")
     # The streams do not share a bucket with the load, as one run in 500 would with the default.

@@ -2,8 +2,12 @@
 
 from machine.lab import FRAME_BYTES
 from machine.mbm import JUST_ENOUGH_BPS, expect, finish, run
+from machine.share import not_in_ci, on_the_older
+
+pytestmark = on_the_older
 
 
+@not_in_ci
 def test_real_tcp_reaches_the_target_on_a_path_that_only_just_passes(lab):
     lab.netem("delay 22ms")  # and 4.3 ms for a packet to pass the bottleneck
     lab.shape(JUST_ENOUGH_BPS, f"bfifo limit {11 * FRAME_BYTES}")

@@ -7,6 +7,9 @@ import pytest
 
 from machine.lab import FRAME_BYTES
 from machine.mbm import JUST_ENOUGH_BPS, expect, finish, run
+from machine.share import on_the_older
+
+pytestmark = on_the_older
 
 
 @pytest.fixture(autouse=True)

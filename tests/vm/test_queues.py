@@ -6,6 +6,7 @@ import pytest
 
 from machine.lab import FRAME_BYTES, Lab, payload_bps
 from machine.results import traced_phase, traced_phases
+from machine.share import not_in_ci, on_the_newer, on_the_older
 
 RATE_BPS = 4_000_000
 BASE_MS = 10
@@ -19,6 +20,7 @@ def bottleneck(lab, queue):
     lab.shape(RATE_BPS, queue)
 
 
+@not_in_ci
 def test_cake_and_fq_codel_score_ten_times_a_deep_fifo(guest):
     rpm = {}
     for queue in (f"bfifo limit {RATE_BPS // 8 // 2}", "cake", "fq_codel"):  # half a second
@@ -31,6 +33,7 @@ def test_cake_and_fq_codel_score_ten_times_a_deep_fifo(guest):
     assert min(rpm["cake"], rpm["fq_codel"]) > 10 * rpm["bfifo"], rpm
 
 
+@on_the_older
 def test_a_flows_own_queue_is_not_charged_to_the_server(lab):
     # With CoDel out of reach and the window capped, the round trip is the time that the link
     # takes to send every flow's window. A new connection passes that queue, unless it hashes to
@@ -48,6 +51,7 @@ def test_a_flows_own_queue_is_not_charged_to_the_server(lab):
         assert phase["verdict"]["owner"] == "network"
 
 
+@on_the_newer
 def test_fq_codel_marks_are_counted_in_both_directions(lab):
     bottleneck(lab, "fq_codel ecn")
     lab.request_ecn()
@@ -60,6 +64,7 @@ def test_fq_codel_marks_are_counted_in_both_directions(lab):
     assert ecn["ce_echoed"] > 0 and lab.statistics("up", "fq_codel")["ecn_mark"] > 0
 
 
+@not_in_ci
 def test_a_short_flow_queue_is_not_charged_to_the_server(lab):
     lab.netem(f"delay {BASE_MS / 2}ms")
     lab.shape(10_000_000, "cake")

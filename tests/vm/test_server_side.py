@@ -3,6 +3,7 @@
 import pytest
 
 from machine.lab import SERVER_V4
+from machine.share import not_in_ci
 
 RATE_BPS = 4_000_000
 DELAY_MS = 20
@@ -42,7 +43,7 @@ def test_a_fifo_on_the_server_is_the_servers_and_its_netem_is_distance(lab, sour
     assert result["phases"][0]["verdict"]["cause"] == "server_qdisc"
 
 
-@pytest.mark.guests("6.12")
+@not_in_ci
 def test_the_advice_for_the_servers_queue_cures_it(lab):
     lab.netem(f"delay {DELAY_MS / 2}ms")
     lab.shape(RATE_BPS, "fq_codel", at=["server"])

@@ -8,6 +8,7 @@ import pytest
 from machine import stacks
 from machine.lab import TCP_PAYLOAD_BYTES
 from machine.results import traced_phase
+from machine.share import not_in_ci, on_the_newer, on_the_older
 
 RATE_BPS = 4_000_000
 DELAY_MS = 20
@@ -33,7 +34,10 @@ def assert_true_breakdown(result, ping_ms):
     assert phase["verdict"]["stage"] == "qdisc"
 
 
-@pytest.mark.parametrize("stack", ["nat", "bridge", "vlan_on_bond", "vxlan", "vxlan_merged"])
+@pytest.mark.parametrize("stack", [
+    pytest.param("nat", marks=on_the_newer), "bridge",
+    pytest.param("vlan_on_bond", marks=on_the_older), pytest.param("vxlan", marks=not_in_ci),
+    pytest.param("vxlan_merged", marks=on_the_newer)])
 def test_ebpf_follows_packets_to_the_real_device(lab, stack):
     queue_under(lab, stack)
     result, ping_ms = lab.measure_and_ping(*UPLOAD, "--cross-check")
@@ -44,7 +48,8 @@ def test_ebpf_follows_packets_to_the_real_device(lab, stack):
     assert len(gaps_ms) >= 50 and max(gaps_ms) < 1
 
 
-@pytest.mark.parametrize("stack", ["wireguard", "ipsec"])
+@pytest.mark.parametrize("stack", [pytest.param("wireguard", marks=on_the_older),
+                                   pytest.param("ipsec", marks=on_the_newer)])
 def test_under_encryption_timestamps_take_over(lab, stack):
     queue_under(lab, stack)
     result, ping_ms = lab.measure_and_ping(*UPLOAD)
@@ -54,10 +59,10 @@ def test_under_encryption_timestamps_take_over(lab, stack):
 
 
 @pytest.mark.parametrize("stack, mode, source, words", [
-    ("wireguard", "ebpf", "ebpf", "encrypted"),
-    ("mirred", "auto", "timestamps", "mirred"),
-    ("bridge_over_mirred", "auto", "timestamps", "below br0"),
-    ("bridge_over_mirred", "ebpf", "ebpf", "below br0"),
+    pytest.param("wireguard", "ebpf", "ebpf", "encrypted", marks=on_the_newer),
+    pytest.param("mirred", "auto", "timestamps", "mirred", marks=not_in_ci),
+    pytest.param("bridge_over_mirred", "auto", "timestamps", "below br0", marks=on_the_older),
+    pytest.param("bridge_over_mirred", "ebpf", "ebpf", "below br0", marks=not_in_ci),
 ])
 def test_a_queue_that_cannot_be_seen_is_not_charged_to_the_network(lab, stack, mode, source, words):
     queue_under(lab, stack, fifo_bytes=50_000)
@@ -69,7 +74,8 @@ def test_a_queue_that_cannot_be_seen_is_not_charged_to_the_network(lab, stack, m
     assert (stages_ms["qdisc"], stages_ms["network"], phase["verdict"]) == (None, None, None)
 
 
-@pytest.mark.parametrize("stack", ["nothing", "bridge", "vxlan"])
+@pytest.mark.parametrize("stack", [pytest.param("nothing", marks=not_in_ci), "bridge",
+                                   pytest.param("vxlan", marks=not_in_ci)])
 def test_a_local_queue_that_overflows_is_still_the_clients(lab, stack):
     queue_under(lab, stack, fifo_bytes=37_500)
     phase = traced_phase(lab.measure(*UPLOAD, "--duration", 5))
@@ -81,6 +87,7 @@ def test_a_local_queue_that_overflows_is_still_the_clients(lab, stack):
     assert phase["breakdown"]["self_up"]["stages_ms"]["loss_recovery"] < 2
 
 
+@on_the_older
 def test_without_ebpf_a_local_queue_that_overflows_is_named_too(lab):
     queue_under(lab, "bridge", fifo_bytes=37_500)
     result = lab.measure(*UPLOAD, "--duration", 5, "--trace", "timestamps")
@@ -88,6 +95,7 @@ def test_without_ebpf_a_local_queue_that_overflows_is_named_too(lab):
     assert verdict["owner"] == "client" and "bfifo under tbf on eth0" in verdict["advice"]
 
 
+@on_the_newer
 def test_what_the_network_loses_behind_a_bridge_is_not_the_clients(lab):
     queue_under(lab, "bridge")
     lab.forward_rule("iifname down meta length > 1000 numgen inc mod 15 0 drop")
@@ -99,6 +107,7 @@ def test_what_the_network_loses_behind_a_bridge_is_not_the_clients(lab):
                for probe in probes if probe["stages_ms"]) >= 2
 
 
+@on_the_older
 def test_a_bond_that_uses_both_ports_is_followed_through_each(lab):
     """Nothing is lost, but TCP sends again what still waits at the other port."""
     stacks.round_robin_bond(lab)
@@ -114,6 +123,7 @@ def test_a_bond_that_uses_both_ports_is_followed_through_each(lab):
     assert stages_ms["network"] == pytest.approx(DELAY_MS, abs=2)
 
 
+@on_the_newer
 def test_merged_packets_from_a_tun_device_are_all_counted(lab):
     """As from virtio, they do not say how many wire packets they hold."""
     lab.run("server", "ip link set eth0 gso_max_segs 64\n"

@@ -5,6 +5,7 @@ from statistics import median
 import pytest
 
 from machine.results import traced_phase, unseen_stages
+from machine.share import not_in_ci, on_the_newer, on_the_older
 
 RATE_BPS = 4_000_000
 DELAY_MS = 50
@@ -45,6 +46,7 @@ def test_every_hook_loads_and_netem_is_base_delay(long_path):
     assert_delay_is_network_base(phase)
 
 
+@on_the_newer
 def test_a_skipped_hook_costs_only_its_stages(long_path):
     result = long_path.measure(*UPLOAD, "--skip-hooks", "net_dev_queue")
     assert result["trace"]["source"] == "ebpf"
@@ -63,6 +65,7 @@ def test_socket_timestamps_give_the_breakdown(long_path):
     assert_delay_is_network_base(phase)
 
 
+@on_the_older
 def test_a_qdisc_that_never_queues_is_named(lab):
     lab.netem("delay 5ms")
     lab.shape(RATE_BPS, "cake", at=["up"])
@@ -70,7 +73,8 @@ def test_a_qdisc_that_never_queues_is_named(lab):
     assert traced_phase(lab.measure(*UPLOAD))["qdisc"] == "fq_codel"
 
 
-@pytest.mark.parametrize("kind", ["cake", "fq_codel"])
+@pytest.mark.parametrize("kind", [pytest.param("cake", marks=not_in_ci),
+                                  pytest.param("fq_codel", marks=on_the_newer)])
 def test_the_wait_in_the_clients_qdisc_is_not_network(lab, kind):
     queue_at_the_client(lab, kind, delay_ms=10)
     phase = traced_phase(lab.measure(*UPLOAD))

@@ -8,6 +8,7 @@ import pytest
 
 from machine import stacks
 from machine.lab import SERVER_V4, payload_bps
+from machine.share import not_in_ci, on_the_newer, on_the_older
 from shared import stock
 
 DELAY_MS = 30
@@ -31,6 +32,7 @@ def add_ipv6(lab):
         mkdir -p /etc; echo root:x:0:0::/: >/etc/passwd; echo root:x:0: >/etc/group""")
 
 
+@not_in_ci
 def test_stock_programs_wait_as_long_as_their_queues_say(lab):
     """First behind a router's queue, then behind their own: starting them takes long here."""
     def run(host, script):
@@ -68,6 +70,7 @@ def upload(lab, *options, flows=1, before="", under="", seconds=1.5):
     return result, [socket for socket in result["sockets"] if socket["sent_bytes"] > 10_000]
 
 
+@on_the_newer
 def test_a_cgroup_takes_those_under_it_and_no_others(lab):
     lab.shape(4_000_000, "pfifo", at=["up"])
     lab.run("server", "iperf3 -s -p 5300 >/dev/null 2>&1 &")
@@ -98,6 +101,7 @@ def test_a_command_that_exits_with_bytes_unsent_is_followed_to_their_end(lab):
         "nc", 500_000, None)
 
 
+@on_the_newer
 def test_a_write_that_blocks_under_a_zero_window_is_dated_as_it_blocks(lab):
     """The reader takes 100 kB twice a second, and one write of 20 MB refills the buffer."""
     lab.run("server", """
@@ -121,8 +125,8 @@ def test_a_write_that_blocks_under_a_zero_window_is_dated_as_it_blocks(lab):
 
 
 @pytest.mark.parametrize("stack", [
-    stacks.bridge, pytest.param(stacks.nat, marks=pytest.mark.guests("6.1", "unstable")),
-    pytest.param(stacks.vxlan, marks=pytest.mark.guests("6.12", "unstable"))])
+    stacks.bridge, pytest.param(stacks.nat, marks=on_the_older),
+    pytest.param(stacks.vxlan, marks=not_in_ci)])
 def test_a_queue_under_another_device_is_the_qdisc_and_is_named(lab, stack):
     stack(lab)
     lab.netem(f"delay {DELAY_MS / 2}ms")
@@ -140,8 +144,8 @@ def test_a_queue_under_another_device_is_the_qdisc_and_is_named(lab, stack):
 
 
 @pytest.mark.parametrize("stack", [
-    pytest.param(stacks.wireguard, marks=pytest.mark.guests("6.12", "unstable")),
-    pytest.param(stacks.ipsec, marks=pytest.mark.guests("6.1", "unstable"))])
+    pytest.param(stacks.wireguard, marks=on_the_newer),
+    pytest.param(stacks.ipsec, marks=not_in_ci)])
 def test_a_queue_under_encryption_is_not_blamed_on_the_network(lab, stack):
     stack(lab)
     lab.shape(2_000_000, "pfifo", at=["client"])
