@@ -19,9 +19,10 @@
 VERSION := 0.2.0
 BUILD ?= build
 
-# A sanitizer's report needs only line numbers, and this compiles in two thirds of the time.
+# A sanitizer's report needs only line numbers, and this compiles in two thirds of the time. gcc then
+# knows too little of values for two of its warnings, which the plain build gives truly.
 ifdef SANITIZE
-CFLAGS ?= -O1 -g1
+CFLAGS ?= -O1 -g1 -Wno-format-truncation -Wno-maybe-uninitialized -Wno-unknown-warning-option
 endif
 
 MAKEFLAGS += --no-builtin-rules --no-print-directory
