@@ -16,11 +16,10 @@ from typing import NamedTuple
 
 QEMU = "qemu-system-x86_64"
 # With -icount and a second CPU, QEMU 7.2 does not finish booting. Offered ERMS, the kernel copies
-# memory in a way that is emulated a byte at a time. XSAVE and AVX are slow to emulate too.
+# memory in a way that is emulated a byte at a time.
 MACHINE = ("-accel tcg -icount shift=0,sleep=off -smp 1 -m 512 -nodefaults -nic none -display none "
            "-no-reboot")
-X86_64 = (f"{QEMU} -cpu max,-erms,-fsrm,-la57,-xsave,-avx,-avx2,-pku -serial chardev:console "
-          "-serial chardev:commands")
+X86_64 = f"{QEMU} -cpu max,-erms,-fsrm,-la57 -serial chardev:console -serial chardev:commands"
 ARM64 = ("qemu-system-aarch64 -machine virt -cpu cortex-a53 -device pci-serial,chardev=console "
          "-device pci-serial,chardev=commands")
 BOOT_S = 60
@@ -32,7 +31,7 @@ CROWDING = 5
 # Unless it is told to trust the TSC, the kernel reads the time from an emulated HPET, slowly.
 # A program that starts at the same addresses each time is translated only once.
 KERNEL_OPTIONS = ("console=ttyS0 quiet panic=-1 oops=panic panic_on_warn=1 tsc=reliable "
-                  "mitigations=off cryptomgr.notests norandmaps init_on_alloc=0")
+                  "mitigations=off cryptomgr.notests norandmaps")
 
 # Prints the taint, and what the kernel has complained of since it was last asked. Remarks on a
 # test's own qdiscs and devices are left out.
