@@ -213,7 +213,7 @@ static enum loss_kind loss_up_with(size_t late, double queue_ms)
 {
     static struct flow_reading readings[20];
     scene_set(&scene, LANE_SELF_UP, STAGE_NETWORK, queue_ms, queue_ms);
-    scene.run.calm.packets[DIRECTION_UP] = 300;
+    scene.run.after_load.packets[DIRECTION_UP] = 300;
     for (size_t i = 0; i < ARRAY_LEN(readings); i++) {
         double n = (double)i + 1;
         readings[i] = (struct flow_reading){

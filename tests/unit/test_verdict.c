@@ -271,23 +271,23 @@ TEST(a_queue_that_others_keep_after_the_load_moves_none_to_the_way_up)
     for (int lane = 0; lane < LANE_COUNT; lane++)
         scene_delay(&scene, lane, STAGE_NETWORK, 140);
     scene_time_down(&scene, 140);
-    scene.run.calm.round_trips = 250;
-    scene.run.calm.round_trip_ms = SCENE_RTT_MS + 110;
-    scene.run.calm.transit_ms = 45;
+    scene.run.after_load.round_trips = 250;
+    scene.run.after_load.round_trip_ms = SCENE_RTT_MS + 110;
+    scene.run.after_load.transit_ms = 45;
     assert_int_equal(scene_diagnose(&scene)->causes.count, 1);
     assert_same(scene.diagnosis->queue_ms[DIRECTION_DOWN], 140);
 }
 
-static enum loss_kind loss_up(double queue_ms, double at_loss_ms, double calm_packets,
-                              double calm_lost)
+static enum loss_kind loss_up(double queue_ms, double at_loss_ms, double after_load_packets,
+                              double after_load_lost)
 {
     scene_set(&scene, LANE_SELF_UP, STAGE_NETWORK, queue_ms, queue_ms);
     scene_delay(&scene, LANE_SELF_UP, STAGE_LOSS_RECOVERY, 400);
     scene.counts[FLOW_RESENT] = 81;
     scene.counts[FLOW_HOLES] = 10;
     scene.counts[FLOW_HOLE_TRANSIT_MS] = 10 * at_loss_ms;
-    scene.run.calm.packets[DIRECTION_UP] = calm_packets;
-    scene.run.calm.lost[DIRECTION_UP] = calm_lost;
+    scene.run.after_load.packets[DIRECTION_UP] = after_load_packets;
+    scene.run.after_load.lost[DIRECTION_UP] = after_load_lost;
     return scene_diagnose(&scene)->loss[DIRECTION_UP];
 }
 
@@ -314,7 +314,7 @@ static enum loss_kind loss_down_with(size_t delayed_of_20)
     double sum_ms = 0;
     scene_set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, (double)delayed_of_20, (double)delayed_of_20);
     scene_delay(&scene, LANE_SELF_DOWN, STAGE_LOSS_RECOVERY, 400);
-    scene.run.calm.packets[DIRECTION_DOWN] = 300;
+    scene.run.after_load.packets[DIRECTION_DOWN] = 300;
     for (size_t i = 0; i < ARRAY_LEN(readings); i++) {
         double n = (double)i + 1, transit_ms = i < delayed_of_20 ? 20 : 0;
         sum_ms += 10 * transit_ms;
@@ -340,7 +340,7 @@ TEST(lost_acks_are_no_queue_even_when_most_probes_meet_one)
 {
     int number = 0;
     scene_set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 10, 10);
-    scene.run.calm.packets[DIRECTION_DOWN] = 300;
+    scene.run.after_load.packets[DIRECTION_DOWN] = 300;
     scene.counts[FLOW_MISSING_BYTES] = 0.6e6;
     FOR_EACH_IN_LANE (probe, &scene, LANE_FOREIGN)
         probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] += number++ % 5 < 3 ? 200 : 0;

@@ -4,7 +4,7 @@
 #include <math.h>
 
 #include "base/text.h"
-#include "client/calm.h"
+#include "client/after_load.h"
 #include "client/foreign.h"
 #include "client/header.h"
 #include "client/idle.h"
@@ -142,7 +142,7 @@ void client_run(const struct client_options *options, struct loop *loop,
         run_phases(&session, hops, observer, run);
     hop_timer_close(hops);
     if (!run->error.kind)
-        calm_measure(&session, observer, run);
+        after_load_measure(&session, observer, run);
     continuity_conclude(&session.continuity, run);
     scoring_fail_black_holes(run);
     if (!run->error.kind)

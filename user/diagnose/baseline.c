@@ -104,8 +104,8 @@ static void find_routes(const struct run_record *run, struct baseline *baseline,
 static double least_ms(const struct run_record *run, const struct series *handshakes)
 {
     double ms = percentile(*handshakes, 0);
-    if (run->calm.round_trips >= LEAST_IDLE_ROUND_TRIPS)
-        ms = fmin(ms, run->calm.round_trip_ms);
+    if (run->after_load.round_trips >= LEAST_IDLE_ROUND_TRIPS)
+        ms = fmin(ms, run->after_load.round_trip_ms);
     for (size_t i = 0; i < run->phase_count; i++) {
         ms = fmin(ms, run->phases[i].base_rtt_ms);
         VEC_FOR_EACH (probe, &run->phases[i].probes)
@@ -121,9 +121,9 @@ static void refine(const struct run_record *run, struct series handshakes,
     for (size_t i = 0; i < http->count; i++)
         push(&handshakes, http->values[i]);
     baseline->round_trip_ms = typical(handshakes);
-    if (run->calm.round_trips >= LEAST_IDLE_ROUND_TRIPS &&
-        fabs(run->calm.round_trip_ms - baseline->round_trip_ms) <= baseline->jitter_ms)
-        baseline->round_trip_ms = run->calm.round_trip_ms;
+    if (run->after_load.round_trips >= LEAST_IDLE_ROUND_TRIPS &&
+        fabs(run->after_load.round_trip_ms - baseline->round_trip_ms) <= baseline->jitter_ms)
+        baseline->round_trip_ms = run->after_load.round_trip_ms;
 }
 
 struct baseline baseline_of(const struct run_record *run)
@@ -157,11 +157,12 @@ struct baseline baseline_of(const struct run_record *run)
         refine(run, handshakes, &http, &baseline);
     /* Other traffic may have come since, and kept a queue after the load. */
     bool drained =
-        !(run->calm.round_trip_ms - fmax(baseline.round_trip_ms, baseline.longer_route_ms) >
+        !(run->after_load.round_trip_ms - fmax(baseline.round_trip_ms, baseline.longer_route_ms) >
           LEAST_STANDING_QUEUE_MS);
     baseline.transit_ms =
-        drained && run->calm.round_trips >= LEAST_IDLE_ROUND_TRIPS && !isnan(run->calm.transit_ms)
-            ? run->calm.transit_ms
+        drained && run->after_load.round_trips >= LEAST_IDLE_ROUND_TRIPS &&
+                !isnan(run->after_load.transit_ms)
+            ? run->after_load.transit_ms
             : fmax((baseline.round_trip_ms - baseline.least_ms) / 2, baseline.jitter_ms);
     return baseline;
 }

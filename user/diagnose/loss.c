@@ -16,7 +16,7 @@ const struct loss_info loss_info[LOSS_KINDS] = {
 enum loss_kind loss_classify(const struct loss_signs *signs)
 {
     bool counted = !isnan(signs->ratio);
-    if (signs->calm_lost >= FAULTY_LINK_LOSSES && !(signs->ratio < LOSS_NOTABLE_SHARE))
+    if (signs->after_load_lost >= FAULTY_LINK_LOSSES && !(signs->ratio < LOSS_NOTABLE_SHARE))
         return LOSS_WITHOUT_LOAD;
     if (counted ? signs->ratio < LOSS_NOTABLE_SHARE : !signs->costly)
         return LOSS_NONE;
@@ -28,10 +28,11 @@ enum loss_kind loss_classify(const struct loss_signs *signs)
         return LOSS_OVERFLOW;
     if (signs->no_queue && signs->loaded && signs->heavy)
         return LOSS_WITHOUT_QUEUE;
-    if (signs->no_queue && signs->calm_lost > 0)
+    if (signs->no_queue && signs->after_load_lost > 0)
         return LOSS_WITHOUT_LOAD;
-    return signs->calm_packets >= CLEAN_LINK_PACKETS && signs->calm_lost == 0 ? LOSS_OWN
-                                                                              : LOSS_PROBABLY_OWN;
+    return signs->after_load_packets >= CLEAN_LINK_PACKETS && signs->after_load_lost == 0
+               ? LOSS_OWN
+               : LOSS_PROBABLY_OWN;
 }
 
 bool loss_is_notable(const struct flow_reading *stretch)

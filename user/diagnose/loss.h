@@ -8,7 +8,7 @@
 #include "diagnose/thresholds.h"
 
 /* Small requests after the load. All 0 if none were made. */
-struct calm_record {
+struct after_load_record {
     double packets[DIRECTIONS], lost[DIRECTIONS];
     double round_trips, round_trip_ms; /* how many were timed, and their typical time */
     double transit_ms;                 /* the mean way down, above its least; NaN without eBPF */
@@ -36,7 +36,7 @@ struct loss_signs {
     double ratio; /* NaN if it could not be counted */
     bool costly;  /* probes waited notably for resends in this direction */
     bool heavy;   /* LOSS_HEAVY_SHARE, or signs of as much */
-    double calm_packets, calm_lost;
+    double after_load_packets, after_load_lost;
     bool loaded;   /* the test tried to fill this direction */
     bool no_queue; /* known to be so */
     bool deep_queue, dropped_here, outage;

@@ -180,7 +180,7 @@ struct run_record {
     double idle_latency_ms, idle_tls_ms, idle_http_ms, idle_min_ms;
     struct phase_record phases[RECORD_MOST_PHASES];
     size_t phase_count;
-    struct calm_record calm;
+    struct after_load_record after_load;
     struct disturbance disturbances[DISTURBANCE_KINDS];
     struct warnings notices; /* what the client saw happen, and nothing else here shows */
 };

@@ -109,14 +109,14 @@ static void cite_loss(const struct evidence *evidence, struct cause *cause,
                       enum direction direction)
 {
     const struct way *way = &evidence->ways[direction];
-    const struct calm_record *calm = &evidence->run->calm;
+    const struct after_load_record *after_load = &evidence->run->after_load;
     CITE(cause, "%s%s of the packets are lost%s", *cause->evidence ? " " : "",
          isnan(way->loss_ratio) ? "Some" : units_share(way->loss_ratio).text, cause_way(direction));
     if (way->loss == LOSS_WITHOUT_QUEUE)
         CITE(cause, ", with only %s of queue", units_ms(way->queue_at_loss_ms).text);
-    if (calm->packets[direction] > 0)
-        CITE(cause, "; without load, %.0f of %.0f", calm->lost[direction],
-             calm->packets[direction]);
+    if (after_load->packets[direction] > 0)
+        CITE(cause, "; without load, %.0f of %.0f", after_load->lost[direction],
+             after_load->packets[direction]);
     CITE(cause, ".");
 }
 
@@ -132,7 +132,7 @@ static void add_loss(const struct evidence *evidence, struct causes *causes, int
         if (!direction_has(direction, d))
             continue;
         cite_loss(evidence, cause, d);
-        cleared &= evidence->run->calm.packets[d] > 0;
+        cleared &= evidence->run->after_load.packets[d] > 0;
     }
     if (kind == LOSS_WITHOUT_LOAD)
         ADVISE(cause,

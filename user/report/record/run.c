@@ -59,15 +59,15 @@ READER(read_idle)
 static const struct codec IDLE_PROBES = {write_idle, read_idle};
 
 #undef OWNER
-#define OWNER struct calm_record
+#define OWNER struct after_load_record
 
 static void settle_after_load(void *owner, UNUSED const struct scope *scope)
 {
-    struct calm_record *calm = owner;
-    calm->round_trips = fmax(calm->round_trips, 0);
+    struct after_load_record *after_load = owner;
+    after_load->round_trips = fmax(after_load->round_trips, 0);
     for (int d = 0; d < DIRECTIONS; d++) {
-        calm->packets[d] = fmax(calm->packets[d], 0);
-        calm->lost[d] = fmax(calm->lost[d], 0);
+        after_load->packets[d] = fmax(after_load->packets[d], 0);
+        after_load->lost[d] = fmax(after_load->lost[d], 0);
     }
 }
 
@@ -122,7 +122,7 @@ static bool has_path(const void *run, UNUSED const struct scope *scope)
 
 static bool has_after_load(const void *run, UNUSED const struct scope *scope)
 {
-    return ((const struct run_record *)run)->calm.packets[DIRECTION_UP] != 0;
+    return ((const struct run_record *)run)->after_load.packets[DIRECTION_UP] != 0;
 }
 
 DERIVED(TO_THE_MILLISECOND, double, seconds)
@@ -180,7 +180,7 @@ static const struct field run_fields[] = {
     {"idle", &IDLE_PROBES, .member = WHOLE},
     {"idle.latency_ms", &TIME, .member = OF(idle_latency_ms)},
     {"idle.http_ms", &TIME, .member = OF(idle_http_ms)},
-    {"after_load", &OBJECT, OF(calm), .table = &after_load_table, .known = has_after_load},
+    {"after_load", &OBJECT, OF(after_load), .table = &after_load_table, .known = has_after_load},
     {"server_trace.source", &TEXT_POINTER, .member = OF(server_trace.source)},
     {"server_trace.reason", &TEXT_POINTER, .member = OF(server_trace.reason)},
     {"server_trace.discarded", &DISCARDED, .member = WHOLE},

@@ -50,16 +50,16 @@ void text_other_findings(struct page *page, const json_t *phase)
 
 static void print_queues(struct page *page, const json_t *result, const json_t *phase)
 {
-    const json_t *calm = value_at(result, "after_load");
+    const json_t *after_load = value_at(result, "after_load");
     text_queues(page, phase);
-    if (!calm)
+    if (!after_load)
         return;
     page_label(page, "After the load");
     page_paragraph(page, INK_PLAIN, "%s of %s small packets lost down, %s of %s up",
-                   page_number(number_at(calm, "lost.down"), 0).text,
-                   page_number(number_at(calm, "packets.down"), 0).text,
-                   page_number(number_at(calm, "lost.up"), 0).text,
-                   page_number(number_at(calm, "packets.up"), 0).text);
+                   page_number(number_at(after_load, "lost.down"), 0).text,
+                   page_number(number_at(after_load, "packets.down"), 0).text,
+                   page_number(number_at(after_load, "lost.up"), 0).text,
+                   page_number(number_at(after_load, "packets.up"), 0).text);
 }
 
 void text_findings(struct page *page, const json_t *result, const json_t *phase)

@@ -1,4 +1,4 @@
-#include "client/calm.h"
+#include "client/after_load.h"
 
 #include <math.h>
 
@@ -21,14 +21,14 @@
 
 struct line {
     struct link link;
-    struct calm *calm;
+    struct after_load *after_load;
     bool open, ready, counting;
     uint32_t waiting, disordered;
     struct tcp_info start;
 };
 
-struct calm {
-    struct calm_record *record;
+struct after_load {
+    struct after_load_record *record;
     struct line lines[MOST_CONNECTIONS];
     size_t count, turn, opening, waiting;
     VEC(double) round_trips_ms;
@@ -42,9 +42,9 @@ static struct line *line_of(struct link *link)
     return CONTAINER_OF(link, struct line, link);
 }
 
-static void end_opening(struct calm *calm)
+static void end_opening(struct after_load *after_load)
 {
-    calm->opened = --calm->opening == 0;
+    after_load->opened = --after_load->opening == 0;
 }
 
 static void on_settings(struct http_conn *conn)
@@ -54,19 +54,19 @@ static void on_settings(struct http_conn *conn)
         return;
     line->ready = true;
     link_established(&line->link);
-    end_opening(line->calm);
+    end_opening(line->after_load);
 }
 
 static void on_close(struct http_conn *conn, UNUSED const struct error *err)
 {
     struct line *line = line_of(conn->setup.owner);
-    struct calm_record *record = line->calm->record;
+    struct after_load_record *record = line->after_load->record;
     struct tcp_info info = http_info(conn), *start = &line->start;
     if (line->counting) {
         struct path_news news = trace_path(line->link.trace, &info);
         double transit_ms = news.down_lag_ms - news.least_lag_ms;
         if (!isnan(transit_ms))
-            line->calm->transits_ms[line->calm->transits++] = fmax(transit_ms, 0);
+            line->after_load->transits_ms[line->after_load->transits++] = fmax(transit_ms, 0);
         double resent = info.tcpi_total_retrans - start->tcpi_total_retrans,
                needless = info.tcpi_dsack_dups - start->tcpi_dsack_dups;
         record->packets[DIRECTION_UP] += info.tcpi_data_segs_out - start->tcpi_data_segs_out;
@@ -74,7 +74,7 @@ static void on_close(struct http_conn *conn, UNUSED const struct error *err)
         record->lost[DIRECTION_UP] += fmax(resent - needless, 0);
     }
     if (!line->ready)
-        end_opening(line->calm);
+        end_opening(line->after_load);
     link_finish(&line->link);
     line->open = line->ready = false;
 }
@@ -83,10 +83,10 @@ static void on_close(struct http_conn *conn, UNUSED const struct error *err)
 static void on_done(struct link *link, const struct probe_report *report)
 {
     struct line *line = line_of(link);
-    struct calm *calm = line->calm;
+    struct after_load *after_load = line->after_load;
     const struct timeline *timeline = &report->timelines[VIEW_MAIN];
     line->waiting--;
-    calm->answered = --calm->waiting == 0;
+    after_load->answered = --after_load->waiting == 0;
     if (report->probe.outcome != PROBE_OK)
         return;
     struct tcp_info info = http_info(link->conn);
@@ -103,28 +103,29 @@ static void on_done(struct link *link, const struct probe_report *report)
         return;
     }
     /* A resend takes another round trip, and what was only overtaken does not. */
-    calm->record->lost[DIRECTION_DOWN] +=
+    after_load->record->lost[DIRECTION_DOWN] +=
         gap && report->probe.http_ms > 1.75 * info.tcpi_min_rtt / 1e3;
     if (gap || timeline->lossy || timeline->retransmitted_ns || !(timeline->sight & SEES_ACKED) ||
         !timeline->transmitted_ns || !attribution_is_complete(timeline))
         return;
-    (void)VEC_PUSH(&calm->round_trips_ms, ns_to_ms(timeline->acked_ns - timeline->transmitted_ns));
+    (void)VEC_PUSH(&after_load->round_trips_ms,
+                   ns_to_ms(timeline->acked_ns - timeline->transmitted_ns));
 }
 
-static void ask(struct calm *calm)
+static void ask(struct after_load *after_load)
 {
-    struct line *line = &calm->lines[calm->turn++ % calm->count];
+    struct line *line = &after_load->lines[after_load->turn++ % after_load->count];
     if (!line->ready || !exchange_has_room(&line->link, line->waiting))
         return;
     line->waiting++;
-    calm->waiting++;
-    calm->answered = false;
+    after_load->waiting++;
+    after_load->answered = false;
     exchange_start(&line->link,
                    &(struct probe_report){.probe = probe_make(LANE_FOREIGN, 0, clock_now_ns())},
                    on_done);
 }
 
-static void open_lines(struct calm *calm, struct session *session)
+static void open_lines(struct after_load *after_load, struct session *session)
 {
     static const struct http_conn_ops ops = {
         .on_connected = link_on_connected,
@@ -134,14 +135,15 @@ static void open_lines(struct calm *calm, struct session *session)
         .on_close = on_close,
     };
     struct error ignored; /* the test itself is complete */
-    calm->opening = calm->count;
-    for (struct line *line = calm->lines; line < calm->lines + calm->count; line++) {
-        *line = (struct line){.calm = calm, .open = true};
+    after_load->opening = after_load->count;
+    for (struct line *line = after_load->lines; line < after_load->lines + after_load->count;
+         line++) {
+        *line = (struct line){.after_load = after_load, .open = true};
         if (link_open(&line->link, session, session->loop, CONFIG_SMALL, &ops,
                       session->options->connect.timeout_ns, &ignored) == 0)
             continue;
         line->open = false;
-        end_opening(calm);
+        end_opening(after_load);
     }
 }
 
@@ -164,7 +166,8 @@ static int64_t plan(const struct run_record *run, double *per_second)
     return span_ns;
 }
 
-void calm_measure(struct session *session, const struct observer *observer, struct run_record *run)
+void after_load_measure(struct session *session, const struct observer *observer,
+                        struct run_record *run)
 {
     double per_second;
     int64_t span_ns = plan(run, &per_second);
@@ -174,9 +177,9 @@ void calm_measure(struct session *session, const struct observer *observer, stru
         return;
     if (continuity_lost_ns(&session->continuity))
         return;
-    struct calm_record unmeasured = run->calm;
-    struct calm calm = {
-        .record = &run->calm,
+    struct after_load_record unmeasured = run->after_load;
+    struct after_load after_load = {
+        .record = &run->after_load,
         .count = (size_t)CLAMP(per_second / REQUESTS_A_CONNECTION, 1, MOST_CONNECTIONS),
     };
     const bool never = false;
@@ -185,28 +188,29 @@ void calm_measure(struct session *session, const struct observer *observer, stru
     OBSERVE(observer, on_step, "looking for loss without load");
     session->asks_server = false;                  /* each response is to be one packet */
     linger_silence_all(&session->loop->lingering); /* on a slow link their last data is a load */
-    open_lines(&calm, session);
-    loop_run_until(session->loop, &calm.opened, clock_now_ns() + patience_ns);
+    open_lines(&after_load, session);
+    loop_run_until(session->loop, &after_load.opened, clock_now_ns() + patience_ns);
     int64_t gap_ns = (int64_t)(1e9 / per_second), end_ns = clock_now_ns() + span_ns;
     while (clock_now_ns() < end_ns && !session->loop->signal && !session_is_spent(session)) {
         int64_t next_ns = MIN(clock_now_ns() + gap_ns, end_ns);
         if (continuity_lost_ns(&session->continuity))
             break;
-        ask(&calm);
+        ask(&after_load);
         loop_run_until(session->loop, &never, next_ns);
     }
-    loop_run_until(session->loop, &calm.answered, clock_now_ns() + patience_ns);
-    for (struct line *line = calm.lines; line < calm.lines + calm.count; line++)
+    loop_run_until(session->loop, &after_load.answered, clock_now_ns() + patience_ns);
+    for (struct line *line = after_load.lines; line < after_load.lines + after_load.count; line++)
         if (line->open)
             http_close(line->link.conn);
-    stats_sort(calm.round_trips_ms.items, calm.round_trips_ms.len);
-    run->calm.round_trips = (double)calm.round_trips_ms.len;
-    run->calm.round_trip_ms = stats_inlier_mean(calm.round_trips_ms.items, calm.round_trips_ms.len);
-    run->calm.transit_ms = stats_mean(calm.transits_ms, calm.transits);
-    VEC_FREE(&calm.round_trips_ms);
+    stats_sort(after_load.round_trips_ms.items, after_load.round_trips_ms.len);
+    run->after_load.round_trips = (double)after_load.round_trips_ms.len;
+    run->after_load.round_trip_ms =
+        stats_inlier_mean(after_load.round_trips_ms.items, after_load.round_trips_ms.len);
+    run->after_load.transit_ms = stats_mean(after_load.transits_ms, after_load.transits);
+    VEC_FREE(&after_load.round_trips_ms);
     /* The kernel's counts cannot be divided into before and after. */
     if (continuity_review(&session->continuity)) {
-        run->calm = unmeasured;
+        run->after_load = unmeasured;
         continuity_record(&session->continuity, run, NULL);
     }
 }
