@@ -6,7 +6,7 @@
 #include "base/text.h"
 #include "discover/multicast.h"
 #include "discover/unicast.h"
-#include "net/errand.h"
+#include "net/blocking_job.h"
 
 /* libresolv counts in whole seconds. */
 #define GRACE_NS (1500 * NS_PER_MS)
@@ -51,7 +51,7 @@ static int find(struct loop *loop, struct adverts *adverts, const char *instance
         return error_set(err, ERROR_USAGE, "\"%.100s\" is not a domain name", domain);
     TEXT_COPY(inquiry.instance, instance);
     TEXT_COPY(inquiry.domain, domain);
-    if (errand_run(loop, inquire, &inquiry, sizeof(inquiry), timeout_ns + GRACE_NS, err))
+    if (blocking_job_run(loop, inquire, &inquiry, sizeof(inquiry), timeout_ns + GRACE_NS, err))
         return error_wrap(err, "cannot look for servers in %s", domain);
     *adverts = inquiry.adverts;
     *err = inquiry.error;

@@ -5,8 +5,8 @@
 
 #include "base/text.h"
 #include "base/url.h"
+#include "net/blocking_job.h"
 #include "net/clock.h"
-#include "net/errand.h"
 
 /* getaddrinfo waits for both families, and some name servers never answer for IPv6. */
 #define IPV4_ALONE_AFTER_NS (250 * NS_PER_MS)
@@ -76,10 +76,11 @@ static bool race_ipv4(struct loop *loop, struct lookup *lookup, const bool *answ
     struct error ignored;
     bool found = false;
     lookup->family = AF_INET;
-    struct errand *errand = errand_start(loop, look_up, lookup, sizeof(*lookup), &found, &ignored);
-    while (errand && !found && !*answered && !loop->signal && clock_now_ns() < deadline_ns)
+    struct blocking_job *job =
+        blocking_job_start(loop, look_up, lookup, sizeof(*lookup), &found, &ignored);
+    while (job && !found && !*answered && !loop->signal && clock_now_ns() < deadline_ns)
         loop_run_until(loop, answered, MIN(clock_now_ns() + RESOLUTION_DELAY_NS, deadline_ns));
-    return errand_end(errand, lookup) && lookup->status == 0;
+    return blocking_job_end(job, lookup) && lookup->status == 0;
 }
 
 int resolve(struct loop *loop, const char *host, int family, int64_t timeout_ns,
@@ -89,14 +90,15 @@ int resolve(struct loop *loop, const char *host, int family, int64_t timeout_ns,
     struct lookup lookup = {.family = family, .deadline_ns = deadline_ns};
     bool answered = false;
     TEXT_COPY(lookup.host, host);
-    struct errand *errand = errand_start(loop, look_up, &lookup, sizeof(lookup), &answered, err);
-    if (!errand)
+    struct blocking_job *job =
+        blocking_job_start(loop, look_up, &lookup, sizeof(lookup), &answered, err);
+    if (!job)
         return -1;
     bool has_ipv4 =
         !loop_run_until(loop, &answered, MIN(clock_now_ns() + IPV4_ALONE_AFTER_NS, deadline_ns)) &&
         !family && race_ipv4(loop, &lookup, &answered, deadline_ns);
     loop_run_until(loop, &answered, has_ipv4 ? clock_now_ns() + RESOLUTION_DELAY_NS : deadline_ns);
-    bool ended = errand_end(errand, &lookup) || has_ipv4;
+    bool ended = blocking_job_end(job, &lookup) || has_ipv4;
     int64_t waited_ns = (clock_now_ns() - started_ns) / NS_PER_S * NS_PER_S;
     if (!ended || (lookup.status == EAI_AGAIN && !lookup.list.count && waited_ns))
         return loop_check_signal(loop, err)

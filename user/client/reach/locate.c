@@ -9,8 +9,8 @@
 #include "client/reach/redirects.h"
 #include "discover/discover.h"
 #include "http/h3/h3.h"
+#include "net/blocking_job.h"
 #include "net/clock.h"
-#include "net/errand.h"
 #include "net/file.h"
 #include "net/route/route.h"
 
@@ -62,7 +62,7 @@ int locate_prepare(struct session *session, struct error *err)
     /* It may be a pipe that nobody writes to. */
     struct config_file file = {0};
     TEXT_COPY(file.path, target);
-    if (errand_run(session->loop, read_config, &file, sizeof(file), options->timeout_ns, err))
+    if (blocking_job_run(session->loop, read_config, &file, sizeof(file), options->timeout_ns, err))
         return error_wrap(err, "cannot read %s", target);
     session->config = file.config;
     session->origin = session->config.urls[CONFIG_SMALL];
