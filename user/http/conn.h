@@ -124,7 +124,7 @@ struct http_setup {
     /* For QUIC, which has these in the program and not in the kernel. */
     const char *cc;
     bool follows;                       /* fill in each marked request's passage */
-    const struct quic_opening *opening; /* a server's: from http/h3/door.h */
+    const struct quic_opening *opening; /* a server's: from http/h3/listener.h */
 };
 
 enum http_state {

@@ -3,7 +3,7 @@
 #define NQ_SERVER_PEER_H
 
 #include "http/conn.h"
-#include "http/h3/door.h"
+#include "http/h3/listener.h"
 #include "server/gate.h"
 #include "server/hello.h"
 #include "server/routes.h"
@@ -62,7 +62,7 @@ void peer_release(struct peer *peer); /* takes NULL */
 void peer_thread_adopt(struct peer_thread *thread, struct peer *peer, int fd, SSL *ssl,
                        const struct quic_opening *opening);
 
-/* Hands it another packet that came to the door. */
+/* Hands it another packet that came to the QUIC listener. */
 void peer_pass_on(struct peer *peer, const struct quic_opening *opening);
 
 /* Has its thread close it; or drain it, if it has just become busy. `why` is a constant. */

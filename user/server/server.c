@@ -27,7 +27,7 @@ struct server {
     struct loop *loop;
     SSL_CTX *tls;
     struct listener listeners[SERVER_MAX_LISTENERS];
-    struct door doors[SERVER_MAX_LISTENERS];
+    struct quic_listener quic_listeners[SERVER_MAX_LISTENERS];
     struct peer_thread threads[SERVER_MAX_THREADS];
     size_t thread_count, next_thread;
     struct gate gate;
@@ -57,7 +57,7 @@ static void refuse(struct server *server, int fd, const union address *address,
                    : counter == COUNT_REFUSED_CLIENT_FULL ? "refused: --max-per-client"
                                                           : "refused: abandoned handshakes");
     if (opening)
-        door_refuse(fd, opening);
+        quic_listener_refuse(fd, opening);
     close(fd);
 }
 
@@ -178,7 +178,7 @@ static void close_listeners(struct server *server)
     server->announcer = NULL;
     for (size_t i = 0; i < SERVER_MAX_LISTENERS; i++) {
         listener_close(&server->listeners[i]);
-        door_close(&server->doors[i]);
+        quic_listener_close(&server->quic_listeners[i]);
     }
 }
 
@@ -244,11 +244,11 @@ static int open_listeners(struct server *server, struct error *err)
         if (listener_open(&server->listeners[i], server->loop, address,
                           has_ipv4_twin(options, address), options->cc, err))
             return -1;
-        server->doors[i] = (struct door){
+        server->quic_listeners[i] = (struct quic_listener){
             .passes_on = passes_on, .on_accept = admit, .on_pause = on_pause, .context = server};
         if (options->http3 &&
-            door_open(&server->doors[i], server->loop, &server->listeners[i].address,
-                      has_ipv4_twin(options, address), err))
+            quic_listener_open(&server->quic_listeners[i], server->loop,
+                               &server->listeners[i].address, has_ipv4_twin(options, address), err))
             return -1;
     }
     if (options->announce && announce(server, err))

@@ -1,6 +1,6 @@
 /* What stands for HTTP/3 in a build without it. Nothing is reached after h3_check has failed. */
-#include "http/h3/door.h"
 #include "http/h3/h3.h"
+#include "http/h3/listener.h"
 
 #ifndef HAVE_HTTP3
 
@@ -34,17 +34,17 @@ void h3_take_opening(UNUSED struct http_conn *conn, UNUSED const struct quic_ope
 {
 }
 
-int door_open(UNUSED struct door *door, UNUSED struct loop *loop,
-              UNUSED const union address *address, UNUSED bool v6_only, struct error *err)
+int quic_listener_open(UNUSED struct quic_listener *listener, UNUSED struct loop *loop,
+                       UNUSED const union address *address, UNUSED bool v6_only, struct error *err)
 {
     return h3_check(NULL, err);
 }
 
-void door_close(UNUSED struct door *door)
+void quic_listener_close(UNUSED struct quic_listener *listener)
 {
 }
 
-void door_refuse(UNUSED int fd, UNUSED const struct quic_opening *opening)
+void quic_listener_refuse(UNUSED int fd, UNUSED const struct quic_opening *opening)
 {
 }
 

@@ -8,7 +8,7 @@
 #include "base/text.h"
 #include "http/h3/crypto.h"
 #include "http/h3/datagrams.h"
-#include "http/h3/door.h"
+#include "http/h3/listener.h"
 #include "http/h3/packets.h"
 #include "http/h3/streams.h"
 #include "http/h3/transport.h"

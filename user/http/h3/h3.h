@@ -19,7 +19,10 @@ int h3_share_certificate(SSL_CTX *context, struct error *err);
 /* As http_create. NULL without memory. */
 struct http_conn *h3_create(const struct http_setup *setup, int fd, SSL *ssl);
 
-/* For a packet that reached the door before the connection had its own socket. It may close. */
+/*
+ * For a packet that reached the QUIC listener before the connection had its own socket. It may
+ * close.
+ */
 void h3_take_opening(struct http_conn *conn, const struct quic_opening *opening);
 
 #endif

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "http/h3/crypto.h"
-#include "http/h3/door.h"
+#include "http/h3/listener.h"
 #include "http/h3/streams.h"
 #include "net/clock.h"
 

@@ -1,24 +1,25 @@
 /*
- * A server's UDP port. It keeps no state, and sends less than it was sent, until a client has
+ * A server's QUIC listener. It keeps no state, and sends less than it was sent, until a client has
  * answered a Retry and so shown that the address is its own (RFC 9000 section 8.1). Then the
  * connection gets a socket of its own, as an accepted TCP one has.
  */
-#ifndef NQ_HTTP_H3_DOOR_H
-#define NQ_HTTP_H3_DOOR_H
+#ifndef NQ_HTTP_H3_LISTENER_H
+#define NQ_HTTP_H3_LISTENER_H
 
 #include "net/address.h"
 #include "net/loop.h"
 
-#define DOOR_MAX_PACKET 1500
+#define QUIC_LISTENER_MAX_PACKET 1500
 
 /* An Initial packet with a valid token. */
 struct quic_opening {
-    uint8_t packet[DOOR_MAX_PACKET], first_id[20]; /* the connection ID from before the Retry */
+    /* `first_id` is the connection ID from before the Retry. */
+    uint8_t packet[QUIC_LISTENER_MAX_PACKET], first_id[20];
     size_t length, first_id_length;
 };
 
 /* Its owner fills in the fields up to `context`, and leaves the rest zero. */
-struct door {
+struct quic_listener {
     /* True if that client has a connection, which has been given the packet. */
     bool (*passes_on)(void *context, const union address *peer, const struct quic_opening *opening);
     /* Takes over `fd`. */
@@ -34,13 +35,13 @@ struct door {
 };
 
 /* The IPv6 wildcard takes IPv4 too unless `v6_only`. */
-int door_open(struct door *door, struct loop *loop, const union address *address, bool v6_only,
-              struct error *err);
+int quic_listener_open(struct quic_listener *listener, struct loop *loop,
+                       const union address *address, bool v6_only, struct error *err);
 
 /* Safe on one that is not open. */
-void door_close(struct door *door);
+void quic_listener_close(struct quic_listener *listener);
 
 /* Tells an accepted client that there is no room for it. */
-void door_refuse(int fd, const struct quic_opening *opening);
+void quic_listener_refuse(int fd, const struct quic_opening *opening);
 
 #endif
