@@ -6,15 +6,16 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "http/parts.h"
+#include "http/internal.h"
 #include "net/clock.h"
 
 #define HEADER_FIELD_OVERHEAD 32 /* RFC 9113 section 6.5.2 */
 
-struct http_conn *http_allocate(const struct http_setup *setup, const struct http_carrier *carrier,
-                                size_t part_size, int fd, SSL *ssl)
+struct http_conn *http_allocate(const struct http_setup *setup,
+                                const struct http_transport *transport, size_t state_size, int fd,
+                                SSL *ssl)
 {
-    struct http_conn *conn = calloc(1, sizeof(*conn) + part_size);
+    struct http_conn *conn = calloc(1, sizeof(*conn) + state_size);
     if (!conn) {
         SSL_free(ssl);
         close(fd);
@@ -22,8 +23,8 @@ struct http_conn *http_allocate(const struct http_setup *setup, const struct htt
     }
     conn->setup = *setup;
     conn->wire = (struct wire){.fd = fd, .ssl = ssl, .scratch = setup->loop->scratch};
-    conn->carrier = carrier;
-    conn->carrier_part = conn + 1;
+    conn->transport = transport;
+    conn->transport_state = conn + 1;
     conn->missing_bytes = NAN;
     TAILQ_INIT(&conn->streams);
     lowat_init(&conn->tuner, setup->lowat);
@@ -32,43 +33,43 @@ struct http_conn *http_allocate(const struct http_setup *setup, const struct htt
 
 void http_discard(struct http_conn *conn)
 {
-    if (conn->dialect)
-        conn->dialect->free(conn);
-    conn->carrier->free(conn);
+    if (conn->protocol)
+        conn->protocol->free(conn);
+    conn->transport->free(conn);
     free(conn);
 }
 
 void http_connect(struct http_conn *conn, const union address *peer)
 {
-    conn->carrier->connect(conn, peer);
+    conn->transport->connect(conn, peer);
 }
 
 void http_accept(struct http_conn *conn)
 {
     conn->started_ns = conn->connected_ns = conn->securing_ns = clock_now_ns();
     conn->state = HTTP_HANDSHAKING;
-    conn->carrier->accept(conn);
+    conn->transport->accept(conn);
 }
 
 struct tcp_info http_info(const struct http_conn *conn)
 {
-    return conn->carrier->info(conn);
+    return conn->transport->info(conn);
 }
 
 void http_get_cc(const struct http_conn *conn, char cc[SOCKET_CC_SIZE])
 {
-    conn->carrier->get_cc(conn, cc);
+    conn->transport->get_cc(conn, cc);
 }
 
 uint64_t http_delivered(const struct http_conn *conn, const struct tcp_info *info)
 {
-    return conn->carrier->delivered(conn, info);
+    return conn->transport->delivered(conn, info);
 }
 
 uint64_t http_arrived(const struct http_conn *conn, const struct tcp_info *info,
                       uint64_t decoded_bytes)
 {
-    return conn->carrier->arrived(conn, info, decoded_bytes);
+    return conn->transport->arrived(conn, info, decoded_bytes);
 }
 
 void http_abort(struct http_conn *conn, enum error_kind kind, const char *format, ...)
@@ -153,7 +154,7 @@ void http_end_stream(struct http_stream *stream, enum http_ending ending)
     struct http_conn *conn = stream->conn;
     TAILQ_REMOVE(&conn->streams, stream, link);
     conn->stream_count--;
-    HTTP_CALL(conn->dialect, forget, stream);
+    HTTP_CALL(conn->protocol, forget, stream);
     stream->ops->on_close(stream, ending);
 }
 
@@ -200,18 +201,18 @@ void http_hold(struct http_conn *conn)
 
 void http_flush(struct http_conn *conn)
 {
-    conn->carrier->flush(conn);
+    conn->transport->flush(conn);
 }
 
 void http_release(struct http_conn *conn)
 {
     if (conn->depth == 1)
-        conn->carrier->settle(conn);
+        conn->transport->settle(conn);
     if (conn->depth > 1 || conn->state != HTTP_CLOSED) {
         conn->depth--;
         return;
     }
-    conn->carrier->part(conn);
+    conn->transport->part(conn);
     for (struct http_stream *stream = TAILQ_FIRST(&conn->streams), *next; stream; stream = next) {
         next = TAILQ_NEXT(stream, link);
         http_end_stream(stream, HTTP_CONNECTION_GONE);
@@ -241,13 +242,13 @@ void http_dismiss(struct http_conn *conn, const struct error *err)
     http_fail(conn, err);
 }
 
-/* The dialect's `operation`, within a hold. */
-#define HELD(conn, operation, ...)                        \
-    do {                                                  \
-        struct http_conn *held = (conn);                  \
-        http_hold(held);                                  \
-        HTTP_CALL(held->dialect, operation, __VA_ARGS__); \
-        http_release(held);                               \
+/* The protocol's `operation`, within a hold. */
+#define HELD(conn, operation, ...)                         \
+    do {                                                   \
+        struct http_conn *held = (conn);                   \
+        http_hold(held);                                   \
+        HTTP_CALL(held->protocol, operation, __VA_ARGS__); \
+        http_release(held);                                \
     } while (0)
 
 void http_goaway(struct http_conn *conn)
@@ -256,7 +257,7 @@ void http_goaway(struct http_conn *conn)
     if (conn->state != HTTP_OPEN)
         conn->state = HTTP_CLOSED;
     else if (!conn->going_away)
-        HTTP_CALL(conn->dialect, goaway, conn);
+        HTTP_CALL(conn->protocol, goaway, conn);
     conn->going_away = true;
     http_release(conn);
 }
@@ -276,7 +277,7 @@ bool http_request(struct http_conn *conn, struct http_stream *stream,
     stream->bulk_before = conn->body_sent;
     note_backlog(conn, stream);
     http_hold(conn);
-    bool taken = conn->dialect->request(conn, stream, fields, count);
+    bool taken = conn->protocol->request(conn, stream, fields, count);
     http_release(conn);
     return taken;
 }
@@ -310,13 +311,13 @@ void http_ping(struct http_conn *conn)
 void http_keep_alive(struct http_conn *conn)
 {
     http_hold(conn);
-    conn->carrier->keep_alive(conn);
+    conn->transport->keep_alive(conn);
     http_release(conn);
 }
 
 bool http_pings_promptly(const struct http_conn *conn)
 {
-    return conn->dialect->pings_promptly && conn->dialect->pings_promptly(conn);
+    return conn->protocol->pings_promptly && conn->protocol->pings_promptly(conn);
 }
 
 void http_set_lowat(struct http_conn *conn, struct lowat lowat)
@@ -327,5 +328,5 @@ void http_set_lowat(struct http_conn *conn, struct lowat lowat)
 
 uint32_t http_stream_limit(const struct http_conn *conn)
 {
-    return conn->dialect->stream_limit(conn);
+    return conn->protocol->stream_limit(conn);
 }

@@ -80,7 +80,7 @@ struct http_stream {
     size_t header_bytes;
     uint64_t bulk_before; /* the connection's body_sent, when this was asked for */
     bool waiting;         /* for its turn at a batch */
-    void *part;           /* its version's */
+    void *protocol_state; /* the protocol's own */
     TAILQ_ENTRY(http_stream) link;
 };
 
@@ -157,9 +157,9 @@ struct http_conn {
     uint64_t data_offset; /* where the last decoded data ended */
     struct error error;
 
-    const struct http_carrier *carrier;
-    const struct http_dialect *dialect; /* NULL until it is open */
-    void *carrier_part, *dialect_part;
+    const struct http_transport *transport;
+    const struct http_protocol *protocol; /* NULL until it is open */
+    void *transport_state, *protocol_state;
     TAILQ_HEAD(http_streams, http_stream) streams;
     size_t budget;        /* wire bytes of bulk data still to make in this batch */
     uint64_t unread_from; /* output before this offset is bulk data, or has been sent */

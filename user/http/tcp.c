@@ -31,7 +31,7 @@ struct tcp {
 
 static struct tcp *tcp_of(const struct http_conn *conn)
 {
-    return conn->carrier_part;
+    return conn->transport_state;
 }
 
 static void tcp_free(struct http_conn *conn)
@@ -51,7 +51,7 @@ static void tcp_free(struct http_conn *conn)
 static void peer_ended(struct http_conn *conn)
 {
     if (conn->state == HTTP_OPEN)
-        HTTP_CALL(conn->dialect, feed_end, conn);
+        HTTP_CALL(conn->protocol, feed_end, conn);
     if (conn->going_away || (http_serves(conn) && conn->peer_settled && !conn->stream_count))
         http_conclude(conn);
     else if (conn->state == HTTP_TUNNELLING)
@@ -91,7 +91,7 @@ static void tcp_part(struct http_conn *conn)
     else if (polite && !conn->error.kind) /* one packet with the FIN; a reset would drop it */
         socket_set(conn->wire.fd, IPPROTO_TCP, TCP_CORK, 1);
     if (polite) {
-        conn->dialect->goodbye(conn);
+        conn->protocol->goodbye(conn);
         wire_finish(&conn->wire);
     }
     tcp_of(conn)->lingers = polite && !resets && !http_serves(conn);
@@ -121,7 +121,7 @@ static void check_unread(struct http_conn *conn)
 
 static void tcp_flush(struct http_conn *conn)
 {
-    conn->dialect->write(conn);
+    conn->protocol->write(conn);
     conn->budget = 0;
     wire_seal(&conn->wire);
     if (conn->wire.scratch->out_length)
@@ -138,11 +138,11 @@ static void tcp_settle(struct http_conn *conn)
         http_abort(conn, ERROR_CONNECT, "%s", strerror(conn->wire.failure));
     /* A peer that broke the protocol is not waited for, as it may never read. */
     if (conn->state == HTTP_OPEN && (conn->error.kind || !wire_backlogged(&conn->wire)) &&
-        conn->dialect->is_over(conn))
+        conn->protocol->is_over(conn))
         http_conclude(conn);
     if (conn->state == HTTP_CLOSED)
         return;
-    conn->bulk_ready = conn->state == HTTP_OPEN && conn->dialect->has_bulk(conn);
+    conn->bulk_ready = conn->state == HTTP_OPEN && conn->protocol->has_bulk(conn);
     watch_writes(tcp_of(conn), conn->state == HTTP_CONNECTING || conn->bulk_ready ||
                                    wire_backlogged(&conn->wire));
 }
@@ -150,9 +150,9 @@ static void tcp_settle(struct http_conn *conn)
 static void open_as(struct http_conn *conn, enum http_version version)
 {
     conn->version = version;
-    conn->dialect = version == HTTP_1 ? &h1_dialect : &h2_dialect;
+    conn->protocol = version == HTTP_1 ? &h1_protocol : &h2_protocol;
     credit_init(&conn->credit, conn->setup.max_streams, conn->ready_ns);
-    if (!conn->dialect->open(conn)) {
+    if (!conn->protocol->open(conn)) {
         http_abort(conn, ERROR_SYSTEM, "out of memory");
         return;
     }
@@ -179,7 +179,7 @@ static void tell_version(struct http_conn *conn)
     conn->ready_ns = conn->connected_ns;
     open_as(conn, fits ? HTTP_2 : HTTP_1);
     if (earlier && conn->state == HTTP_OPEN)
-        conn->dialect->feed(conn, (const uint8_t *)PREFACE, earlier);
+        conn->protocol->feed(conn, (const uint8_t *)PREFACE, earlier);
 }
 
 static void shake_hands(struct http_conn *conn)
@@ -261,7 +261,7 @@ static void decode(struct http_conn *conn)
         if (status != WIRE_DATA ||
             (wire->ssl && !http_charge(conn, length ? PRICE_OF_RECORD : PRICE_OF_KEY_UPDATE)))
             return;
-        conn->dialect->feed(conn, data, length);
+        conn->protocol->feed(conn, data, length);
     }
 }
 
@@ -400,7 +400,7 @@ static uint64_t tcp_arrived(const struct http_conn *conn, const struct tcp_info 
 
 struct http_conn *tcp_create(const struct http_setup *setup, int fd, SSL *ssl)
 {
-    static const struct http_carrier carrier = {
+    static const struct http_transport transport = {
         .connect = tcp_connect,
         .accept = tcp_accept,
         .flush = tcp_flush,
@@ -413,7 +413,7 @@ struct http_conn *tcp_create(const struct http_setup *setup, int fd, SSL *ssl)
         .arrived = tcp_arrived,
         .keep_alive = tcp_keep_alive,
     };
-    struct http_conn *conn = http_allocate(setup, &carrier, sizeof(struct tcp), fd, ssl);
+    struct http_conn *conn = http_allocate(setup, &transport, sizeof(struct tcp), fd, ssl);
     if (!conn)
         return NULL;
     struct tcp *tcp = tcp_of(conn);

@@ -31,8 +31,8 @@ LAYERS = {
     "cli": ["lab", "watch", "report/views"],
 }
 PURE = ("base", "rpm", "diagnose")
-# What conn.c offers the carriers and dialects has a header of its own.
-ONE_JOB = {"http/parts": "http/conn"}
+# What conn.c offers the transports and protocols has a header of its own.
+ONE_JOB = {"http/internal": "http/conn"}
 MOST_SOURCES = 15
 # What a function with no I/O and no clock may call, after any prefix or suffix of hardening.
 HARMLESS = re.compile(

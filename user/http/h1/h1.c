@@ -7,7 +7,7 @@
 
 static bool h1_open(struct http_conn *conn)
 {
-    conn->dialect_part = calloc(1, sizeof(struct h1));
+    conn->protocol_state = calloc(1, sizeof(struct h1));
     if (h1_of(conn))
         h1_input_start(conn);
     return h1_of(conn);
@@ -141,7 +141,7 @@ static void h1_goodbye(struct http_conn *conn)
     wire_seal(&conn->wire);
 }
 
-const struct http_dialect h1_dialect = {
+const struct http_protocol h1_protocol = {
     .request = h1_request,
     .respond = h1_respond,
     .cancel = h1_cancel,

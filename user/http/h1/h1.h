@@ -2,8 +2,8 @@
 #ifndef NQ_HTTP_H1_H1_H
 #define NQ_HTTP_H1_H1_H
 
-#include "http/parts.h"
+#include "http/internal.h"
 
-extern const struct http_dialect h1_dialect;
+extern const struct http_protocol h1_protocol;
 
 #endif

@@ -5,7 +5,7 @@
 #include <llhttp.h>
 
 #include "base/vec.h"
-#include "http/parts.h"
+#include "http/internal.h"
 
 /* How far the open stream has come. */
 struct h1_exchange {
@@ -31,7 +31,7 @@ struct h1 {
 
 static inline struct h1 *h1_of(const struct http_conn *conn)
 {
-    return conn->dialect_part;
+    return conn->protocol_state;
 }
 
 void h1_input_start(struct http_conn *conn);

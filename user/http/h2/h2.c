@@ -8,7 +8,7 @@
 
 static bool h2_open(struct http_conn *conn)
 {
-    struct h2 *h2 = conn->dialect_part = calloc(1, sizeof(*h2));
+    struct h2 *h2 = conn->protocol_state = calloc(1, sizeof(*h2));
     nghttp2_session_callbacks *callbacks = NULL;
     nghttp2_option *option = NULL;
     bool serves = http_serves(conn);
@@ -162,7 +162,7 @@ static bool h2_is_over(const struct http_conn *conn)
            !nghttp2_session_want_write(session_of(conn));
 }
 
-const struct http_dialect h2_dialect = {
+const struct http_protocol h2_protocol = {
     .request = h2_request,
     .respond = h2_respond,
     .cancel = h2_cancel,

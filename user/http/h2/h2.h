@@ -2,8 +2,8 @@
 #ifndef NQ_HTTP_H2_H2_H
 #define NQ_HTTP_H2_H2_H
 
-#include "http/parts.h"
+#include "http/internal.h"
 
-extern const struct http_dialect h2_dialect;
+extern const struct http_protocol h2_protocol;
 
 #endif

@@ -6,7 +6,7 @@
 
 #include "base/framing.h"
 #include "http/h2/window.h"
-#include "http/parts.h"
+#include "http/internal.h"
 
 #define FRAME_HEADER_BYTES 9
 
@@ -25,7 +25,7 @@ struct h2 {
 
 static inline struct h2 *h2_of(const struct http_conn *conn)
 {
-    return conn->dialect_part;
+    return conn->protocol_state;
 }
 
 void h2_input_callbacks(nghttp2_session_callbacks *callbacks);

@@ -67,10 +67,10 @@ static ssize_t send_joined(int fd, const struct burst *burst)
 {
     uint16_t segment = (uint16_t)burst->segment;
     union stamps_control control = {.aligned = {CMSG_LEN(sizeof(segment)), SOL_UDP, UDP_SEGMENT}};
-    struct iovec part = {burst->bytes, burst->length};
+    struct iovec iov = {burst->bytes, burst->length};
     memcpy(control.bytes + CMSG_LEN(0), &segment, sizeof(segment));
     return sendmsg(fd,
-                   &(struct msghdr){.msg_iov = &part,
+                   &(struct msghdr){.msg_iov = &iov,
                                     .msg_iovlen = 1,
                                     .msg_control = &control,
                                     .msg_controllen = CMSG_SPACE(sizeof(segment))},
@@ -189,9 +189,9 @@ void datagrams_take_stamps(struct http_conn *conn)
     struct http_stream *stream;
     while (stamps_take(conn->wire.fd, &stamp))
         TAILQ_FOREACH (stream, &conn->streams, link) {
-            const struct h3_stream *part = h3_stream_of(stream);
+            const struct h3_stream *state = h3_stream_of(stream);
             struct http_passage *passage = &stream->passage;
-            if (!conn->setup.follows || !part->stamped || part->stamp_key != stamp.key)
+            if (!conn->setup.follows || !state->stamped || state->stamp_key != stamp.key)
                 continue;
             /* Stacked devices give several: the first to queue it counts, and the last driver. */
             if (stamp.kind == STAMP_QUEUED)

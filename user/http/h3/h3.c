@@ -309,7 +309,7 @@ static void quic_keep_alive(struct http_conn *conn)
 
 struct http_conn *h3_create(const struct http_setup *setup, int fd, SSL *ssl)
 {
-    static const struct http_carrier carrier = {
+    static const struct http_transport transport = {
         .connect = quic_connect,
         .accept = start,
         .flush = quic_flush,
@@ -322,7 +322,7 @@ struct http_conn *h3_create(const struct http_setup *setup, int fd, SSL *ssl)
         .arrived = quic_arrived,
         .keep_alive = quic_keep_alive,
     };
-    struct http_conn *conn = http_allocate(setup, &carrier, sizeof(struct quic), fd, ssl);
+    struct http_conn *conn = http_allocate(setup, &transport, sizeof(struct quic), fd, ssl);
     if (!conn)
         return NULL;
     struct quic *quic = quic_of(conn);

@@ -8,7 +8,7 @@
 #include "http/h3/compat.h"
 #include "http/h3/heap.h"
 #include "http/h3/holes.h"
-#include "http/parts.h"
+#include "http/internal.h"
 
 #define QUIC_ID_BYTES 16
 
@@ -64,12 +64,12 @@ struct h3_stream {
 
 static inline struct quic *quic_of(const struct http_conn *conn)
 {
-    return conn->carrier_part;
+    return conn->transport_state;
 }
 
 static inline struct h3_stream *h3_stream_of(const struct http_stream *stream)
 {
-    return stream->part;
+    return stream->protocol_state;
 }
 
 /* By its number, so that the libraries hold no pointer to one that has gone. */

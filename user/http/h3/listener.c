@@ -17,7 +17,7 @@ struct initial_packet {
     struct quic_opening opening;
     union address peer;
     _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(struct in6_pktinfo))];
-    struct iovec part;
+    struct iovec iov;
     struct msghdr message;
 };
 
@@ -161,10 +161,10 @@ static void on_ready(int fd, UNUSED short what, void *context)
 {
     for (int i = 0; i < PACKETS_A_TURN; i++) {
         struct initial_packet initial = {
-            .part = {initial.opening.packet, sizeof(initial.opening.packet)},
+            .iov = {initial.opening.packet, sizeof(initial.opening.packet)},
             .message = {.msg_name = &initial.peer,
                         .msg_namelen = sizeof(initial.peer),
-                        .msg_iov = &initial.part,
+                        .msg_iov = &initial.iov,
                         .msg_iovlen = 1,
                         .msg_control = initial.control,
                         .msg_controllen = sizeof(initial.control)}};

@@ -57,10 +57,10 @@ static int note_taken(struct http_conn *conn, const struct offer *offer, size_t 
 {
     struct http_stream *stream = h3_find(conn, offer->id);
     if (stream) {
-        struct h3_stream *part = h3_stream_of(stream);
-        part->unsent -= MIN(length, part->unsent);
-        part->in_packet = stream->ops->on_marked && conn->setup.follows && offer->fin &&
-                          length == nghttp3_vec_len(offer->pieces, (size_t)offer->count);
+        struct h3_stream *state = h3_stream_of(stream);
+        state->unsent -= MIN(length, state->unsent);
+        state->in_packet = stream->ops->on_marked && conn->setup.follows && offer->fin &&
+                           length == nghttp3_vec_len(offer->pieces, (size_t)offer->count);
     }
     return nghttp3_conn_add_write_offset(quic_of(conn)->http, offer->id, length);
 }
@@ -115,13 +115,13 @@ static bool assign_stamp(struct http_conn *conn, int64_t now_ns)
     struct http_stream *stream;
     bool any = false;
     TAILQ_FOREACH (stream, &conn->streams, link) {
-        struct h3_stream *part = h3_stream_of(stream);
-        if (!part->in_packet)
+        struct h3_stream *state = h3_stream_of(stream);
+        if (!state->in_packet)
             continue;
-        part->in_packet = false;
-        part->stamped = any = true;
-        part->stamp_key = quic->next_stamp;
-        part->overdue_ns = now_ns + (int64_t)ngtcp2_conn_get_pto(quic->transport);
+        state->in_packet = false;
+        state->stamped = any = true;
+        state->stamp_key = quic->next_stamp;
+        state->overdue_ns = now_ns + (int64_t)ngtcp2_conn_get_pto(quic->transport);
     }
     quic->next_stamp += any;
     return any;

@@ -85,13 +85,13 @@ void streams_sweep(struct http_conn *conn)
 {
     struct quic *quic = quic_of(conn);
     for (struct http_stream *stream = TAILQ_FIRST(&conn->streams), *next; stream; stream = next) {
-        const struct h3_stream *part = h3_stream_of(stream);
+        const struct h3_stream *state = h3_stream_of(stream);
         int64_t id = stream->id;
-        uint64_t code = part->reset_code;
+        uint64_t code = state->reset_code;
         next = TAILQ_NEXT(stream, link);
         if (!code || conn->state != HTTP_OPEN)
             continue;
-        end_with(stream, part->peer_code ?: code);
+        end_with(stream, state->peer_code ?: code);
         nghttp3_conn_shutdown_stream_write(quic->http, id);
         nghttp3_conn_shutdown_stream_read(quic->http, id);
         ngtcp2_conn_shutdown_stream(quic->transport, 0, id, code);
@@ -103,12 +103,12 @@ static int on_begin_headers(UNUSED nghttp3_conn *http, int64_t id, void *context
     struct http_conn *conn = context;
     if (!http_serves(conn) || conn->state != HTTP_OPEN)
         return go_on(conn);
-    struct h3_stream *part = calloc(1, sizeof(*part));
-    struct http_stream *stream = part ? http_begin_request(conn, id) : NULL;
+    struct h3_stream *state = calloc(1, sizeof(*state));
+    struct http_stream *stream = state ? http_begin_request(conn, id) : NULL;
     if (stream) {
-        stream->part = part;
+        stream->protocol_state = state;
     } else {
-        free(part);
+        free(state);
         http_abort(conn, ERROR_SYSTEM, "out of memory");
     }
     return go_on(conn);
@@ -162,15 +162,15 @@ static void finish_passage(struct http_stream *stream)
 {
     struct http_conn *conn = stream->conn;
     const struct quic *quic = quic_of(conn);
-    const struct h3_stream *part = h3_stream_of(stream);
+    const struct h3_stream *state = h3_stream_of(stream);
     struct http_passage *passage = &stream->passage;
     datagrams_take_stamps(conn);
     if (!passage->acked_ns)
         note_ack(stream);
     passage->arrived_ns = quic->arrival_ns;
-    passage->behind_bytes = quic->data_bytes_in - part->bytes_at_ack;
-    passage->lossy = quic->gaps != part->gaps_before || streams_lost(conn) != part->lost_before ||
-                     passage->acked_ns > part->overdue_ns;
+    passage->behind_bytes = quic->data_bytes_in - state->bytes_at_ack;
+    passage->lossy = quic->gaps != state->gaps_before || streams_lost(conn) != state->lost_before ||
+                     passage->acked_ns > state->overdue_ns;
 }
 
 static int on_end(UNUSED nghttp3_conn *http, int64_t id, void *context, UNUSED void *own)
@@ -273,17 +273,17 @@ static bool h3_request(struct http_conn *conn, struct http_stream *stream,
                        const struct http_field *fields, size_t count)
 {
     struct quic *quic = quic_of(conn);
-    struct h3_stream *part = calloc(1, sizeof(*part));
+    struct h3_stream *state = calloc(1, sizeof(*state));
     int64_t id;
-    if (!part || ngtcp2_conn_open_bidi_stream(quic->transport, &id, NULL) ||
+    if (!state || ngtcp2_conn_open_bidi_stream(quic->transport, &id, NULL) ||
         nghttp3_conn_submit_request(quic->http, id, block_of(fields, count).fields, count,
                                     stream->body_left ? &body_reader : NULL, NULL)) {
-        free(part);
+        free(state);
         return false;
     }
-    part->gaps_before = quic->gaps;
-    part->lost_before = streams_lost(conn);
-    stream->part = part;
+    state->gaps_before = quic->gaps;
+    state->lost_before = streams_lost(conn);
+    stream->protocol_state = state;
     http_adopt_stream(conn, stream, id);
     HTTP_CALL(stream->ops, on_marked, stream, conn->wire.produced);
     stream->handed_ns = clock_now_ns();
@@ -319,8 +319,8 @@ static void h3_forget(struct http_stream *stream)
     quic->lost_before += lost_of(stream);
     if (quic->turn == stream)
         quic->turn = NULL;
-    free(stream->part);
-    stream->part = NULL;
+    free(stream->protocol_state);
+    stream->protocol_state = NULL;
 }
 
 static uint32_t h3_stream_limit(const struct http_conn *conn)
@@ -336,7 +336,7 @@ static void h3_free(struct http_conn *conn)
 
 bool streams_open(struct http_conn *conn)
 {
-    static const struct http_dialect dialect = {
+    static const struct http_protocol protocol = {
         .request = h3_request,
         .respond = h3_respond,
         .cancel = h3_cancel,
@@ -364,7 +364,7 @@ bool streams_open(struct http_conn *conn)
     int fault = http_serves(conn)
                     ? nghttp3_conn_server_new(&quic->http, &callbacks, &settings, NULL, conn)
                     : nghttp3_conn_client_new(&quic->http, &callbacks, &settings, NULL, conn);
-    conn->dialect = &dialect;
+    conn->protocol = &protocol;
     if (!fault && http_serves(conn))
         nghttp3_conn_set_max_client_streams_bidi(quic->http, conn->setup.max_streams);
     for (size_t i = 0; !fault && i < ARRAY_LEN(ids); i++)

@@ -1,6 +1,6 @@
-/* What a connection is made of: a carrier (TCP or QUIC) and a dialect (its version's messages). */
-#ifndef NQ_HTTP_PARTS_H
-#define NQ_HTTP_PARTS_H
+/* What a connection is made of: a transport (TCP or QUIC) and a protocol (a version of HTTP). */
+#ifndef NQ_HTTP_INTERNAL_H
+#define NQ_HTTP_INTERNAL_H
 
 #include "http/conn.h"
 
@@ -21,13 +21,13 @@
             (object)->operation(__VA_ARGS__); \
     } while (0)
 
-struct http_carrier {
+struct http_transport {
     void (*connect)(struct http_conn *conn, const union address *peer);
     void (*accept)(struct http_conn *conn);
     void (*flush)(struct http_conn *conn);
     void (*settle)(struct http_conn *conn); /* flushes, sees whether it is over, and waits */
     void (*part)(struct http_conn *conn);   /* says goodbye, if that is due */
-    void (*free)(struct http_conn *conn);   /* its own part, and the socket */
+    void (*free)(struct http_conn *conn);   /* its own state, and the socket */
     struct tcp_info (*info)(const struct http_conn *conn);
     void (*get_cc)(const struct http_conn *conn, char cc[SOCKET_CC_SIZE]);
     uint64_t (*delivered)(const struct http_conn *conn, const struct tcp_info *info);
@@ -37,7 +37,7 @@ struct http_carrier {
 };
 
 /* Each runs within a hold. */
-struct http_dialect {
+struct http_protocol {
     bool (*request)(struct http_conn *conn, struct http_stream *stream,
                     const struct http_field *fields, size_t count);
     void (*respond)(struct http_stream *stream, const struct http_field *fields, size_t count);
@@ -53,7 +53,7 @@ struct http_dialect {
     void (*goaway)(struct http_conn *conn);
     void (*forget)(struct http_stream *stream); /* which is ending */
 
-    /* For the TCP carrier. */
+    /* For the TCP transport. */
     bool (*open)(struct http_conn *conn); /* false without memory */
     void (*feed)(struct http_conn *conn, const uint8_t *data, size_t length);
     void (*feed_end)(struct http_conn *conn); /* may be NULL */
@@ -63,9 +63,10 @@ struct http_dialect {
     void (*goodbye)(struct http_conn *conn);
 };
 
-/* Owns `fd` and `ssl`. The carrier's part is zeroed. NULL, with both freed, without memory. */
-struct http_conn *http_allocate(const struct http_setup *setup, const struct http_carrier *carrier,
-                                size_t part_size, int fd, SSL *ssl);
+/* Owns `fd` and `ssl`. The transport's state is zeroed. NULL, with both freed, without memory. */
+struct http_conn *http_allocate(const struct http_setup *setup,
+                                const struct http_transport *transport, size_t state_size, int fd,
+                                SSL *ssl);
 
 static inline bool http_serves(const struct http_conn *conn)
 {
