@@ -89,26 +89,26 @@ void http_abort(struct http_conn *conn, enum error_kind kind, const char *format
 
 void http_conclude(struct http_conn *conn)
 {
-    conn->owes_goodbye |= conn->state == HTTP_OPEN;
+    conn->shutdown_due |= conn->state == HTTP_OPEN;
     conn->state = HTTP_CLOSED;
 }
 
-void http_rebuke(struct http_conn *conn)
+void http_enhance_your_calm(struct http_conn *conn)
 {
     if (conn->state == HTTP_OPEN)
-        conn->owes_goodbye = conn->rebukes = true;
+        conn->shutdown_due = conn->enhance_your_calm = true;
 }
 
 void http_refuse_headers(struct http_conn *conn)
 {
-    http_rebuke(conn);
+    http_enhance_your_calm(conn);
     http_abort(conn, ERROR_HTTP, "the other end sent headers far past the limit of %d bytes",
                HTTP_MAX_HEADER_BYTES);
 }
 
 void http_drop_deaf_peer(struct http_conn *conn)
 {
-    http_rebuke(conn);
+    http_enhance_your_calm(conn);
     http_abort(conn, ERROR_PROTOCOL, "the other end asks for far more than it reads");
 }
 
@@ -120,7 +120,7 @@ void http_owe(struct http_conn *conn, int64_t price)
 bool http_charge(struct http_conn *conn, int64_t price)
 {
     if (http_serves(conn) && !credit_spend(&conn->credit, price)) {
-        http_rebuke(conn);
+        http_enhance_your_calm(conn);
         http_abort(conn, ERROR_PROTOCOL, "the other end makes far more work than traffic");
     }
     return conn->state == HTTP_OPEN;
@@ -212,7 +212,7 @@ void http_release(struct http_conn *conn)
         conn->depth--;
         return;
     }
-    conn->transport->part(conn);
+    conn->transport->shutdown(conn);
     for (struct http_stream *stream = TAILQ_FIRST(&conn->streams), *next; stream; stream = next) {
         next = TAILQ_NEXT(stream, link);
         http_end_stream(stream, HTTP_CONNECTION_GONE);
@@ -237,8 +237,8 @@ void http_fail(struct http_conn *conn, const struct error *err)
 
 void http_dismiss(struct http_conn *conn, const struct error *err)
 {
-    /* To a client in mid-request, a goodbye would pass the failure off as an orderly end. */
-    conn->owes_goodbye |= conn->state == HTTP_OPEN && !conn->stream_count;
+    /* To a client in mid-request, a GOAWAY would pass the failure off as an orderly end. */
+    conn->shutdown_due |= conn->state == HTTP_OPEN && !conn->stream_count;
     http_fail(conn, err);
 }
 

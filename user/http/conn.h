@@ -96,7 +96,7 @@ struct http_conn_ops {
     struct http_stream *(*on_request)(struct http_conn *conn); /* makes this a server */
     /*
      * Exactly once, while the socket is still open. `err` is NULL after http_close, or when the
-     * peer said goodbye. Streams have been closed. The connection is freed on return.
+     * peer shut down in order. Streams have been closed. The connection is freed on return.
      */
     void (*on_close)(struct http_conn *conn, const struct error *err);
 };
@@ -109,7 +109,7 @@ struct http_setup {
     enum http_version version;
     struct lowat lowat;
     uint32_t max_streams;        /* that the peer may open */
-    bool reset_on_close;         /* after the goodbye, so that the peer's load stops at once */
+    bool reset_on_close;         /* after the shutdown, so that the peer's load stops at once */
     bool wide_window;            /* the server is known to buffer nothing above its socket */
     const struct tunnel *tunnel; /* to ask of the proxy that is connected to; or NULL */
     /*
@@ -165,7 +165,7 @@ struct http_conn {
     uint64_t unread_from; /* output before this offset is bulk data, or has been sent */
     struct credit credit; /* a server's */
     int depth;            /* of calls into this module: the connection is freed at 0 */
-    bool owes_goodbye, rebukes;
+    bool shutdown_due, enhance_your_calm;
 };
 
 /* Frees a connection that was never started, with no call to on_close. */
@@ -218,7 +218,7 @@ bool http_pings_promptly(const struct http_conn *conn);
 void http_owe(struct http_conn *conn, int64_t price);
 
 /* Each of these may close the connection, and call on_close, before it returns. */
-void http_close(struct http_conn *conn); /* with a goodbye, and no wait for streams */
+void http_close(struct http_conn *conn); /* in order, but with no wait for streams */
 void http_fail(struct http_conn *conn, const struct error *err);
 void http_dismiss(struct http_conn *conn, const struct error *err); /* politely, with none open */
 void http_goaway(struct http_conn *conn);     /* closes once the open streams have ended */

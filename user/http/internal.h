@@ -25,9 +25,9 @@ struct http_transport {
     void (*connect)(struct http_conn *conn, const union address *peer);
     void (*accept)(struct http_conn *conn);
     void (*flush)(struct http_conn *conn);
-    void (*settle)(struct http_conn *conn); /* flushes, sees whether it is over, and waits */
-    void (*part)(struct http_conn *conn);   /* says goodbye, if that is due */
-    void (*free)(struct http_conn *conn);   /* its own state, and the socket */
+    void (*settle)(struct http_conn *conn);   /* flushes, sees whether it is over, and waits */
+    void (*shutdown)(struct http_conn *conn); /* tells the peer of the close, if that is due */
+    void (*free)(struct http_conn *conn);     /* its own state, and the socket */
     struct tcp_info (*info)(const struct http_conn *conn);
     void (*get_cc)(const struct http_conn *conn, char cc[SOCKET_CC_SIZE]);
     uint64_t (*delivered)(const struct http_conn *conn, const struct tcp_info *info);
@@ -60,7 +60,7 @@ struct http_protocol {
     void (*write)(struct http_conn *conn);    /* what is queued, and the budget's bulk data */
     bool (*has_bulk)(const struct http_conn *conn);
     bool (*is_over)(const struct http_conn *conn);
-    void (*goodbye)(struct http_conn *conn);
+    void (*shutdown)(struct http_conn *conn);
 };
 
 /* Owns `fd` and `ssl`. The transport's state is zeroed. NULL, with both freed, without memory. */
@@ -80,10 +80,10 @@ void http_abort(struct http_conn *conn, enum error_kind kind, const char *format
 /* Marks the connection for closing without an error. */
 void http_conclude(struct http_conn *conn);
 
-/* Comes before http_abort, to tell the peer that it asked too much. */
-void http_rebuke(struct http_conn *conn);
+/* Comes before http_abort, so that the shutdown says ENHANCE_YOUR_CALM, or the version's equal. */
+void http_enhance_your_calm(struct http_conn *conn);
 
-/* Each of these rebukes and aborts. */
+/* Each of these aborts with ENHANCE_YOUR_CALM. */
 void http_refuse_headers(struct http_conn *conn);
 void http_drop_deaf_peer(struct http_conn *conn);
 

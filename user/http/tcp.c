@@ -47,7 +47,7 @@ static void tcp_free(struct http_conn *conn)
         close(fd);
 }
 
-/* A client with no request open may leave without a goodbye, as curl does. */
+/* A client with no request open may leave without a GOAWAY, as curl does. */
 static void peer_ended(struct http_conn *conn)
 {
     if (conn->state == HTTP_OPEN)
@@ -79,10 +79,10 @@ static bool leaves_too_much(const struct http_conn *conn, bool polite)
             wire_unsent(&conn->wire) > 2 * (uint64_t)conn->tuner.batch_bytes);
 }
 
-/* Says goodbye if that is due, and chooses how the socket will close. */
-static void tcp_part(struct http_conn *conn)
+/* Sends the protocol's last message if that is due, and chooses how the socket will close. */
+static void tcp_shutdown(struct http_conn *conn)
 {
-    bool polite = conn->owes_goodbye && !wire_backlogged(&conn->wire) && !conn->wire.failure;
+    bool polite = conn->shutdown_due && !wire_backlogged(&conn->wire) && !conn->wire.failure;
     bool resets = conn->setup.reset_on_close || leaves_too_much(conn, polite) ||
                   (conn->error.kind == ERROR_TIMEOUT && !polite);
     if (resets)
@@ -91,7 +91,7 @@ static void tcp_part(struct http_conn *conn)
     else if (polite && !conn->error.kind) /* one packet with the FIN; a reset would drop it */
         socket_set(conn->wire.fd, IPPROTO_TCP, TCP_CORK, 1);
     if (polite) {
-        conn->protocol->goodbye(conn);
+        conn->protocol->shutdown(conn);
         wire_finish(&conn->wire);
     }
     tcp_of(conn)->lingers = polite && !resets && !http_serves(conn);
@@ -289,7 +289,7 @@ static void receive(struct http_conn *conn)
         conn->state = HTTP_CLOSED;
 }
 
-/* A write can meet the peer's reset before the goodbye or the refusal ahead of it has been read. */
+/* A write can meet the peer's reset before the GOAWAY or the refusal ahead of it has been read. */
 static void read_last_words(struct http_conn *conn)
 {
     struct error ignored;
@@ -405,7 +405,7 @@ struct http_conn *tcp_create(const struct http_setup *setup, int fd, SSL *ssl)
         .accept = tcp_accept,
         .flush = tcp_flush,
         .settle = tcp_settle,
-        .part = tcp_part,
+        .shutdown = tcp_shutdown,
         .free = tcp_free,
         .info = tcp_read_info,
         .get_cc = tcp_get_cc,

@@ -12,11 +12,11 @@
 int stream_send(struct channel *channel, const struct order *order, struct finding *finding,
                 atomic_uint *sent, struct error *err);
 
-/* Acknowledges packets until the sender says goodbye, falls silent or overstays. */
+/* Acknowledges packets until the sender ends the test, falls silent or overstays. */
 int stream_reflect(struct channel *channel, const struct order *order, atomic_uint *received,
                    struct error *err);
 
-/* Answers the pings of --l4s until the client says goodbye, falls silent or overstays. */
+/* Answers the pings of --l4s until the client ends the test, falls silent or overstays. */
 void stream_echo(struct channel *channel, const struct order *order);
 
 #endif

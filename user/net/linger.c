@@ -10,7 +10,7 @@
 #define PATIENCE_S 5
 #define LAST_WAIT_NS (250 * NS_PER_MS)
 #define LAST_WAIT_STEP_US 1000
-#define GOODBYE_BYTES 4096 /* a peer that sends more is not leaving */
+#define SHUTDOWN_BYTES 4096 /* a peer that sends more is not leaving */
 
 static int take_socket(struct lingerer *lingerer)
 {
@@ -29,10 +29,10 @@ static void finish(struct lingerer *lingerer)
 static void on_event(int fd, UNUSED short what, void *context)
 {
     struct lingerer *lingerer = context;
-    char discarded[GOODBYE_BYTES];
+    char discarded[SHUTDOWN_BYTES];
     ssize_t length = recv(fd, discarded, sizeof(discarded), 0);
     lingerer->read_bytes += (size_t)MAX(length, 0);
-    if (length <= 0 || lingerer->read_bytes >= GOODBYE_BYTES)
+    if (length <= 0 || lingerer->read_bytes >= SHUTDOWN_BYTES)
         finish(lingerer);
 }
 

@@ -1,6 +1,6 @@
 /*
- * Sockets that have said goodbye, kept until the other end has too. Closing one earlier would
- * answer that goodbye with a reset.
+ * Sockets that have shut down, kept until the other end has too. Closing one earlier would
+ * answer the peer's last message with a reset.
  */
 #ifndef NQ_NET_LINGER_H
 #define NQ_NET_LINGER_H
@@ -26,7 +26,7 @@ void linger_add(struct linger_set *set, struct event_base *base, int fd);
 /* For a loop that is ending: `to` takes over its sockets. */
 void linger_pass_on(struct linger_set *from, struct linger_set *to, struct event_base *base);
 
-/* First gives the goodbyes up to a quarter of a second to arrive. */
+/* First gives their last messages up to a quarter of a second to arrive. */
 void linger_close_all(struct linger_set *set);
 
 /* The same, but those that are still sending then are reset. */

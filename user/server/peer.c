@@ -181,7 +181,7 @@ static void on_traffic(struct http_conn *conn)
 static void on_close(struct http_conn *conn, const struct error *err)
 {
     struct peer *peer = conn->setup.owner;
-    /* A client that stops its load says goodbye, and then resets the connection. */
+    /* A client that stops its load sends GOAWAY, and then resets the connection. */
     bool clean = !err || (conn->peer_left && err->kind == ERROR_CONNECT);
     routes_end_visit(peer->thread->site, &peer->visit);
     count_traffic(peer);

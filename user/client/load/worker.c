@@ -191,7 +191,7 @@ static void on_close(struct http_conn *conn, const struct error *err)
     news.facts.payload_bytes = load->tallied_bytes;
     if (load->dead)
         forget_stall(load, &news.facts);
-    /* Having said goodbye, a server may well close with our data unread, which is a reset. */
+    /* After its GOAWAY, a server may well close with our data unread, which is a reset. */
     if (err && (load->transfers.failed || !conn->going_away)) {
         news.error = *err;
         news.fatal = load->ready || conn->wire.failure == EMSGSIZE;

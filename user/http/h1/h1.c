@@ -129,10 +129,10 @@ static bool h1_is_over(const struct http_conn *conn)
     return conn->going_away && !conn->stream_count;
 }
 
-static void h1_goodbye(struct http_conn *conn)
+static void h1_shutdown(struct http_conn *conn)
 {
     const struct h1 *h1 = h1_of(conn);
-    const char *status = conn->rebukes && h1->now.heard && !h1->now.head_read
+    const char *status = conn->enhance_your_calm && h1->now.heard && !h1->now.head_read
                              ? "431 Request Header Fields Too Large"
                              : h1->refusal;
     if (!http_serves(conn) || !status || h1->now.head_sent)
@@ -153,5 +153,5 @@ const struct http_protocol h1_protocol = {
     .write = h1_write,
     .has_bulk = h1_has_bulk,
     .is_over = h1_is_over,
-    .goodbye = h1_goodbye,
+    .shutdown = h1_shutdown,
 };

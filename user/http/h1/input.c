@@ -87,7 +87,7 @@ static int on_text(llhttp_t *parser, const char *at, size_t length)
 /* Ends the connection, and a server's with a 400. */
 static int refuse(struct http_conn *conn, const char *why)
 {
-    conn->owes_goodbye |= http_serves(conn);
+    conn->shutdown_due |= http_serves(conn);
     h1_of(conn)->refusal = "400 Bad Request";
     http_abort(conn, ERROR_PROTOCOL, "the other end broke the HTTP/1.1 protocol (%s)", why);
     return -1;

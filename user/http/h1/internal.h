@@ -25,7 +25,7 @@ struct h1 {
     size_t idle_bytes; /* read since the last that were a body's, or ended a message */
     bool status_told;
     bool deaf;           /* nothing more is read */
-    const char *refusal; /* the status to part with, for a request that cannot be read; or NULL */
+    const char *refusal; /* the status to close with, for a request that cannot be read; or NULL */
     const uint8_t *fed_end;
 };
 

@@ -179,5 +179,5 @@ const struct http_protocol h2_protocol = {
     .write = h2_output_write,
     .has_bulk = h2_output_has_bulk,
     .is_over = h2_is_over,
-    .goodbye = h2_output_goodbye,
+    .shutdown = h2_output_final_goaway,
 };

@@ -198,7 +198,7 @@ void h2_input_feed(struct http_conn *conn, const uint8_t *data, size_t length)
         conn->data_offset = conn->wire.consumed - (conn->wire.ssl ? 0 : length - at - piece.length);
         ssize_t used = nghttp2_session_mem_recv(h2_of(conn)->session, data + at, piece.length);
         if (used == NGHTTP2_ERR_FLOODED || used == TOO_MANY_CONTINUATIONS)
-            http_rebuke(conn);
+            http_enhance_your_calm(conn);
         if (used < 0)
             http_abort(conn, ERROR_PROTOCOL, "HTTP/2 failed: %s", nghttp2_strerror((int)used));
         at += piece.length;

@@ -43,6 +43,6 @@ void h2_output_top_up(struct http_conn *conn, int32_t id);
 bool h2_output_check_queue(struct http_conn *conn);
 
 /* The last output: GOAWAY, unless one has gone. */
-void h2_output_goodbye(struct http_conn *conn);
+void h2_output_final_goaway(struct http_conn *conn);
 
 #endif

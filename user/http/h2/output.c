@@ -168,12 +168,12 @@ bool h2_output_check_queue(struct http_conn *conn)
 }
 
 /* Not through nghttp2, which may not be used after a fault, and would send what it has queued. */
-void h2_output_goodbye(struct http_conn *conn)
+void h2_output_final_goaway(struct http_conn *conn)
 {
     uint8_t frame[FRAME_HEADER_BYTES + 8] = {0, 0, 8, NGHTTP2_GOAWAY};
     uint32_t payload[] = {
         htonl((uint32_t)nghttp2_session_get_last_proc_stream_id(h2_of(conn)->session)),
-        htonl(conn->rebukes ? NGHTTP2_ENHANCE_YOUR_CALM : NGHTTP2_NO_ERROR)};
+        htonl(conn->enhance_your_calm ? NGHTTP2_ENHANCE_YOUR_CALM : NGHTTP2_NO_ERROR)};
     memcpy(frame + FRAME_HEADER_BYTES, payload, sizeof(payload));
     if (!h2_of(conn)->sent_goaway)
         wire_put(&conn->wire, frame, sizeof(frame));

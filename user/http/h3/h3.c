@@ -115,21 +115,21 @@ static void quic_settle(struct http_conn *conn)
 }
 
 /* It is sent once. If it is lost, the peer's next packet draws an ICMP error or nothing. */
-static void quic_part(struct http_conn *conn)
+static void quic_shutdown(struct http_conn *conn)
 {
     struct quic *quic = quic_of(conn);
     struct burst burst = {.bytes = conn->wire.scratch->out};
     if (!quic->transport || quic->leaves_silently || conn->wire.failure)
         return;
-    if (!quic->has_farewell)
-        ngtcp2_ccerr_set_application_error(&quic->farewell,
-                                           conn->rebukes ? NGHTTP3_H3_EXCESSIVE_LOAD
-                                           : conn->owes_goodbye || !conn->error.kind
+    if (!quic->has_close_error)
+        ngtcp2_ccerr_set_application_error(&quic->close_error,
+                                           conn->enhance_your_calm ? NGHTTP3_H3_EXCESSIVE_LOAD
+                                           : conn->shutdown_due || !conn->error.kind
                                                ? NGHTTP3_H3_NO_ERROR
                                                : NGHTTP3_H3_INTERNAL_ERROR,
                                            NULL, 0);
     ngtcp2_ssize length = ngtcp2_conn_write_connection_close(
-        quic->transport, NULL, NULL, burst.bytes, NGTCP2_MAX_UDP_PAYLOAD_SIZE, &quic->farewell,
+        quic->transport, NULL, NULL, burst.bytes, NGTCP2_MAX_UDP_PAYLOAD_SIZE, &quic->close_error,
         (ngtcp2_tstamp)clock_now_ns());
     burst.length = burst.segment = (size_t)MAX(length, 0);
     datagrams_send(conn, &burst);
@@ -164,7 +164,7 @@ void h3_take_opening(struct http_conn *conn, const struct quic_opening *opening)
     http_release(conn);
 }
 
-/* A client's farewell was lost, and its port has come round to a new connection. */
+/* A client's CONNECTION_CLOSE was lost, and its port has come round to a new connection. */
 static bool is_from_a_successor(const struct http_conn *conn, const uint8_t *bytes, size_t length)
 {
     ngtcp2_pkt_hd head;
@@ -314,7 +314,7 @@ struct http_conn *h3_create(const struct http_setup *setup, int fd, SSL *ssl)
         .accept = start,
         .flush = quic_flush,
         .settle = quic_settle,
-        .part = quic_part,
+        .shutdown = quic_shutdown,
         .free = quic_free,
         .info = quic_info,
         .get_cc = quic_get_cc,

@@ -31,8 +31,8 @@ struct quic {
     struct quic_opening *opening; /* a server's, until it has been read */
     ngtcp2_cid first_id;          /* from that */
     char cc[SOCKET_CC_SIZE];
-    ngtcp2_ccerr farewell;
-    bool has_farewell, leaves_silently, retried, said_hello_twice;
+    ngtcp2_ccerr close_error;
+    bool has_close_error, leaves_silently, retried, said_hello_twice;
 
     struct burst held; /* that the kernel would not take yet */
     bool lacks_gso;

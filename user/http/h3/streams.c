@@ -38,9 +38,9 @@ int streams_fail(struct http_conn *conn, int fault)
     struct quic *quic = quic_of(conn);
     if (conn->state == HTTP_CLOSED)
         return NGTCP2_ERR_CALLBACK_FAILURE;
-    ngtcp2_ccerr_set_application_error(&quic->farewell,
+    ngtcp2_ccerr_set_application_error(&quic->close_error,
                                        nghttp3_err_infer_quic_app_error_code(fault), NULL, 0);
-    quic->has_farewell = true;
+    quic->has_close_error = true;
     http_abort(conn, ERROR_PROTOCOL,
                nghttp3_err_is_fatal(fault) ? "HTTP/3 failed: %s"
                                            : "the other end broke the HTTP/3 protocol (%s)",

@@ -194,7 +194,7 @@ bool transport_start(struct http_conn *conn)
     return !fault && crypto_start(conn);
 }
 
-static void note_farewell(struct http_conn *conn)
+static void note_close_error(struct http_conn *conn)
 {
     ngtcp2_ccerr why = compat_close_error(quic_of(conn)->transport);
     bool of_http = why.type == NGTCP2_CCERR_TYPE_APPLICATION;
@@ -227,12 +227,12 @@ void transport_fail(struct http_conn *conn, int fault)
     quic->leaves_silently = fault == NGTCP2_ERR_DRAINING || fault == NGTCP2_ERR_IDLE_CLOSE ||
                             fault == NGTCP2_ERR_DROP_CONN ||
                             fault == NGTCP2_ERR_RECV_VERSION_NEGOTIATION;
-    quic->has_farewell = true;
-    ngtcp2_ccerr_set_liberr(&quic->farewell, fault, NULL, 0);
+    quic->has_close_error = true;
+    ngtcp2_ccerr_set_liberr(&quic->close_error, fault, NULL, 0);
     if (fault == NGTCP2_ERR_DRAINING) {
-        note_farewell(conn);
+        note_close_error(conn);
     } else if (fault == NGTCP2_ERR_CRYPTO) {
-        ngtcp2_ccerr_set_tls_alert(&quic->farewell, ngtcp2_conn_get_tls_alert(quic->transport),
+        ngtcp2_ccerr_set_tls_alert(&quic->close_error, ngtcp2_conn_get_tls_alert(quic->transport),
                                    NULL, 0);
         crypto_explain(conn);
     } else if (fault == NGTCP2_ERR_IDLE_CLOSE) {
