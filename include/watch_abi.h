@@ -2,7 +2,7 @@
  * The contract between bpf/watch/ and user/watch/. The includer provides the kernel's integer
  * types.
  *
- * The hooks keep a socket's books in the kernel. User space has them brought up to date and
+ * The hooks keep a socket's statistics in the kernel. User space has them brought up to date and
  * copied out in batches, and a socket that closes sends them up once.
  */
 #ifndef NQ_WATCH_ABI_H
@@ -87,7 +87,7 @@ struct watch_unfinished {
 };
 
 /* All but the histograms. */
-struct watch_brief {
+struct watch_summary {
     __u64 id;
     __u64 opened_ns, closed_ns;
     struct watch_owner owner;
@@ -109,11 +109,11 @@ struct watch_brief {
     __u64 prompt_bytes;
 };
 
-struct watch_books {
-    struct watch_brief brief;
+struct watch_stats {
+    struct watch_summary summary;
     __u32 buckets[WATCH_STAGES][WATCH_BUCKETS];
 };
 
-_Static_assert(sizeof(struct watch_brief) == 632, "layout");
+_Static_assert(sizeof(struct watch_summary) == 632, "layout");
 
 #endif

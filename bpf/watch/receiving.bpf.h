@@ -4,9 +4,9 @@
 #define NQ_WATCH_RECEIVING_BPF_H
 
 #include "../packet.bpf.h"
-#include "books.bpf.h"
 #include "log.bpf.h"
 #include "sampler.bpf.h"
+#include "stats.bpf.h"
 
 static __always_inline void log_arrived(struct watched *socket, __u32 end, enum entry_kind kind,
                                         __u64 at_ns)
@@ -56,7 +56,7 @@ receiving_note_segment(struct watched *socket, const struct tcp_sock *tp, const 
     if (seq != end && tp->ecn_flags & (TCP_ECN_CLASSIC | TCP_ECN_ACCURATE)) {
         __u64 counts[4] = {0};
         segment_count(skb, end - seq, counts);
-        socket->books.brief.ce_received += counts[3];
+        socket->stats.summary.ce_received += counts[3];
     }
     if (receiving_can_spare(socket, tp, end))
         return;
@@ -76,7 +76,7 @@ __noinline int pick_one_read(struct watched *socket, __u64 now_ns)
     if (!socket)
         return 0;
     if (log_find(&socket->arrived, socket->read.next, &entry) && entry.kind != ENTRY_UNSEEN)
-        books_enter(&socket->books, WATCH_RECEIVE_BUFFER, socket->read.stride,
+        stats_enter(&socket->stats, WATCH_RECEIVE_BUFFER, socket->read.stride,
                     us_between(entry.at_ns, now_ns));
     sampler_step(&socket->read);
     return 0;

@@ -47,8 +47,8 @@ __noinline int pick_leaving(struct watched *socket, __u32 end)
 {
     if (!socket || !tracer_before(socket->leaving.end, end))
         return 0;
-    socket->books.brief.mss = TCP(socket, mss_cache);
-    sampler_plan(&socket->leaving, end, end - TCP(socket, snd_una), socket->books.brief.mss,
+    socket->stats.summary.mss = TCP(socket, mss_cache);
+    sampler_plan(&socket->leaving, end, end - TCP(socket, snd_una), socket->stats.summary.mss,
                  socket->head - socket->tail);
     __u64 now_ns = clock_now_ns();
     for (int i = 0; i <= MARKS && tracer_before(socket->leaving.next, end); i++)
@@ -73,11 +73,11 @@ __noinline int retire_one(struct watched *socket, __u32 ack, __u64 now_ns)
     if (!socket)
         return 0;
     struct mark mark = *mark_at(socket, socket->tail);
-    struct watch_brief *brief = &socket->books.brief;
+    struct watch_summary *summary = &socket->stats.summary;
     socket->tail++;
     if (!mark.transmitted_ns)
         return 0;
-    books_enter(&socket->books, WATCH_QDISC, mark.weight,
+    stats_enter(&socket->stats, WATCH_QDISC, mark.weight,
                 queued_for_us(&mark, mark.transmitted_ns));
     if (!now_ns || !tracer_before(TCP(socket, snd_una), mark.end))
         return 0;
@@ -95,12 +95,12 @@ __noinline int retire_one(struct watched *socket, __u32 ack, __u64 now_ns)
             all_us = us -= LESSER(mark.follower_us, us);
         socket->last_network_us = us;
         if (ack_is_prompt(socket, ack)) {
-            sum_add(&brief->prompt_us, mark.weight, us);
-            brief->prompt_bytes += mark.weight;
+            sum_add(&summary->prompt_us, mark.weight, us);
+            summary->prompt_bytes += mark.weight;
         }
     }
-    books_enter(&socket->books, WATCH_NETWORK, mark.weight, us);
-    books_enter(&socket->books, WATCH_LOSS_RECOVERY, mark.weight, all_us - us);
+    stats_enter(&socket->stats, WATCH_NETWORK, mark.weight, us);
+    stats_enter(&socket->stats, WATCH_LOSS_RECOVERY, mark.weight, all_us - us);
     return 0;
 }
 
@@ -135,7 +135,7 @@ __noinline int forget_departures(struct watched *socket)
 static __always_inline void sending_note_queued(struct watched *socket, const struct sk_buff *skb,
                                                 const struct sock *sk)
 {
-    struct tracer_trail *trail = &socket->books.brief.trail;
+    struct tracer_trail *trail = &socket->stats.summary.trail;
     struct segment segment;
     socket->passed_end += skb->len;
     if (socket->head == socket->tail && sampler_can_spare(&socket->leaving, socket->passed_end))
@@ -173,7 +173,7 @@ __noinline int note_one_departure(struct watched *socket, __u32 index, __u32 seq
     holes_note_departure(&mark->transmitted_ns, &mark->retransmitted_ns, mark->end, seq, end,
                          first);
     if (first && mark->transmitted_ns && !mark->follower_us &&
-        seq - mark->end < socket->books.brief.mss)
+        seq - mark->end < socket->stats.summary.mss)
         mark->follower_us = us_between(mark->transmitted_ns, clock_now_ns());
     return 0;
 }
@@ -198,7 +198,7 @@ static __always_inline bool read_ours(const struct watched *socket, const struct
 static __always_inline void
 sending_note_transmitted(struct watched *socket, const struct sk_buff *skb, const struct sock *sk)
 {
-    struct tracer_trail *trail = &socket->books.brief.trail;
+    struct tracer_trail *trail = &socket->stats.summary.trail;
     struct segment segment;
     if (socket->head == socket->tail || !trail->devices[0] || !device_is_ours(trail, skb, sk))
         return;
@@ -206,7 +206,7 @@ sending_note_transmitted(struct watched *socket, const struct sk_buff *skb, cons
         return;
     if (!read_ours(socket, skb, skb->transport_header, &segment) &&
         !read_ours(socket, skb, skb->inner_transport_header, &segment))
-        socket->books.brief.unreadable = 1;
+        socket->stats.summary.unreadable = 1;
     else if (segment.seq != segment.end)
         note_departure(socket, segment.seq, segment.end);
 }
@@ -216,7 +216,7 @@ __noinline int count_one_unfinished(struct watched *socket, __u32 index, __u64 n
     if (!socket)
         return 0;
     struct mark *mark = mark_at(socket, index);
-    struct watch_unfinished *unfinished = socket->books.brief.unfinished;
+    struct watch_unfinished *unfinished = socket->stats.summary.unfinished;
     if (!tracer_before(TCP(socket, snd_una), mark->end))
         return 0;
     if (!mark->transmitted_ns)
@@ -232,7 +232,7 @@ __noinline int sending_count_unfinished(struct watched *socket, __u64 now_ns)
     if (!socket)
         return 0;
     log_count_waiting(&socket->written, TCP(socket, snd_nxt),
-                      &socket->books.brief.unfinished[WATCH_SEND_BUFFER], now_ns);
+                      &socket->stats.summary.unfinished[WATCH_SEND_BUFFER], now_ns);
     FOR_EACH_MARK (index, socket)
         count_one_unfinished(socket, index, now_ns);
     return 0;

@@ -83,7 +83,7 @@ static __always_inline __u64 listener_key(const struct sock *sk)
 /* One that a chosen process may yet accept is followed, but not shown until it has. */
 static __always_inline bool socket_is_shown(const struct watched *socket)
 {
-    return socket->books.brief.owner.kernel_pid || !filter_names_processes();
+    return socket->stats.summary.owner.kernel_pid || !filter_names_processes();
 }
 
 static __always_inline bool has_room(void)
@@ -93,22 +93,22 @@ static __always_inline bool has_room(void)
 
 static __always_inline void read_identity(struct watched *socket)
 {
-    struct watch_brief *brief = &socket->books.brief;
+    struct watch_summary *summary = &socket->stats.summary;
     const struct sock_common *common = (const void *)socket->sk;
     if (bpf_core_field_exists(common->skc_v6_daddr) &&
         BPF_CORE_READ(common, skc_family) == AF_INET6) {
-        brief->flags |= WATCH_IPV6;
-        bpf_core_read(brief->local, sizeof(brief->local), &common->skc_v6_rcv_saddr);
-        bpf_core_read(brief->remote, sizeof(brief->remote), &common->skc_v6_daddr);
+        summary->flags |= WATCH_IPV6;
+        bpf_core_read(summary->local, sizeof(summary->local), &common->skc_v6_rcv_saddr);
+        bpf_core_read(summary->remote, sizeof(summary->remote), &common->skc_v6_daddr);
     } else {
-        bpf_core_read(brief->local, 4, &common->skc_rcv_saddr);
-        bpf_core_read(brief->remote, 4, &common->skc_daddr);
+        bpf_core_read(summary->local, 4, &common->skc_rcv_saddr);
+        bpf_core_read(summary->remote, 4, &common->skc_daddr);
     }
     if (bpf_core_field_exists(struct tcp_sock, is_mptcp) && TCP(socket, is_mptcp))
-        brief->flags |= WATCH_MULTIPATH;
-    brief->local_port = BPF_CORE_READ(common, skc_num);
-    brief->remote_port = bpf_ntohs(BPF_CORE_READ(common, skc_dport));
-    brief->netns = BPF_CORE_READ(common, skc_net.net, ns.inum);
+        summary->flags |= WATCH_MULTIPATH;
+    summary->local_port = BPF_CORE_READ(common, skc_num);
+    summary->remote_port = bpf_ntohs(BPF_CORE_READ(common, skc_dport));
+    summary->netns = BPF_CORE_READ(common, skc_net.net, ns.inum);
 }
 
 /* Begins to follow it, with no owner. False if it is followed already, or there is no room. */
@@ -121,10 +121,10 @@ __noinline int socket_follow(__u64 sk, __u32 flags)
         return false;
     __sync_fetch_and_add(&counters.followed, 1);
     socket->sk = sk;
-    socket->books.brief.id = __sync_fetch_and_add(&last_id, 1) + 1;
-    socket->books.brief.opened_ns = clock_now_ns();
-    socket->books.brief.flags = flags;
-    socket->books.brief.least_rtt_us = 0xffffffffU;
+    socket->stats.summary.id = __sync_fetch_and_add(&last_id, 1) + 1;
+    socket->stats.summary.opened_ns = clock_now_ns();
+    socket->stats.summary.flags = flags;
+    socket->stats.summary.least_rtt_us = 0xffffffffU;
     read_identity(socket);
     socket->base = counters_of(socket);
     sampler_start(&socket->leaving, TCP(socket, snd_nxt));
@@ -151,45 +151,45 @@ static __always_inline bool socket_forget(const struct watched *socket)
     return true;
 }
 
-/* Brings its books up to now. It moves no mark, so it needs no lock. */
+/* Brings its statistics up to date. It moves no mark, so it needs no lock. */
 __noinline int socket_settle(struct watched *socket)
 {
     if (!socket)
         return 0;
     __u64 now_ns = clock_now_ns();
-    books_refresh(socket);
-    __builtin_memset(socket->books.brief.unfinished, 0, sizeof(socket->books.brief.unfinished));
+    stats_refresh(socket);
+    __builtin_memset(socket->stats.summary.unfinished, 0, sizeof(socket->stats.summary.unfinished));
     sending_count_unfinished(socket, now_ns);
-    if (socket->books.brief.unread_bytes)
+    if (socket->stats.summary.unread_bytes)
         log_count_waiting(&socket->arrived, TCP(socket, copied_seq),
-                          &socket->books.brief.unfinished[WATCH_RECEIVE_BUFFER], now_ns);
+                          &socket->stats.summary.unfinished[WATCH_RECEIVE_BUFFER], now_ns);
     return 0;
 }
 
-/* Sends its books up, and forgets it. */
+/* Sends its statistics to user space, and forgets it. */
 __noinline int socket_hand_over(struct watched *socket)
 {
     if (!socket)
         return 0;
-    socket->books.brief.closed_ns = clock_now_ns();
+    socket->stats.summary.closed_ns = clock_now_ns();
     if (ending)
         return 0;
-    struct watch_books *books = 0;
+    struct watch_stats *stats = 0;
     bool shown = socket_is_shown(socket);
     if (shown)
-        books = bpf_ringbuf_reserve(&closed, sizeof(*books), 0);
-    if (!books) {
+        stats = bpf_ringbuf_reserve(&closed, sizeof(*stats), 0);
+    if (!stats) {
         if (socket_forget(socket) && shown)
             __sync_fetch_and_add(&counters.lost, 1);
         return 0;
     }
-    bpf_probe_read_kernel(books, sizeof(*books), &socket->books);
+    bpf_probe_read_kernel(stats, sizeof(*stats), &socket->stats);
     /* User space looks by itself each second. */
     bool filling = bpf_ringbuf_query(&closed, BPF_RB_AVAIL_DATA) > CLOSED_RING_BYTES / 8;
     if (socket_forget(socket))
-        bpf_ringbuf_submit(books, filling ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP);
+        bpf_ringbuf_submit(stats, filling ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP);
     else
-        bpf_ringbuf_discard(books, BPF_RB_NO_WAKEUP);
+        bpf_ringbuf_discard(stats, BPF_RB_NO_WAKEUP);
     return 0;
 }
 

@@ -61,7 +61,7 @@ struct baseline {
 };
 
 struct watched {
-    struct watch_books books;
+    struct watch_stats stats;
     __u64 sk;
     __u32 portpair;  /* written last: with the address, it tells this socket from a later one */
     __u32 top_ports; /* as its packets have them, which is after any NAT */

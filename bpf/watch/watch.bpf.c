@@ -29,7 +29,7 @@ __noinline int claim(struct watched *socket)
     if (!socket || BPF_CORE_READ((struct task_struct *)task, flags) & PF_KTHREAD)
         return true;
     if (current_is_chosen())
-        owner_read(&socket->books.brief.owner, task);
+        owner_read(&socket->stats.summary.owner, task);
     else if (!socket_is_shown(socket) && !ending)
         return !socket_forget(socket);
     return true;
@@ -51,7 +51,7 @@ static __always_inline struct watched *socket_in_use(const struct sock *sk)
     if (!socket && place_is_chosen(sk) && current_is_chosen() &&
         !(BPF_CORE_READ((struct task_struct *)bpf_get_current_task(), flags) & PF_KTHREAD))
         socket = adopt(sk);
-    return socket && (socket->books.brief.owner.kernel_pid == current_pid() || claim(socket))
+    return socket && (socket->stats.summary.owner.kernel_pid == current_pid() || claim(socket))
                ? socket
                : 0;
 }
@@ -175,7 +175,7 @@ static __always_inline void on_established(const struct sock *sk, bool accepted)
         return;
     struct watched *socket = socket_follow(address, 0) ? socket_of(sk) : 0;
     if (socket)
-        socket->books.brief.owner = owner;
+        socket->stats.summary.owner = owner;
     else
         count_unfollowed(address);
 }
@@ -189,7 +189,7 @@ int BPF_PROG(on_inet_sock_set_state, const struct sock *sk, int old_state, int s
         return 0;
     __u64 address = (__u64)sk;
     struct watched *socket = socket_at(address);
-    if (socket && !socket->books.brief.closed_ns) {
+    if (socket && !socket->stats.summary.closed_ns) {
         if (is_one_of(old_state, STATES_CONNECTED)) { /* or else an earlier socket left it here */
             sending_retire(socket, TCP(socket, snd_una), 0);
             socket_settle(socket);
@@ -248,33 +248,33 @@ int each_file(struct bpf_iter__task_file *ctx)
     struct watched *socket = socket_of(sk);
     if (!socket && place_is_chosen(sk) && !(socket = adopt(sk)) && first_pass)
         count_unfollowed(address_of(sk));
-    if (socket && !socket->books.brief.owner.kernel_pid)
-        owner_read(&socket->books.brief.owner, address_of(task));
+    if (socket && !socket->stats.summary.owner.kernel_pid)
+        owner_read(&socket->stats.summary.owner, address_of(task));
     return 0;
 }
 
 /* User space names some sockets, and runs read_sockets. A reading's id is 0 if it has gone. */
 __u64 batch[WATCH_BATCH], batch_count;
-struct watch_books readings[WATCH_BATCH];
+struct watch_stats readings[WATCH_BATCH];
 
 __noinline int read_socket(__u64 at)
 {
     if (at >= WATCH_BATCH)
         return 0;
     struct watched *socket = socket_at(batch[at]);
-    readings[at].brief.id = 0;
+    readings[at].summary.id = 0;
     if (!socket || !socket->portpair)
         return 0;
-    if (!socket->books.brief.closed_ns && socket_is_gone(socket)) {
+    if (!socket->stats.summary.closed_ns && socket_is_gone(socket)) {
         socket_hand_over(socket);
         if (!ending)
             return 0;
     }
-    if (!socket->books.brief.closed_ns)
+    if (!socket->stats.summary.closed_ns)
         socket_settle(socket);
     bpf_probe_read_kernel(&readings[at],
-                          ending ? sizeof(socket->books) : sizeof(socket->books.brief),
-                          &socket->books);
+                          ending ? sizeof(socket->stats) : sizeof(socket->stats.summary),
+                          &socket->stats);
     return 0;
 }
 

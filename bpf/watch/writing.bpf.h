@@ -3,9 +3,9 @@
 #ifndef NQ_WATCH_WRITING_BPF_H
 #define NQ_WATCH_WRITING_BPF_H
 
-#include "books.bpf.h"
 #include "log.bpf.h"
 #include "sampler.bpf.h"
+#include "stats.bpf.h"
 
 #define WINDOW_JIFFIES_MASK ((1U << 30) - 1)
 
@@ -71,12 +71,12 @@ __noinline int writing_enter(struct watched *socket, __u32 seq, __u32 weight, __
     struct entry entry = {0};
     if (!socket || !log_find(&socket->written, seq, &entry) || entry.kind == ENTRY_UNSEEN)
         return 0;
-    struct watch_sum *extras = socket->books.brief.extras;
+    struct watch_sum *extras = socket->stats.summary.extras;
     __u32 us = us_between(entry.at_ns, now_ns);
     __u64 window_us =
         (__u64)((window_jiffies(socket) - entry.window_jiffies) & WINDOW_JIFFIES_MASK) *
         filter.jiffy_us;
-    books_enter(&socket->books, WATCH_SEND_BUFFER, weight, us);
+    stats_enter(&socket->stats, WATCH_SEND_BUFFER, weight, us);
     /* On average a byte leaves as many behind it as it found ahead. */
     sum_add(&extras[WATCH_AHEAD_BYTES], weight, distance(seq, socket->written.end));
     sum_add(&extras[WATCH_WRITER_BLOCKED], weight,

@@ -32,11 +32,11 @@ static void on_start(void *context)
         fputs("Watching. Ctrl-C ends it, with a summary.\n", stderr);
 }
 
-static void on_interval(void *context, const struct pulse *pulse)
+static void on_interval(void *context, const struct watch_interval *interval)
 {
     struct audience *audience = context;
     json_decref(audience->interval);
-    audience->interval = watch_document_interval(pulse);
+    audience->interval = watch_document_interval(interval);
     if (audience->events)
         events_put(audience->events, "interval", json_incref(audience->interval));
     if (audience->live)

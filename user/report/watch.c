@@ -246,20 +246,21 @@ json_t *watch_document(const struct watch_record *record)
                             processes, "sockets", sockets));
 }
 
-json_t *watch_document_interval(const struct pulse *pulse)
+json_t *watch_document_interval(const struct watch_interval *interval)
 {
-    double seconds = pulse->end_s - pulse->start_s;
+    double seconds = interval->end_s - interval->start_s;
     json_t *processes = json_array(), *sockets = json_array();
-    VEC_FOR_EACH (row, &pulse->processes.list)
+    VEC_FOR_EACH (row, &interval->processes.list)
         processes = value_append(processes, merged(value_with(owner(&row->state), "socket_count",
                                                               value_whole(row->sockets)),
                                                    waits_over(&row->waits, seconds)));
-    VEC_FOR_EACH (row, &pulse->sockets.list)
+    VEC_FOR_EACH (row, &interval->sockets.list)
         sockets =
             value_append(sockets, merged(state_of(&row->state), waits_over(&row->waits, seconds)));
-    return json_pack("{s:o, s:o, s:o, s:o, s:o}", "start_s", value_real(pulse->start_s), "end_s",
-                     value_real(pulse->end_s), "socket_count", value_whole(pulse->socket_count),
-                     "processes", processes, "sockets", sockets);
+    return json_pack("{s:o, s:o, s:o, s:o, s:o}", "start_s", value_real(interval->start_s), "end_s",
+                     value_real(interval->end_s), "socket_count",
+                     value_whole(interval->socket_count), "processes", processes, "sockets",
+                     sockets);
 }
 
 const char *watch_document_name(const json_t *row)

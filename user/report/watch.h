@@ -8,7 +8,7 @@
 /* Each returns a new reference, or NULL without memory. */
 json_t *watch_document(const struct watch_record *record);
 json_t *watch_document_socket(const struct watched_socket *socket);
-json_t *watch_document_interval(const struct pulse *pulse);
+json_t *watch_document_interval(const struct watch_interval *interval);
 
 /* Of a socket or a process: its `comm`, or words for none. */
 const char *watch_document_name(const json_t *row);

@@ -92,9 +92,9 @@ static int read_batch(struct watch_bpf *skeleton, __u64 count, hooks_reader *rea
     LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame, .data_size_in = sizeof(frame));
     skeleton->bss->batch_count = count;
     int status = bpf_prog_test_run_opts(bpf_program__fd(skeleton->progs.read_sockets), &run);
-    for (const struct watch_books *books = skeleton->bss->readings; !status && count--; books++)
-        if (books->brief.id)
-            reader(context, &books->brief, skeleton->bss->ending ? books->buckets : NULL);
+    for (const struct watch_stats *stats = skeleton->bss->readings; !status && count--; stats++)
+        if (stats->summary.id)
+            reader(context, &stats->summary, skeleton->bss->ending ? stats->buckets : NULL);
     return status;
 }
 
@@ -120,8 +120,8 @@ int hooks_read(struct hooks *hooks, hooks_reader *reader, void *context, struct 
 static int take_one(void *context, void *data, UNUSED size_t size)
 {
     const struct hooks *hooks = context;
-    const struct watch_books *books = data;
-    hooks->on_closed(hooks->context, &books->brief, books->buckets);
+    const struct watch_stats *stats = data;
+    hooks->on_closed(hooks->context, &stats->summary, stats->buckets);
     return 0;
 }
 

@@ -1,4 +1,4 @@
-/* Loads and attaches the programs of bpf/watch/, and reads their books. Nothing is pinned. */
+/* Loads and attaches the programs of bpf/watch/, and reads their statistics. Nothing is pinned. */
 #ifndef NQ_WATCH_HOOKS_H
 #define NQ_WATCH_HOOKS_H
 
@@ -7,8 +7,8 @@
 #include "base/error.h"
 #include "watch_abi.h"
 
-/* `buckets` is NULL in a brief. */
-typedef void hooks_reader(void *context, const struct watch_brief *brief,
+/* `buckets` is NULL in a summary. */
+typedef void hooks_reader(void *context, const struct watch_summary *summary,
                           const __u32 (*buckets)[WATCH_BUCKETS]);
 
 struct hooks;
@@ -18,14 +18,14 @@ struct hooks *hooks_start(const struct watch_filter *filter, hooks_reader *on_cl
                           struct error *err);
 void hooks_stop(struct hooks *hooks);
 
-/* Readable when the closed sockets' books should not wait any longer. */
+/* Readable when the closed sockets' statistics should not wait any longer. */
 int hooks_closed_fd(const struct hooks *hooks);
 void hooks_take_closed(struct hooks *hooks);
 
-/* Gives each open socket's brief. */
+/* Gives each open socket's summary. */
 int hooks_read(struct hooks *hooks, hooks_reader *reader, void *context, struct error *err);
 
-/* Takes the closed ones, and gives the whole books of all others. None is followed after it. */
+/* Takes the closed ones, and gives the full statistics of all others. None is followed after it. */
 int hooks_read_last(struct hooks *hooks, hooks_reader *reader, void *context, struct error *err);
 
 /* Looks through the processes' files, for sockets that no read or write has given an owner. */

@@ -6,7 +6,7 @@
 
 /* A queue that cannot be read stays empty, and the advice is the general one. */
 void local_queues_note(struct watch_ledger *ledger, const struct watched_socket *socket,
-                       const struct watch_brief *brief)
+                       const struct watch_summary *summary)
 {
     if (socket->state.elsewhere || ledger->queue_count == LEDGER_MAX_QUEUES ||
         wait_known_ms(&socket->waits.stages[WAIT_QDISC]) <= HARMLESS_MS)
@@ -15,8 +15,8 @@ void local_queues_note(struct watch_ledger *ledger, const struct watched_socket 
         if (strcmp(ledger->queues[i].device, socket->device) == 0)
             return;
     struct local_queue *queue = &ledger->queues[ledger->queue_count++];
-    struct socket_options options = {.source = reading_local(brief)};
-    union address remote = reading_remote(brief);
+    struct socket_options options = {.source = reading_local(summary)};
+    union address remote = reading_remote(summary);
     struct netlink *netlink = netlink_open(NETLINK_ROUTE);
     struct error err;
     TEXT_COPY(queue->device, socket->device);

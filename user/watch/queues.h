@@ -7,7 +7,7 @@
 
 /* If the socket waits in a qdisc of our namespace, begins to read those on its route. */
 void local_queues_note(struct watch_ledger *ledger, const struct watched_socket *socket,
-                       const struct watch_brief *brief);
+                       const struct watch_summary *summary);
 
 /* Takes another reading of each. */
 void local_queues_refresh(struct watch_ledger *ledger);

@@ -1,4 +1,4 @@
-/* Turns the kernel's books of a socket into what the rules and the views read. */
+/* Turns the kernel's statistics of a socket into what the rules and the views read. */
 #ifndef NQ_WATCH_READING_H
 #define NQ_WATCH_READING_H
 
@@ -13,10 +13,10 @@ struct vantage {
 };
 
 /* Without `buckets` the histograms are empty. */
-void reading_convert(struct watched_socket *socket, const struct watch_brief *brief,
+void reading_convert(struct watched_socket *socket, const struct watch_summary *summary,
                      const __u32 (*buckets)[WATCH_BUCKETS], const struct vantage *vantage);
 
-union address reading_local(const struct watch_brief *brief);
-union address reading_remote(const struct watch_brief *brief);
+union address reading_local(const struct watch_summary *summary);
+union address reading_remote(const struct watch_summary *summary);
 
 #endif

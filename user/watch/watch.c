@@ -24,15 +24,15 @@ struct watch {
     struct hooks *hooks;
     struct child child;
     struct vantage vantage;
-    struct pulse pulse;
+    struct watch_interval interval;
     int64_t search_ns, reading_ns; /* the earliest for the next */
     bool ownerless, draining;      /* some socket was, at the last reading */
 };
 
 /* False for one that a chosen process might have accepted, and did not. */
-static bool is_shown(const struct watch *watch, const struct watch_brief *brief)
+static bool is_shown(const struct watch *watch, const struct watch_summary *summary)
 {
-    return brief->owner.kernel_pid || (!watch->filter.pid_count && !watch->filter.cgroup_id);
+    return summary->owner.kernel_pid || (!watch->filter.pid_count && !watch->filter.cgroup_id);
 }
 
 static void require(struct watch *watch, bool had_memory)
@@ -41,42 +41,42 @@ static void require(struct watch *watch, bool had_memory)
         error_no_memory(&watch->record->error);
 }
 
-static void on_last_reading(void *context, const struct watch_brief *brief,
+static void on_last_reading(void *context, const struct watch_summary *summary,
                             const __u32 (*buckets)[WATCH_BUCKETS])
 {
     struct watch *watch = context;
     const struct watch_observer *observer = watch->observer;
     struct watched_socket socket;
-    if (!is_shown(watch, brief))
+    if (!is_shown(watch, summary))
         return;
-    reading_convert(&socket, brief, buckets, &watch->vantage);
-    local_queues_note(&watch->record->ledger, &socket, brief);
+    reading_convert(&socket, summary, buckets, &watch->vantage);
+    local_queues_note(&watch->record->ledger, &socket, summary);
     require(watch, watch_ledger_enter(&watch->record->ledger, &socket));
     if (socket.closed && observer->on_interval)
-        require(watch, pulse_enter(&watch->pulse, &socket));
+        require(watch, watch_interval_enter(&watch->interval, &socket));
     if (socket.closed && observer->on_closed)
         observer->on_closed(observer->context, &socket);
 }
 
-static void on_brief(void *context, const struct watch_brief *brief,
-                     UNUSED const __u32 (*buckets)[WATCH_BUCKETS])
+static void on_summary(void *context, const struct watch_summary *summary,
+                       UNUSED const __u32 (*buckets)[WATCH_BUCKETS])
 {
     struct watch *watch = context;
     struct watched_socket socket;
-    watch->ownerless |= !brief->owner.kernel_pid;
-    if (!is_shown(watch, brief))
+    watch->ownerless |= !summary->owner.kernel_pid;
+    if (!is_shown(watch, summary))
         return;
-    reading_convert(&socket, brief, NULL, &watch->vantage);
-    local_queues_note(&watch->record->ledger, &socket, brief);
+    reading_convert(&socket, summary, NULL, &watch->vantage);
+    local_queues_note(&watch->record->ledger, &socket, summary);
     if (watch->observer->on_interval)
-        require(watch, pulse_enter(&watch->pulse, &socket));
+        require(watch, watch_interval_enter(&watch->interval, &socket));
 }
 
-static void on_drain_brief(void *context, const struct watch_brief *brief,
-                           UNUSED const __u32 (*buckets)[WATCH_BUCKETS])
+static void on_drain_summary(void *context, const struct watch_summary *summary,
+                             UNUSED const __u32 (*buckets)[WATCH_BUCKETS])
 {
     struct watch *watch = context;
-    watch->draining |= is_shown(watch, brief) && brief->flags & WATCH_UNACKED;
+    watch->draining |= is_shown(watch, summary) && summary->flags & WATCH_UNACKED;
 }
 
 static void on_ring(UNUSED int fd, UNUSED short what, void *context)
@@ -101,7 +101,7 @@ static int take_reading(struct watch *watch)
     if (!watch->observer->on_interval && began_ns < watch->reading_ns)
         return 0;
     watch->ownerless = false;
-    int status = hooks_read(watch->hooks, on_brief, watch, &watch->record->error);
+    int status = hooks_read(watch->hooks, on_summary, watch, &watch->record->error);
     watch->reading_ns = began_ns + CHORE_PARTS * (clock_now_ns() - began_ns);
     return status ?: search_for_owners(watch);
 }
@@ -114,10 +114,11 @@ static void end_interval(struct watch *watch)
     if (take_reading(watch))
         return;
     local_queues_refresh(&watch->record->ledger);
-    pulse_close(&watch->pulse, ns_to_s(watch->vantage.now_ns - watch->vantage.start_ns));
+    watch_interval_close(&watch->interval,
+                         ns_to_s(watch->vantage.now_ns - watch->vantage.start_ns));
     if (observer->on_interval)
-        observer->on_interval(observer->context, &watch->pulse);
-    pulse_turn(&watch->pulse);
+        observer->on_interval(observer->context, &watch->interval);
+    watch_interval_next(&watch->interval);
 }
 
 static void drain(struct watch *watch, int64_t end_ns)
@@ -125,7 +126,7 @@ static void drain(struct watch *watch, int64_t end_ns)
     end_ns = MIN(end_ns, clock_now_ns() + DRAIN_NS);
     while (!watch->loop->signal && clock_now_ns() < end_ns) {
         watch->draining = false;
-        if (hooks_read(watch->hooks, on_drain_brief, watch, &watch->record->error) ||
+        if (hooks_read(watch->hooks, on_drain_summary, watch, &watch->record->error) ||
             !watch->draining)
             return;
         loop_run_until(watch->loop, &(bool){false}, clock_now_ns() + DRAIN_STEP_NS);
@@ -223,7 +224,7 @@ void watch_run(const struct watch_options *options, struct loop *loop,
         take_last_reading(&watch);
     }
     hooks_stop(watch.hooks);
-    pulse_free(&watch.pulse);
+    watch_interval_free(&watch.interval);
     child_finish(&watch.child);
     record->command_status = watch.child.status;
 }

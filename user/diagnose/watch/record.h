@@ -3,8 +3,8 @@
 #define NQ_DIAGNOSE_WATCH_RECORD_H
 
 #include "base/error.h"
+#include "diagnose/watch/interval.h"
 #include "diagnose/watch/ledger.h"
-#include "diagnose/watch/pulse.h"
 
 #define WATCH_CHOICES 16
 
@@ -28,7 +28,7 @@ struct watch_record {
     double started_unix_s, duration_s;
     struct watch_ledger ledger;
     double unfollowed; /* sockets for which there was no room */
-    double lost;       /* sockets whose books did not reach us */
+    double lost;       /* sockets whose statistics did not reach us */
     double missed_runs;
     bool late_writes; /* no hook sees a write itself */
 
@@ -41,7 +41,7 @@ struct watch_record {
 /* Any may be NULL. */
 struct watch_observer {
     void (*on_start)(void *context);
-    void (*on_interval)(void *context, const struct pulse *pulse);
+    void (*on_interval)(void *context, const struct watch_interval *interval);
     void (*on_closed)(void *context, const struct watched_socket *socket);
     void *context;
 };

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only) */
-/* Enters waits, and the kernel's own figures, in a socket's books. */
-#ifndef NQ_WATCH_BOOKS_BPF_H
-#define NQ_WATCH_BOOKS_BPF_H
+/* Adds waits, and the kernel's own figures, to a socket's statistics. */
+#ifndef NQ_WATCH_STATS_BPF_H
+#define NQ_WATCH_STATS_BPF_H
 
 #include "state.bpf.h"
 
@@ -22,12 +22,12 @@ __noinline int bucket_of(__u32 us)
     return (int)(4 * octave + value);
 }
 
-__noinline int books_enter(struct watch_books *books, __u64 stage, __u32 weight, __u32 us)
+__noinline int stats_enter(struct watch_stats *stats, __u64 stage, __u32 weight, __u32 us)
 {
-    if (!books || stage >= WATCH_STAGES)
+    if (!stats || stage >= WATCH_STAGES)
         return 0;
-    struct watch_tally *tally = &books->brief.tallies[stage];
-    __u32 *buckets = books->buckets[stage];
+    struct watch_tally *tally = &stats->summary.tallies[stage];
+    __u32 *buckets = stats->buckets[stage];
     __u64 before = tally->bytes, after = before + weight;
     if (after >> (tally->scale & 63) >> 31) {
         for (int i = 0; i < WATCH_BUCKETS; i++)
@@ -71,42 +71,42 @@ static __always_inline __u32 flags_of(const struct watched *socket)
     __u32 ecn = TCP(socket, ecn_flags);
     return is_one_of(SOCK(socket, __sk_common.skc_state), STATES_HALF_CLOSED) * WATCH_HALF_CLOSED |
            (TCP(socket, notsent_lowat) ? WATCH_OWN_LOWAT : 0) |
-           (TCP(socket, snd_wnd) < socket->books.brief.mss ? WATCH_WINDOW_SHUT : 0) |
+           (TCP(socket, snd_wnd) < socket->stats.summary.mss ? WATCH_WINDOW_SHUT : 0) |
            (tracer_before(TCP(socket, snd_una), written_end(socket)) ? WATCH_UNACKED : 0) |
            (ecn & TCP_ECN_CLASSIC ? WATCH_ECN : 0) |
            (ecn & TCP_ECN_ACCURATE ? WATCH_ACCURATE_ECN : 0);
 }
 
 /* It only copies, so it needs no lock. */
-__noinline int books_refresh(struct watched *socket)
+__noinline int stats_refresh(struct watched *socket)
 {
     if (!socket)
         return 0;
-    struct watch_brief *brief = &socket->books.brief;
+    struct watch_summary *summary = &socket->stats.summary;
     struct baseline now = counters_of(socket), *base = &socket->base;
-    brief->acked_bytes = GREATER(now.acked_bytes, base->acked_bytes) - base->acked_bytes;
-    brief->received_bytes =
+    summary->acked_bytes = GREATER(now.acked_bytes, base->acked_bytes) - base->acked_bytes;
+    summary->received_bytes =
         GREATER(now.received_bytes, base->received_bytes) - base->received_bytes;
-    brief->packets = now.packets - base->packets;
-    brief->retransmits = now.retransmits - base->retransmits;
-    brief->ce_echoed = now.ce_echoed - base->ce_echoed;
-    brief->srtt_us = TCP(socket, srtt_us) >> 3;
+    summary->packets = now.packets - base->packets;
+    summary->retransmits = now.retransmits - base->retransmits;
+    summary->ce_echoed = now.ce_echoed - base->ce_echoed;
+    summary->srtt_us = TCP(socket, srtt_us) >> 3;
     __u32 least_rtt_us = TCP(socket, rtt_min.s[0].v); /* of the last five minutes */
-    brief->least_rtt_us = LESSER(brief->least_rtt_us, least_rtt_us);
-    brief->cwnd = TCP(socket, snd_cwnd);
-    brief->mss = TCP(socket, mss_cache);
-    brief->goal_bytes = TCP(socket, gso_segs) * brief->mss;
-    brief->lowat_bytes =
+    summary->least_rtt_us = LESSER(summary->least_rtt_us, least_rtt_us);
+    summary->cwnd = TCP(socket, snd_cwnd);
+    summary->mss = TCP(socket, mss_cache);
+    summary->goal_bytes = TCP(socket, gso_segs) * summary->mss;
+    summary->lowat_bytes =
         TCP(socket, notsent_lowat)
             ?: SOCK(socket, __sk_common.skc_net.net, ipv4.sysctl_tcp_notsent_lowat);
-    brief->unsent_bytes = distance(TCP(socket, snd_nxt), written_end(socket));
-    brief->unread_bytes =
+    summary->unsent_bytes = distance(TCP(socket, snd_nxt), written_end(socket));
+    summary->unread_bytes =
         distance(TCP(socket, copied_seq), TCP(socket, rcv_nxt) - peers_fin(socket));
-    brief->flags =
-        (brief->flags & (WATCH_ADOPTED | WATCH_MULTIPATH | WATCH_IPV6)) | flags_of(socket);
+    summary->flags =
+        (summary->flags & (WATCH_ADOPTED | WATCH_MULTIPATH | WATCH_IPV6)) | flags_of(socket);
     const struct tcp_congestion_ops *cc =
         BPF_CORE_READ((struct inet_connection_sock *)sk_of(socket), icsk_ca_ops);
-    bpf_core_read(brief->cc, sizeof(brief->cc), &cc->name);
+    bpf_core_read(summary->cc, sizeof(summary->cc), &cc->name);
     return 0;
 }
 
