@@ -41,10 +41,10 @@ static void add_hops(struct scene *scene, const double added_ms[ROUTERS + 1])
 
 #define HOPS(scene, ...) add_hops(&(scene), (const double[]){__VA_ARGS__})
 #define UPLOAD(scene, ...) (queue_in(&(scene), DIRECTION_UP, 0, QUEUE_MS), HOPS(scene, __VA_ARGS__))
-#define assert_stretch(cause, from, until) \
-    assert_int_equal(10 * (cause).stretch.after + (cause).stretch.to, 10 * (from) + (until))
-#define assert_unplaced(scene, part)              \
-    (assert_stretch(scene_first(&(scene)), 0, 0), \
+#define assert_hop_range(cause, from, until) \
+    assert_int_equal(10 * (cause).hop_range.after + (cause).hop_range.to, 10 * (from) + (until))
+#define assert_unplaced(scene, part)                \
+    (assert_hop_range(scene_first(&(scene)), 0, 0), \
      assert_contains(scene_first(&(scene)).unplaced ?: "", part))
 
 static struct scene scene;
@@ -52,7 +52,7 @@ static struct scene scene;
 TEST(the_first_hop_from_which_the_delay_persists_is_named)
 {
     UPLOAD(scene, 0, 1, 97, 104, 100);
-    assert_stretch(scene_first(&scene), 2, 3);
+    assert_hop_range(scene_first(&scene), 2, 3);
     assert_summary(scene, "on the way up, between 192.0.2.2 and 192.0.2.3: 100 ms");
     UPLOAD(scene, 0, 0, 0, 0, 100);
     assert_summary(scene, "between 192.0.2.4 and the server");
@@ -61,17 +61,17 @@ TEST(the_first_hop_from_which_the_delay_persists_is_named)
 TEST(a_hop_that_alone_is_slow_is_not_a_queue)
 {
     UPLOAD(scene, 100, 0, 0, 100, 100);
-    assert_stretch(scene_first(&scene), 3, 4);
-    assert_true(scene.diagnosis->climb.slow[1]);
-    assert_false(scene.diagnosis->climb.slow[4]);
+    assert_hop_range(scene_first(&scene), 3, 4);
+    assert_true(scene.diagnosis->hop_delays.slow[1]);
+    assert_false(scene.diagnosis->hop_delays.slow[4]);
 }
 
 TEST(a_slow_hop_beside_the_queue_widens_the_answer)
 {
     UPLOAD(scene, 0, 50, 100, 100, 100);
-    assert_stretch(scene_first(&scene), 1, 3);
+    assert_hop_range(scene_first(&scene), 1, 3);
     UPLOAD(scene, 0, 400, 100, 100, 100);
-    assert_stretch(scene_first(&scene), 1, 3);
+    assert_hop_range(scene_first(&scene), 1, 3);
 }
 
 TEST(silence_widens_the_answer)
@@ -88,7 +88,7 @@ TEST(one_answer_is_too_few_to_clear_a_hop)
 {
     UPLOAD(scene, 0, 100, 0, 100, 100);
     scene.phase->hops.list[2].sample_count = 1;
-    assert_stretch(scene_first(&scene), 1, 2);
+    assert_hop_range(scene_first(&scene), 1, 2);
 }
 
 TEST(a_handshake_that_lost_its_syn_is_no_measure_of_the_queue)
@@ -96,7 +96,7 @@ TEST(a_handshake_that_lost_its_syn_is_no_measure_of_the_queue)
     UPLOAD(scene, 0, 100, 100, 100, 100);
     FOR_EACH_IN_LANE (probe, &scene, LANE_FOREIGN)
         probe->tcp_ms += probe->start_ns % NS_PER_S == 1 ? 1000 : 0;
-    assert_stretch(scene_first(&scene), 1, 2);
+    assert_hop_range(scene_first(&scene), 1, 2);
 }
 
 TEST(a_delay_that_comes_and_goes_is_on_another_route)
@@ -122,7 +122,7 @@ TEST(this_machines_own_queue_is_not_the_first_links)
     scene_delay(&scene, LANE_FOREIGN, STAGE_QDISC, 90);
     FOR_EACH_IN_LANE (probe, &scene, LANE_FOREIGN)
         probe->tcp_ms += 90;
-    assert_stretch(scene_first(&scene), 2, 3);
+    assert_hop_range(scene_first(&scene), 2, 3);
 }
 
 TEST(two_queues_are_told_apart_by_their_sizes)
@@ -131,12 +131,12 @@ TEST(two_queues_are_told_apart_by_their_sizes)
     HOPS(scene, 0, 60, 60, 240, 240);
     const struct cause *causes = scene_diagnose(&scene)->causes.items;
     assert_int_equal(causes[0].direction, DIRECTION_UP);
-    assert_stretch(causes[0], 3, 4);
-    assert_stretch(causes[1], 1, 2);
+    assert_hop_range(causes[0], 3, 4);
+    assert_hop_range(causes[1], 1, 2);
     HOPS(scene, 0, 240, 240, 240, 240);
     scene_diagnose(&scene);
-    assert_stretch(causes[0], 1, 2);
-    assert_stretch(causes[1], 1, 2);
+    assert_hop_range(causes[0], 1, 2);
+    assert_hop_range(causes[1], 1, 2);
 }
 
 TEST(two_like_queues_are_on_two_links_only_if_the_steps_fit_them)

@@ -155,9 +155,9 @@ static int64_t plan(const struct run_record *run, double *per_second)
     for (const struct phase_record *phase = run->phases; phase < run->phases + run->phase_count;
          phase++) {
         const struct rpm_result *result = &phase->result;
-        struct flow_reading stretch = flow_during(&phase->flow, result->window);
+        struct flow_reading span = flow_during(&phase->flow, result->window);
         int64_t phase_ns = result->window.end_ns - phase->algorithm.start_ns;
-        if (phase_ns >= LEAST_PHASE_NS && loss_is_notable(&stretch))
+        if (phase_ns >= LEAST_PHASE_NS && loss_is_notable(&span))
             span_ns = MAX(span_ns, MIN(phase_ns / 3, LONGEST_NS));
         for (int d = 0; d < DIRECTIONS; d++)
             *per_second = fmin(*per_second, result->goodput_bps[d] * SHARE_OF_LINK / EXCHANGE_BITS);

@@ -49,12 +49,12 @@ struct cause {
 
     /* Of bufferbloat alone. */
     double queue_ms;
-    struct stretch stretch;
-    struct stretch second; /* when the queues of the two directions are on two links */
+    struct hop_range hop_range;
+    struct hop_range second; /* when the queues of the two directions are on two links */
     double second_ms;
-    bool mostly;          /* some of the queue is outside the stretch */
-    bool radio;           /* the stretch is this machine's Wi-Fi link */
-    const char *unplaced; /* why it has no stretch */
+    bool mostly;          /* some of the queue is outside the range of hops */
+    bool radio;           /* the range of hops is this machine's Wi-Fi link */
+    const char *unplaced; /* why it has no range of hops */
 };
 
 /* The largest first. Two kinds can be found once in each direction. */

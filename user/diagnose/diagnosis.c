@@ -51,7 +51,7 @@ static void draw_figures(const struct evidence *evidence, struct phase_diagnosis
     const struct phase_record *phase = evidence->phase;
     diagnosis->parts = evidence->parts;
     diagnosis->jitter_ms = evidence->jitter_ms;
-    diagnosis->climb = place_climb(evidence);
+    diagnosis->hop_delays = place_hop_delays(evidence);
     diagnosis->queue_reason = evidence->queues.undivided;
     diagnosis->rpm_interval =
         margin_of(&phase->algorithm, &phase->result, phase->probes.items, phase->probes.len);

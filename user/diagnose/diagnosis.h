@@ -5,7 +5,7 @@
 #include "diagnose/cause.h"
 #include "diagnose/caveats/caveats.h"
 #include "diagnose/parts.h"
-#include "diagnose/path/climb.h"
+#include "diagnose/path/hop_delays.h"
 #include "diagnose/path/l4s_diagnosis.h"
 #include "diagnose/record.h"
 #include "rpm/margin.h"
@@ -20,7 +20,7 @@ struct phase_diagnosis {
     double idle_ms[LANE_COUNT]; /* the round trip that each lane's probes would have without load */
     double queue_ms[DIRECTIONS], loss_ratio[DIRECTIONS], jitter_ms;
     enum loss_kind loss[DIRECTIONS];
-    struct climb climb;
+    struct hop_delays hop_delays;
     double link_bps[DIRECTIONS], shape_bps[DIRECTIONS]; /* NaN without a queue that stood */
     const char *queue_reason;                           /* why `queue_ms` is not told, or NULL */
     struct l4s_diagnosis l4s;

@@ -38,22 +38,22 @@ struct flow_reading flow_during(const struct flow *flow, struct window window)
             transits += !isnan(reading->transit_ms);
         }
     }
-    struct flow_reading stretch = {
+    struct flow_reading span = {
         .at_ns = window.end_ns,
         .excess_bytes = last ? excess_bytes / readings : NAN,
         .transit_ms = transits > 0 ? transit_ms / transits : NAN,
     };
     /* A count of losses falls when one of them turns out to have been none. */
     for (int count = 0; count < FLOW_COUNTS; count++)
-        stretch.counts[count] = !last || isnan(last->counts[count])
-                                    ? NAN
-                                    : fmax(last->counts[count] - fmax(before->counts[count], 0), 0);
-    return stretch;
+        span.counts[count] = !last || isnan(last->counts[count])
+                                 ? NAN
+                                 : fmax(last->counts[count] - fmax(before->counts[count], 0), 0);
+    return span;
 }
 
-double flow_loss_ratio(const struct flow_reading *stretch, enum direction direction)
+double flow_loss_ratio(const struct flow_reading *span, enum direction direction)
 {
-    const double *counts = stretch->counts;
+    const double *counts = span->counts;
     bool up = direction == DIRECTION_UP, seen = !isnan(counts[FLOW_MISSING_BYTES]);
     double lost = counts[up     ? FLOW_RESENT
                          : seen ? FLOW_MISSING_BYTES

@@ -50,10 +50,10 @@ struct flow {
     VEC(struct flow_reading) readings;
 };
 
-/* The same for a stretch of time. The levels are means, and `at_ns` is its end. NaN if unread. */
+/* The same for a span of time. The levels are means, and `at_ns` is its end. NaN if unread. */
 struct flow_reading flow_during(const struct flow *flow, struct window window);
 
 /* The share of the packets sent in `direction` that was lost. NaN when it could not be seen. */
-double flow_loss_ratio(const struct flow_reading *stretch, enum direction direction);
+double flow_loss_ratio(const struct flow_reading *span, enum direction direction);
 
 #endif

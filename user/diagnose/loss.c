@@ -35,11 +35,11 @@ enum loss_kind loss_classify(const struct loss_signs *signs)
                : LOSS_PROBABLY_OWN;
 }
 
-bool loss_is_notable(const struct flow_reading *stretch)
+bool loss_is_notable(const struct flow_reading *span)
 {
-    double down = flow_loss_ratio(stretch, DIRECTION_DOWN);
-    return flow_loss_ratio(stretch, DIRECTION_UP) >= LOSS_NOTABLE_SHARE ||
+    double down = flow_loss_ratio(span, DIRECTION_DOWN);
+    return flow_loss_ratio(span, DIRECTION_UP) >= LOSS_NOTABLE_SHARE ||
            down >= LOSS_NOTABLE_SHARE ||
-           (isnan(down) && stretch->counts[FLOW_DISORDERED] >
-                               DISORDER_NOTABLE_SHARE * stretch->counts[FLOW_RECEIVED]);
+           (isnan(down) &&
+            span->counts[FLOW_DISORDERED] > DISORDER_NOTABLE_SHARE * span->counts[FLOW_RECEIVED]);
 }

@@ -45,6 +45,6 @@ struct loss_signs {
 enum loss_kind loss_classify(const struct loss_signs *signs);
 
 /* Whether so much was lost that it is worth looking for loss without load. */
-bool loss_is_notable(const struct flow_reading *stretch);
+bool loss_is_notable(const struct flow_reading *span);
 
 #endif

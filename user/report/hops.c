@@ -2,34 +2,34 @@
 
 #include <math.h>
 
-static json_t *stretch_object(const struct hops *hops, struct stretch stretch)
+static json_t *hop_range_object(const struct hops *hops, struct hop_range hop_range)
 {
-    bool answers = stretch.to <= hops->count;
-    return json_pack("{s:o, s:o, s:i, s:o}", "ttl", value_whole(answers ? stretch.to : NAN),
+    bool answers = hop_range.to <= hops->count;
+    return json_pack("{s:o, s:o, s:i, s:o}", "ttl", value_whole(answers ? hop_range.to : NAN),
                      "address",
-                     value_text(answers ? hops->list[stretch.to - 1].address : hops->target),
-                     "after_ttl", stretch.after, "after_address",
-                     value_text(stretch.after ? hops->list[stretch.after - 1].address : ""));
+                     value_text(answers ? hops->list[hop_range.to - 1].address : hops->target),
+                     "after_ttl", hop_range.after, "after_address",
+                     value_text(hop_range.after ? hops->list[hop_range.after - 1].address : ""));
 }
 
 json_t *hops_enter_bleaching(json_t *object, const struct hops *hops)
 {
-    struct stretch bleached = hops_bleaching(hops);
+    struct hop_range bleached = hops_bleaching(hops);
     const char *unseen = hops->mark_reason ?: "No hop quoted an ECT(1) packet.";
     const char *unbleached =
         bleached.after ? "ECT(1) reached the last hop that quoted it." : unseen;
     object = value_with(object, "bleached_at",
-                        bleached.to ? stretch_object(hops, bleached) : json_null());
+                        bleached.to ? hop_range_object(hops, bleached) : json_null());
     return value_with(object, "bleached_reason", value_text(bleached.to ? "" : unbleached));
 }
 
 /* Of a finding on two links, `second` chooses the other. */
 static json_t *bottleneck(const struct phase_record *phase, const struct cause *cause, bool second)
 {
-    if (!cause || !cause->stretch.to)
+    if (!cause || !cause->hop_range.to)
         return json_null();
     bool has_way = cause->direction != NO_DIRECTION && !cause->second.to;
-    json_t *object = stretch_object(&phase->hops, second ? cause->second : cause->stretch);
+    json_t *object = hop_range_object(&phase->hops, second ? cause->second : cause->hop_range);
     object = value_with(object, "radio", json_boolean(cause->radio));
     object = value_with(object, "direction",
                         value_text(has_way ? direction_names[cause->direction] : ""));
@@ -44,12 +44,12 @@ bool hops_enter_findings(json_t *object, const struct phase_record *phase,
     for (size_t i = 0, found = 0; i < diagnosis->causes.count && found < DIRECTIONS; i++)
         if (diagnosis->causes.items[i].kind == CAUSE_BUFFERBLOAT)
             queues[found++] = &diagnosis->causes.items[i];
-    for (int ttl = 1; phase->hops.count && ttl <= diagnosis->climb.target; ttl++) {
+    for (int ttl = 1; phase->hops.count && ttl <= diagnosis->hop_delays.target; ttl++) {
         json_t *hop = json_array_get(json_object_get(object, "hops"), (size_t)ttl - 1);
         if (json_is_object(hop) &&
             json_object_update_new(hop, json_pack("{s:o, s:b}", "loaded_ms",
-                                                  value_real(diagnosis->climb.loaded_ms[ttl]),
-                                                  "slow", diagnosis->climb.slow[ttl])))
+                                                  value_real(diagnosis->hop_delays.loaded_ms[ttl]),
+                                                  "slow", diagnosis->hop_delays.slow[ttl])))
             return false;
     }
     bool pair = queues[0] && queues[0]->second.to;

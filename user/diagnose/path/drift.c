@@ -8,8 +8,8 @@
 
 #include "base/stats.h"
 
-#define STRETCHES 8
-#define LEAST_ON_LINE 6 /* slow start, or a pause of either host, spoils a stretch */
+#define SPANS 8
+#define LEAST_ON_LINE 6 /* slow start, or a pause of either host, spoils a span */
 #define STRAIGHT_MS 1.0
 #define EMPTY_MS 5.0 /* half of the longest tick */
 #define EXACTLY_EMPTY_MS 1.0
@@ -17,9 +17,9 @@
 #define LEAST_SWING_MS 5.0
 #define LEAST_FULL_SHARE 0.05
 
-/* One way's least or most in each stretch of time. NaN for a stretch with no reading. */
+/* One way's least or most in each span of time. NaN for a span with no reading. */
 struct edge {
-    double age_s[STRETCHES], ms[STRETCHES];
+    double age_s[SPANS], ms[SPANS];
 };
 
 struct line {
@@ -36,14 +36,14 @@ static struct edge edge_of(const struct lags *lags, enum direction direction, in
 {
     struct edge edge;
     double first_s = NAN, last_s = NAN;
-    for (int i = 0; i < STRETCHES; i++)
+    for (int i = 0; i < SPANS; i++)
         edge.age_s[i] = edge.ms[i] = NAN;
     VEC_FOR_EACH (lag, &lags->list) {
         first_s = fmin(first_s, lag->age_s);
         last_s = fmax(last_s, lag->age_s);
     }
     VEC_FOR_EACH (lag, &lags->list) {
-        int i = (int)fmin(STRETCHES * (lag->age_s - first_s) / (last_s - first_s), STRETCHES - 1);
+        int i = (int)fmin(SPANS * (lag->age_s - first_s) / (last_s - first_s), SPANS - 1);
         if (isnan(lag->ms[direction]) || sign * lag->ms[direction] <= sign * edge.ms[i])
             continue;
         edge.age_s[i] = lag->age_s;
@@ -55,16 +55,16 @@ static struct edge edge_of(const struct lags *lags, enum direction direction, in
 /* Theil and Sen's line: the median of the slopes between all pairs. */
 static struct line line_through(const struct edge *edge, double within_ms)
 {
-    double slopes[STRETCHES * STRETCHES / 2], starts_ms[STRETCHES];
+    double slopes[SPANS * SPANS / 2], starts_ms[SPANS];
     size_t pairs = 0, points = 0, on_line = 0;
-    for (int i = 0; i < STRETCHES; i++)
+    for (int i = 0; i < SPANS; i++)
         for (int j = 0; j < i; j++)
             if (edge->age_s[i] > edge->age_s[j])
                 slopes[pairs++] = (edge->ms[i] - edge->ms[j]) / (edge->age_s[i] - edge->age_s[j]);
     double ms_per_s = stats_median(slopes, pairs);
     if (!(fabs(ms_per_s) <= DRIFT_MOST_MS_PER_S))
         return (struct line){NAN, NAN};
-    for (int i = 0; i < STRETCHES; i++)
+    for (int i = 0; i < SPANS; i++)
         if (!isnan(edge->ms[i]))
             starts_ms[points++] = edge->ms[i] - ms_per_s * edge->age_s[i];
     double start_ms = stats_median(starts_ms, points);
@@ -73,10 +73,10 @@ static struct line line_through(const struct edge *edge, double within_ms)
     return on_line >= LEAST_ON_LINE ? (struct line){start_ms, ms_per_s} : (struct line){NAN, NAN};
 }
 
-/* Whether the queue rose and fell in every stretch, by more than a line does. */
+/* Whether the queue rose and fell in every span, by more than a line does. */
 static bool swings(const struct edge *least, const struct edge *most, double jitter_ms)
 {
-    for (int i = 0; i < STRETCHES; i++)
+    for (int i = 0; i < SPANS; i++)
         if (most->ms[i] - least->ms[i] <
             LEAST_SWING_MS + 2 * jitter_ms +
                 DRIFT_MOST_MS_PER_S * fabs(most->age_s[i] - least->age_s[i]))
@@ -108,7 +108,7 @@ double drift_find(const struct lags *lags)
                     rough = line_through(&least, fmax(empty_ms / 2, straight_ms(jitter_ms)));
         int sign = d == DIRECTION_DOWN ? 1 : -1;
         by_least[d] = sign * bottom.ms_per_s;
-        span_s = fmax(span_s, least.age_s[STRETCHES - 1]);
+        span_s = fmax(span_s, least.age_s[SPANS - 1]);
         /* A queue that empties again and again. A reading is a mean, so it floats a little above.
          */
         if (fabs(rough.start_ms - lags->empty_ms[d]) <= empty_ms + jitter_ms)

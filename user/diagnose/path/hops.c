@@ -17,15 +17,15 @@ void hop_add_sample(struct hop *hop, struct hop_sample sample)
     hop->samples[hop->sample_count++] = sample;
 }
 
-struct stretch hops_bleaching(const struct hops *hops)
+struct hop_range hops_bleaching(const struct hops *hops)
 {
-    struct stretch stretch = {0};
+    struct hop_range hop_range = {0};
     for (int ttl = 1; ttl <= hops->count; ttl++) {
         enum ecn_mark mark = hops->list[ttl - 1].ect1_mark;
         if (mark == ECN_ECT1 || mark == ECN_CE)
-            stretch = (struct stretch){.after = ttl};
-        else if (mark != MARK_UNSEEN && !stretch.to)
-            stretch.to = ttl;
+            hop_range = (struct hop_range){.after = ttl};
+        else if (mark != MARK_UNSEEN && !hop_range.to)
+            hop_range.to = ttl;
     }
-    return stretch;
+    return hop_range;
 }

@@ -34,9 +34,9 @@ struct hops {
     const char *mark_reason; /* why no quote was read, or NULL */
 };
 
-/* A stretch of the path, between two TTLs. Beyond the last hop is a target that does not answer. */
-struct stretch {
-    int after, to; /* `after` is 0 for this machine, and `to` is 0 for no stretch */
+/* A range of hops, between two TTLs. Beyond the last hop is a target that does not answer. */
+struct hop_range {
+    int after, to; /* `after` is 0 for this machine, and `to` is 0 for no range */
 };
 
 struct hop hop_silent(void);
@@ -55,13 +55,13 @@ static inline int hops_target_ttl(const struct hops *hops)
     return hops->count + !hops_reach_target(hops);
 }
 
-static inline bool hops_is_one_link(const struct hops *hops, struct stretch stretch)
+static inline bool hops_is_one_link(const struct hops *hops, struct hop_range hop_range)
 {
-    return stretch.to == stretch.after + 1 && stretch.to <= hops->count;
+    return hop_range.to == hop_range.after + 1 && hop_range.to <= hops->count;
 }
 
 /* Where ECT(1) goes for good: a router that only quotes it wrongly is followed by one that has it.
  */
-struct stretch hops_bleaching(const struct hops *hops);
+struct hop_range hops_bleaching(const struct hops *hops);
 
 #endif

@@ -102,10 +102,10 @@ static void give_command(const struct evidence *evidence, struct cause *cause,
                          enum direction direction, double kbps)
 {
     const struct hops *hops = &evidence->phase->hops;
-    struct stretch stretch = cause->stretch;
+    struct hop_range hop_range = cause->hop_range;
     bool up = direction == DIRECTION_UP;
-    if (!cause->second.to && hops_is_one_link(hops, stretch))
-        ADVISE(cause, " On %s:", place_name(hops, up ? stretch.after : stretch.to));
+    if (!cause->second.to && hops_is_one_link(hops, hop_range))
+        ADVISE(cause, " On %s:", place_name(hops, up ? hop_range.after : hop_range.to));
     ADVISE(cause, " `tc qdisc replace dev %s root cake bandwidth %.0fkbit%s` (%s).",
            up ? "WAN" : "LAN", kbps, up ? "" : " ingress",
            up ? "WAN faces the server" : "LAN faces you");
@@ -126,8 +126,8 @@ static void give_numbers(const struct evidence *evidence, struct cause *cause)
     if (*sqm)
         ADVISE(cause, " In OpenWrt's SQM:%s. That holds if nothing else was using the link.", sqm);
     /* The sender of a download on a home's line is the provider's box. */
-    if (*sqm && cause->direction != DIRECTION_UP && cause->stretch.after <= OWN_LINE_HOPS &&
-        (cause->stretch.after || !cause->stretch.to))
+    if (*sqm && cause->direction != DIRECTION_UP && cause->hop_range.after <= OWN_LINE_HOPS &&
+        (cause->hop_range.after || !cause->hop_range.to))
         ADVISE(cause, " If the link is your line, your own router will do.");
     if (missing && !run_capabilities(evidence->run)->kernel_tcp)
         ADVISE(cause, " A test over HTTP/2 measures that rate.");

@@ -17,7 +17,7 @@ static void advise_medium(const struct evidence *evidence, struct cause *cause)
     const struct route *route = &evidence->run->path.route;
     /* The first router's own answers may have had priority on the radio. */
     bool radio_is_cleared =
-        cause->stretch.after > (cause->direction != DIRECTION_UP) && !cause->second.to;
+        cause->hop_range.after > (cause->direction != DIRECTION_UP) && !cause->second.to;
     if (route_wireless(route) && !cause->radio && !radio_is_cleared)
         ADVISE(cause,
                " %s is wireless, and its driver's and radio's queues count as network: "

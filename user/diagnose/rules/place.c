@@ -5,10 +5,10 @@
 #include "diagnose/evidence/host_queues.h"
 #include "diagnose/queue.h"
 
-struct climb place_climb(const struct evidence *evidence)
+struct hop_delays place_hop_delays(const struct evidence *evidence)
 {
     const struct phase_record *phase = evidence->phase;
-    const struct climb_witness witness = {
+    const struct hop_delays_witness witness = {
         .probes = phase->probes.items,
         .probe_count = phase->probes.len,
         .window = phase->result.window,
@@ -19,7 +19,7 @@ struct climb place_climb(const struct evidence *evidence)
         .server_ms =
             zero_if_unseen(host_queue_lane_ms(evidence, QUEUE_SERVER_EGRESS, LANE_FOREIGN)),
     };
-    return climb_of(&phase->hops, &witness);
+    return hop_delays_of(&phase->hops, &witness);
 }
 
 static const char *obstacle(const struct evidence *evidence, int direction)
@@ -51,7 +51,7 @@ static bool starts_with_radio(const struct route *route)
     return route_wireless(route);
 }
 
-static struct place place_of(const struct evidence *evidence, const struct climb *climb,
+static struct place place_of(const struct evidence *evidence, const struct hop_delays *delays,
                              int direction, double *share)
 {
     /* The packets that time the hops are a thin flow. */
@@ -61,49 +61,49 @@ static struct place place_of(const struct evidence *evidence, const struct climb
     double larger = whole ? 1 : fmax(down_ms, up_ms) / (down_ms + up_ms);
     const double shares[2] = {larger, 1 - larger};
     struct place places[2];
-    climb_place(climb, shares, places);
+    hop_delays_place(delays, shares, places);
     int rank = !whole && (direction == DIRECTION_UP) != (up_ms > down_ms);
     *share = shares[rank];
     return places[rank];
 }
 
-static bool place_pair(const struct evidence *evidence, const struct climb *climb,
+static bool place_pair(const struct evidence *evidence, const struct hop_delays *delays,
                        struct cause *cause)
 {
     double up_share = network_row(evidence, DIRECTION_UP)->load_ms / cause->queue_ms;
     struct place places[2];
     if (cause->direction != DIRECTION_BOTH ||
-        !climb_place_pair(climb, fmax(up_share, 1 - up_share), places))
+        !hop_delays_place_pair(delays, fmax(up_share, 1 - up_share), places))
         return false;
-    cause->stretch = places[0].stretch;
-    cause->second = places[1].stretch;
+    cause->hop_range = places[0].hop_range;
+    cause->second = places[1].hop_range;
     cause->second_ms = places[1].share * cause->queue_ms;
     return true;
 }
 
 void place_queue(const struct evidence *evidence, struct cause *cause)
 {
-    struct climb climb = place_climb(evidence);
-    cause->unplaced = obstacle(evidence, cause->direction) ?: climb.doubt;
-    if (cause->unplaced || place_pair(evidence, &climb, cause))
+    struct hop_delays delays = place_hop_delays(evidence);
+    cause->unplaced = obstacle(evidence, cause->direction) ?: delays.doubt;
+    if (cause->unplaced || place_pair(evidence, &delays, cause))
         return;
     double share;
-    struct place place = place_of(evidence, &climb, cause->direction, &share);
+    struct place place = place_of(evidence, &delays, cause->direction, &share);
     /* Routers give ICMP a high precedence, which may take it past a queue on the way down. */
-    bool unwitnessed =
-        cause->direction != DIRECTION_UP && climb.by_handshakes && place.stretch.to == climb.target;
-    if (!place.stretch.to)
+    bool unwitnessed = cause->direction != DIRECTION_UP && delays.by_handshakes &&
+                       place.hop_range.to == delays.target;
+    if (!place.hop_range.to)
         cause->unplaced = "The queue is too small beside the other direction's to be placed.";
-    else if (!place.stretch.after && place.stretch.to == climb.target && climb.target > 1)
+    else if (!place.hop_range.after && place.hop_range.to == delays.target && delays.target > 1)
         cause->unplaced = "The hops that answered do not narrow it down.";
     else if (unwitnessed)
         cause->unplaced = "No answer shows the queue: it is beyond the last router that answered, "
                           "or their answers have priority.";
     if (cause->unplaced)
         return;
-    cause->stretch = place.stretch;
+    cause->hop_range = place.hop_range;
     cause->mostly = place.share < WHOLE_QUEUE_SHARE * share;
-    cause->radio = place.stretch.to == 1 && starts_with_radio(&evidence->run->path.route);
+    cause->radio = place.hop_range.to == 1 && starts_with_radio(&evidence->run->path.route);
 }
 
 const char *place_name(const struct hops *hops, int ttl)
@@ -114,16 +114,16 @@ const char *place_name(const struct hops *hops, int ttl)
 }
 
 static void describe(struct place_text *place, const char *lead, const struct hops *hops,
-                     struct stretch stretch)
+                     struct hop_range hop_range)
 {
     text_append(place->text, sizeof(place->text), "%s between %s and %s", lead,
-                place_name(hops, stretch.after), place_name(hops, stretch.to));
+                place_name(hops, hop_range.after), place_name(hops, hop_range.to));
 }
 
 struct place_text place_describe(const struct evidence *evidence, const struct cause *cause)
 {
     const struct hops *hops = &evidence->phase->hops;
-    struct stretch first = cause->stretch, second = cause->second;
+    struct hop_range first = cause->hop_range, second = cause->second;
     struct place_text place = {""};
     if (second.to) {
         describe(&place, ",", hops, first.to < second.to ? first : second);

@@ -3,14 +3,14 @@
 #define NQ_DIAGNOSE_RULES_PLACE_H
 
 #include "diagnose/evidence/evidence.h"
-#include "diagnose/path/climb.h"
+#include "diagnose/path/hop_delays.h"
 
-struct climb place_climb(const struct evidence *evidence);
+struct hop_delays place_hop_delays(const struct evidence *evidence);
 
-/* Gives a finding of bufferbloat its stretch, if the hops show one; otherwise the reason. */
+/* Gives a finding of bufferbloat its range of hops, if the hops show one; otherwise the reason. */
 void place_queue(const struct evidence *evidence, struct cause *cause);
 
-/* Such as ", between 192.0.2.1 and the server"; "" for a finding with no stretch. */
+/* Such as ", between 192.0.2.1 and the server"; "" for a finding with no range of hops. */
 struct place_text {
     char text[4 * HOP_ADDRESS_SIZE + 64];
 };

@@ -160,7 +160,7 @@ static void accuse(const struct evidence *evidence, const struct cause *first,
               2 * first->ms > verdict->added_ms ? "Most" : "Part",
               first->place ?: cause_info[first->kind].place,
               !has_way ? ""
-              : first->direction == NO_DIRECTION && !first->stretch.to
+              : first->direction == NO_DIRECTION && !first->hop_range.to
                   ? " on the path"
                   : cause_way(first->direction),
               place_describe(evidence, first).text, units_ms(first->ms).text,

@@ -1,11 +1,11 @@
-/* How the delay that load adds climbs from hop to hop, and where a queue of a given size fits. */
-#ifndef NQ_DIAGNOSE_PATH_CLIMB_H
-#define NQ_DIAGNOSE_PATH_CLIMB_H
+/* The delay that load adds, by hop, and where a queue of a given size fits. */
+#ifndef NQ_DIAGNOSE_PATH_HOP_DELAYS_H
+#define NQ_DIAGNOSE_PATH_HOP_DELAYS_H
 
 #include "diagnose/path/hops.h"
 
 /* Indexed by TTL, up to hops_target_ttl. Index 0 is this machine. */
-struct climb {
+struct hop_delays {
     double loaded_ms[HOPS_MOST + 2]; /* NaN with too few answers */
     bool slow[HOPS_MOST + 2];        /* it adds more than the hops beyond it do */
     /* What is added from there on, all the way to the target. NaN for a hop that shows nothing. */
@@ -16,7 +16,7 @@ struct climb {
 };
 
 /* What the hops are held against. */
-struct climb_witness {
+struct hop_delays_witness {
     const struct probe *probes;
     size_t probe_count;
     struct window window;
@@ -26,23 +26,25 @@ struct climb_witness {
     double server_ms; /* the wait in the server's qdisc, which only the target's have */
 };
 
-struct climb climb_of(const struct hops *hops, const struct climb_witness *witness);
+struct hop_delays hop_delays_of(const struct hops *hops, const struct hop_delays_witness *witness);
 
 struct place {
-    struct stretch stretch;
-    double share; /* of the network's whole queue, that the stretch holds */
+    struct hop_range hop_range;
+    double share; /* of the network's whole queue, that the range holds */
 };
 
 /*
- * Places two queues, given as shares of the whole, the larger first. A stretch grows until it can
- * only be that queue's. One that fits nowhere has no stretch.
+ * Places two queues, given as shares of the whole, the larger first. A range grows until it can
+ * only be that queue's. One that fits nowhere has no range.
  */
-void climb_place(const struct climb *climb, const double shares[2], struct place places[2]);
+void hop_delays_place(const struct hop_delays *delays, const double shares[2],
+                      struct place places[2]);
 
 /*
  * For two queues of much the same size: true if two steps fit them so well that they are on two
  * links. The larger step comes first, but which queue is which stays unknown.
  */
-bool climb_place_pair(const struct climb *climb, double larger_share, struct place places[2]);
+bool hop_delays_place_pair(const struct hop_delays *delays, double larger_share,
+                           struct place places[2]);
 
 #endif

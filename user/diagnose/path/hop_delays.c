@@ -1,4 +1,4 @@
-#include "diagnose/path/climb.h"
+#include "diagnose/path/hop_delays.h"
 
 #include <math.h>
 
@@ -10,7 +10,7 @@
 /* Answers differ by this much, and by this share of the queue, for no reason. */
 #define NOISE_MS 10.0
 #define NOISE_SHARE 0.25
-/* A stretch is a queue's when it holds this much of it. */
+/* A range is a queue's when it holds this much of it. */
 #define MOST_OF_IT 0.7
 /* A smaller queue is lost in the noise of the larger. */
 #define LEAST_SHARE 0.2
@@ -33,7 +33,7 @@ static size_t pick(const struct hop *hop, struct window window, struct hop_sampl
     return count;
 }
 
-static double handshake_near(const struct climb_witness *witness, int64_t at_ns)
+static double handshake_near(const struct hop_delays_witness *witness, int64_t at_ns)
 {
     double ms = NAN, least_ns = INFINITY;
     for (size_t i = 0; i < witness->probe_count; i++) {
@@ -49,8 +49,8 @@ static double handshake_near(const struct climb_witness *witness, int64_t at_ns)
 }
 
 /* Fills in the hops' times. Returns that of the handshakes, at the moments the hops were asked. */
-static double take_medians(struct climb *climb, const struct hops *hops,
-                           const struct climb_witness *witness)
+static double take_medians(struct hop_delays *delays, const struct hops *hops,
+                           const struct hop_delays_witness *witness)
 {
     double handshakes_ms = NAN, values[HOP_MOST_SAMPLES];
     size_t most = 0;
@@ -59,7 +59,7 @@ static double take_medians(struct climb *climb, const struct hops *hops,
         size_t count = pick(&hops->list[ttl - 1], witness->window, picked), found = 0;
         for (size_t i = 0; i < count; i++)
             values[i] = picked[i].ms;
-        climb->loaded_ms[ttl] = median(values, count);
+        delays->loaded_ms[ttl] = median(values, count);
         if (count <= most)
             continue;
         most = count;
@@ -76,63 +76,63 @@ static double take_medians(struct climb *climb, const struct hops *hops,
  * A queue delays every answer from beyond it, so a hop's level is the least that it or any later
  * hop adds. Two neighbours above that are not slow by chance: they are on another route.
  */
-static void find_levels(struct climb *climb, const struct hops *hops, double whole_ms,
+static void find_levels(struct hop_delays *delays, const struct hops *hops, double whole_ms,
                         double local_ms)
 {
     double level_ms = whole_ms, noise_ms = NOISE_MS + NOISE_SHARE * (whole_ms + local_ms);
     bool dipped = false;
-    climb->level_ms[climb->target] = whole_ms;
-    for (int ttl = climb->target - 1; ttl > 0; ttl--) {
-        double added_ms = climb->loaded_ms[ttl] - hops->list[ttl - 1].idle_ms - local_ms;
+    delays->level_ms[delays->target] = whole_ms;
+    for (int ttl = delays->target - 1; ttl > 0; ttl--) {
+        double added_ms = delays->loaded_ms[ttl] - hops->list[ttl - 1].idle_ms - local_ms;
         if (isnan(added_ms))
             continue;
-        climb->slow[ttl] = added_ms > level_ms + noise_ms;
-        bool like_the_queue = climb->slow[ttl] && fabs(added_ms - whole_ms) < noise_ms;
+        delays->slow[ttl] = added_ms > level_ms + noise_ms;
+        bool like_the_queue = delays->slow[ttl] && fabs(added_ms - whole_ms) < noise_ms;
         if (like_the_queue && dipped)
-            climb->doubt = "The delay comes and goes along the path, so its packets take "
-                           "different routes.";
+            delays->doubt = "The delay comes and goes along the path, so its packets take "
+                            "different routes.";
         dipped = like_the_queue;
-        if (climb->slow[ttl])
+        if (delays->slow[ttl])
             continue;
         level_ms = CLAMP(added_ms, 0, level_ms);
-        climb->level_ms[ttl] = level_ms;
+        delays->level_ms[ttl] = level_ms;
     }
 }
 
-struct climb climb_of(const struct hops *hops, const struct climb_witness *witness)
+struct hop_delays hop_delays_of(const struct hops *hops, const struct hop_delays_witness *witness)
 {
-    struct climb climb = {.target = hops_target_ttl(hops)};
-    for (size_t ttl = 1; ttl < ARRAY_LEN(climb.level_ms); ttl++)
-        climb.loaded_ms[ttl] = climb.level_ms[ttl] = NAN;
-    double handshakes_ms = take_medians(&climb, hops, witness);
+    struct hop_delays delays = {.target = hops_target_ttl(hops)};
+    for (size_t ttl = 1; ttl < ARRAY_LEN(delays.level_ms); ttl++)
+        delays.loaded_ms[ttl] = delays.level_ms[ttl] = NAN;
+    double handshakes_ms = take_medians(&delays, hops, witness);
     double hosts_ms = witness->local_ms + witness->server_ms,
            tcp_ms = handshakes_ms - witness->idle_ms - hosts_ms, udp_ms = NAN;
     if (hops_reach_target(hops))
-        udp_ms = climb.loaded_ms[climb.target] - hops->list[hops->count - 1].idle_ms - hosts_ms;
+        udp_ms = delays.loaded_ms[delays.target] - hops->list[hops->count - 1].idle_ms - hosts_ms;
     else
-        climb.loaded_ms[climb.target] = handshakes_ms;
+        delays.loaded_ms[delays.target] = handshakes_ms;
     if (isnan(tcp_ms)) {
-        climb.doubt = "Too few hops answered under load, or the test was too short to ask twice.";
-        return climb;
+        delays.doubt = "Too few hops answered under load, or the test was too short to ask twice.";
+        return delays;
     }
     /* A busy server may be late with ICMP, as a router is. */
-    climb.by_handshakes = !(udp_ms <= (1 + NOISE_SHARE) * tcp_ms + NOISE_MS);
-    find_levels(&climb, hops, fmax(climb.by_handshakes ? tcp_ms : udp_ms, 0), witness->local_ms);
-    if (!(climb.level_ms[climb.target] > NOISE_MS) || 2 * udp_ms < tcp_ms)
-        climb.doubt = "The packets that time the hops did not meet the queue that the probes met.";
-    return climb;
+    delays.by_handshakes = !(udp_ms <= (1 + NOISE_SHARE) * tcp_ms + NOISE_MS);
+    find_levels(&delays, hops, fmax(delays.by_handshakes ? tcp_ms : udp_ms, 0), witness->local_ms);
+    if (!(delays.level_ms[delays.target] > NOISE_MS) || 2 * udp_ms < tcp_ms)
+        delays.doubt = "The packets that time the hops did not meet the queue that the probes met.";
+    return delays;
 }
 
 /* The fewest steps that hold `wanted`, and none of `taken`. */
-static struct place shortest(const struct climb *climb, double wanted, struct stretch taken)
+static struct place shortest(const struct hop_delays *delays, double wanted, struct hop_range taken)
 {
     struct place best = {0};
     int fewest = HOPS_MOST + 2;
-    for (int after = 0; after < climb->target; after++) {
+    for (int after = 0; after < delays->target; after++) {
         int steps = 0;
-        for (int to = after + 1; to <= climb->target; to++) {
+        for (int to = after + 1; to <= delays->target; to++) {
             double share =
-                (climb->level_ms[to] - climb->level_ms[after]) / climb->level_ms[climb->target];
+                (delays->level_ms[to] - delays->level_ms[after]) / delays->level_ms[delays->target];
             steps += !isnan(share);
             bool overlaps = after < taken.to && to > taken.after;
             if (share >= wanted && !overlaps &&
@@ -145,26 +145,28 @@ static struct place shortest(const struct climb *climb, double wanted, struct st
     return best;
 }
 
-void climb_place(const struct climb *climb, const double shares[2], struct place places[2])
+void hop_delays_place(const struct hop_delays *delays, const double shares[2],
+                      struct place places[2])
 {
     places[0] = places[1] = (struct place){0};
-    if (climb->doubt)
+    if (delays->doubt)
         return;
     /* More than the smaller queue could account for, or it might be that one's. */
-    places[0] = shortest(climb, fmax(MOST_OF_IT * shares[0], shares[1] + NOISE_SHARE * shares[0]),
-                         (struct stretch){0});
-    if (shares[1] < LEAST_SHARE || !places[0].stretch.to)
+    places[0] = shortest(delays, fmax(MOST_OF_IT * shares[0], shares[1] + NOISE_SHARE * shares[0]),
+                         (struct hop_range){0});
+    if (shares[1] < LEAST_SHARE || !places[0].hop_range.to)
         return;
     places[1] = places[0].share >= shares[0] + shares[1] / 2
                     ? places[0]
-                    : shortest(climb, MOST_OF_IT * shares[1], places[0].stretch);
+                    : shortest(delays, MOST_OF_IT * shares[1], places[0].hop_range);
 }
 
-bool climb_place_pair(const struct climb *climb, double larger_share, struct place places[2])
+bool hop_delays_place_pair(const struct hop_delays *delays, double larger_share,
+                           struct place places[2])
 {
     double least_share = 1 - larger_share - FIT_SHARE;
-    places[0] = shortest(climb, least_share, (struct stretch){0});
-    places[1] = shortest(climb, least_share, places[0].stretch);
-    return !climb->doubt && fabs(places[0].share - larger_share) <= FIT_SHARE &&
+    places[0] = shortest(delays, least_share, (struct hop_range){0});
+    places[1] = shortest(delays, least_share, places[0].hop_range);
+    return !delays->doubt && fabs(places[0].share - larger_share) <= FIT_SHARE &&
            fabs(places[1].share - (1 - larger_share)) <= FIT_SHARE;
 }
