@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only) */
-/* Counts what the way down lost, by the gaps in what arrives. */
+/* Counts what the downlink lost, by the gaps in what arrives. */
 #ifndef NQ_GAPS_BPF_H
 #define NQ_GAPS_BPF_H
 

@@ -19,47 +19,47 @@ enum reading {
     READING_DOUBTED /* behind a loss, and it may read low */
 };
 
-static __always_inline void way_note(struct tracer_way *way, __s32 us, enum reading kind)
+static __always_inline void delay_note(struct tracer_delay *delay, __s32 us, enum reading kind)
 {
-    if (!way->readings || (us < way->least_us && kind != READING_DOUBTED))
-        way->least_us = us;
-    if (us < way->least_us)
-        us = way->least_us;
-    if (kind != READING_PLAIN && way->readings >= READINGS_FOR_LEAST) {
-        way->behind_loss_us += (__u32)us - (__u32)way->least_us;
-        way->losses++;
+    if (!delay->readings || (us < delay->least_us && kind != READING_DOUBTED))
+        delay->least_us = us;
+    if (us < delay->least_us)
+        us = delay->least_us;
+    if (kind != READING_PLAIN && delay->readings >= READINGS_FOR_LEAST) {
+        delay->behind_loss_us += (__u32)us - (__u32)delay->least_us;
+        delay->losses++;
     }
-    way->sum_us += us;
-    way->readings++;
+    delay->sum_us += us;
+    delay->readings++;
 }
 
 /* A delay of `us` and `ticks`, modulo 2^32. It is global so that the verifier checks it once. */
-__noinline int ways_note(struct tracer_ways *ways, __u32 us, __u32 ticks, enum reading kind)
+__noinline int delays_note(struct tracer_delays *delays, __u32 us, __u32 ticks, enum reading kind)
 {
-    if (!ways)
+    if (!delays)
         return 0;
     for (int i = 0; i < TRACER_TICKS; i++)
-        way_note(&ways->by_tick[i], (__s32)(us + ticks * TRACER_TICK_US(i)), kind);
+        delay_note(&delays->by_tick[i], (__s32)(us + ticks * TRACER_TICK_US(i)), kind);
     return 0;
 }
 
 /*
  * The hook runs before a segment is applied, so RACK's round trip is that of the last ACK. Less
- * that ACK's way down, it is the way up. If resends were out it may read low, so it cannot be the
- * least. But under heavy loss they always are, so each ACK that revealed a loss is timed.
+ * that ACK's delay down, it is the delay up. If resends were out it may read low, so it cannot be
+ * the least. But under heavy loss they always are, so each ACK that revealed a loss is timed.
  */
 static __always_inline void transit_note_up(struct tracer_transit *transit,
                                             const struct tcp_sock *tp)
 {
-    struct tracer_ways *up = &transit->up;
+    struct tracer_delays *up = &transit->up;
     __u32 rtt_us = tp->rack.rtt_us, us = rtt_us - transit->elapsed_us;
     bool behind_hole = tp->sacked_out && !transit->sacked_out;
     if (transit->down.by_tick[0].readings && rtt_us != transit->rack_rtt_us) {
         if (!transit->retrans_out)
-            ways_note(up, us, transit->ticks, behind_hole ? READING_BEHIND_LOSS : READING_PLAIN);
+            delays_note(up, us, transit->ticks, behind_hole ? READING_BEHIND_LOSS : READING_PLAIN);
         else if (up->by_tick[0].readings >= READINGS_FOR_LEAST &&
                  (behind_hole || tp->lost != transit->lost))
-            ways_note(up, us, transit->ticks, READING_DOUBTED);
+            delays_note(up, us, transit->ticks, READING_DOUBTED);
     }
     transit->rack_rtt_us = rtt_us;
     transit->sacked_out = tp->sacked_out;
@@ -88,7 +88,7 @@ __noinline int transit_follow(struct tracer_transit *transit, const struct trace
     return 0;
 }
 
-/* True if it took a reading of the way down. */
+/* True if it took a reading of the downlink. */
 static __always_inline bool transit_note(struct tracer_transit *transit, const struct tcp_sock *tp,
                                          const struct sk_buff *skb, bool behind_gap)
 {
@@ -124,8 +124,8 @@ static __always_inline bool transit_note(struct tracer_transit *transit, const s
     if (!due && !behind_gap)
         return false;
     transit->recent_ticks[transit->down.by_tick[0].readings % TRACER_RECENT_TICKS] = transit->ticks;
-    ways_note(&transit->down, elapsed_us, -transit->ticks,
-              behind_gap ? READING_BEHIND_LOSS : READING_PLAIN);
+    delays_note(&transit->down, elapsed_us, -transit->ticks,
+                behind_gap ? READING_BEHIND_LOSS : READING_PLAIN);
     return true;
 }
 

@@ -89,8 +89,8 @@ struct tracer_gaps {
 #define TRACER_TICKS 4
 #define TRACER_TICK_US(index) ((index) == 0 ? 1000 : (index) == 1 ? 4000 : (index) == 2 ? 10000 : 1)
 
-/* One way's delay by the peer's timestamps. The first segment's way down counts as zero. */
-struct tracer_way {
+/* One direction's delay by the peer's timestamps. The first segment's delay down counts as zero. */
+struct tracer_delay {
     __s32 least_us;
     __u32 readings;
     __s64 sum_us;
@@ -99,12 +99,12 @@ struct tracer_way {
 };
 
 /* The least is set by the first few segments, before the tick can be known. So each is tried. */
-struct tracer_ways {
-    struct tracer_way by_tick[TRACER_TICKS];
+struct tracer_delays {
+    struct tracer_delay by_tick[TRACER_TICKS];
 };
 
 /*
- * A connection that opens under load never sees the way down empty, and its timestamps have a zero
+ * A connection that opens under load never sees the downlink empty, and its timestamps have a zero
  * of their own. But a FIFO keeps the order of sending, so each segment was sent between the two of
  * the leader's that arrived around it. That bounds how many ticks its count is ahead.
  */
@@ -120,7 +120,7 @@ struct tracer_transit {
     __u32 first_us, first_value;
     /* At the last segment; the first two count from the first. */
     __u32 elapsed_us, ticks, rack_rtt_us, sacked_out, retrans_out, lost, pad;
-    struct tracer_ways down, up;
+    struct tracer_delays down, up;
     struct tracer_follower follower;
     __u32 recent_ticks[TRACER_RECENT_TICKS]; /* of the last readings down */
 };

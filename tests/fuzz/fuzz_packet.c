@@ -38,9 +38,9 @@ static void judge_pings(struct l4s_record *record, int64_t now_ns)
     require(l4s_measure(record, (struct window){record->load_ns, now_ns}, &figures));
     for (int d = 0; d < DIRECTIONS; d++) {
         struct l4s_verdict verdict =
-            l4s_judge(&figures.ways[d],
+            l4s_judge(&figures.by_direction[d],
                       &(struct l4s_load){.loaded = true, .queue_ms = 50, .least_ms = 40}, d);
-        require(!(verdict.kept_ratio > 1.001) && !(figures.ways[d].streams[0].wait_ms < 0));
+        require(!(verdict.kept_ratio > 1.001) && !(figures.by_direction[d].streams[0].wait_ms < 0));
         require(verdict.summary[strlen(verdict.summary) - 1] == '.');
     }
     l4s_record_free(record);

@@ -1,4 +1,4 @@
-/* Which way the queue is, from scripted clocks whose queues and drift are known. */
+/* In which direction the queue is, from scripted clocks whose queues and drift are known. */
 #include "unit.h"
 
 #include "diagnose/path/tick.h"
@@ -204,7 +204,7 @@ TEST(what_only_a_downloads_probes_wait_for_is_no_queue_up)
     assert_same(scene_diagnose(&scene)->queue_ms[DIRECTION_UP], 4);
 }
 
-/* New connections meet `shared_ms`, each load its own queue too, and the way down is timed. */
+/* New connections meet `shared_ms`, each load its own queue too, and the downlink is timed. */
 static void script_flow_queues(double shared_ms, double own_down_ms, double own_up_ms,
                                double timed_down_ms)
 {
@@ -270,7 +270,7 @@ TEST(a_few_late_probes_are_no_flow_queue)
 
 static const double ticks_us[] = {1000, 4000, 10000, 1};
 
-/* The tick chosen after 5 s in which the way down was `down`, on a 30 ms path. 0 for none. */
+/* The tick chosen after 5 s in which the delay down was `down`, on a 30 ms path. 0 for none. */
 static double chosen_us(double tick_us, queue_at *down)
 {
     struct tick_trial trials[ARRAY_LEN(ticks_us)] = {0};

@@ -159,8 +159,8 @@ static void run_both(struct leg leg)
 static const struct leg fifo = {{100, 100}, .load_ms = 100}, dual = {{15, 1}, .load_ms = 15},
                         fair = {{0.3, 0.3}, .load_ms = 12};
 
-#define assert_kind(way, kind) assert_string_equal(text_at(result, "l4s." way ".kind"), kind)
-#define assert_says(way, words) assert_contains(text_at(result, "l4s." way ".summary"), words)
+#define assert_kind(dir, kind) assert_string_equal(text_at(result, "l4s." dir ".kind"), kind)
+#define assert_says(dir, words) assert_contains(text_at(result, "l4s." dir ".summary"), words)
 #define assert_null_at(path) assert_null(value_at(result, "l4s." path))
 #define figure(path) number_at(result, "l4s." path)
 

@@ -36,7 +36,7 @@ static void wait_in(enum queue_site site, enum lane lane, double ms)
     }
 }
 
-/* Both directions are loaded, and the way down is timed on the download. */
+/* Both directions are loaded, and the downlink is timed on the download. */
 static void build(const struct lengths lengths[QUEUE_SITES])
 {
     double down_ms = 0;
@@ -225,7 +225,7 @@ static enum loss_kind loss_up_with(size_t late, double queue_ms)
                        [FLOW_HOLE_TRANSIT_MS] = 10 * 12 * fmin(n, (double)late)}};
     }
     LEND(scene.phase->flow.readings, readings, ARRAY_LEN(readings));
-    return gather().ways[DIRECTION_UP].loss;
+    return gather().by_direction[DIRECTION_UP].loss;
 }
 
 TEST(a_few_late_readings_do_not_make_an_uploads_policer_a_short_queue)

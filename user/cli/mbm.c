@@ -19,7 +19,7 @@ struct mbm_request {
     struct output output;
 };
 
-static const char *const one_way[] = {"down", "up", NULL};
+static const char *const single_directions[] = {"down", "up", NULL};
 static const char *const marks[] = {"none", "ect1", "ect0", NULL}; /* as enum ecn_mark */
 
 static const struct option_spec target_specs[] = {
@@ -55,7 +55,7 @@ static const struct option_spec suite_specs[] = {
              "slowstart, slowstart-aqm, sender-bursts, sustained-bursts and passive (plan: all; "
              "run: the capacity tests)"},
     {"direction", 0, OPTION_CHOICE, AT(direction), "up|down",
-     .help = "the way that the stream goes (up)", .choices = one_way},
+     .help = "the way that the stream goes (up)", .choices = single_directions},
     {"ecn", 0, OPTION_CHOICE, AT(mark), "ect0|ect1",
      .help = "mark the UDP stream, and report what the path does to the mark", .choices = marks},
     {"time-limit", 0, OPTION_TIME, AT(time_limit_ns), "T",

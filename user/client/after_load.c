@@ -171,7 +171,9 @@ void after_load_measure(struct session *session, const struct observer *observer
 {
     double per_second;
     int64_t span_ns = plan(run, &per_second);
-    /* Only in one byte stream does a later request show which way an earlier one was lost. */
+    /*
+     * Only in one byte stream does a later request show in which direction an earlier one was lost.
+     */
     if (!span_ns || !session_capabilities(session)->head_of_line_blocking ||
         session_is_spent(session))
         return;

@@ -30,9 +30,9 @@ static struct tracer *open_tracer(struct trace_options options, enum http_versio
                                   struct run_record *run)
 {
     /* Twice MNP, because a connection lives on until its replacement is ready. */
-    size_t each_way = 2 * (size_t)run->settings.params.mnp;
-    options.downloads = run->settings.direction == DIRECTION_UP ? 0 : each_way;
-    options.sockets = options.downloads + each_way + FOREIGN_MAX_IN_FLIGHT;
+    size_t per_direction = 2 * (size_t)run->settings.params.mnp;
+    options.downloads = run->settings.direction == DIRECTION_UP ? 0 : per_direction;
+    options.sockets = options.downloads + per_direction + FOREIGN_MAX_IN_FLIGHT;
     bool by_quic = !http_capabilities(http)->kernel_tcp && options.mode != TRACE_OFF;
     if (by_quic)
         options.mode = TRACE_OFF;

@@ -41,8 +41,8 @@ struct cause *causes_add(struct causes *causes, enum cause_kind kind, enum stage
     return &causes->items[at];
 }
 
-const char *cause_way(int direction)
+const char *cause_direction_text(int direction)
 {
-    static const char *const ways[] = {" on the way down", " on the way up", " both ways"};
-    return direction == NO_DIRECTION ? "" : ways[direction];
+    static const char *const phrases[] = {" on the way down", " on the way up", " both ways"};
+    return direction == NO_DIRECTION ? "" : phrases[direction];
 }

@@ -71,7 +71,7 @@ struct cause *causes_add(struct causes *causes, enum cause_kind kind, enum stage
 #define ADVISE(cause, ...) text_append((cause)->advice, sizeof((cause)->advice), __VA_ARGS__)
 
 /* " on the way up", " both ways", or "". */
-const char *cause_way(int direction);
+const char *cause_direction_text(int direction);
 
 /*
  * Its cause, owner, stage and advice are the first finding's. With no finding, the cause is none.

@@ -57,11 +57,11 @@ static void draw_figures(const struct evidence *evidence, struct phase_diagnosis
         margin_of(&phase->algorithm, &phase->result, phase->probes.items, phase->probes.len);
     memcpy(diagnosis->idle_ms, evidence->idle_ms, sizeof(diagnosis->idle_ms));
     for (int d = 0; d < DIRECTIONS; d++) {
-        diagnosis->loss_ratio[d] = evidence->ways[d].loss_ratio;
+        diagnosis->loss_ratio[d] = evidence->by_direction[d].loss_ratio;
         diagnosis->link_bps[d] = cure_link_bps(evidence, d);
         diagnosis->shape_bps[d] =
             is_on_radio(&diagnosis->causes, d) ? NAN : cure_shape_bps(evidence, d);
-        diagnosis->loss[d] = evidence->ways[d].loss;
+        diagnosis->loss[d] = evidence->by_direction[d].loss;
         diagnosis->queue_ms[d] = network_row(evidence, d)->load_ms;
     }
 }

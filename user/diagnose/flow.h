@@ -37,10 +37,10 @@ struct flow_reading {
     int64_t at_ns;
     double counts[FLOW_COUNTS]; /* since the phase began */
     double excess_bytes;        /* unsent now, beyond what lowat auto would hold */
-    double transit_ms; /* the way down since the last reading, above its least; NaN if not seen */
+    double transit_ms; /* the delay down since the last reading, above its least; NaN if not seen */
     /*
-     * Each way's delay over the same time, between our clock and the peer's TCP timestamps. They
-     * add up to the round trip, and the load's first segment counts as 0 down.
+     * Each direction's delay over the same time, between our clock and the peer's TCP timestamps.
+     * They add up to the round trip, and the load's first segment counts as 0 down.
      */
     bool lagged;
     double lag_ms[DIRECTIONS]; /* if `lagged`; up is NaN when nothing of ours was acknowledged */

@@ -27,7 +27,7 @@
 #define FLOW_QUEUE_BY_MEANS_FACTOR 4
 /* Probes on a download read up to this much high with no queue of their own. */
 #define LEAST_OWN_WAIT_MS 2.0
-/* The way up is what the way down leaves of the queue, so it is in doubt by this share of that. */
+/* The uplink's queue is the whole less the downlink's, so it is in doubt by this share of that. */
 #define QUEUE_DOUBT_SHARE 0.05
 /* Queues that are closer than this are one finding, since neither is the one to mend first. */
 #define LIKE_QUEUES_FACTOR 2

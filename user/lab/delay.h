@@ -4,7 +4,7 @@
 
 #include "base/base.h"
 
-/* One way. The mean is least_ns, and half of each of the others. */
+/* One direction. The mean is least_ns, and half of each of the others. */
 struct delay {
     int64_t least_ns;
     int64_t jitter_ns; /* the most that is added at random */

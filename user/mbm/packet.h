@@ -36,7 +36,10 @@ struct feedback {
 
 #define SIGHTINGS_HISTORY 320
 
-/* Which pings reached the server. Each echo has the recent ones, so it is known which way lost. */
+/*
+ * Which pings reached the server. Each echo has the recent ones, so it is known which direction
+ * lost.
+ */
 struct sightings {
     uint32_t mark;   /* with which the ping answered arrived */
     uint32_t passed; /* one more than the highest number that has arrived */

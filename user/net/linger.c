@@ -55,7 +55,7 @@ void linger_pass_on(struct linger_set *from, struct linger_set *to, struct event
             linger_add(to, base, take_socket(&from->places[i]));
 }
 
-static bool on_its_way(const struct lingerer *lingerer)
+static bool in_flight(const struct lingerer *lingerer)
 {
     return lingerer->event &&
            socket_info(event_get_fd(lingerer->event)).tcpi_state == BPF_TCP_FIN_WAIT1;
@@ -65,9 +65,9 @@ static void end_all(struct linger_set *set, bool reset)
 {
     int64_t deadline_ns = clock_now_ns() + LAST_WAIT_NS;
     for (size_t i = 0; i < LINGER_MOST_SOCKETS; i++) {
-        while (on_its_way(&set->places[i]) && clock_now_ns() < deadline_ns)
+        while (in_flight(&set->places[i]) && clock_now_ns() < deadline_ns)
             usleep(LAST_WAIT_STEP_US);
-        if (reset && on_its_way(&set->places[i]))
+        if (reset && in_flight(&set->places[i]))
             setsockopt(event_get_fd(set->places[i].event), SOL_SOCKET, SO_LINGER,
                        &(struct linger){1, 0}, sizeof(struct linger));
         finish(&set->places[i]);

@@ -5,7 +5,7 @@
 #include "report/hops.h"
 #include "report/l4s.h"
 
-static json_t *both_ways(const double values[DIRECTIONS])
+static json_t *both_directions(const double values[DIRECTIONS])
 {
     return json_pack("{s:o, s:o}", "down", value_plain(values[DIRECTION_DOWN]), "up",
                      value_plain(values[DIRECTION_UP]));
@@ -90,15 +90,15 @@ static bool enter_phase(json_t *object, const struct phase_record *phase,
         isnan(margin.low) ? json_null()
                           : json_pack("{s:o, s:o}", "low", value_real(margin.low), "high",
                                       value_real(margin.high)),
-        "loss_ratio", both_ways(diagnosis->loss_ratio), "loss_kind", "down",
+        "loss_ratio", both_directions(diagnosis->loss_ratio), "loss_kind", "down",
         loss_key(diagnosis, DIRECTION_DOWN), "up", loss_key(diagnosis, DIRECTION_UP), "jitter_ms",
-        value_real(diagnosis->jitter_ms), "queueing_ms", both_ways(diagnosis->queue_ms), "verdict",
-        verdict_object(diagnosis), "verdict_reason",
+        value_real(diagnosis->jitter_ms), "queueing_ms", both_directions(diagnosis->queue_ms),
+        "verdict", verdict_object(diagnosis), "verdict_reason",
         value_text(diagnosis->verdict.known ? "" : diagnosis->verdict.summary), "findings",
         findings(&diagnosis->causes));
     news = value_with(news, "queueing_reason", value_text(diagnosis->queue_reason ?: ""));
-    news = value_with(news, "link_bps", both_ways(diagnosis->link_bps));
-    news = value_with(news, "shape_bps", both_ways(diagnosis->shape_bps));
+    news = value_with(news, "link_bps", both_directions(diagnosis->link_bps));
+    news = value_with(news, "shape_bps", both_directions(diagnosis->shape_bps));
     /* A verdict stays where the streams that it was drawn from were not kept. */
     if (phase->l4s.asked || !json_object_get(object, "l4s"))
         news = l4s_enter(news, &diagnosis->l4s);

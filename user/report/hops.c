@@ -28,11 +28,11 @@ static json_t *bottleneck(const struct phase_record *phase, const struct cause *
 {
     if (!cause || !cause->hop_range.to)
         return json_null();
-    bool has_way = cause->direction != NO_DIRECTION && !cause->second.to;
+    bool has_direction = cause->direction != NO_DIRECTION && !cause->second.to;
     json_t *object = hop_range_object(&phase->hops, second ? cause->second : cause->hop_range);
     object = value_with(object, "radio", json_boolean(cause->radio));
     object = value_with(object, "direction",
-                        value_text(has_way ? direction_names[cause->direction] : ""));
+                        value_text(has_direction ? direction_names[cause->direction] : ""));
     return value_with(object, "ms",
                       value_real(second ? cause->second_ms : cause->queue_ms - cause->second_ms));
 }

@@ -1,9 +1,9 @@
 #include "report/l4s.h"
 
-static json_t *way_object(const struct l4s_diagnosis *diagnosis, enum direction direction)
+static json_t *direction_object(const struct l4s_diagnosis *diagnosis, enum direction direction)
 {
-    const struct l4s_way *way = &diagnosis->figures.ways[direction];
-    const struct l4s_stream *ect1 = &way->streams[ECN_ECT1], *plain = &way->streams[ECN_NOT_ECT];
+    const struct l4s_direction *dir = &diagnosis->figures.by_direction[direction];
+    const struct l4s_stream *ect1 = &dir->streams[ECN_ECT1], *plain = &dir->streams[ECN_NOT_ECT];
     struct l4s_verdict verdict = diagnosis->verdicts[direction];
     bool told = verdict.queue != L4S_UNCLEAR && verdict.queue != L4S_NO_QUEUE;
     return json_pack("{s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:s?, s:s}", "kept_ratio",
@@ -17,10 +17,11 @@ static json_t *way_object(const struct l4s_diagnosis *diagnosis, enum direction 
 
 json_t *l4s_enter(json_t *object, const struct l4s_diagnosis *diagnosis)
 {
-    json_t *ways = diagnosis->reason
-                       ? json_null()
-                       : json_pack("{s:o, s:o}", "down", way_object(diagnosis, DIRECTION_DOWN),
-                                   "up", way_object(diagnosis, DIRECTION_UP));
-    return value_with(value_with(object, "l4s", ways), "l4s_reason",
+    json_t *by_direction =
+        diagnosis->reason
+            ? json_null()
+            : json_pack("{s:o, s:o}", "down", direction_object(diagnosis, DIRECTION_DOWN), "up",
+                        direction_object(diagnosis, DIRECTION_UP));
+    return value_with(value_with(object, "l4s", by_direction), "l4s_reason",
                       value_text(diagnosis->reason ?: ""));
 }

@@ -43,7 +43,7 @@ struct ebpf_socket {
     bool timed;                    /* from its first packet on */
     int tick;                      /* an index: the one that last fitted */
     struct tracer_transit transit; /* as last read */
-    struct tracer_way down, up;    /* as last read while the peer's clock could be trusted */
+    struct tracer_delay down, up;  /* as last read while the peer's clock could be trusted */
     STAILQ_ENTRY(ebpf_socket) link;
 };
 
@@ -380,7 +380,7 @@ static bool find_tick(struct ebpf_socket *socket, const struct tcp_info *info, i
     return tick >= 0;
 }
 
-static double mean_since_ms(const struct tracer_way *now, const struct tracer_way *before)
+static double mean_since_ms(const struct tracer_delay *now, const struct tracer_delay *before)
 {
     uint32_t readings = now->readings - before->readings;
     return readings ? (double)(now->sum_us - before->sum_us) / readings / 1e3 : NAN;
@@ -431,8 +431,8 @@ static void read_transit(struct ebpf_socket *socket, const struct tcp_info *info
         follow(socket, &before, news);
     if (!ticks)
         return;
-    const struct tracer_way *down = &socket->transit.down.by_tick[socket->tick],
-                            *up = &socket->transit.up.by_tick[socket->tick];
+    const struct tracer_delay *down = &socket->transit.down.by_tick[socket->tick],
+                              *up = &socket->transit.up.by_tick[socket->tick];
     if (socket->timed) {
         news->down_lag_ms = mean_since_ms(down, &before.down.by_tick[socket->tick]);
         news->up_lag_ms = mean_since_ms(up, &before.up.by_tick[socket->tick]);

@@ -22,7 +22,7 @@ struct trace_options {
     size_t downloads;       /* how many of those may carry a download */
 };
 
-/* What a source has seen of a socket's losses and of the way down. NaN for what it cannot see. */
+/* What a source has seen of a socket's losses and of the downlink. NaN for what it cannot see. */
 struct path_news {
     double missing_bytes; /* so far, that did not arrive when first sent */
     /* Means since it was last asked (see struct flow_reading), and how many went into the first. */

@@ -60,7 +60,7 @@ void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_e
 
 struct socket_sample trace_sample(struct trace_socket *socket, const struct tcp_info *info);
 
-/* Has the way down timed by the peer's TCP timestamps. The queues must be empty now. */
+/* Has the downlink timed by the peer's TCP timestamps. The queues must be empty now. */
 void trace_time_arrivals(struct trace_socket *socket);
 
 struct path_news trace_path(struct trace_socket *socket, const struct tcp_info *info);

@@ -172,7 +172,7 @@ const struct option_spec connect_specs[] = {
 };
 
 /* What the way to the server rules out. */
-static int check_way(const struct client_options *options, struct error *err)
+static int check_transport(const struct client_options *options, struct error *err)
 {
     const struct http_capabilities *http = http_capabilities(options->connect.http);
     bool proxied = options->connect.proxy.kind;
@@ -208,5 +208,5 @@ int client_options_check(const struct client_options *options, struct error *err
     if (tuning_is_wanted(&options->settings.tuning) && options->settings.direction == DIRECTION_UP)
         return error_set(err, ERROR_USAGE,
                          "--server-lowat and --server-cc tune downloads, and this test has none");
-    return check_way(options, err);
+    return check_transport(options, err);
 }

@@ -52,8 +52,8 @@ bool stall_update(struct stall_watch *watch, const struct tcp_info *info, uint64
         watch->unanswered++;
         watch->sent_ns = now_ns;
     }
-    bool on_its_way = watch->unanswered && now_ns - watch->sent_ns <= stall->rtt_ns;
-    stall->tries = MIN(watch->holes + watch->unanswered - on_its_way, most_tries(info));
+    bool in_flight = watch->unanswered && now_ns - watch->sent_ns <= stall->rtt_ns;
+    stall->tries = MIN(watch->holes + watch->unanswered - in_flight, most_tries(info));
     stall->seen_ns = now_ns;
     watch->payload_bytes = payload_bytes;
     watch->received_bytes = info->tcpi_bytes_received;

@@ -10,7 +10,7 @@
 #include "diagnose/queue.h"
 
 /* One direction of the path. */
-struct way {
+struct direction_evidence {
     bool loaded;
     double loss_ratio, queue_at_loss_ms;
     enum loss_kind loss;
@@ -41,7 +41,7 @@ struct evidence {
 
     struct queue_table queues;
     double jitter_ms;
-    struct way ways[DIRECTIONS];
+    struct direction_evidence by_direction[DIRECTIONS];
     struct flow_reading flow, whole_flow; /* of the window, and of the phase */
     int connections;                      /* in each direction */
 };

@@ -50,7 +50,7 @@ static void find_lane_waits(struct evidence *evidence, enum lane lane)
             break;
     }
     stats_sort(values.items, values.len);
-    double spared = 1 - zero_if_unseen(evidence->ways[DIRECTION_DOWN].loss_ratio),
+    double spared = 1 - zero_if_unseen(evidence->by_direction[DIRECTION_DOWN].loss_ratio),
            median_ms =
                at_least(stats_percentile(values.items, values.len, 50 * spared) - hosts_ms, 0);
     evidence->lane_network_ms[lane] = at_most(mean_ms, median_ms);
@@ -94,7 +94,7 @@ static void count_unanswered_backlog(struct evidence *evidence)
 {
     evidence->drain_ms =
         8e3 * evidence->flow.excess_bytes / evidence->phase->result.goodput_bps[DIRECTION_UP];
-    double weight = evidence->ways[DIRECTION_DOWN].loaded ? 0.25 : 0.5,
+    double weight = evidence->by_direction[DIRECTION_DOWN].loaded ? 0.25 : 0.5,
            more_ms = weight * evidence->drain_ms - evidence->parts_ms[PART_OUR_BACKLOG];
     if (evidence->phase->lanes[LANE_SELF_UP].attributed >= RPM_LEAST_PROBES ||
         evidence->run->settings.lowat.mode == LOWAT_AUTO || !(more_ms > 0 && isfinite(more_ms)))
@@ -140,8 +140,8 @@ struct evidence evidence_gather(const struct run_record *run, const struct phase
         if (interval->end_ns <= phase->result.window.end_ns)
             evidence.connections = interval->connections;
     for (int d = 0; d < DIRECTIONS; d++) {
-        evidence.ways[d].loaded = direction_has(phase->algorithm.direction, d);
-        evidence.ways[d].loss_ratio = flow_loss_ratio(&evidence.flow, d);
+        evidence.by_direction[d].loaded = direction_has(phase->algorithm.direction, d);
+        evidence.by_direction[d].loss_ratio = flow_loss_ratio(&evidence.flow, d);
     }
     evidence.parts = parts_of(phase->probes.items, phase->probes.len, phase->result.window,
                               phase->lanes, losses_most_ratio(&evidence, DIRECTION_DOWN));

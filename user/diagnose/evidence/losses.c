@@ -11,7 +11,7 @@
 double losses_most_ratio(const struct evidence *evidence, enum direction direction)
 {
     const double *counts = evidence->flow.counts;
-    double ratio = evidence->ways[direction].loss_ratio;
+    double ratio = evidence->by_direction[direction].loss_ratio;
     return !isnan(ratio) || direction == DIRECTION_UP
                ? ratio
                : counts[FLOW_DISORDERED] / counts[FLOW_RECEIVED];
@@ -20,7 +20,7 @@ double losses_most_ratio(const struct evidence *evidence, enum direction directi
 /* Loss that could not be counted is taken to be heavy, unless its bound says less. */
 static double likely_ratio(const struct evidence *evidence, enum direction direction)
 {
-    double ratio = evidence->ways[direction].loss_ratio;
+    double ratio = evidence->by_direction[direction].loss_ratio;
     return isnan(ratio) ? at_most(LOSS_HEAVY_SHARE, losses_most_ratio(evidence, direction)) : ratio;
 }
 
@@ -96,13 +96,14 @@ static double untimed_at_loss_ms(const struct evidence *evidence, enum direction
 static double deepest_for_mean_ms(const struct evidence *evidence, enum direction direction)
 {
     return at_least((table_round_trip_ms(&evidence->queues) + idle_excess_ms(evidence)) /
-                        evidence->ways[direction].loss_ratio,
+                        evidence->by_direction[direction].loss_ratio,
                     0);
 }
 
 /*
  * A lower bound: a connection that opened under load cannot time a queue that has stood since. If
- * the window does not say which way that is, the way down holds no more than it was ever seen to.
+ * the window does not say which direction that is, the downlink holds no more than it was ever seen
+ * to.
  */
 static double standing_ms(const struct evidence *evidence, enum direction direction)
 {
@@ -167,7 +168,7 @@ static double queue_at_loss_ms(const struct evidence *evidence, enum direction d
                : ms;
 }
 
-/* A shorter queue cannot be told from none. The way up is a difference, with two such errors. */
+/* A shorter queue cannot be told from none. The uplink is a difference, with two such errors. */
 static double resolution_ms(const struct evidence *evidence, enum direction direction)
 {
     return (direction == DIRECTION_UP ? 2 : 1) *
@@ -189,25 +190,25 @@ void losses_classify(struct evidence *evidence)
     double recovery_ms[DIRECTIONS] = {0};
     divide_recovery(evidence, recovery_ms);
     for (int d = 0; d < DIRECTIONS; d++) {
-        struct way *way = &evidence->ways[d];
-        way->held_ms = recovery_ms[d] + evidence->parts_ms[windows[d]];
+        struct direction_evidence *dir = &evidence->by_direction[d];
+        dir->held_ms = recovery_ms[d] + evidence->parts_ms[windows[d]];
         if (d == DIRECTION_DOWN && losses_most_ratio(evidence, d) > 0) /* holes shut our window */
-            way->held_ms += evidence->parts_ms[PART_PEER_WINDOW];
-        way->queue_at_loss_ms = queue_at_loss_ms(evidence, d);
+            dir->held_ms += evidence->parts_ms[PART_PEER_WINDOW];
+        dir->queue_at_loss_ms = queue_at_loss_ms(evidence, d);
         bool disorderly = !(losses_most_ratio(evidence, d) <= DISORDER_HEAVY_SHARE),
              costly = recovery_ms[d] > HARMLESS_MS ||
-                      (way->held_ms > HARMLESS_MS &&
+                      (dir->held_ms > HARMLESS_MS &&
                        losses_most_ratio(evidence, d) > DISORDER_HEAVY_SHARE);
-        way->heavy_loss =
-            isnan(way->loss_ratio) ? costly && disorderly : way->loss_ratio >= LOSS_HEAVY_SHARE;
-        way->loss = loss_classify(&(struct loss_signs){
-            .ratio = way->loss_ratio,
+        dir->heavy_loss =
+            isnan(dir->loss_ratio) ? costly && disorderly : dir->loss_ratio >= LOSS_HEAVY_SHARE;
+        dir->loss = loss_classify(&(struct loss_signs){
+            .ratio = dir->loss_ratio,
             .costly = costly,
-            .heavy = way->heavy_loss,
+            .heavy = dir->heavy_loss,
             .after_load_packets = evidence->run->after_load.packets[d],
             .after_load_lost = evidence->run->after_load.lost[d],
-            .loaded = way->loaded,
-            .no_queue = way->queue_at_loss_ms < resolution_ms(evidence, d),
+            .loaded = dir->loaded,
+            .no_queue = dir->queue_at_loss_ms < resolution_ms(evidence, d),
             .deep_queue = has_deep_queue(evidence, d),
             .dropped_here = dropped_here(evidence, d),
             .outage = evidence->outage,

@@ -56,7 +56,7 @@ static struct readings read_lanes(const struct evidence *evidence, const struct 
     return readings;
 }
 
-static void time_way_down(struct readings *readings, const struct queue_table *table)
+static void time_downlink(struct readings *readings, const struct queue_table *table)
 {
     const struct evidence *evidence = readings->evidence;
     static const struct transit never_empty = {
@@ -83,7 +83,7 @@ static void find_own_waits(const struct readings *readings, double own_ms[DIRECT
         return;
     for (int d = 0; d < DIRECTIONS; d++)
         own_ms[d] =
-            evidence->ways[d].loaded
+            evidence->by_direction[d].loaded
                 ? at_least(evidence->lane_network_ms[self_lane(d)] - readings->new_flow_ms, 0)
                 : 0;
 }
@@ -91,8 +91,10 @@ static void find_own_waits(const struct readings *readings, double own_ms[DIRECT
 /* With no one-way delay, a queue is where the load is. NaN if that is both ways. */
 static double untimed_down_ms(const struct evidence *evidence, double shared_ms)
 {
-    const struct way *ways = evidence->ways;
-    return !ways[DIRECTION_UP].loaded ? shared_ms : ways[DIRECTION_DOWN].loaded ? NAN : 0;
+    const struct direction_evidence *by_direction = evidence->by_direction;
+    return !by_direction[DIRECTION_UP].loaded    ? shared_ms
+           : by_direction[DIRECTION_DOWN].loaded ? NAN
+                                                 : 0;
 }
 
 /* The part of what new connections wait for that is on the way down. NaN if there is no saying. */
@@ -135,8 +137,9 @@ static bool find_flow_queues(const struct readings *readings, const double own_m
 }
 
 /*
- * The way up is what the way down leaves. A download's probes read a little high, since their ACKs
- * leave with a burst of its data. That is little of a deep queue down, but much of a short one up.
+ * The uplink's queue is the whole less the downlink's. A download's probes read a little high,
+ * since their ACKs leave with a burst of its data. That is little of a deep queue down, but much of
+ * a short one up.
  */
 static double timed_up_ms(const struct readings *readings)
 {
@@ -193,7 +196,7 @@ void network_queues_enter(const struct evidence *evidence, struct queue_table *t
         .least_packets = LEAST_QUEUE_PACKETS,
         .flows = evidence->connections,
     };
-    time_way_down(&readings, table);
+    time_downlink(&readings, table);
     struct waits waits = {0};
     table->undivided = divide(&readings, &waits);
     for (int d = 0; d < DIRECTIONS; d++) {

@@ -49,7 +49,7 @@ static double undivided_harmless_ms(const struct evidence *evidence)
     double ms = 0;
     for (int d = 0; d < DIRECTIONS; d++) {
         row.packet_ms = network_row(evidence, d)->packet_ms;
-        ms += evidence->ways[d].loaded ? row_harmless_ms(&row) : 0;
+        ms += evidence->by_direction[d].loaded ? row_harmless_ms(&row) : 0;
     }
     return ms;
 }

@@ -17,7 +17,7 @@
 #define LEAST_SWING_MS 5.0
 #define LEAST_FULL_SHARE 0.05
 
-/* One way's least or most in each span of time. NaN for a span with no reading. */
+/* One direction's least or most in each span of time. NaN for a span with no reading. */
 struct edge {
     double age_s[SPANS], ms[SPANS];
 };
@@ -118,7 +118,7 @@ double drift_find(const struct lags *lags)
             dwells_on(lags, d, top, jitter_ms))
             by_full[d] = sign * top.ms_per_s;
     }
-    /* Or two that stand: drift alone takes from one way just what it adds to the other. */
+    /* Or two that stand: drift alone takes from one direction just what it adds to the other. */
     if (fabs(by_least[DIRECTION_DOWN] - by_least[DIRECTION_UP]) * span_s <= 2 * STRAIGHT_MS)
         return (by_least[DIRECTION_DOWN] + by_least[DIRECTION_UP]) / 2;
     if (fabs(by_full[DIRECTION_DOWN] - by_full[DIRECTION_UP]) * span_s > 2 * STRAIGHT_MS)

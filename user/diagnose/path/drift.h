@@ -9,7 +9,7 @@
 #define DRIFT_LIKELY_MS_PER_S 0.2
 #define DRIFT_MOST_MS_PER_S 0.3
 
-/* Each way's delay between the two clocks. Either may be NaN. */
+/* Each direction's delay between the two clocks. Either may be NaN. */
 struct lag {
     double age_s;
     double ms[DIRECTIONS];
@@ -22,7 +22,7 @@ struct lags {
     bool exact; /* each is one packet's, to the microsecond, and not a mean or a count of ticks */
 };
 
-/* The ms a second that drift adds to the way down and takes from the way up. NaN if none shows. */
+/* The ms a second that drift adds to the downlink and takes from the uplink. NaN if none shows. */
 double drift_find(const struct lags *lags);
 
 #endif

@@ -16,7 +16,7 @@
 struct survey {
     const struct l4s_record *record;
     struct window window;
-    double drift;   /* what the way down gains and the way up loses, in ms a second */
+    double drift;   /* what the downlink gains and the uplink loses, in ms a second */
     double *values; /* room for one a ping */
 };
 
@@ -139,7 +139,8 @@ void l4s_thin(struct l4s_record *record, struct window window)
     VEC_SHRINK(&record->pings);
 }
 
-static void count_losses(const struct survey *survey, enum direction direction, struct l4s_way *way)
+static void count_losses(const struct survey *survey, enum direction direction,
+                         struct l4s_direction *dir)
 {
     const struct l4s_record *record = survey->record;
     struct window settled = settled_time(survey);
@@ -149,12 +150,12 @@ static void count_losses(const struct survey *survey, enum direction direction, 
         if (ping->sent_ns <= settled.start_ns || ping->sent_ns > settled.end_ns ||
             ping->fate < loss)
             continue;
-        way->streams[l4s_mark_of(ping->seq, direction)].sent++;
+        dir->streams[l4s_mark_of(ping->seq, direction)].sent++;
         lost[l4s_mark_of(ping->seq, direction)] += ping->fate == loss;
     }
     for (int s = 0; s < L4S_STREAMS; s++) {
-        size_t sent = way->streams[s].sent;
-        way->streams[s].loss_ratio =
+        size_t sent = dir->streams[s].sent;
+        dir->streams[s].loss_ratio =
             sent >= L4S_LEAST_PACKETS ? (double)lost[s] / (double)sent : NAN;
     }
 }
@@ -168,15 +169,16 @@ static double quartile_range(const double *sorted, size_t count)
  * The streams have one idle delay, so that its error is no difference between them. But a router
  * may choose a route by the ECN field, and then their delays do not overlap.
  */
-static void measure_idle(const struct survey *survey, enum direction direction, struct l4s_way *way)
+static void measure_idle(const struct survey *survey, enum direction direction,
+                         struct l4s_direction *dir)
 {
     const double *values = survey->values;
     double shares[ECN_MARKS], highest_low = -INFINITY, lowest_high = INFINITY;
     for (int s = 0; s < L4S_STREAMS; s++) {
         size_t count = collect(survey, idle_time(survey->record), direction, s, shares);
-        way->streams[s].idle_ms = stats_percentile(values, count, 50);
-        way->streams[s].idle_ce_ratio = shares[ECN_CE];
-        way->jitter_ms = fmax(way->jitter_ms, quartile_range(values, count));
+        dir->streams[s].idle_ms = stats_percentile(values, count, 50);
+        dir->streams[s].idle_ce_ratio = shares[ECN_CE];
+        dir->jitter_ms = fmax(dir->jitter_ms, quartile_range(values, count));
         highest_low = fmax(highest_low, stats_percentile(values, count, 0));
         lowest_high = fmin(lowest_high, stats_percentile(values, count, 100));
     }
@@ -184,7 +186,7 @@ static void measure_idle(const struct survey *survey, enum direction direction, 
         return;
     size_t count = collect(survey, idle_time(survey->record), direction, BOTH_STREAMS, shares);
     for (int s = 0; s < L4S_STREAMS; s++)
-        way->streams[s].idle_ms = stats_percentile(values, count, 50);
+        dir->streams[s].idle_ms = stats_percentile(values, count, 50);
 }
 
 static void measure_loaded(const struct survey *survey, enum direction direction,
@@ -214,13 +216,13 @@ bool l4s_measure(const struct l4s_record *record, struct window window, struct l
     survey.drift = isnan(drift) ? 0 : drift;
     *figures = (struct l4s_figures){0};
     for (int d = 0; d < DIRECTIONS; d++) {
-        struct l4s_way *way = &figures->ways[d];
-        way->drift_ms = isnan(drift) ? DRIFT_LIKELY_MS_PER_S * loaded_s(record, window.end_ns) : 0;
-        measure_idle(&survey, d, way);
-        figures->idle_ms += way->streams[ECN_NOT_ECT].idle_ms;
+        struct l4s_direction *dir = &figures->by_direction[d];
+        dir->drift_ms = isnan(drift) ? DRIFT_LIKELY_MS_PER_S * loaded_s(record, window.end_ns) : 0;
+        measure_idle(&survey, d, dir);
+        figures->idle_ms += dir->streams[ECN_NOT_ECT].idle_ms;
         for (int s = 0; s < L4S_STREAMS; s++)
-            measure_loaded(&survey, d, s, &way->streams[s]);
-        count_losses(&survey, d, way);
+            measure_loaded(&survey, d, s, &dir->streams[s]);
+        count_losses(&survey, d, dir);
     }
     free(survey.values);
     return true;

@@ -48,14 +48,14 @@ struct l4s_stream {
     double idle_ce_ratio;
 };
 
-struct l4s_way {
+struct l4s_direction {
     struct l4s_stream streams[L4S_STREAMS];
     double jitter_ms; /* how far the idle delays spread */
     double drift_ms;  /* how much of both waits may be the clocks' drift, where that was not seen */
 };
 
 struct l4s_figures {
-    struct l4s_way ways[DIRECTIONS];
+    struct l4s_direction by_direction[DIRECTIONS];
     double idle_ms; /* Not-ECT's round trip */
 };
 
@@ -64,7 +64,7 @@ void l4s_record_free(struct l4s_record *record);
 /*
  * The mark that a ping, or its echo, is sent with. A pair has one of each in both directions. The
  * first place alternates, as a full queue drops the second more. And each mark up is answered with
- * each mark down, so that a path which drops ECT(1) one way does not hide the other way.
+ * each mark down, so that a path which drops ECT(1) in one direction does not hide the other.
  */
 enum ecn_mark l4s_mark_of(size_t seq, enum direction direction);
 

@@ -69,8 +69,8 @@ static double tcp_excess_ms(const struct phase_record *phase, const struct l4s_f
     VEC_FOR_EACH (probe, &phase->probes)
         if (probe->lane == LANE_FOREIGN && probe_counts(probe, phase->result.window))
             keep(&values, probe->tcp_ms);
-    double udp_ms = figures->ways[DIRECTION_DOWN].streams[ECN_NOT_ECT].wait_ms +
-                    figures->ways[DIRECTION_UP].streams[ECN_NOT_ECT].wait_ms;
+    double udp_ms = figures->by_direction[DIRECTION_DOWN].streams[ECN_NOT_ECT].wait_ms +
+                    figures->by_direction[DIRECTION_UP].streams[ECN_NOT_ECT].wait_ms;
     double excess_ms = take_median(&values) - figures->idle_ms - udp_ms;
     return excess_ms > L4S_LEAST_QUEUE_MS + SHARED_DOUBT * udp_ms ? excess_ms : 0;
 }
@@ -84,7 +84,7 @@ static struct l4s_load load_of(const struct phase_record *phase, const double id
                                const struct l4s_figures *figures, enum direction direction)
 {
     enum direction back = direction == DIRECTION_UP ? DIRECTION_DOWN : DIRECTION_UP;
-    const struct l4s_way *acks = &figures->ways[back];
+    const struct l4s_direction *acks = &figures->by_direction[back];
     double goodput_bps = phase->result.goodput_bps[direction];
     double acks_ms = acks->streams[ECN_NOT_ECT].wait_ms,
            probed_ms = traced_ms(phase, idle_ms, direction) - acks_ms,
@@ -92,10 +92,10 @@ static struct l4s_load load_of(const struct phase_record *phase, const double id
            excess_ms = tcp_excess_ms(phase, figures);
     struct l4s_load load = {
         .loaded = direction_has(phase->algorithm.direction, direction),
-        .both_ways = phase->algorithm.direction == DIRECTION_BOTH,
+        .both_directions = phase->algorithm.direction == DIRECTION_BOTH,
         .packet_ms = goodput_bps > 0 ? PACKET_BITS * 1e3 / goodput_bps : 0,
     };
-    if (excess_ms > 0 && load.both_ways) {
+    if (excess_ms > 0 && load.both_directions) {
         bool divided = 2 * (divided_ms[direction] + divided_ms[back]) >= excess_ms;
         load.most_ms = load.queue_ms = divided ? divided_ms[direction] : NAN;
         load.least_ms = load.queue_ms - DIVIDED_DOUBT * divided_ms[back];
@@ -114,7 +114,7 @@ static bool has_a_figure(const struct l4s_figures *figures)
 {
     for (int d = 0; d < DIRECTIONS; d++)
         for (int s = 0; s < L4S_STREAMS; s++)
-            if (!isnan(figures->ways[d].streams[s].wait_ms))
+            if (!isnan(figures->by_direction[d].streams[s].wait_ms))
                 return true;
     return false;
 }
@@ -143,6 +143,6 @@ void l4s_diagnose(const struct phase_record *phase, const double idle_ms[LANE_CO
     diagnosis->reason = measure(phase, &diagnosis->figures);
     for (int d = 0; !diagnosis->reason && d < DIRECTIONS; d++) {
         struct l4s_load load = load_of(phase, idle_ms, divided_ms, &diagnosis->figures, d);
-        diagnosis->verdicts[d] = l4s_judge(&diagnosis->figures.ways[d], &load, d);
+        diagnosis->verdicts[d] = l4s_judge(&diagnosis->figures.by_direction[d], &load, d);
     }
 }

@@ -22,7 +22,7 @@ extern const char *const l4s_kind_names[L4S_KINDS];
 
 struct l4s_load {
     bool loaded;
-    bool both_ways;
+    bool both_directions;
     double queue_ms;          /* that it met in this direction; NaN if not told */
     double least_ms, most_ms; /* that it may have been */
     double packet_ms;         /* to send a full packet at its rate */
@@ -35,7 +35,7 @@ struct l4s_verdict {
     char summary[400];
 };
 
-struct l4s_verdict l4s_judge(const struct l4s_way *way, const struct l4s_load *load,
+struct l4s_verdict l4s_judge(const struct l4s_direction *dir, const struct l4s_load *load,
                              enum direction direction);
 
 #endif

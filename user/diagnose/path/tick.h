@@ -4,7 +4,7 @@
 
 #include "base/base.h"
 
-/* What one length of tick makes of the way down, against the first segment's. */
+/* What one length of tick makes of the delay down, against the first segment's. */
 struct tick_trial {
     int32_t least_us, last_us;
 };

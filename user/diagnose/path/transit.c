@@ -30,7 +30,7 @@ struct timing {
     int64_t origin_ns;
     size_t count;          /* in the window */
     double age_s, down_ms; /* their means */
-    double ups, up_ms;     /* how many have the way up too, and its mean */
+    double ups, up_ms;     /* how many have the delay up too, and its mean */
     bool whole;            /* memory did not run out */
 };
 
@@ -62,7 +62,9 @@ static double drift_of(const struct timing *timing)
     return timing->age_s > LEAST_DRIFT_AGE_S ? drift_find(&timing->lags) : NAN;
 }
 
-/* No queue is shorter than none, so a clock that says so of either way is not what it seems. */
+/*
+ * No queue is shorter than none, so a clock that says so of either direction is not what it seems.
+ */
 static struct transit check(const struct timing *timing, double drift, double down_ms,
                             double all_ms, const char *if_false)
 {
@@ -81,7 +83,8 @@ static struct transit check(const struct timing *timing, double drift, double do
     return (struct transit){.down_ms = down_ms};
 }
 
-/* A reading implies the least way down so far. Drift is taken out as of when each was first seen.
+/*
+ * A reading implies the least delay down so far. Drift is taken out as of when each was first seen.
  */
 static double empty_down_ms(const struct phase_record *phase, double drift)
 {
@@ -102,7 +105,7 @@ static void set_empty(struct timing *timing, double down_ms, double round_trip_m
     timing->lags.empty_ms[DIRECTION_UP] = round_trip_ms - down_ms;
 }
 
-/* The way down is timed against its least, so it holds its half of the idle jitter too. */
+/* The downlink is timed against its least, so it holds its half of the idle jitter too. */
 static struct transit by_timestamps(const struct phase_record *phase, const struct baseline *idle,
                                     double all_ms, struct timing *timing)
 {
@@ -128,7 +131,7 @@ static struct transit by_timestamps(const struct phase_record *phase, const stru
 
 /*
  * A resend, a busy server or a proxy makes an answer later than the network explains, and there is
- * no telling on which way. What the idle probes took beyond the network is in their lags too.
+ * no telling in which direction. What the idle probes took beyond the network is in their lags too.
  */
 static bool was_prompt(const struct probe *probe, const struct baseline *idle)
 {

@@ -47,7 +47,7 @@ bool rule_mtu_black_hole(const struct run_record *run, const struct phase_record
                   "Small packets pass, but full-sized ones vanish%s, and no ICMP message says so "
                   "(an MTU black hole). Turn on MSS clamping on the router before the narrow link, "
                   "often PPPoE or a tunnel, or lower this interface's MTU.",
-                  cause_way(direction));
+                  cause_direction_text(direction));
     caveats_cap(caveats, CONFIDENCE_LOW, CONFIDENCE_LOW);
     return true;
 }

@@ -53,14 +53,14 @@ static double carried_bytes(const struct evidence *evidence, enum direction dire
  */
 static bool was_full(const struct evidence *evidence, enum direction direction)
 {
-    const struct way *ways = evidence->ways;
+    const struct direction_evidence *by_direction = evidence->by_direction;
     const struct queue_table *table = &evidence->queues;
-    bool crowded =
-             ways[!direction].loaded && ways[DIRECTION_UP].loss_ratio > CROWDED_UPLINK_LOSS_SHARE,
+    bool crowded = by_direction[!direction].loaded &&
+                   by_direction[DIRECTION_UP].loss_ratio > CROWDED_UPLINK_LOSS_SHARE,
          held_by_a_host = direction == DIRECTION_DOWN &&
                           (table->rows[QUEUE_LOCAL_INGRESS].load_ms > HARMLESS_MS ||
                            table->rows[QUEUE_SERVER_EGRESS].load_ms > HARMLESS_MS);
-    return ways[direction].loaded && !crowded && queues_is_deep(evidence, direction) &&
+    return by_direction[direction].loaded && !crowded && queues_is_deep(evidence, direction) &&
            !held_by_a_host &&
            LIKE_QUEUES_FACTOR * table_one_way_ms(table, direction) >=
                table_one_way_ms(table, !direction) &&

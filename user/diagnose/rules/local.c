@@ -6,7 +6,9 @@
 
 static double own_drops_ms(const struct evidence *evidence, enum direction direction)
 {
-    return evidence->ways[direction].loss == LOSS_LOCAL ? evidence->ways[direction].held_ms : 0;
+    return evidence->by_direction[direction].loss == LOSS_LOCAL
+               ? evidence->by_direction[direction].held_ms
+               : 0;
 }
 
 static void cite_drops(struct cause *cause, struct queue queue)

@@ -56,7 +56,7 @@ static void advise_queue(const struct evidence *evidence, struct cause *cause)
 /* When a deep queue overflows, the resends and the shut window are its doing too. */
 static void add_queue(const struct evidence *evidence, struct causes *causes, int direction)
 {
-    const struct way *ways = evidence->ways;
+    const struct direction_evidence *by_direction = evidence->by_direction;
     const struct queue_row *down = network_row(evidence, DIRECTION_DOWN),
                            *up = network_row(evidence, DIRECTION_UP),
                            *row = direction == DIRECTION_DOWN ? down
@@ -66,8 +66,8 @@ static void add_queue(const struct evidence *evidence, struct causes *causes, in
            held_ms = 0;
     for (int d = 0; d < DIRECTIONS; d++)
         if ((direction == NO_DIRECTION || direction_has(direction, d)) &&
-            (ways[d].loss == LOSS_OVERFLOW || ways[d].loss == LOSS_NONE))
-            held_ms += ways[d].held_ms;
+            (by_direction[d].loss == LOSS_OVERFLOW || by_direction[d].loss == LOSS_NONE))
+            held_ms += by_direction[d].held_ms;
     struct cause *cause =
         causes_add(causes, CAUSE_BUFFERBLOAT, STAGE_NETWORK, direction, row->added_ms + held_ms);
     cause->queue_ms = queue_ms;
@@ -77,7 +77,7 @@ static void add_queue(const struct evidence *evidence, struct causes *causes, in
              units_ms(down->load_ms).text, units_ms(up->load_ms).text);
     else
         CITE(cause, "Packets queue for %s%s%s", evidence->idle.busy ? "at least " : "",
-             units_ms(queue_ms).text, cause_way(direction));
+             units_ms(queue_ms).text, cause_direction_text(direction));
     CITE(cause, "%s.", place_describe(evidence, cause).text);
     if (held_ms > evidence->harmless_ms)
         CITE(cause, " Resends and waits for the congestion window, which follow from it, add %s.",
@@ -108,12 +108,13 @@ void rule_bufferbloat(const struct evidence *evidence, struct causes *causes)
 static void cite_loss(const struct evidence *evidence, struct cause *cause,
                       enum direction direction)
 {
-    const struct way *way = &evidence->ways[direction];
+    const struct direction_evidence *dir = &evidence->by_direction[direction];
     const struct after_load_record *after_load = &evidence->run->after_load;
     CITE(cause, "%s%s of the packets are lost%s", *cause->evidence ? " " : "",
-         isnan(way->loss_ratio) ? "Some" : units_share(way->loss_ratio).text, cause_way(direction));
-    if (way->loss == LOSS_WITHOUT_QUEUE)
-        CITE(cause, ", with only %s of queue", units_ms(way->queue_at_loss_ms).text);
+         isnan(dir->loss_ratio) ? "Some" : units_share(dir->loss_ratio).text,
+         cause_direction_text(direction));
+    if (dir->loss == LOSS_WITHOUT_QUEUE)
+        CITE(cause, ", with only %s of queue", units_ms(dir->queue_at_loss_ms).text);
     if (after_load->packets[direction] > 0)
         CITE(cause, "; without load, %.0f of %.0f", after_load->lost[direction],
              after_load->packets[direction]);
@@ -125,7 +126,7 @@ static void add_loss(const struct evidence *evidence, struct causes *causes, int
 {
     double ms = 0;
     for (int d = 0; d < DIRECTIONS; d++)
-        ms += direction_has(direction, d) ? evidence->ways[d].held_ms : 0;
+        ms += direction_has(direction, d) ? evidence->by_direction[d].held_ms : 0;
     struct cause *cause = causes_add(causes, CAUSE_LOSS, STAGE_LOSS_RECOVERY, direction, ms);
     bool cleared = true;
     for (int d = 0; d < DIRECTIONS; d++) {
@@ -138,20 +139,20 @@ static void add_loss(const struct evidence *evidence, struct causes *causes, int
         ADVISE(cause,
                "Packets are lost%s even without load. Look for a faulty link: a weak radio "
                "signal, a bad cable or line, or a hop that other traffic fills.",
-               cause_way(direction));
+               cause_direction_text(direction));
     else
         ADVISE(cause,
                "Packets are dropped%s before any queue forms, as by a policer or a buffer of a "
                "packet or two%s. Shape the traffic "
                "to just below that rate before it gets there, with fq_codel or cake (SQM).",
-               cause_way(direction), cleared ? "" : ", or else by a faulty link");
+               cause_direction_text(direction), cleared ? "" : ", or else by a faulty link");
     advise_medium(evidence, cause);
 }
 
 void rule_loss(const struct evidence *evidence, struct causes *causes)
 {
-    enum loss_kind down = evidence->ways[DIRECTION_DOWN].loss,
-                   up = evidence->ways[DIRECTION_UP].loss;
+    enum loss_kind down = evidence->by_direction[DIRECTION_DOWN].loss,
+                   up = evidence->by_direction[DIRECTION_UP].loss;
     if (is_a_fault(down))
         add_loss(evidence, causes, down == up ? DIRECTION_BOTH : DIRECTION_DOWN, down);
     if (is_a_fault(up) && up != down)

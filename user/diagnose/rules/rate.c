@@ -120,7 +120,7 @@ void rule_late_acks(const struct evidence *evidence, struct caveats *caveats)
 /* Without an upload, what is resent is the probes' requests. PTC cannot budget for the uplink. */
 void rule_crowded_uplink(const struct evidence *evidence, struct caveats *caveats)
 {
-    const struct way *up = &evidence->ways[DIRECTION_UP];
+    const struct direction_evidence *up = &evidence->by_direction[DIRECTION_UP];
     if (!up->loaded && evidence->phase->retransmitted_share > CROWDED_REQUESTS_SHARE &&
         up->loss != LOSS_WITHOUT_LOAD && !caveats_have(evidence->caveats, CONDITION_OUTAGE))
         warnings_add(&caveats->warnings, "crowded_uplink",

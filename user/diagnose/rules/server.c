@@ -62,7 +62,7 @@ void rule_server_send_buffer(const struct evidence *evidence, struct causes *cau
 
 void rule_server_qdisc(const struct evidence *evidence, struct causes *causes)
 {
-    const struct way *down = &evidence->ways[DIRECTION_DOWN];
+    const struct direction_evidence *down = &evidence->by_direction[DIRECTION_DOWN];
     const struct queue_row *row = &evidence->queues.rows[QUEUE_SERVER_EGRESS];
     if (!(row->load_ms > row_harmless_ms(row)))
         return;
@@ -141,7 +141,7 @@ void rule_peer_window(const struct evidence *evidence, struct causes *causes)
     bool throttles = share >= WINDOW_THROTTLING_SHARE &&
                      table_round_trip_ms(&evidence->queues) < HARMLESS_MS &&
                      evidence->idle.round_trip_ms > WINDOW_LEAST_ROUND_TRIP_MS && here_ms > 0 &&
-                     !evidence->ways[DIRECTION_UP].heavy_loss;
+                     !evidence->by_direction[DIRECTION_UP].heavy_loss;
     if (!throttles &&
         !(share >= WINDOW_LIMITING_SHARE && here_ms + there_ms > evidence->harmless_ms))
         return;
@@ -167,7 +167,7 @@ void rule_peer_window(const struct evidence *evidence, struct causes *causes)
  */
 void rule_own_window(const struct evidence *evidence, struct causes *causes)
 {
-    const struct way *down = &evidence->ways[DIRECTION_DOWN];
+    const struct direction_evidence *down = &evidence->by_direction[DIRECTION_DOWN];
     const double *lane_ms = evidence->parts.ms[LANE_SELF_DOWN];
     double share =
         lane_ms[PART_PEER_WINDOW] / (lane_ms[PART_PEER_WINDOW] + lane_ms[PART_CONGESTION_WINDOW]);

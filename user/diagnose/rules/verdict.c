@@ -44,14 +44,14 @@ static void find_causes(const struct evidence *evidence, struct causes *causes)
     rule_own_window(evidence, causes);
 }
 
-static bool is_own(const struct way *way)
+static bool is_own(const struct direction_evidence *dir)
 {
-    return way->loss == LOSS_OWN || way->loss == LOSS_PROBABLY_OWN;
+    return dir->loss == LOSS_OWN || dir->loss == LOSS_PROBABLY_OWN;
 }
 
-static bool is_crowded(const struct way *way)
+static bool is_crowded(const struct direction_evidence *dir)
 {
-    return is_own(way) && way->heavy_loss;
+    return is_own(dir) && dir->heavy_loss;
 }
 
 static bool is_unloaded(const struct phase_record *phase)
@@ -70,8 +70,8 @@ static const char *doubt(const struct evidence *evidence)
     double handshake_ms = fmax(loaded[METRIC_TCP_F].trimmed_mean_ms - run->idle_latency_ms,
                                loaded[METRIC_TLS_F].trimmed_mean_ms - run->idle_tls_ms);
     /* Loss that is accounted for makes some probes very late. */
-    bool explained = is_crowded(&evidence->ways[DIRECTION_DOWN]) ||
-                     is_crowded(&evidence->ways[DIRECTION_UP]) ||
+    bool explained = is_crowded(&evidence->by_direction[DIRECTION_DOWN]) ||
+                     is_crowded(&evidence->by_direction[DIRECTION_UP]) ||
                      caveats_have(evidence->caveats, CONDITION_SYN_LOSS) ||
                      caveats_have(evidence->caveats, CONDITION_MULTIPLE_PATHS);
     if (course_disturbance(run, phase))
@@ -86,7 +86,8 @@ static const char *doubt(const struct evidence *evidence)
         return "too few probes of one kind were traced to their end";
     double other_ms = evidence->added_ms - evidence->stages_ms[STAGE_NETWORK] -
                       evidence->stages_ms[STAGE_QDISC] - evidence->parts_ms[PART_QDISC] -
-                      evidence->ways[DIRECTION_DOWN].held_ms - evidence->ways[DIRECTION_UP].held_ms;
+                      evidence->by_direction[DIRECTION_DOWN].held_ms -
+                      evidence->by_direction[DIRECTION_UP].held_ms;
     if (other_ms > fmax(SHORT_QUEUE_MS, evidence->added_ms / 2))
         return "most of their delay is in the two hosts, and fits no one cause";
     if (evidence->outage)
@@ -108,7 +109,8 @@ static const char *doubt(const struct evidence *evidence)
 
 static void mention_own_loss(const struct evidence *evidence, struct verdict *verdict)
 {
-    const struct way *down = &evidence->ways[DIRECTION_DOWN], *up = &evidence->ways[DIRECTION_UP];
+    const struct direction_evidence *down = &evidence->by_direction[DIRECTION_DOWN],
+                                    *up = &evidence->by_direction[DIRECTION_UP];
     if (!is_crowded(down) && !is_crowded(up))
         return;
     int direction = !is_crowded(up)    ? DIRECTION_DOWN
@@ -117,18 +119,18 @@ static void mention_own_loss(const struct evidence *evidence, struct verdict *ve
     bool sure =
         (!is_crowded(down) || down->loss == LOSS_OWN) && (!is_crowded(up) || up->loss == LOSS_OWN);
     SUMMARISE(verdict, " The loss%s is %sthe test's own: its connections crowd a short queue%s.",
-              cause_way(direction), sure ? "" : "probably ",
+              cause_direction_text(direction), sure ? "" : "probably ",
               sure ? ", and without them nothing was lost"
                    : ", though a faulty link is not ruled out");
 }
 
 static void acquit(const struct evidence *evidence, struct verdict *verdict)
 {
-    const struct way *ways = evidence->ways;
+    const struct direction_evidence *by_direction = evidence->by_direction;
     double queue_ms = fmin(evidence->stages_ms[STAGE_NETWORK] + evidence->stages_ms[STAGE_QDISC] +
                                evidence->parts_ms[PART_QDISC],
                            verdict->added_ms),
-           held_ms = fmin(ways[DIRECTION_DOWN].held_ms + ways[DIRECTION_UP].held_ms,
+           held_ms = fmin(by_direction[DIRECTION_DOWN].held_ms + by_direction[DIRECTION_UP].held_ms,
                           verdict->added_ms - queue_ms);
     if (verdict->added_ms <= evidence->harmless_ms) {
         SUMMARISE(verdict, "Load adds only %s to a round trip: there is nothing to fix.",
@@ -154,15 +156,15 @@ static void acquit(const struct evidence *evidence, struct verdict *verdict)
 static void accuse(const struct evidence *evidence, const struct cause *first,
                    struct verdict *verdict)
 {
-    bool has_way = first->kind == CAUSE_BUFFERBLOAT || first->kind == CAUSE_LOSS;
+    bool has_direction = first->kind == CAUSE_BUFFERBLOAT || first->kind == CAUSE_LOSS;
     verdict->stage_ms = fmin(evidence->stages_ms[first->stage], verdict->added_ms);
     SUMMARISE(verdict, "%s of the delay is %s%s%s: %s of the %s added to a round trip.",
               2 * first->ms > verdict->added_ms ? "Most" : "Part",
               first->place ?: cause_info[first->kind].place,
-              !has_way ? ""
+              !has_direction ? ""
               : first->direction == NO_DIRECTION && !first->hop_range.to
                   ? " on the path"
-                  : cause_way(first->direction),
+                  : cause_direction_text(first->direction),
               place_describe(evidence, first).text, units_ms(first->ms).text,
               units_ms(verdict->added_ms).text);
 }

@@ -140,7 +140,7 @@ void scoring_fail_black_holes(struct run_record *run)
         error_set(&run->error, run->error.kind ?: ERROR_LOAD,
                   "full-sized packets vanish%s (an MTU black hole): turn on MSS clamping on the "
                   "router, or lower the MTU",
-                  cause_way(direction));
+                  cause_direction_text(direction));
         run->phases[i].error = run->error.kind;
         withdraw(&run->phases[i]);
     }

@@ -85,12 +85,12 @@ static bool look_at(struct route_monitor *monitor, size_t index, int port)
         return true;
     if (!lookup_exit(monitor->netlink, flow, port, &now))
         return false;
-    bool same_way = now.device == first->device && is_same(&now.next_hop, &first->next_hop);
-    if (same_way && is_same_source(&first->source, &now.source))
+    bool same_route = now.device == first->device && is_same(&now.next_hop, &first->next_hop);
+    if (same_route && is_same_source(&first->source, &now.source))
         return true;
     if_indextoname((unsigned)now.device, name);
-    monitor->change.from = describe(first, monitor->names[index][port], flow, same_way);
-    monitor->change.to = describe(&now, name, flow, same_way);
+    monitor->change.from = describe(first, monitor->names[index][port], flow, same_route);
+    monitor->change.to = describe(&now, name, flow, same_route);
     monitor->changed = true;
     return false;
 }

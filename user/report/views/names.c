@@ -99,7 +99,8 @@ static json_t *directions(void)
     for (int direction = 0; direction <= DIRECTION_BOTH; direction++) {
         json_t *phase = json_pack("{s:s}", "direction", direction_names[direction]),
                *names = named(direction_names[direction], document_direction_label(phase));
-        list = value_append(list, value_with(names, "phrase", json_string(cause_way(direction))));
+        list = value_append(
+            list, value_with(names, "phrase", json_string(cause_direction_text(direction))));
         json_decref(phase);
     }
     return list;

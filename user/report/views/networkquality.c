@@ -74,14 +74,14 @@ static json_t *with_load(json_t *view, const json_t *result, const json_t *phase
 static json_t *with_phase(json_t *view, const json_t *result, const json_t *phase)
 {
     int direction = choice_at(phase, "direction", direction_names, DIRECTION_BOTH);
-    const char *way = direction < DIRECTIONS ? prefixes[direction] : "";
+    const char *prefix = direction < DIRECTIONS ? prefixes[direction] : "";
     char foreign[32], self[32];
-    snprintf(foreign, sizeof(foreign), "lud_foreign_%s", way);
-    snprintf(self, sizeof(self), "lud_self_%s", way);
+    snprintf(foreign, sizeof(foreign), "lud_foreign_%s", prefix);
+    snprintf(self, sizeof(self), "lud_self_%s", prefix);
     for (int d = 0; d < DIRECTIONS; d++)
         if (direction_has(direction, d))
             view = with_load(view, result, phase, d);
-    view = with(view, way, "responsiveness", value_whole(number_at(phase, "rpm")));
+    view = with(view, prefix, "responsiveness", value_whole(number_at(phase, "rpm")));
     view = with(view, foreign, "tcp_handshake_443", scored(phase, "foreign", "tcp_ms"));
     view = with(view, foreign, "tls_handshake", scored(phase, "foreign", "tls_ms"));
     view = with(view, foreign, "h2_req_resp", scored(phase, "foreign", "http_ms"));

@@ -63,7 +63,7 @@ static void confidence(struct family *family, const json_t *phase)
                 SAMPLE(family, level, "figure", figures[i]);
 }
 
-static void both_ways(struct family *family, const json_t *pair, double per_unit)
+static void both_directions(struct family *family, const json_t *pair, double per_unit)
 {
     for (int d = 0; d < DIRECTIONS; d++)
         SAMPLE(family, number_at(pair, direction_names[d]) / per_unit, "direction",
@@ -72,7 +72,7 @@ static void both_ways(struct family *family, const json_t *pair, double per_unit
 
 static void goodput(struct family *family, const json_t *phase)
 {
-    both_ways(family, value_at(phase, "goodput_bps"), 8);
+    both_directions(family, value_at(phase, "goodput_bps"), 8);
 }
 
 static void latency(struct family *family, const json_t *phase)
@@ -108,7 +108,7 @@ static void interval(struct family *family, const json_t *phase)
 
 static void loss(struct family *family, const json_t *phase)
 {
-    both_ways(family, value_at(phase, "loss_ratio"), 1);
+    both_directions(family, value_at(phase, "loss_ratio"), 1);
 }
 
 static void jitter(struct family *family, const json_t *phase)
@@ -165,26 +165,26 @@ static void probes(struct family *family, const json_t *phase)
 
 static void ecn(struct family *family, const json_t *phase)
 {
-    static const char *const ways[DIRECTIONS] = {"ecn.received", "ecn.sent"};
+    static const char *const keys[DIRECTIONS] = {"ecn.received", "ecn.sent"};
     for (int d = 0; d < DIRECTIONS; d++)
         for (int mark = 0; mark < ECN_MARKS; mark++)
-            SAMPLE(family, number_at(value_at(phase, ways[d]), ecn_mark_names[mark]), "direction",
+            SAMPLE(family, number_at(value_at(phase, keys[d]), ecn_mark_names[mark]), "direction",
                    direction_names[d], "mark", ecn_mark_names[mark]);
 }
 
 static void queueing(struct family *family, const json_t *phase)
 {
-    both_ways(family, value_at(phase, "queueing_ms"), 1e3);
+    both_directions(family, value_at(phase, "queueing_ms"), 1e3);
 }
 
 static void link_rate(struct family *family, const json_t *phase)
 {
-    both_ways(family, value_at(phase, "link_bps"), 8);
+    both_directions(family, value_at(phase, "link_bps"), 8);
 }
 
 static void shape_rate(struct family *family, const json_t *phase)
 {
-    both_ways(family, value_at(phase, "shape_bps"), 8);
+    both_directions(family, value_at(phase, "shape_bps"), 8);
 }
 
 static void ingress(struct family *family, const json_t *phase)

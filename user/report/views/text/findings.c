@@ -42,7 +42,7 @@ void text_other_findings(struct page *page, const json_t *phase)
     FOR_EACH_ITEM (finding, value_at(phase, "findings"))
         if (finding_index)
             text_append(line, sizeof(line), "%s%s%s (%s)", *line ? ", " : "",
-                        text_at(finding, "cause"), text_way(finding),
+                        text_at(finding, "cause"), text_direction(finding),
                         units_ms(number_at(finding, "ms")).text);
     if (*line)
         page_paragraph(page, INK_PLAIN, "Also found: %s. -v has the evidence and the cures.", line);
@@ -70,7 +70,7 @@ void text_findings(struct page *page, const json_t *result, const json_t *phase)
     page_heading(page, "Findings%s", json_array_size(findings) ? "" : ": none");
     FOR_EACH_ITEM (finding, findings) {
         page_put(page, INK_BOLD, "%zu. %s", finding_index + 1, text_at(finding, "cause"));
-        page_paragraph(page, INK_PLAIN, "%s: %s (%s)", text_way(finding),
+        page_paragraph(page, INK_PLAIN, "%s: %s (%s)", text_direction(finding),
                        units_ms(number_at(finding, "ms")).text, text_at(finding, "owner"));
         page_pad_to(page, 3);
         /* The first one's advice is the verdict's. */

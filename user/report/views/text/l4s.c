@@ -20,9 +20,9 @@ void text_l4s_summary(struct page *page, const json_t *phase)
     text_bleaching(page, phase);
 }
 
-static const char *own_queue(const json_t *way)
+static const char *own_queue(const json_t *dir)
 {
-    const json_t *separate = value_at(way, "separate_queue");
+    const json_t *separate = value_at(dir, "separate_queue");
     return !separate ? "-" : json_is_true(separate) ? "yes" : "no";
 }
 

@@ -55,8 +55,8 @@ void text_reason(struct page *page, const char *label, const char *lead, const c
     page_paragraph(page, INK_PLAIN, "%s: %s", lead, reason);
 }
 
-const char *text_way(const json_t *object)
+const char *text_direction(const json_t *object)
 {
     int direction = choice_at(object, "direction", direction_names, NO_DIRECTION);
-    return cause_way(direction > DIRECTION_BOTH ? NO_DIRECTION : direction);
+    return cause_direction_text(direction > DIRECTION_BOTH ? NO_DIRECTION : direction);
 }

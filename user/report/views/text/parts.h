@@ -17,7 +17,7 @@ void text_notes(struct page *page, const json_t *notes);
 void text_reason(struct page *page, const char *label, const char *lead, const char *reason);
 
 /* The `direction` of a finding or a link: " on the way up", " both ways", or "". */
-const char *text_way(const json_t *object);
+const char *text_direction(const json_t *object);
 
 /* Where each kind of probe travels: "an upload". */
 extern const char *const text_lane_titles[LANE_COUNT];

@@ -39,8 +39,8 @@ void text_bleaching(struct page *page, const json_t *phase)
         page_paragraph(page, INK_PLAIN, "ECT(1) is lost on the way up %s.", place_of(link).text);
 }
 
-static bool print_both_ways(struct page *page, const char *label, const json_t *pair,
-                            struct unit_text in_unit(double value))
+static bool print_both_directions(struct page *page, const char *label, const json_t *pair,
+                                  struct unit_text in_unit(double value))
 {
     char line[100] = "";
     for (int d = 0; d < DIRECTIONS; d++)
@@ -56,11 +56,11 @@ static bool print_both_ways(struct page *page, const char *label, const json_t *
 
 void text_queues(struct page *page, const json_t *phase)
 {
-    if (!print_both_ways(page, "Network queues", value_at(phase, "queueing_ms"), units_ms))
+    if (!print_both_directions(page, "Network queues", value_at(phase, "queueing_ms"), units_ms))
         text_reason(page, "Network queues", "not split by direction",
                     text_at(phase, "queueing_reason"));
-    print_both_ways(page, "Link rate", value_at(phase, "link_bps"), units_rate);
-    print_both_ways(page, "Shape to", value_at(phase, "shape_bps"), units_rate);
+    print_both_directions(page, "Link rate", value_at(phase, "link_bps"), units_rate);
+    print_both_directions(page, "Shape to", value_at(phase, "shape_bps"), units_rate);
 }
 
 /* Continues the line, and ends it. */
@@ -68,7 +68,7 @@ static void print_queue(struct page *page, const json_t *link)
 {
     page_paragraph(page, INK_PLAIN, "%s%s, %s",
                    value_at(link, "ms") ? units_ms(number_at(link, "ms")).text : "a queue",
-                   text_way(link), place_of(link).text);
+                   text_direction(link), place_of(link).text);
 }
 
 struct table {

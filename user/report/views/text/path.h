@@ -1,4 +1,4 @@
-/* Where in the network a phase's queue is: which way, and at which hop. */
+/* Where in the network a phase's queue is: in which direction, and at which hop. */
 #ifndef NQ_REPORT_VIEWS_TEXT_PATH_H
 #define NQ_REPORT_VIEWS_TEXT_PATH_H
 
