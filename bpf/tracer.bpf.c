@@ -7,8 +7,8 @@
 #include "devices.bpf.h"
 #include "gaps.bpf.h"
 #include "holes.bpf.h"
+#include "one_way_delay.bpf.h"
 #include "packet.bpf.h"
-#include "transit.bpf.h"
 
 #include <bpf/bpf_tracing.h>
 
@@ -244,10 +244,10 @@ static __always_inline void log_served_arrival(struct tracer_slot *slot,
 
 static __always_inline void follow_leader(struct tracer_slot *slot)
 {
-    __u32 index = slot->transit.follower.leader - 1; /* out of range if there is none */
+    __u32 index = slot->one_way.follower.leader - 1; /* out of range if there is none */
     struct tracer_slot *leader = bpf_map_lookup_elem(&slots, &index);
     if (leader)
-        transit_follow(&slot->transit, &leader->transit);
+        one_way_follow(&slot->one_way, &leader->one_way);
 }
 
 SEC("tp_btf/net_dev_queue")
@@ -325,7 +325,7 @@ int BPF_PROG(on_tcp_probe, struct sock *sk, struct sk_buff *skb)
         slot->gaps.sent_end = end;
     bool behind_gap =
         seq != end_seq && gaps_note(&slot->gaps, in_order, end - (end_seq - seq), end);
-    if (transit_note(&slot->transit, tp, skb, behind_gap))
+    if (one_way_note(&slot->one_way, tp, skb, behind_gap))
         follow_leader(slot);
     if (slot->head == slot->tail) {
         slot->highest = in_order;

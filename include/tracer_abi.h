@@ -115,7 +115,7 @@ struct tracer_follower {
     __s32 least_ahead, most_ahead; /* user space starts them at the ends of their range */
 };
 
-struct tracer_transit {
+struct tracer_one_way {
     __u32 wanted; /* from user space, or since the first loss */
     __u32 first_us, first_value;
     /* At the last segment; the first two count from the first. */
@@ -145,7 +145,7 @@ struct tracer_slot {
     struct tracer_holes holes;
     char qdisc[TRACER_NAME_SIZE];
     struct tracer_gaps gaps;
-    struct tracer_transit transit;
+    struct tracer_one_way one_way;
     struct tracer_watch watches[TRACER_WATCHES];
 };
 

@@ -69,7 +69,7 @@ static inline void scene_start(struct scene *scene, enum direction direction)
     scene->reading = (struct flow_reading){
         .at_ns = SCENE_SECONDS * NS_PER_S,
         .counts = {[FLOW_SENT] = 1000, [FLOW_RECEIVED] = 1000, [FLOW_RECEIVED_BYTES] = 1e6},
-        .transit_ms = NAN};
+        .one_way_rise_ms = NAN};
     scene->counts = scene->reading.counts;
     LEND(phase->flow.readings, &scene->reading, 1);
     scene->run.path.route =
@@ -90,9 +90,9 @@ static inline void scene_delay(struct scene *scene, enum lane lane, enum stage s
 /* The load's packets take `ms` more than their least on the way down, by the TCP timestamps. */
 static inline void scene_time_down(struct scene *scene, double ms)
 {
-    scene->reading.transit_ms = scene->reading.lag_ms[DIRECTION_DOWN] = ms;
-    scene->reading.lag_ms[DIRECTION_UP] = NAN;
-    scene->reading.lagged = !isnan(ms);
+    scene->reading.one_way_rise_ms = scene->reading.one_way_ms[DIRECTION_DOWN] = ms;
+    scene->reading.one_way_ms[DIRECTION_UP] = NAN;
+    scene->reading.has_one_way = !isnan(ms);
 }
 
 /*

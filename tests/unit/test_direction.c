@@ -7,7 +7,7 @@
 
 #define READINGS 600
 #define WINDOW_S 4
-#define IDLE_LAG_MS (-12.5) /* the zero of a server's clock is arbitrary */
+#define IDLE_ONE_WAY_MS (-12.5) /* the zero of a server's clock is arbitrary */
 
 typedef double queue_at(double s);
 
@@ -58,9 +58,9 @@ static void script(enum clock_kind kind, double seconds, double ppm, queue_at *d
     double least_ms = 0, count = 0;
     true_ms[DIRECTION_DOWN] = true_ms[DIRECTION_UP] = 0;
     for (int i = 0; i < READINGS; i++) {
-        double s = seconds * (i + 1) / READINGS, down_lag_ms = down(s) + ppm * s / 1e3,
+        double s = seconds * (i + 1) / READINGS, down_one_way_ms = down(s) + ppm * s / 1e3,
                round_trip_ms = SCENE_RTT_MS + down(s) + up(s);
-        least_ms = fmin(least_ms, down_lag_ms);
+        least_ms = fmin(least_ms, down_one_way_ms);
         readings[i] = scene.reading;
         readings[i].at_ns = (int64_t)(s * 1e9);
         probes[i] = scene_probe(LANE_FOREIGN, 1);
@@ -68,12 +68,12 @@ static void script(enum clock_kind kind, double seconds, double ppm, queue_at *d
         probes[i].start_ns = MAX(probes[i].end_ns - (int64_t)(3e6 * round_trip_ms), 1);
         probes[i].tcp_ms = probes[i].tls_ms = probes[i].http_ms = round_trip_ms;
         probes[i].stages_ms[VIEW_MAIN][STAGE_NETWORK] = round_trip_ms;
-        double *lag_ms = kind == BY_SERVER ? probes[i].lag_ms : readings[i].lag_ms;
-        lag_ms[DIRECTION_DOWN] = down_lag_ms + (kind == BY_SERVER ? IDLE_LAG_MS : 0);
-        lag_ms[DIRECTION_UP] = round_trip_ms - lag_ms[DIRECTION_DOWN];
-        readings[i].lagged = kind == BY_TIMESTAMPS;
+        double *one_way_ms = kind == BY_SERVER ? probes[i].one_way_ms : readings[i].one_way_ms;
+        one_way_ms[DIRECTION_DOWN] = down_one_way_ms + (kind == BY_SERVER ? IDLE_ONE_WAY_MS : 0);
+        one_way_ms[DIRECTION_UP] = round_trip_ms - one_way_ms[DIRECTION_DOWN];
+        readings[i].has_one_way = kind == BY_TIMESTAMPS;
         if (kind == BY_TIMESTAMPS && s <= 60)
-            readings[i].transit_ms = down_lag_ms - least_ms;
+            readings[i].one_way_rise_ms = down_one_way_ms - least_ms;
         if (probe_ended_in(&probes[i], window)) {
             count++;
             true_ms[DIRECTION_DOWN] += (down(s) - true_ms[DIRECTION_DOWN]) / count;
@@ -81,7 +81,7 @@ static void script(enum clock_kind kind, double seconds, double ppm, queue_at *d
         }
     }
     for (size_t i = 0; kind == BY_SERVER && i < ARRAY_LEN(scene.idle); i++)
-        scene.idle[i].lag_ms[DIRECTION_DOWN] = IDLE_LAG_MS;
+        scene.idle[i].one_way_ms[DIRECTION_DOWN] = IDLE_ONE_WAY_MS;
     LEND(scene.phase->flow.readings, readings, READINGS);
     LEND(scene.phase->probes, probes, READINGS);
     scene.phase->result.window = window;
@@ -144,7 +144,7 @@ TEST(a_clock_that_makes_a_queue_negative_gives_no_figure)
 static void delay_responses(int one_in, double ms)
 {
     for (int i = 0; i < READINGS; i += one_in) {
-        probes[i].lag_ms[DIRECTION_DOWN] += ms;
+        probes[i].one_way_ms[DIRECTION_DOWN] += ms;
         probes[i].http_ms += ms;
     }
 }
@@ -163,7 +163,7 @@ TEST(a_server_that_is_as_slow_without_load_is_timed)
     script(BY_SERVER, 10, 0, standing, sawtooth);
     delay_responses(1, 40);
     for (size_t i = 0; i < ARRAY_LEN(scene.idle); i++) {
-        scene.idle[i].lag_ms[DIRECTION_DOWN] += 40;
+        scene.idle[i].one_way_ms[DIRECTION_DOWN] += 40;
         scene.idle[i].http_ms += 40;
     }
     assert_told(0.01);
@@ -173,7 +173,7 @@ TEST(the_servers_clock_needs_its_idle_readings_and_one_route)
 {
     script(BY_SERVER, 10, 0, standing, standing);
     for (size_t i = 2; i < ARRAY_LEN(scene.idle); i++)
-        scene.idle[i].lag_ms[DIRECTION_DOWN] = NAN;
+        scene.idle[i].one_way_ms[DIRECTION_DOWN] = NAN;
     assert_untold("load balancer");
     script(BY_SERVER, 10, 0, standing, standing);
     for (size_t i = 0; i < ARRAY_LEN(scene.idle); i += 2)
@@ -189,8 +189,8 @@ TEST(each_missing_clock_has_its_reason)
     assert_untold("needs eBPF");
     script(BY_TIMESTAMPS, 10, 0, standing, standing);
     for (int i = READINGS / 2; i < READINGS; i++) {
-        readings[i].lagged = false;
-        readings[i].transit_ms = NAN;
+        readings[i].has_one_way = false;
+        readings[i].one_way_rise_ms = NAN;
     }
     assert_untold("was timed ended");
 }
@@ -251,7 +251,7 @@ TEST(a_slight_flow_queue_that_the_servers_clock_misses_is_still_on_the_way_down)
         script(BY_SERVER, 10, 0, empty, standing);
         for (int n = 0; n < READINGS; n += 2) {
             probes[n].lane = LANE_SELF_DOWN;
-            probes[n].lag_ms[DIRECTION_DOWN] = probes[n].lag_ms[DIRECTION_UP] = NAN;
+            probes[n].one_way_ms[DIRECTION_DOWN] = probes[n].one_way_ms[DIRECTION_UP] = NAN;
             probes[n].stages_ms[VIEW_MAIN][STAGE_NETWORK] += own_ms[i] + (n % 10 ? 0 : 15);
         }
         true_ms[DIRECTION_DOWN] = own_ms[i];
@@ -302,13 +302,14 @@ TEST(a_servers_clock_is_a_bounded_number_near_its_first_reading)
     for (size_t i = 0; i < ARRAY_LEN(bad); i++)
         assert_int_equal(peer_clock_parse(bad[i]), 0);
     struct peer_clock clock = {peer_clock_parse("7000000000"), NS_PER_S};
-    double lag_ms[DIRECTIONS] = {NAN, NAN};
-    peer_clock_lags(&clock, peer_clock_parse("9999999999999999"), NS_PER_S, NS_PER_S, lag_ms);
-    peer_clock_lags(&clock, 0, NS_PER_S, NS_PER_S, lag_ms);
-    assert_true(isnan(lag_ms[DIRECTION_DOWN]) && isnan(lag_ms[DIRECTION_UP]));
-    peer_clock_lags(&clock, 7001020000, 2 * NS_PER_S, 2050 * NS_PER_MS, lag_ms);
-    assert_same(lag_ms[DIRECTION_UP], 20);
-    assert_same(lag_ms[DIRECTION_DOWN], 30);
+    double one_way_ms[DIRECTIONS] = {NAN, NAN};
+    peer_clock_one_way_delays(&clock, peer_clock_parse("9999999999999999"), NS_PER_S, NS_PER_S,
+                              one_way_ms);
+    peer_clock_one_way_delays(&clock, 0, NS_PER_S, NS_PER_S, one_way_ms);
+    assert_true(isnan(one_way_ms[DIRECTION_DOWN]) && isnan(one_way_ms[DIRECTION_UP]));
+    peer_clock_one_way_delays(&clock, 7001020000, 2 * NS_PER_S, 2050 * NS_PER_MS, one_way_ms);
+    assert_same(one_way_ms[DIRECTION_UP], 20);
+    assert_same(one_way_ms[DIRECTION_DOWN], 30);
 }
 
 RUN_TESTS(

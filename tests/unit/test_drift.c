@@ -18,16 +18,17 @@ static double wait_ms(struct queue_shape queue, double age_s)
 
 static double found(struct queue_shape down, struct queue_shape up, bool exact)
 {
-    struct lags lags = {.empty_ms = {[DIRECTION_DOWN] = 515, [DIRECTION_UP] = -485},
-                        .exact = exact};
+    struct one_way_samples samples = {.empty_ms = {[DIRECTION_DOWN] = 515, [DIRECTION_UP] = -485},
+                                      .exact = exact};
     for (int i = 0; i < 16 * SECONDS; i++) {
-        struct lag lag = {.age_s = i / 16.0};
-        lag.ms[DIRECTION_DOWN] = 515 + wait_ms(down, lag.age_s) + DRIFT_MS_PER_S * lag.age_s;
-        lag.ms[DIRECTION_UP] = -485 + wait_ms(up, lag.age_s) - DRIFT_MS_PER_S * lag.age_s;
-        assert_true(VEC_PUSH(&lags.list, lag));
+        struct one_way_sample sample = {.age_s = i / 16.0};
+        sample.ms[DIRECTION_DOWN] =
+            515 + wait_ms(down, sample.age_s) + DRIFT_MS_PER_S * sample.age_s;
+        sample.ms[DIRECTION_UP] = -485 + wait_ms(up, sample.age_s) - DRIFT_MS_PER_S * sample.age_s;
+        assert_true(VEC_PUSH(&samples.list, sample));
     }
-    double drift = drift_find(&lags);
-    VEC_FREE(&lags.list);
+    double drift = drift_find(&samples);
+    VEC_FREE(&samples.list);
     return drift;
 }
 
@@ -59,7 +60,7 @@ TEST(a_few_milliseconds_are_an_empty_queue_only_to_a_coarse_clock)
 
 TEST(no_reading_shows_no_drift)
 {
-    assert_true(isnan(drift_find(&(struct lags){.empty_ms = {NAN, NAN}})));
+    assert_true(isnan(drift_find(&(struct one_way_samples){.empty_ms = {NAN, NAN}})));
 }
 
 RUN_TESTS(cmocka_unit_test(a_queue_that_keeps_emptying_shows_the_drift_in_either_direction),

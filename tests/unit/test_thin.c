@@ -68,7 +68,7 @@ static void read_sockets(struct player *player, int64_t at_ns)
                                               [FLOW_RECEIVED] = bytes / 1000,
                                               [FLOW_RECEIVED_DATA] = bytes / 1000,
                                               [FLOW_RECEIVED_BYTES] = bytes},
-                                   .transit_ms = 50};
+                                   .one_way_rise_ms = 50};
     assert_true(VEC_PUSH(&phase->flow.readings, reading));
     for (size_t i = phase->sockets.len - SOCKETS; i < phase->sockets.len; i++) {
         struct socket_sample sample = {.at_ns = at_ns, .srtt_ms = 130};

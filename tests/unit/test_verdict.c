@@ -273,7 +273,7 @@ TEST(a_queue_that_others_keep_after_the_load_moves_none_to_the_way_up)
     scene_time_down(&scene, 140);
     scene.run.after_load.round_trips = 250;
     scene.run.after_load.round_trip_ms = SCENE_RTT_MS + 110;
-    scene.run.after_load.transit_ms = 45;
+    scene.run.after_load.one_way_rise_ms = 45;
     assert_int_equal(scene_diagnose(&scene)->causes.count, 1);
     assert_same(scene.diagnosis->queue_ms[DIRECTION_DOWN], 140);
 }
@@ -285,7 +285,7 @@ static enum loss_kind loss_up(double queue_ms, double at_loss_ms, double after_l
     scene_delay(&scene, LANE_SELF_UP, STAGE_LOSS_RECOVERY, 400);
     scene.counts[FLOW_RESENT] = 81;
     scene.counts[FLOW_HOLES] = 10;
-    scene.counts[FLOW_HOLE_TRANSIT_MS] = 10 * at_loss_ms;
+    scene.counts[FLOW_HOLE_RISE_MS] = 10 * at_loss_ms;
     scene.run.after_load.packets[DIRECTION_UP] = after_load_packets;
     scene.run.after_load.lost[DIRECTION_UP] = after_load_lost;
     return scene_diagnose(&scene)->loss[DIRECTION_UP];
@@ -316,15 +316,15 @@ static enum loss_kind loss_down_with(size_t delayed_of_20)
     scene_delay(&scene, LANE_SELF_DOWN, STAGE_LOSS_RECOVERY, 400);
     scene.run.after_load.packets[DIRECTION_DOWN] = 300;
     for (size_t i = 0; i < ARRAY_LEN(readings); i++) {
-        double n = (double)i + 1, transit_ms = i < delayed_of_20 ? 20 : 0;
-        sum_ms += 10 * transit_ms;
+        double n = (double)i + 1, one_way_rise_ms = i < delayed_of_20 ? 20 : 0;
+        sum_ms += 10 * one_way_rise_ms;
         readings[i] = (struct flow_reading){.at_ns = (int64_t)n * 200 * NS_PER_MS,
-                                            .transit_ms = transit_ms,
+                                            .one_way_rise_ms = one_way_rise_ms,
                                             .counts = {[FLOW_RECEIVED] = 100 * n,
                                                        [FLOW_RECEIVED_BYTES] = 1e5 * n,
                                                        [FLOW_MISSING_BYTES] = 1e4 * n,
                                                        [FLOW_GAPS] = 10 * n,
-                                                       [FLOW_GAP_TRANSIT_MS] = sum_ms}};
+                                                       [FLOW_GAP_RISE_MS] = sum_ms}};
     }
     LEND(scene.phase->flow.readings, readings, ARRAY_LEN(readings));
     return scene_diagnose(&scene)->loss[DIRECTION_DOWN];
@@ -386,16 +386,16 @@ TEST(a_policer_is_found_by_earlier_losses_when_the_window_timed_none)
         scene_delay(&scene, lane, STAGE_NETWORK, 17); /* in which direction is not known */
     scene_delay(&scene, LANE_SELF_UP, STAGE_LOSS_RECOVERY, 400);
     scene.counts[FLOW_RESENT] = 450;
-    scene.counts[FLOW_HOLES] = scene.counts[FLOW_HOLE_TRANSIT_MS] = 8;
+    scene.counts[FLOW_HOLES] = scene.counts[FLOW_HOLE_RISE_MS] = 8;
     struct flow_reading readings[] = {
-        {.at_ns = 1, .transit_ms = 17, .counts = {[FLOW_HOLES] = 8, [FLOW_HOLE_TRANSIT_MS] = 8}},
+        {.at_ns = 1, .one_way_rise_ms = 17, .counts = {[FLOW_HOLES] = 8, [FLOW_HOLE_RISE_MS] = 8}},
         scene.reading};
     LEND(scene.phase->flow.readings, readings, 2);
     assert_int_equal(scene_diagnose(&scene)->loss[DIRECTION_UP], LOSS_WITHOUT_QUEUE);
-    readings[0].transit_ms = 5; /* so the rest may stand on the way up */
+    readings[0].one_way_rise_ms = 5; /* so the rest may stand on the way up */
     assert_cause(scene, CAUSE_NONE);
-    readings[0].transit_ms = 17;
-    readings[0].counts[FLOW_HOLE_TRANSIT_MS] = readings[1].counts[FLOW_HOLE_TRANSIT_MS] = 8 * 9;
+    readings[0].one_way_rise_ms = 17;
+    readings[0].counts[FLOW_HOLE_RISE_MS] = readings[1].counts[FLOW_HOLE_RISE_MS] = 8 * 9;
     assert_cause(scene, CAUSE_NONE);
 }
 

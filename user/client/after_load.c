@@ -32,8 +32,8 @@ struct after_load {
     struct line lines[MOST_CONNECTIONS];
     size_t count, turn, opening, waiting;
     VEC(double) round_trips_ms;
-    double transits_ms[MOST_CONNECTIONS];
-    size_t transits;
+    double rises_ms[MOST_CONNECTIONS];
+    size_t rises;
     bool opened, answered;
 };
 
@@ -64,9 +64,9 @@ static void on_close(struct http_conn *conn, UNUSED const struct error *err)
     struct tcp_info info = http_info(conn), *start = &line->start;
     if (line->counting) {
         struct path_news news = trace_path(line->link.trace, &info);
-        double transit_ms = news.down_lag_ms - news.least_lag_ms;
-        if (!isnan(transit_ms))
-            line->after_load->transits_ms[line->after_load->transits++] = fmax(transit_ms, 0);
+        double one_way_rise_ms = news.down_one_way_ms - news.least_one_way_ms;
+        if (!isnan(one_way_rise_ms))
+            line->after_load->rises_ms[line->after_load->rises++] = fmax(one_way_rise_ms, 0);
         double resent = info.tcpi_total_retrans - start->tcpi_total_retrans,
                needless = info.tcpi_dsack_dups - start->tcpi_dsack_dups;
         record->packets[DIRECTION_UP] += info.tcpi_data_segs_out - start->tcpi_data_segs_out;
@@ -208,7 +208,7 @@ void after_load_measure(struct session *session, const struct observer *observer
     run->after_load.round_trips = (double)after_load.round_trips_ms.len;
     run->after_load.round_trip_ms =
         stats_inlier_mean(after_load.round_trips_ms.items, after_load.round_trips_ms.len);
-    run->after_load.transit_ms = stats_mean(after_load.transits_ms, after_load.transits);
+    run->after_load.one_way_rise_ms = stats_mean(after_load.rises_ms, after_load.rises);
     VEC_FREE(&after_load.round_trips_ms);
     /* The kernel's counts cannot be divided into before and after. */
     if (continuity_review(&session->continuity)) {

@@ -135,13 +135,14 @@ static void note_waits(struct exchange *exchange)
 }
 
 /* The instants nearest to the wire that were seen, so that this machine's waits are left out. */
-static void note_lags(struct exchange *exchange)
+static void note_one_way_delays(struct exchange *exchange)
 {
     const struct timeline *timeline = &exchange->report.timelines[VIEW_MAIN];
     if (attribution_is_complete(timeline))
-        peer_clock_lags(&exchange->link->session->clock, exchange->response.clock_us,
-                        timeline->transmitted_ns ?: timeline->handed_ns,
-                        timeline->in_order_ns ?: timeline->read_ns, exchange->report.probe.lag_ms);
+        peer_clock_one_way_delays(&exchange->link->session->clock, exchange->response.clock_us,
+                                  timeline->transmitted_ns ?: timeline->handed_ns,
+                                  timeline->in_order_ns ?: timeline->read_ns,
+                                  exchange->report.probe.one_way_ms);
 }
 
 static void enter_passage(struct timeline *timeline, const struct http_stream *stream)
@@ -182,7 +183,7 @@ static void stop_clock(struct exchange *exchange, uint64_t offset)
     if (report->probe.lane != LANE_FOREIGN)
         note_waits(exchange);
     else
-        note_lags(exchange);
+        note_one_way_delays(exchange);
     conclude(exchange, PROBE_OK);
 }
 

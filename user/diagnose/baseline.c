@@ -159,10 +159,10 @@ struct baseline baseline_of(const struct run_record *run)
     bool drained =
         !(run->after_load.round_trip_ms - fmax(baseline.round_trip_ms, baseline.longer_route_ms) >
           LEAST_STANDING_QUEUE_MS);
-    baseline.transit_ms =
+    baseline.one_way_rise_ms =
         drained && run->after_load.round_trips >= LEAST_IDLE_ROUND_TRIPS &&
-                !isnan(run->after_load.transit_ms)
-            ? run->after_load.transit_ms
+                !isnan(run->after_load.one_way_rise_ms)
+            ? run->after_load.one_way_rise_ms
             : fmax((baseline.round_trip_ms - baseline.least_ms) / 2, baseline.jitter_ms);
     return baseline;
 }

@@ -7,8 +7,8 @@
 struct baseline {
     double round_trip_ms; /* the mean; if `busy`, the least that was ever seen */
     double least_ms;
-    double jitter_ms;  /* the mean difference between one round trip and the next */
-    double transit_ms; /* what jitter alone adds to one direction, on average */
+    double jitter_ms;       /* the mean difference between one round trip and the next */
+    double one_way_rise_ms; /* what jitter alone adds to one direction, on average */
     /* Connections take one of two routes. `round_trip_ms` is then the shorter's. */
     double longer_route_ms; /* NaN with one route */
     bool busy;              /* a queue stood before the test began */

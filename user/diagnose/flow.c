@@ -21,12 +21,12 @@ const char *const flow_count_keys[FLOW_COUNTS] = {
     "hole_transit_ms",
 };
 
-const char *const flow_lag_keys[DIRECTIONS] = {"down_lag_ms", "up_lag_ms"};
+const char *const flow_one_way_keys[DIRECTIONS] = {"down_lag_ms", "up_lag_ms"};
 
 struct flow_reading flow_during(const struct flow *flow, struct window window)
 {
     const struct flow_reading none = {0}, *before = &none, *last = NULL;
-    double excess_bytes = 0, readings = 0, transit_ms = 0, transits = 0;
+    double excess_bytes = 0, readings = 0, one_way_rise_ms = 0, rises = 0;
     VEC_FOR_EACH (reading, &flow->readings) {
         if (reading->at_ns <= window.start_ns) {
             before = reading;
@@ -34,14 +34,14 @@ struct flow_reading flow_during(const struct flow *flow, struct window window)
             last = reading;
             excess_bytes += reading->excess_bytes;
             readings++;
-            transit_ms += isnan(reading->transit_ms) ? 0 : reading->transit_ms;
-            transits += !isnan(reading->transit_ms);
+            one_way_rise_ms += isnan(reading->one_way_rise_ms) ? 0 : reading->one_way_rise_ms;
+            rises += !isnan(reading->one_way_rise_ms);
         }
     }
     struct flow_reading span = {
         .at_ns = window.end_ns,
         .excess_bytes = last ? excess_bytes / readings : NAN,
-        .transit_ms = transits > 0 ? transit_ms / transits : NAN,
+        .one_way_rise_ms = rises > 0 ? one_way_rise_ms / rises : NAN,
     };
     /* A count of losses falls when one of them turns out to have been none. */
     for (int count = 0; count < FLOW_COUNTS; count++)

@@ -21,29 +21,31 @@ enum flow_count {
     /* The rest are NaN without eBPF. */
     FLOW_MISSING_BYTES, /* that did not arrive when first sent */
     /*
-     * Packets right behind one lost on the way down, and the sum of their transits above the least.
+     * Packets right behind one lost on the way down, and the sum of their delays above the least.
      */
     FLOW_GAPS,
-    FLOW_GAP_TRANSIT_MS,
+    FLOW_GAP_RISE_MS,
     /* The same on the way up. */
     FLOW_HOLES,
-    FLOW_HOLE_TRANSIT_MS,
+    FLOW_HOLE_RISE_MS,
     FLOW_COUNTS,
 };
 
-extern const char *const flow_count_keys[FLOW_COUNTS], *const flow_lag_keys[DIRECTIONS];
+extern const char *const flow_count_keys[FLOW_COUNTS], *const flow_one_way_keys[DIRECTIONS];
 
 struct flow_reading {
     int64_t at_ns;
     double counts[FLOW_COUNTS]; /* since the phase began */
     double excess_bytes;        /* unsent now, beyond what lowat auto would hold */
-    double transit_ms; /* the delay down since the last reading, above its least; NaN if not seen */
+    /* The delay down since the last reading, above its least; NaN if not seen. */
+    double one_way_rise_ms;
     /*
      * Each direction's delay over the same time, between our clock and the peer's TCP timestamps.
      * They add up to the round trip, and the load's first segment counts as 0 down.
      */
-    bool lagged;
-    double lag_ms[DIRECTIONS]; /* if `lagged`; up is NaN when nothing of ours was acknowledged */
+    bool has_one_way;
+    /* If `has_one_way`; up is NaN when nothing of ours was acknowledged. */
+    double one_way_ms[DIRECTIONS];
 };
 
 struct flow {

@@ -11,7 +11,7 @@
 struct after_load_record {
     double packets[DIRECTIONS], lost[DIRECTIONS];
     double round_trips, round_trip_ms; /* how many were timed, and their typical time */
-    double transit_ms;                 /* the mean delay down, above its least; NaN without eBPF */
+    double one_way_rise_ms;            /* the mean delay down, above its least; NaN without eBPF */
 };
 
 enum loss_kind {

@@ -20,8 +20,8 @@ struct peer_clock {
 /* 0 unless `text` is a number of up to 16 digits. */
 int64_t peer_clock_parse(const char *text);
 
-/* Leaves `lag_ms` alone if there is no reading, or if it is too far off to be of this clock. */
-void peer_clock_lags(const struct peer_clock *clock, int64_t reading_us, int64_t sent_ns,
-                     int64_t received_ns, double lag_ms[DIRECTIONS]);
+/* Leaves `one_way_ms` alone if there is no reading, or if it is too far off to be of this clock. */
+void peer_clock_one_way_delays(const struct peer_clock *clock, int64_t reading_us, int64_t sent_ns,
+                               int64_t received_ns, double one_way_ms[DIRECTIONS]);
 
 #endif

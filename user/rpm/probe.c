@@ -10,7 +10,7 @@ struct probe probe_make(enum lane lane, uint32_t socket, int64_t start_ns)
 {
     struct probe probe = {.lane = lane, .socket = socket, .start_ns = start_ns};
     probe.tcp_ms = probe.tls_ms = probe.http_ms = probe.window_share = probe.ingress_ms = NAN;
-    probe.lag_ms[DIRECTION_DOWN] = probe.lag_ms[DIRECTION_UP] = NAN;
+    probe.one_way_ms[DIRECTION_DOWN] = probe.one_way_ms[DIRECTION_UP] = NAN;
     probe.ahead[DIRECTION_DOWN] = probe.ahead[DIRECTION_UP] = (struct ahead){NAN, NAN};
     probe.server_queue_ms = NAN;
     for (int part = 0; part < SERVED_PARTS; part++)

@@ -62,7 +62,7 @@ struct probe {
      * A foreign probe's request and response, between our clock and that of an nqtrace server. They
      * add up to the round trip, but their zero is arbitrary. NaN with any other server.
      */
-    double lag_ms[DIRECTIONS];
+    double one_way_ms[DIRECTIONS];
     double stages_ms[VIEW_COUNT][STAGE_COUNT];
     double served_ms[SERVED_PARTS]; /* as the server told them; NaN without a report */
     double server_queue_ms;         /* what load added in its qdisc: taken out of `network` */

@@ -12,7 +12,7 @@
 #define STALL_NS (5 * NS_PER_S)
 /* What a client may need, beside its path's delay, for its handshake or its first request. */
 #define OPENING_NS (250 * NS_PER_MS)
-#define TRANSIT_ROUND_TRIPS 4
+#define IN_FLIGHT_ROUND_TRIPS 4
 #define UNKNOWN_ROUND_TRIP_NS (333 * NS_PER_MS) /* RFC 9002 section 6.2.2 */
 
 struct arrival {
@@ -120,11 +120,11 @@ static void on_read(struct http_conn *conn)
 }
 
 /* QUIC knows no round trip until its handshake has had one. */
-static void time_transit(struct peer *peer)
+static void time_in_flight(struct peer *peer)
 {
     int64_t round_trip_ns = NS_PER_US * http_info(peer->conn).tcpi_rtt;
-    peer->transit_ns =
-        MIN(TRANSIT_ROUND_TRIPS *
+    peer->in_flight_ns =
+        MIN(IN_FLIGHT_ROUND_TRIPS *
                 (round_trip_ns || !peer->quic ? round_trip_ns : UNKNOWN_ROUND_TRIP_NS),
             STALL_NS);
 }
@@ -133,8 +133,8 @@ static void on_ready(struct http_conn *conn)
 {
     struct peer *peer = conn->setup.owner;
     if (peer->quic)
-        time_transit(peer);
-    set_idle_from(peer, clock_now_ns() + OPENING_NS + peer->transit_ns);
+        time_in_flight(peer);
+    set_idle_from(peer, clock_now_ns() + OPENING_NS + peer->in_flight_ns);
 }
 
 static void on_settings(struct http_conn *conn)
@@ -174,7 +174,7 @@ static void on_traffic(struct http_conn *conn)
         set_idle_from(peer, SEAT_BUSY);
     } else if (peer->finished_requests != peer->summary.requests) {
         peer->finished_requests = peer->summary.requests;
-        set_idle_from(peer, clock_now_ns() + peer->transit_ns);
+        set_idle_from(peer, clock_now_ns() + peer->in_flight_ns);
     }
 }
 
@@ -239,11 +239,11 @@ static void do_adopt(void *context, const void *body)
         prepare_tcp(conn, thread->site);
     peer->conn = conn;
     peer->timer = timer;
-    time_transit(peer);
+    time_in_flight(peer);
     LIST_INSERT_HEAD(&thread->peers, peer, siblings);
     timer_set(timer, options->handshake_ns);
     http_accept(conn);
-    set_idle_from(peer, conn->started_ns + OPENING_NS + peer->transit_ns);
+    set_idle_from(peer, conn->started_ns + OPENING_NS + peer->in_flight_ns);
 }
 
 void peer_thread_adopt(struct peer_thread *thread, struct peer *peer, int fd, SSL *ssl,

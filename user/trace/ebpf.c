@@ -16,10 +16,10 @@
 #define DOWNLOAD_LOG 4096
 #define SHORT_LOG 128
 /*
- * Two clocks drift apart by 100 ppm or so, which is 6 ms in this time. After it only the lags are
- * given, from which the drift can be taken out.
+ * Two clocks drift apart by 100 ppm or so, which is 6 ms in this time. After it only the one-way
+ * delays are given, from which the drift can be taken out.
  */
-#define TRANSIT_LIFE_NS (60 * NS_PER_S)
+#define RISE_LIFE_NS (60 * NS_PER_S)
 
 /* A follower is placed to within half of this and a tick. Bounds that cross show there is no FIFO.
  */
@@ -42,7 +42,7 @@ struct ebpf_socket {
     int64_t connected_ns, rtt_us;  /* of the handshake */
     bool timed;                    /* from its first packet on */
     int tick;                      /* an index: the one that last fitted */
-    struct tracer_transit transit; /* as last read */
+    struct tracer_one_way one_way; /* as last read */
     struct tracer_delay down, up;  /* as last read while the peer's clock could be trusted */
     STAILQ_ENTRY(ebpf_socket) link;
 };
@@ -362,18 +362,18 @@ static void ebpf_time_arrivals(void *part)
         socket->ebpf->leader_tick = -1;
         socket->ebpf->leader = socket->ticket.slot + 1;
     }
-    SHARED_WRITE(socket->slot->transit.wanted, 1);
+    SHARED_WRITE(socket->slot->one_way.wanted, 1);
 }
 
 /* False if the peer's timestamps do not tick in any way that is known. */
 static bool find_tick(struct ebpf_socket *socket, const struct tcp_info *info, int64_t age_ns)
 {
-    const struct tracer_transit *transit = &socket->transit;
+    const struct tracer_one_way *one_way = &socket->one_way;
     struct tick_trial trials[TRACER_TICKS];
     for (int i = 0; i < TRACER_TICKS; i++)
         trials[i] = (struct tick_trial){
-            .least_us = transit->down.by_tick[i].least_us,
-            .last_us = (int32_t)(transit->elapsed_us - transit->ticks * TRACER_TICK_US(i))};
+            .least_us = one_way->down.by_tick[i].least_us,
+            .last_us = (int32_t)(one_way->elapsed_us - one_way->ticks * TRACER_TICK_US(i))};
     int64_t round_trip_us = MAX(socket->rtt_us, 2 * (int64_t)info->tcpi_rtt);
     int tick = tick_choose(trials, TRACER_TICKS, socket->tick, round_trip_us, age_ns);
     socket->tick = tick < 0 ? socket->tick : tick;
@@ -390,15 +390,15 @@ static double mean_since_ms(const struct tracer_delay *now, const struct tracer_
  * The queue can swing once a round trip, and one connection's packets then come at one point of the
  * swing. So the other downloads are timed too, on the scale of the first.
  */
-static void follow(struct ebpf_socket *socket, const struct tracer_transit *before,
+static void follow(struct ebpf_socket *socket, const struct tracer_one_way *before,
                    struct path_news *news)
 {
-    const struct tracer_transit *now = &socket->transit;
+    const struct tracer_one_way *now = &socket->one_way;
     const struct tracer_follower *follower = &now->follower;
     unsigned leader = socket->ebpf->leader;
     int tick = socket->ebpf->leader_tick;
     if (leader && !follower->leader) {
-        struct tracer_transit *shared = &socket->slot->transit;
+        struct tracer_one_way *shared = &socket->slot->one_way;
         shared->follower.least_ahead = INT32_MIN;
         shared->follower.most_ahead = INT32_MAX;
         SHARED_WRITE(shared->follower.leader, leader);
@@ -413,17 +413,18 @@ static void follow(struct ebpf_socket *socket, const struct tracer_transit *befo
         return;
     double shift_us =
         (int32_t)(now->first_us - follower->leader_first_us) + (least_us + most_us) / 2;
-    news->down_lag_ms =
+    news->down_one_way_ms =
         mean_since_ms(&now->down.by_tick[tick], &before->down.by_tick[tick]) + shift_us / 1e3;
 }
 
-static void read_transit(struct ebpf_socket *socket, const struct tcp_info *info,
+static void read_one_way(struct ebpf_socket *socket, const struct tcp_info *info,
                          struct path_news *news)
 {
-    const struct tracer_transit before = socket->transit;
+    const struct tracer_one_way before = socket->one_way;
     int64_t age_ns = clock_now_ns() - socket->connected_ns;
-    socket->transit = socket->slot->transit;
-    news->lag_readings = socket->transit.down.by_tick[0].readings - before.down.by_tick[0].readings;
+    socket->one_way = socket->slot->one_way;
+    news->one_way_readings =
+        socket->one_way.down.by_tick[0].readings - before.down.by_tick[0].readings;
     bool ticks = find_tick(socket, info, age_ns);
     if (is_download(socket) && socket->timed)
         socket->ebpf->leader_tick = ticks ? socket->tick : -1;
@@ -431,18 +432,18 @@ static void read_transit(struct ebpf_socket *socket, const struct tcp_info *info
         follow(socket, &before, news);
     if (!ticks)
         return;
-    const struct tracer_delay *down = &socket->transit.down.by_tick[socket->tick],
-                              *up = &socket->transit.up.by_tick[socket->tick];
+    const struct tracer_delay *down = &socket->one_way.down.by_tick[socket->tick],
+                              *up = &socket->one_way.up.by_tick[socket->tick];
     if (socket->timed) {
-        news->down_lag_ms = mean_since_ms(down, &before.down.by_tick[socket->tick]);
-        news->up_lag_ms = mean_since_ms(up, &before.up.by_tick[socket->tick]);
+        news->down_one_way_ms = mean_since_ms(down, &before.down.by_tick[socket->tick]);
+        news->up_one_way_ms = mean_since_ms(up, &before.up.by_tick[socket->tick]);
     }
-    if (age_ns > TRANSIT_LIFE_NS)
+    if (age_ns > RISE_LIFE_NS)
         return;
     socket->down = *down;
     socket->up = *up;
     if (socket->timed && down->readings)
-        news->least_lag_ms = down->least_us / 1e3;
+        news->least_one_way_ms = down->least_us / 1e3;
 }
 
 static void ebpf_path(void *part, const struct tcp_info *info, struct path_news *news)
@@ -452,12 +453,12 @@ static void ebpf_path(void *part, const struct tcp_info *info, struct path_news 
     if (socket->ebpf->programs.absent[HOOK_RECEIVE])
         return;
     SHARED_WRITE(slot->gaps.era_ns, MIN(info->tcpi_min_rtt, info->tcpi_rtt) * NS_PER_US / 4);
-    read_transit(socket, info, news);
+    read_one_way(socket, info, news);
     news->missing_bytes = fmax((double)slot->gaps.missing_bytes - (double)slot->gaps.late_bytes, 0);
     news->gaps = (double)socket->down.losses;
-    news->gap_transit_ms = (double)socket->down.behind_loss_us / 1e3;
+    news->gap_rise_ms = (double)socket->down.behind_loss_us / 1e3;
     news->holes = (double)socket->up.losses;
-    news->hole_transit_ms = (double)socket->up.behind_loss_us / 1e3;
+    news->hole_rise_ms = (double)socket->up.behind_loss_us / 1e3;
 }
 
 static void ebpf_facts(const void *part, struct socket_facts *facts)

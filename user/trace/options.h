@@ -26,10 +26,11 @@ struct trace_options {
 struct path_news {
     double missing_bytes; /* so far, that did not arrive when first sent */
     /* Means since it was last asked (see struct flow_reading), and how many went into the first. */
-    double down_lag_ms, up_lag_ms, lag_readings;
-    double least_lag_ms; /* down, so far: of a socket that was timed from its start, for a minute */
+    double down_one_way_ms, up_one_way_ms, one_way_readings;
+    /* Down, so far: of a socket that was timed from its start, for a minute. */
+    double least_one_way_ms;
     /* Packets right behind a lost one, so far: those that came, and those that we sent. */
-    double gaps, gap_transit_ms, holes, hole_transit_ms;
+    double gaps, gap_rise_ms, holes, hole_rise_ms;
 };
 
 #endif

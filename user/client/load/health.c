@@ -89,12 +89,12 @@ struct flow_reading health_read_flow(const struct health *health, int64_t now_ns
     /* An upload's ACKs come the same way, but flow queueing would let them pass the download. */
     const struct timing *timing =
         &timings[timings[DIRECTION_DOWN].readings > 0 ? DIRECTION_DOWN : DIRECTION_UP];
-    reading.lagged = timing->readings > 0;
+    reading.has_one_way = timing->readings > 0;
     double down_ms =
-        reading.lagged ? fmax(timing->down_sum_ms / timing->readings, timing->least_ms) : NAN;
-    reading.transit_ms = down_ms - timing->least_ms;
-    reading.lag_ms[DIRECTION_DOWN] = down_ms;
-    reading.lag_ms[DIRECTION_UP] = timing->up_ms;
+        reading.has_one_way ? fmax(timing->down_sum_ms / timing->readings, timing->least_ms) : NAN;
+    reading.one_way_rise_ms = down_ms - timing->least_ms;
+    reading.one_way_ms[DIRECTION_DOWN] = down_ms;
+    reading.one_way_ms[DIRECTION_UP] = timing->up_ms;
     return reading;
 }
 

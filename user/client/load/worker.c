@@ -99,9 +99,9 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
         [FLOW_SERVER_SENT] = isnan(told->sent + told->resent) ? 0 : told->sent,
         [FLOW_SERVER_RESENT] = fmax(told->resent - fmax(told->duplicates, 0), 0),
         [FLOW_GAPS] = news.gaps,
-        [FLOW_GAP_TRANSIT_MS] = news.gap_transit_ms,
+        [FLOW_GAP_RISE_MS] = news.gap_rise_ms,
         [FLOW_HOLES] = news.holes,
-        [FLOW_HOLE_TRANSIT_MS] = news.hole_transit_ms,
+        [FLOW_HOLE_RISE_MS] = news.hole_rise_ms,
     };
     for (int count = 0; count < FLOW_COUNTS; count++) {
         tally->counts[count] += counts[count] - load->counts[count];
@@ -109,8 +109,8 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
     }
     tally->excess_bytes += fmax(info->tcpi_notsent_bytes - lowat_allowance(&conn->tuner), 0);
     timing_add(&tally->timings[load->transfers.direction],
-               (struct timing){news.down_lag_ms * news.lag_readings, news.lag_readings,
-                               news.up_lag_ms, news.least_lag_ms});
+               (struct timing){news.down_one_way_ms * news.one_way_readings, news.one_way_readings,
+                               news.up_one_way_ms, news.least_one_way_ms});
 }
 
 static int64_t rtt_ns(const struct tcp_info *info)

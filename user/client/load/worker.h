@@ -36,7 +36,7 @@ struct load_sample {
     struct server_sample server; /* zero if it has told nothing new */
 };
 
-/* The lags of the sockets that carry one direction's load: see struct path_news. */
+/* The one-way delays of the sockets that carry one direction's load: see struct path_news. */
 struct timing {
     double down_sum_ms, readings;
     double up_ms, least_ms; /* of the first of them */

@@ -94,8 +94,9 @@ void host_queues_claim_ingress(const struct evidence *evidence, struct queue_tab
      * New connections pass any other qdisc than a FIFO, so what they wait for is elsewhere.
      */
     bool passed = row_is_flow_queue(shown) && !queue_is_fifo(qdisc),
-         all_of_it = 2 * backlog_ms > at_most(shown->load_ms, evidence->whole_flow.transit_ms) &&
-                     (queue_is_fifo(qdisc) || passed);
+         all_of_it =
+             2 * backlog_ms > at_most(shown->load_ms, evidence->whole_flow.one_way_rise_ms) &&
+             (queue_is_fifo(qdisc) || passed);
     ingress->load_ms = all_of_it ? shown->load_ms : at_most(backlog_ms, shown->load_ms);
     ingress->new_flow_ms = passed ? 0 : ingress->load_ms;
     ingress->added_ms = at_most(ingress->load_ms * (passed ? evidence->weights[LANE_SELF_DOWN] : 1),

@@ -79,9 +79,9 @@ static double timed_at_loss_ms(const struct evidence *evidence, enum direction d
     const double *counts = evidence->flow.counts[losses] >= LEAST_TIMED_LOSSES
                                ? evidence->flow.counts
                                : evidence->whole_flow.counts;
-    double sum_ms = counts[down ? FLOW_GAP_TRANSIT_MS : FLOW_HOLE_TRANSIT_MS];
+    double sum_ms = counts[down ? FLOW_GAP_RISE_MS : FLOW_HOLE_RISE_MS];
     return counts[losses] >= LEAST_TIMED_LOSSES
-               ? at_least(sum_ms / counts[losses] - evidence->idle.transit_ms, 0)
+               ? at_least(sum_ms / counts[losses] - evidence->idle.one_way_rise_ms, 0)
                : NAN;
 }
 
@@ -110,7 +110,7 @@ static double standing_ms(const struct evidence *evidence, enum direction direct
     double most_down_ms = 0;
     if (evidence->queues.undivided && direction == DIRECTION_UP)
         VEC_FOR_EACH (reading, &evidence->phase->flow.readings)
-            most_down_ms = fmax(most_down_ms, reading->transit_ms);
+            most_down_ms = fmax(most_down_ms, reading->one_way_rise_ms);
     return mean_queue_ms(evidence, direction) - most_down_ms - division_error_ms(evidence);
 }
 
@@ -121,21 +121,21 @@ static double usual_at_loss_ms(const struct evidence *evidence, enum direction d
     struct window window = evidence->phase->result.window;
     bool down = direction == DIRECTION_DOWN;
     enum flow_count losses = down ? FLOW_GAPS : FLOW_HOLES,
-                    sums = down ? FLOW_GAP_TRANSIT_MS : FLOW_HOLE_TRANSIT_MS;
+                    sums = down ? FLOW_GAP_RISE_MS : FLOW_HOLE_RISE_MS;
     double met_ms[MOST_READINGS];
     size_t count = 0;
     for (size_t i = flow->readings.len; i > 1 && count < MOST_READINGS; i--) {
         const struct flow_reading *now = &flow->readings.items[i - 1], *before = now - 1;
         double timed = now->counts[losses] - before->counts[losses],
                sum_ms = now->counts[sums] - before->counts[sums],
-               stood_ms = down ? now->transit_ms : 0;
+               stood_ms = down ? now->one_way_rise_ms : 0;
         if (now->at_ns > window.start_ns && now->at_ns <= window.end_ns && timed > 0 &&
             !isnan(stood_ms))
             met_ms[count++] = fmax(sum_ms / timed, stood_ms);
     }
     if (count < LEAST_TIMED_LOSSES)
         return NAN;
-    return at_least(stats_median(met_ms, count) - evidence->idle.transit_ms, 0);
+    return at_least(stats_median(met_ms, count) - evidence->idle.one_way_rise_ms, 0);
 }
 
 /*

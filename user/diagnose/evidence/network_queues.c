@@ -6,15 +6,15 @@
 
 #include "diagnose/evidence/host_queues.h"
 #include "diagnose/evidence/own_wait.h"
-#include "diagnose/path/transit.h"
+#include "diagnose/path/one_way_delay.h"
 
 /* What was measured. The waits are the network's alone, but for the last three. */
 struct readings {
     const struct evidence *evidence;
     double mean_ms, deepest_ms, new_flow_ms; /* of the lanes' round trips */
     bool lanes_differ;                       /* so much that only a flow queue explains it */
-    double timed_down_ms;                    /* NaN if `transit` has a reason */
-    struct transit transit;
+    double timed_down_ms;                    /* NaN if `one_way` has a reason */
+    struct one_way_delay one_way;
     double hosts_ms; /* what the download waits in the hosts; the error of that shows as network */
     double
         download_high_ms; /* what its probes read above the mean, in all queues that they share */
@@ -59,15 +59,15 @@ static struct readings read_lanes(const struct evidence *evidence, const struct 
 static void time_downlink(struct readings *readings, const struct queue_table *table)
 {
     const struct evidence *evidence = readings->evidence;
-    static const struct transit never_empty = {
+    static const struct one_way_delay never_empty = {
         .down_ms = NAN,
         .reason = "a queue stood before the test, so neither direction was ever timed empty"};
-    readings->transit = evidence->idle.busy
+    readings->one_way = evidence->idle.busy
                             ? never_empty
-                            : transit_of(evidence->run, evidence->phase, &evidence->idle,
-                                         table_round_trip_ms(table));
+                            : one_way_delay_of(evidence->run, evidence->phase, &evidence->idle,
+                                               table_round_trip_ms(table));
     readings->timed_down_ms =
-        readings->transit.down_ms - table_hosts_down_ms(table, readings->transit.of_load);
+        readings->one_way.down_ms - table_hosts_down_ms(table, readings->one_way.of_load);
 }
 
 /* Probe by probe. Where that finds less than the lanes' means plainly show, by those. */
@@ -75,7 +75,7 @@ static void find_own_waits(const struct readings *readings, double own_ms[DIRECT
 {
     const struct evidence *evidence = readings->evidence;
     /* A clock that new connections read sees nothing of the download's own wait. */
-    bool unclocked = !readings->transit.reason && !readings->transit.of_load;
+    bool unclocked = !readings->one_way.reason && !readings->one_way.of_load;
     own_ms[DIRECTION_DOWN] = own_wait_ms(evidence, DIRECTION_DOWN, unclocked);
     own_ms[DIRECTION_UP] = own_wait_ms(evidence, DIRECTION_UP, false);
     if (!readings->lanes_differ || fmax(own_ms[DIRECTION_DOWN], own_ms[DIRECTION_UP]) >
@@ -101,15 +101,15 @@ static double untimed_down_ms(const struct evidence *evidence, double shared_ms)
 static double new_flow_down_ms(const struct readings *readings, const double own_ms[DIRECTIONS])
 {
     double shared_ms = readings->new_flow_ms;
-    bool timed = !readings->transit.reason;
+    bool timed = !readings->one_way.reason;
     /* Even a flow queue has them wait a little, for the packet that is being sent. */
     if (shared_ms < HARMLESS_MS || (!timed && readings->lanes_differ))
         return shared_ms * own_ms[DIRECTION_DOWN] / (own_ms[DIRECTION_DOWN] + own_ms[DIRECTION_UP]);
     if (!timed)
         return untimed_down_ms(readings->evidence, shared_ms);
     /* A download's probes read a little high in a FIFO too, but that holds far more. */
-    bool includes_own = readings->transit.of_load &&
-                        readings->transit.down_ms < FLOW_QUEUE_FACTOR * own_ms[DIRECTION_DOWN];
+    bool includes_own = readings->one_way.of_load &&
+                        readings->one_way.down_ms < FLOW_QUEUE_FACTOR * own_ms[DIRECTION_DOWN];
     return CLAMP(readings->timed_down_ms - (includes_own ? own_ms[DIRECTION_DOWN] : 0), 0,
                  shared_ms);
 }
@@ -130,8 +130,8 @@ static bool find_flow_queues(const struct readings *readings, const double own_m
     }
     bool found = waits->own_ms[DIRECTION_DOWN] + waits->own_ms[DIRECTION_UP] > 0;
     /* The download's packets are many more than its probes, and include no ACK that waited. */
-    if (waits->own_ms[DIRECTION_DOWN] > HARMLESS_MS && !readings->transit.reason &&
-        readings->transit.of_load)
+    if (waits->own_ms[DIRECTION_DOWN] > HARMLESS_MS && !readings->one_way.reason &&
+        readings->one_way.of_load)
         waits->own_ms[DIRECTION_DOWN] = at_least(readings->timed_down_ms - down_ms, 0);
     return found;
 }
@@ -146,7 +146,7 @@ static double timed_up_ms(const struct readings *readings)
     double ms = readings->mean_ms - readings->timed_down_ms,
            weight = readings->evidence->weights[LANE_SELF_DOWN],
            high_ms = readings->download_high_ms;
-    if (2 * ms < readings->transit.down_ms && high_ms > 0 && weight < 1)
+    if (2 * ms < readings->one_way.down_ms && high_ms > 0 && weight < 1)
         ms -= high_ms * weight / (1 - weight);
     return CLAMP(ms, 0, readings->mean_ms);
 }
@@ -154,7 +154,7 @@ static double timed_up_ms(const struct readings *readings)
 /* All flows wait alike, so all the probes measure the queues. */
 static struct waits find_fifos(const struct readings *readings)
 {
-    double down_ms = readings->transit.reason
+    double down_ms = readings->one_way.reason
                          ? untimed_down_ms(readings->evidence, readings->mean_ms)
                          : readings->mean_ms - timed_up_ms(readings);
     return (struct waits){.shared_ms = {down_ms, readings->mean_ms - down_ms}};
@@ -167,13 +167,13 @@ static const char *divide(const struct readings *readings, struct waits *waits)
     if (isnan(readings->mean_ms))
         return "no probe's time in the network was measured";
     if (readings->evidence->idle.busy && !readings->lanes_differ)
-        return readings->transit.reason;
+        return readings->one_way.reason;
     find_own_waits(readings, own_ms);
     if (isnan(own_ms[DIRECTION_DOWN] + own_ms[DIRECTION_UP]))
         return "each connection has a queue of its own, and one direction's probes were not traced";
     if (!find_flow_queues(readings, own_ms, waits))
         *waits = find_fifos(readings);
-    return isnan(waits->shared_ms[DIRECTION_DOWN]) ? readings->transit.reason : NULL;
+    return isnan(waits->shared_ms[DIRECTION_DOWN]) ? readings->one_way.reason : NULL;
 }
 
 /* Loss or the other direction can hold the goodput far below the link's rate, but not always. */

@@ -32,22 +32,23 @@ static double straight_ms(double jitter_ms)
 }
 
 /* `sign` is -1 for the least, and 1 for the most. */
-static struct edge edge_of(const struct lags *lags, enum direction direction, int sign)
+static struct edge edge_of(const struct one_way_samples *samples, enum direction direction,
+                           int sign)
 {
     struct edge edge;
     double first_s = NAN, last_s = NAN;
     for (int i = 0; i < SPANS; i++)
         edge.age_s[i] = edge.ms[i] = NAN;
-    VEC_FOR_EACH (lag, &lags->list) {
-        first_s = fmin(first_s, lag->age_s);
-        last_s = fmax(last_s, lag->age_s);
+    VEC_FOR_EACH (sample, &samples->list) {
+        first_s = fmin(first_s, sample->age_s);
+        last_s = fmax(last_s, sample->age_s);
     }
-    VEC_FOR_EACH (lag, &lags->list) {
-        int i = (int)fmin(SPANS * (lag->age_s - first_s) / (last_s - first_s), SPANS - 1);
-        if (isnan(lag->ms[direction]) || sign * lag->ms[direction] <= sign * edge.ms[i])
+    VEC_FOR_EACH (sample, &samples->list) {
+        int i = (int)fmin(SPANS * (sample->age_s - first_s) / (last_s - first_s), SPANS - 1);
+        if (isnan(sample->ms[direction]) || sign * sample->ms[direction] <= sign * edge.ms[i])
             continue;
-        edge.age_s[i] = lag->age_s;
-        edge.ms[i] = lag->ms[direction];
+        edge.age_s[i] = sample->age_s;
+        edge.ms[i] = sample->ms[direction];
     }
     return edge;
 }
@@ -85,24 +86,25 @@ static bool swings(const struct edge *least, const struct edge *most, double jit
 }
 
 /* A buffer's limit is a flat top, which the mere peaks of a wave are not. */
-static bool dwells_on(const struct lags *lags, enum direction direction, struct line line,
-                      double jitter_ms)
+static bool dwells_on(const struct one_way_samples *samples, enum direction direction,
+                      struct line line, double jitter_ms)
 {
     double near = 0, all = 0;
-    VEC_FOR_EACH (lag, &lags->list) {
-        double off_ms = lag->ms[direction] - line.start_ms - line.ms_per_s * lag->age_s;
+    VEC_FOR_EACH (sample, &samples->list) {
+        double off_ms = sample->ms[direction] - line.start_ms - line.ms_per_s * sample->age_s;
         near += fabs(off_ms) <= straight_ms(jitter_ms);
         all += !isnan(off_ms);
     }
     return near >= LEAST_FULL_SHARE * all;
 }
 
-double drift_find(const struct lags *lags)
+double drift_find(const struct one_way_samples *samples)
 {
-    double jitter_ms = fmax(lags->jitter_ms, 0), by_full[DIRECTIONS] = {NAN, NAN},
-           by_least[DIRECTIONS], span_s = 0, empty_ms = lags->exact ? EXACTLY_EMPTY_MS : EMPTY_MS;
+    double jitter_ms = fmax(samples->jitter_ms, 0), by_full[DIRECTIONS] = {NAN, NAN},
+           by_least[DIRECTIONS], span_s = 0,
+           empty_ms = samples->exact ? EXACTLY_EMPTY_MS : EMPTY_MS;
     for (int d = 0; d < DIRECTIONS; d++) {
-        struct edge least = edge_of(lags, d, -1), most = edge_of(lags, d, 1);
+        struct edge least = edge_of(samples, d, -1), most = edge_of(samples, d, 1);
         struct line bottom = line_through(&least, straight_ms(jitter_ms)),
                     top = line_through(&most, straight_ms(jitter_ms)),
                     rough = line_through(&least, fmax(empty_ms / 2, straight_ms(jitter_ms)));
@@ -111,11 +113,11 @@ double drift_find(const struct lags *lags)
         span_s = fmax(span_s, least.age_s[SPANS - 1]);
         /* A queue that empties again and again. A reading is a mean, so it floats a little above.
          */
-        if (fabs(rough.start_ms - lags->empty_ms[d]) <= empty_ms + jitter_ms)
+        if (fabs(rough.start_ms - samples->empty_ms[d]) <= empty_ms + jitter_ms)
             return sign * rough.ms_per_s;
         /* Or one that fills its buffer again and again. */
-        if (top.start_ms - lags->empty_ms[d] >= LEAST_FULL_MS && swings(&least, &most, jitter_ms) &&
-            dwells_on(lags, d, top, jitter_ms))
+        if (top.start_ms - samples->empty_ms[d] >= LEAST_FULL_MS &&
+            swings(&least, &most, jitter_ms) && dwells_on(samples, d, top, jitter_ms))
             by_full[d] = sign * top.ms_per_s;
     }
     /* Or two that stand: drift alone takes from one direction just what it adds to the other. */

@@ -10,19 +10,19 @@
 #define DRIFT_MOST_MS_PER_S 0.3
 
 /* Each direction's delay between the two clocks. Either may be NaN. */
-struct lag {
+struct one_way_sample {
     double age_s;
     double ms[DIRECTIONS];
 };
 
-struct lags {
-    VEC(struct lag) list;        /* in any order */
-    double empty_ms[DIRECTIONS]; /* at age 0, with no queue */
+struct one_way_samples {
+    VEC(struct one_way_sample) list; /* in any order */
+    double empty_ms[DIRECTIONS];     /* at age 0, with no queue */
     double jitter_ms;
     bool exact; /* each is one packet's, to the microsecond, and not a mean or a count of ticks */
 };
 
 /* The ms a second that drift adds to the downlink and takes from the uplink. NaN if none shows. */
-double drift_find(const struct lags *lags);
+double drift_find(const struct one_way_samples *samples);
 
 #endif

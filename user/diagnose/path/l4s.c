@@ -50,18 +50,18 @@ static double loaded_s(const struct l4s_record *record, int64_t at_ns)
 /* Sets `*drift` as drift_find gives it. False without memory. */
 static bool find_drift(const struct l4s_record *record, int64_t until_ns, double *drift)
 {
-    struct lags lags = {.empty_ms = {NAN, NAN}, .exact = true};
+    struct one_way_samples one_way_delays = {.empty_ms = {NAN, NAN}, .exact = true};
     bool whole = true;
     VEC_FOR_EACH (ping, &record->pings) {
-        struct lag lag = {loaded_s(record, ping->sent_ns),
-                          {ping->ms[DIRECTION_DOWN], ping->ms[DIRECTION_UP]}};
+        struct one_way_sample one_way = {loaded_s(record, ping->sent_ns),
+                                         {ping->ms[DIRECTION_DOWN], ping->ms[DIRECTION_UP]}};
         if (came_back_in(ping, (struct window){0, until_ns}))
-            whole &= VEC_PUSH(&lags.list, lag);
+            whole &= VEC_PUSH(&one_way_delays.list, one_way);
         for (int d = 0; d < DIRECTIONS && came_back_in(ping, idle_time(record)); d++)
-            lags.empty_ms[d] = fmin(lags.empty_ms[d], ping->ms[d]);
+            one_way_delays.empty_ms[d] = fmin(one_way_delays.empty_ms[d], ping->ms[d]);
     }
-    *drift = drift_find(&lags);
-    VEC_FREE(&lags.list);
+    *drift = drift_find(&one_way_delays);
+    VEC_FREE(&one_way_delays.list);
     return whole;
 }
 

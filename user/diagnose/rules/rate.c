@@ -16,8 +16,8 @@ static bool stayed_full(const struct run_record *run, const struct phase_record 
                                       (struct window){window.start_ns, window.end_ns}, 100);
     double all_ms = score.metrics[METRIC_TCP_F].median_ms - run->idle_latency_ms;
     double ours_ms = phase->algorithm.direction != DIRECTION_BOTH ? all_ms
-                     : direction == DIRECTION_DOWN                ? flow.transit_ms
-                                                                  : all_ms - flow.transit_ms;
+                     : direction == DIRECTION_DOWN                ? flow.one_way_rise_ms
+                                                                  : all_ms - flow.one_way_rise_ms;
     return ours_ms > fmax(all_ms / 3, 2 + idle->jitter_ms);
 }
 

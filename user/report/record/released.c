@@ -151,8 +151,8 @@ static void read_totals(struct phase_record *phase)
 {
     struct flow_reading reading = {.at_ns = phase->result.window.end_ns,
                                    .excess_bytes = NAN,
-                                   .transit_ms = NAN,
-                                   .lag_ms = {NAN, NAN}};
+                                   .one_way_rise_ms = NAN,
+                                   .one_way_ms = {NAN, NAN}};
     for (int count = 0; count < FLOW_COUNTS; count++)
         reading.counts[count] = count == FLOW_SENT || count == FLOW_RESENT ? 0 : NAN;
     VEC_FOR_EACH (socket, &phase->sockets) {

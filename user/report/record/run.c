@@ -17,7 +17,7 @@ static const struct field idle_columns[] = {
     {"samples_ms", &TIME, .member = OF(tcp_ms)},
     {"tls_samples_ms", &TIME, .member = OF(tls_ms)},
     {"http_samples_ms", &TIME, .member = OF(http_ms)},
-    {"down_lag_samples_ms", &OFFSET, .member = OF(lag_ms[DIRECTION_DOWN])},
+    {"down_lag_samples_ms", &OFFSET, .member = OF(one_way_ms[DIRECTION_DOWN])},
 };
 
 #define FOR_EACH_COLUMN(column)                       \
@@ -76,7 +76,7 @@ static const struct field after_load_fields[] = {
     {"lost", &PLAIN, OF(lost), .each = NAMES(direction_names, DIRECTIONS)},
     {"round_trips", &ROUNDED, .member = OF(round_trips)},
     {"round_trip_ms", &TIME, .member = OF(round_trip_ms)},
-    {"down_transit_ms", &TIME, .member = OF(transit_ms)},
+    {"down_transit_ms", &TIME, .member = OF(one_way_rise_ms)},
 };
 
 static const struct table after_load_table = TABLE(after_load_fields, settle_after_load);

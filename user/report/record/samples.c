@@ -49,7 +49,7 @@ static const struct field probe_fields[] = {
     {"server_allowed_bytes", &ROUNDED, OF(ahead[DIRECTION_DOWN].allowed_bytes), .optional = true},
     {"peer_window_ratio", &PLAIN, OF(window_share), .optional = true},
     {"ingress_ms", &TIME, OF(ingress_ms), .optional = true},
-    {"", &OFFSET, OF(lag_ms), NAMES(flow_lag_keys, DIRECTIONS), .optional = true},
+    {"", &OFFSET, OF(one_way_ms), NAMES(flow_one_way_keys, DIRECTIONS), .optional = true},
     {"most_loss_ms", &TIME, OF(most_loss_ms), .flag = OF(lossy), .optional = true},
     {"overtaken", &BOOLEAN, OF(overtaken), .optional = true},
 };
@@ -118,14 +118,14 @@ const struct table interval_table = TABLE(interval_fields, settle_interval);
 static void settle_reading(void *owner, UNUSED const struct scope *scope)
 {
     struct flow_reading *reading = owner;
-    reading->lagged = !isnan(reading->lag_ms[DIRECTION_DOWN]);
+    reading->has_one_way = !isnan(reading->one_way_ms[DIRECTION_DOWN]);
 }
 
 static const struct field reading_fields[] = {
     {"t_s", &INSTANT, .member = OF(at_ns)},
     {"excess_unsent_bytes", &ROUNDED, .member = OF(excess_bytes)},
-    {"down_transit_ms", &TIME, .member = OF(transit_ms)},
-    {"", &OFFSET, OF(lag_ms), NAMES(flow_lag_keys, DIRECTIONS), .flag = OF(lagged)},
+    {"down_transit_ms", &TIME, .member = OF(one_way_rise_ms)},
+    {"", &OFFSET, OF(one_way_ms), NAMES(flow_one_way_keys, DIRECTIONS), .flag = OF(has_one_way)},
     {"", &PLAIN, OF(counts), .each = NAMES(flow_count_keys, FLOW_COUNTS)},
 };
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only) */
 /* Times each direction apart. A segment's TCP timestamp says when the peer sent it. */
-#ifndef NQ_TRANSIT_BPF_H
-#define NQ_TRANSIT_BPF_H
+#ifndef NQ_ONE_WAY_DELAY_BPF_H
+#define NQ_ONE_WAY_DELAY_BPF_H
 
 #include "packet.bpf.h"
 
@@ -48,35 +48,35 @@ __noinline int delays_note(struct tracer_delays *delays, __u32 us, __u32 ticks, 
  * that ACK's delay down, it is the delay up. If resends were out it may read low, so it cannot be
  * the least. But under heavy loss they always are, so each ACK that revealed a loss is timed.
  */
-static __always_inline void transit_note_up(struct tracer_transit *transit,
+static __always_inline void one_way_note_up(struct tracer_one_way *one_way,
                                             const struct tcp_sock *tp)
 {
-    struct tracer_delays *up = &transit->up;
-    __u32 rtt_us = tp->rack.rtt_us, us = rtt_us - transit->elapsed_us;
-    bool behind_hole = tp->sacked_out && !transit->sacked_out;
-    if (transit->down.by_tick[0].readings && rtt_us != transit->rack_rtt_us) {
-        if (!transit->retrans_out)
-            delays_note(up, us, transit->ticks, behind_hole ? READING_BEHIND_LOSS : READING_PLAIN);
+    struct tracer_delays *up = &one_way->up;
+    __u32 rtt_us = tp->rack.rtt_us, us = rtt_us - one_way->elapsed_us;
+    bool behind_hole = tp->sacked_out && !one_way->sacked_out;
+    if (one_way->down.by_tick[0].readings && rtt_us != one_way->rack_rtt_us) {
+        if (!one_way->retrans_out)
+            delays_note(up, us, one_way->ticks, behind_hole ? READING_BEHIND_LOSS : READING_PLAIN);
         else if (up->by_tick[0].readings >= READINGS_FOR_LEAST &&
-                 (behind_hole || tp->lost != transit->lost))
-            delays_note(up, us, transit->ticks, READING_DOUBTED);
+                 (behind_hole || tp->lost != one_way->lost))
+            delays_note(up, us, one_way->ticks, READING_DOUBTED);
     }
-    transit->rack_rtt_us = rtt_us;
-    transit->sacked_out = tp->sacked_out;
-    transit->retrans_out = tp->retrans_out;
-    transit->lost = tp->lost;
+    one_way->rack_rtt_us = rtt_us;
+    one_way->sacked_out = tp->sacked_out;
+    one_way->retrans_out = tp->retrans_out;
+    one_way->lost = tp->lost;
 }
 
 /* Narrows the bounds of struct tracer_follower, after a reading of its own. */
-__noinline int transit_follow(struct tracer_transit *transit, const struct tracer_transit *leader)
+__noinline int one_way_follow(struct tracer_one_way *one_way, const struct tracer_one_way *leader)
 {
-    if (!transit || !leader)
+    if (!one_way || !leader)
         return 0;
-    struct tracer_follower *follower = &transit->follower;
+    struct tracer_follower *follower = &one_way->follower;
     __u32 readings = leader->down.by_tick[0].readings, seen = follower->leader_readings;
     if (!readings)
         return 0;
-    __s32 most = (__s32)(transit->ticks - leader->ticks),
+    __s32 most = (__s32)(one_way->ticks - leader->ticks),
           least = (__s32)(follower->ticks - leader->recent_ticks[seen % TRACER_RECENT_TICKS]);
     if (most < follower->most_ahead)
         follower->most_ahead = most;
@@ -84,12 +84,12 @@ __noinline int transit_follow(struct tracer_transit *transit, const struct trace
         follower->least_ahead = least;
     follower->leader_first_us = leader->first_us;
     follower->leader_readings = readings;
-    follower->ticks = transit->ticks;
+    follower->ticks = one_way->ticks;
     return 0;
 }
 
 /* True if it took a reading of the downlink. */
-static __always_inline bool transit_note(struct tracer_transit *transit, const struct tcp_sock *tp,
+static __always_inline bool one_way_note(struct tracer_one_way *one_way, const struct tcp_sock *tp,
                                          const struct sk_buff *skb, bool behind_gap)
 {
     struct {
@@ -97,34 +97,34 @@ static __always_inline bool transit_note(struct tracer_transit *transit, const s
         __be32 option, value;
     } stamp;
     if (behind_gap || tp->sacked_out)
-        transit->wanted = 1;
+        one_way->wanted = 1;
     /* Behind a header with no options lies whatever an older packet left there. */
-    if (!transit->wanted ||
+    if (!one_way->wanted ||
         bpf_probe_read_kernel(&stamp, sizeof(stamp),
                               skb->head + skb->transport_header + TCP_DATA_OFFSET_AT) ||
         stamp.data_offset >> 4 < WORDS_WITH_TIMESTAMPS ||
         stamp.option != bpf_htonl(TIMESTAMPS_FIRST))
         return false;
-    transit_note_up(transit, tp);
+    one_way_note_up(one_way, tp);
     __u32 now_us = (__u32)(bpf_ktime_get_ns() / 1000), value = bpf_ntohl(stamp.value);
-    bool first = !transit->down.by_tick[0].readings;
+    bool first = !one_way->down.by_tick[0].readings;
     if (first) {
-        transit->first_us = now_us;
-        transit->first_value = value;
+        one_way->first_us = now_us;
+        one_way->first_value = value;
     }
-    __u32 elapsed_us = now_us - transit->first_us;
+    __u32 elapsed_us = now_us - one_way->first_us;
     /*
      * One segment in each millisecond of ours, so that a burst does not outweigh the time around
      * it. Not in each of the peer's: a burst that it sent within one leaves a slow link over many,
      * and the first segment waited least.
      */
-    bool due = first || elapsed_us / 1000 != transit->elapsed_us / 1000;
-    transit->elapsed_us = elapsed_us;
-    transit->ticks = value - transit->first_value;
+    bool due = first || elapsed_us / 1000 != one_way->elapsed_us / 1000;
+    one_way->elapsed_us = elapsed_us;
+    one_way->ticks = value - one_way->first_value;
     if (!due && !behind_gap)
         return false;
-    transit->recent_ticks[transit->down.by_tick[0].readings % TRACER_RECENT_TICKS] = transit->ticks;
-    delays_note(&transit->down, elapsed_us, -transit->ticks,
+    one_way->recent_ticks[one_way->down.by_tick[0].readings % TRACER_RECENT_TICKS] = one_way->ticks;
+    delays_note(&one_way->down, elapsed_us, -one_way->ticks,
                 behind_gap ? READING_BEHIND_LOSS : READING_PLAIN);
     return true;
 }
