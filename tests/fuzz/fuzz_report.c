@@ -24,15 +24,15 @@ static void read_trailers(const char *text)
 
 static void read_line(const char *text)
 {
-    struct served_socket told;
-    if (!served_parse_socket(&told, text))
+    struct served_socket reported;
+    if (!served_parse_socket(&reported, text))
         return;
-    const double figures[] = {told.at_ms,        told.srtt_ms,     told.cwnd,
-                              told.unsent_bytes, told.sent,        told.resent,
-                              told.duplicates,   told.lowat_bytes, told.ce_echoed};
+    const double figures[] = {reported.at_ms,        reported.srtt_ms,     reported.cwnd,
+                              reported.unsent_bytes, reported.sent,        reported.resent,
+                              reported.duplicates,   reported.lowat_bytes, reported.ce_echoed};
     for (size_t i = 0; i < ARRAY_LEN(figures); i++)
         require(is_sound(figures[i]));
-    require_printable(told.cc);
+    require_printable(reported.cc);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -87,7 +87,7 @@ static void script(enum clock_kind kind, double seconds, double ppm, queue_at *d
     scene.phase->result.window = window;
 }
 
-static void assert_told(double tolerance_ms)
+static void assert_known(double tolerance_ms)
 {
     const struct phase_diagnosis *diagnosis = scene_diagnose(&scene);
     assert_string_equal(diagnosis->queue_reason ?: "", "");
@@ -95,7 +95,7 @@ static void assert_told(double tolerance_ms)
         assert_near(diagnosis->queue_ms[d], true_ms[d], tolerance_ms);
 }
 
-static void assert_untold(const char *reason)
+static void assert_unknown(const char *reason)
 {
     const struct phase_diagnosis *diagnosis = scene_diagnose(&scene);
     assert_true(isnan(diagnosis->queue_ms[DIRECTION_DOWN]));
@@ -115,7 +115,7 @@ TEST(a_clock_200_ppm_off_leaves_each_queue_within_5_ms)
             for (size_t s = 0; s < ARRAY_LEN(seconds); s++)
                 for (int ppm = -200; ppm <= 200; ppm += 200) {
                     script(kind, seconds[s], ppm, paths[p][0], paths[p][1]);
-                    assert_told(5);
+                    assert_known(5);
                 }
 }
 
@@ -123,22 +123,22 @@ TEST(drift_that_cannot_be_told_from_a_queue_gives_no_figure)
 {
     for (int kind = 0; kind < CLOCK_KINDS; kind++) {
         script(kind, 180, 200, wandering, wandering);
-        assert_untold("drifted");
+        assert_unknown("drifted");
         script(kind, 180, 0, creeping, wandering);
-        assert_untold("drifted");
+        assert_unknown("drifted");
         script(kind, 180, 0, creeping, standing);
-        assert_untold("drifted");
+        assert_unknown("drifted");
     }
 }
 
 TEST(a_clock_that_makes_a_queue_negative_gives_no_figure)
 {
     script(BY_TIMESTAMPS, 10, 12000, standing, standing);
-    assert_untold("do not tick at a known rate");
+    assert_unknown("do not tick at a known rate");
     script(BY_SERVER, 10, 12000, standing, standing);
-    assert_untold("does not agree");
+    assert_unknown("does not agree");
     script(BY_SERVER, 10, -12000, standing, standing);
-    assert_untold("does not agree");
+    assert_unknown("does not agree");
 }
 
 static void delay_responses(int one_in, double ms)
@@ -153,9 +153,9 @@ TEST(a_late_answer_is_no_queue_down)
 {
     script(BY_SERVER, 10, 0, empty, standing);
     delay_responses(4, 200);
-    assert_told(0.01);
+    assert_known(0.01);
     delay_responses(1, 40);
-    assert_untold("proxy");
+    assert_unknown("proxy");
 }
 
 TEST(a_server_that_is_as_slow_without_load_is_timed)
@@ -166,7 +166,7 @@ TEST(a_server_that_is_as_slow_without_load_is_timed)
         scene.idle[i].one_way_ms[DIRECTION_DOWN] += 40;
         scene.idle[i].http_ms += 40;
     }
-    assert_told(0.01);
+    assert_known(0.01);
 }
 
 TEST(the_servers_clock_needs_its_idle_readings_and_one_route)
@@ -174,25 +174,25 @@ TEST(the_servers_clock_needs_its_idle_readings_and_one_route)
     script(BY_SERVER, 10, 0, standing, standing);
     for (size_t i = 2; i < ARRAY_LEN(scene.idle); i++)
         scene.idle[i].one_way_ms[DIRECTION_DOWN] = NAN;
-    assert_untold("load balancer");
+    assert_unknown("load balancer");
     script(BY_SERVER, 10, 0, standing, standing);
     for (size_t i = 0; i < ARRAY_LEN(scene.idle); i += 2)
         scene.idle[i].tcp_ms = scene.idle[i].tls_ms = scene.idle[i].http_ms = 90;
-    assert_untold("different routes");
+    assert_unknown("different routes");
 }
 
 TEST(each_missing_clock_has_its_reason)
 {
     scene_start(&scene, DIRECTION_BOTH);
-    assert_untold("sends no TCP timestamps");
+    assert_unknown("sends no TCP timestamps");
     scene.counts[FLOW_MISSING_BYTES] = NAN;
-    assert_untold("needs eBPF");
+    assert_unknown("needs eBPF");
     script(BY_TIMESTAMPS, 10, 0, standing, standing);
     for (int i = READINGS / 2; i < READINGS; i++) {
         readings[i].has_one_way = false;
         readings[i].one_way_rise_ms = NAN;
     }
-    assert_untold("was timed ended");
+    assert_unknown("was timed ended");
 }
 
 TEST(what_only_a_downloads_probes_wait_for_is_no_queue_up)
@@ -229,7 +229,7 @@ TEST(a_flow_queue_is_given_whole_to_its_direction)
                            paths[i].timed_down_ms);
         true_ms[DIRECTION_DOWN] = paths[i].down_ms;
         true_ms[DIRECTION_UP] = paths[i].up_ms;
-        assert_told(0.01);
+        assert_known(0.01);
     }
 }
 
@@ -255,7 +255,7 @@ TEST(a_slight_flow_queue_that_the_servers_clock_misses_is_still_on_the_way_down)
             probes[n].stages_ms[VIEW_MAIN][STAGE_NETWORK] += own_ms[i] + (n % 10 ? 0 : 15);
         }
         true_ms[DIRECTION_DOWN] = own_ms[i];
-        assert_told(0.01);
+        assert_known(0.01);
     }
 }
 

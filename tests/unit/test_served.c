@@ -1,7 +1,7 @@
 /* The server's reports: from their text to a probe's stages, its lane's parts, and findings. */
 #include "unit.h"
 
-#include "diagnose/joining.h"
+#include "diagnose/merging.h"
 #include "scene.h"
 
 static struct scene scene;
@@ -19,12 +19,12 @@ TEST(server_timing_is_read_as_its_standard_has_it)
         timing("db;dur=53, think ; desc=\"a, qdisc;dur=9\" ; DUR=\"2.5\";dur=7,read");
     assert_same(served.ms[SERVED_THINK], 2.5);
     assert_true(isnan(served.ms[SERVED_QDISC]) && isnan(served.ms[SERVED_READ]));
-    assert_false(served_is_told(timing("think;dur=-1").ms));
-    assert_false(served_is_told(timing("think;dur=inf").ms));
+    assert_false(served_is_reported(timing("think;dur=-1").ms));
+    assert_false(served_is_reported(timing("think;dur=inf").ms));
 }
 
 /* It spent `network_ms` and `server_ms` away, as the client alone sees it. */
-static struct probe probe_told(double network_ms, double server_ms, const char *value)
+static struct probe probe_reported(double network_ms, double server_ms, const char *value)
 {
     struct probe probe = scene_probe(LANE_SELF_DOWN, 1);
     probe.stages_ms[VIEW_MAIN][STAGE_NETWORK] = network_ms;
@@ -36,19 +36,19 @@ static struct probe probe_told(double network_ms, double server_ms, const char *
 
 TEST(a_report_must_fit_the_time_that_the_probe_was_away)
 {
-    struct probe probe = probe_told(30, 20, "think;dur=20,qdisc;dur=30");
-    assert_true(joining_fits(&probe));
+    struct probe probe = probe_reported(30, 20, "think;dur=20,qdisc;dur=30");
+    assert_true(merging_fits(&probe));
     probe.served_ms[SERVED_READ] = 2;
     probe.stages_ms[VIEW_MAIN][STAGE_SEND_BUFFER] = 100;
     probe.http_ms += 100;
-    assert_false(joining_fits(&probe));
+    assert_false(merging_fits(&probe));
 }
 
-static double move_waits(struct joining *joining, struct probe *probe, double idle_qdisc_ms)
+static double move_waits(struct merging *merging, struct probe *probe, double idle_qdisc_ms)
 {
     scene.run.idle_min_ms = SCENE_RTT_MS;
     scene.run.server_trace.idle_qdisc_ms = idle_qdisc_ms;
-    double ms = joining_move_waits(joining, probe, VIEW_MAIN, &scene.run);
+    double ms = merging_move_waits(merging, probe, VIEW_MAIN, &scene.run);
     assert_same(probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] +
                     probe->stages_ms[VIEW_MAIN][STAGE_SERVER],
                 probe->http_ms);
@@ -57,50 +57,51 @@ static double move_waits(struct joining *joining, struct probe *probe, double id
 
 TEST(the_qdisc_leaves_the_network_but_never_its_idle_round_trip)
 {
-    struct joining joining = {0};
-    struct probe early = probe_told(70, 10, "think;dur=0,qdisc;dur=50"),
-                 late = probe_told(100, 0, "think;dur=0,qdisc;dur=50"),
-                 untold = probe_told(100, 0, ""), stale = untold;
-    assert_same(move_waits(&joining, &early, 0), 40);
-    assert_same(move_waits(&joining, &late, 0), 60);
-    assert_same(move_waits(&joining, &untold, 0), 50);
+    struct merging merging = {0};
+    struct probe early = probe_reported(70, 10, "think;dur=0,qdisc;dur=50"),
+                 late = probe_reported(100, 0, "think;dur=0,qdisc;dur=50"),
+                 unreported = probe_reported(100, 0, ""), stale = unreported;
+    assert_same(move_waits(&merging, &early, 0), 40);
+    assert_same(move_waits(&merging, &late, 0), 60);
+    assert_same(move_waits(&merging, &unreported, 0), 50);
     stale.end_ns += 10 * NS_PER_S;
-    assert_true(isnan(move_waits(&joining, &stale, 0)));
+    assert_true(isnan(move_waits(&merging, &stale, 0)));
 }
 
 TEST(a_delay_that_the_qdisc_adds_without_load_is_distance)
 {
-    struct probe probe = probe_told(130, 0, "think;dur=0,qdisc;dur=20");
-    assert_same(move_waits(&(struct joining){0}, &probe, 20), 0);
+    struct probe probe = probe_reported(130, 0, "think;dur=0,qdisc;dur=20");
+    assert_same(move_waits(&(struct merging){0}, &probe, 20), 0);
 }
 
 TEST(think_time_that_a_delayed_ack_hid_in_the_network_is_the_servers)
 {
-    struct probe probe = probe_told(88, 0, "read;dur=2,think;dur=6,qdisc;dur=0");
-    move_waits(&(struct joining){0}, &probe, 0);
+    struct probe probe = probe_reported(88, 0, "read;dur=2,think;dur=6,qdisc;dur=0");
+    move_waits(&(struct merging){0}, &probe, 0);
     assert_same(probe.stages_ms[VIEW_MAIN][STAGE_SERVER], 8);
 }
 
 TEST(a_queue_that_moves_between_the_ack_and_the_response_takes_nothing_from_the_network)
 {
-    struct joining joining = {0};
-    struct probe grew = probe_told(100, 520, "think;dur=0,backlog;dur=500"),
-                 shrank = probe_told(120, 480, "think;dur=0,backlog;dur=500"), held = shrank;
-    move_waits(&joining, &grew, 0);
-    move_waits(&joining, &shrank, 0);
+    struct merging merging = {0};
+    struct probe grew = probe_reported(100, 520, "think;dur=0,backlog;dur=500"),
+                 shrank = probe_reported(120, 480, "think;dur=0,backlog;dur=500"), held = shrank;
+    move_waits(&merging, &grew, 0);
+    move_waits(&merging, &shrank, 0);
     assert_same(shrank.stages_ms[VIEW_MAIN][STAGE_NETWORK], 120);
-    move_waits(&joining, &held, 0);
+    move_waits(&merging, &held, 0);
     assert_same(held.stages_ms[VIEW_MAIN][STAGE_NETWORK], 100);
 }
 
 TEST(a_flow_queue_that_the_ceiling_cut_goes_back_to_the_network_unless_there_was_loss)
 {
     struct timeline timeline = {.transmitted_ns = 1, .acked_ns = 1 + 42 * NS_PER_MS};
-    struct probe probe = probe_told(30, 15, "read;dur=0,think;dur=0,backlog;dur=5"), lossy = probe;
-    joining_restore_network(&probe, VIEW_MAIN, &timeline);
+    struct probe probe = probe_reported(30, 15, "read;dur=0,think;dur=0,backlog;dur=5"),
+                 lossy = probe;
+    merging_restore_network(&probe, VIEW_MAIN, &timeline);
     assert_same(probe.stages_ms[VIEW_MAIN][STAGE_NETWORK], 40);
     timeline.lossy = true;
-    joining_restore_network(&lossy, VIEW_MAIN, &timeline);
+    merging_restore_network(&lossy, VIEW_MAIN, &timeline);
     assert_same(lossy.stages_ms[VIEW_MAIN][STAGE_NETWORK], 30);
 }
 

@@ -72,9 +72,9 @@ static void read_sockets(struct player *player, int64_t at_ns)
     assert_true(VEC_PUSH(&phase->flow.readings, reading));
     for (size_t i = phase->sockets.len - SOCKETS; i < phase->sockets.len; i++) {
         struct socket_sample sample = {.at_ns = at_ns, .srtt_ms = 130};
-        struct server_sample told = {at_ns, {.resent = 3}};
+        struct server_sample reported = {at_ns, {.resent = 3}};
         assert_true(VEC_PUSH(&phase->sockets.items[i].samples, sample));
-        assert_true(VEC_PUSH(&phase->sockets.items[i].server_samples, told));
+        assert_true(VEC_PUSH(&phase->sockets.items[i].server_samples, reported));
     }
 }
 

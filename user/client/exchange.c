@@ -61,8 +61,9 @@ static void tell_sequel(struct exchange *exchange)
     evtimer_del(exchange->deadline);
     report->awaited = false;
     report->sequel = true;
-    report->misfit = served_is_told(served->ms) && !response_report_is_ours(&exchange->response);
-    if (served_is_told(served->ms) && !report->misfit)
+    report->misfit =
+        served_is_reported(served->ms) && !response_report_is_ours(&exchange->response);
+    if (served_is_reported(served->ms) && !report->misfit)
         memcpy(report->probe.served_ms, served->ms, sizeof(served->ms));
     tell(exchange->link, report);
 }

@@ -13,8 +13,8 @@ struct probe_report {
     struct timeline timelines[VIEW_COUNT];
     struct error error; /* of a probe that failed */
     bool awaited;       /* a sequel will follow */
-    bool sequel;        /* the same once more, with what the server told of it, if anything */
-    bool misfit;        /* what it told was of another connection */
+    bool sequel;        /* the same once more, with what the server reported, if anything */
+    bool misfit;        /* its report was of another connection */
 };
 
 typedef void exchange_done(struct link *link, const struct probe_report *report);

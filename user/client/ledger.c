@@ -99,16 +99,16 @@ static void attribute(struct ledger *ledger, struct probe *probe, enum view view
         probe->stages_ms[view]);
     if (empty)
         probe->stages_ms[view][STAGE_QDISC] = NAN; /* known to be short, but not measured */
-    if (view == VIEW_MAIN && !joining_fits(probe)) {
+    if (view == VIEW_MAIN && !merging_fits(probe)) {
         memcpy(probe->served_ms, served_nothing().ms, sizeof(probe->served_ms));
         ledger->record->discarded_reports++;
     }
     if (!probe->attributed[view])
         return;
-    joining_restore_network(probe, view, &timeline);
+    merging_restore_network(probe, view, &timeline);
     double ingress_ms = move_ingress(ledger, probe, view, &timeline),
            server_queue_ms =
-               joining_move_waits(&ledger->joinings[view][probe->lane], probe, view, ledger->run);
+               merging_move_waits(&ledger->mergings[view][probe->lane], probe, view, ledger->run);
     if (view == VIEW_MAIN) {
         probe->server_queue_ms = server_queue_ms;
         probe->ingress_ms = ingress_ms;

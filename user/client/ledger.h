@@ -8,7 +8,7 @@
 #define NQ_CLIENT_LEDGER_H
 
 #include "client/exchange.h"
-#include "diagnose/joining.h"
+#include "diagnose/merging.h"
 #include "diagnose/observer.h"
 #include "net/route/sampler.h"
 
@@ -28,7 +28,7 @@ struct ledger {
     VEC(struct unsettled) unsettled;
     uint32_t launched;
     double ingress_left_ms[VIEW_COUNT];
-    struct joining joinings[VIEW_COUNT][LANE_COUNT];
+    struct merging mergings[VIEW_COUNT][LANE_COUNT];
 };
 
 /* Adds a probe that is about to be launched, and gives it its number. False without memory. */

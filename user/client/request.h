@@ -17,7 +17,7 @@ struct response {
     bool wants_clock;            /* ask for the server's: see rpm/peer_clock.h */
     int64_t clock_us;            /* what it read; 0 if it was not given */
     bool wants_trace;            /* ask that the server follow it: see rpm/served.h */
-    struct served served;        /* what it told in the trailers */
+    struct served served;        /* what it reported in the trailers */
     bool shared;                 /* others load the server: see rpm/sharing.h */
     uint64_t request_end;        /* for its owner to note, from on_marked */
     const struct tuning *tuning; /* to ask for, or NULL */

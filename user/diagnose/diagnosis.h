@@ -22,7 +22,7 @@ struct phase_diagnosis {
     enum loss_kind loss[DIRECTIONS];
     struct hop_delays hop_delays;
     double link_bps[DIRECTIONS], shape_bps[DIRECTIONS]; /* NaN without a queue that stood */
-    const char *queue_reason;                           /* why `queue_ms` is not told, or NULL */
+    const char *queue_reason;                           /* why `queue_ms` is unknown, or NULL */
     struct l4s_diagnosis l4s;
 };
 

@@ -10,7 +10,7 @@
 #define PACKETS_A_RESPONSE 5
 #define LEAST_TRIMMED_SHARE 0.05
 /* Of a lane's probes. Behind a deep backlog the phase ends before many reports have come. */
-#define LEAST_TOLD_SHARE 0.25
+#define LEAST_REPORTED_SHARE 0.25
 
 _Static_assert(PART_QDISC - PART_READ == (int)SERVED_QDISC, "the server tells them in this order");
 
@@ -133,8 +133,8 @@ static void split_server(const struct lane_probes *probes, double mean_ms, doubl
     parts_ms[PART_CONGESTION_WINDOW] = left_ms < 0 ? 0 : left_ms;
 }
 
-/* The means of what the server told, as parts. False if it told of too few probes. */
-static bool read_reports(const struct lane_probes *probes, double told_ms[PART_COUNT])
+/* The means of what the server reported, as parts. False if it reported too few probes. */
+static bool read_reports(const struct lane_probes *probes, double reported_ms[PART_COUNT])
 {
     double all = 0, counts[PART_COUNT] = {0};
     for (size_t i = 0; i < probes->count; i++) {
@@ -144,23 +144,24 @@ static bool read_reports(const struct lane_probes *probes, double told_ms[PART_C
             double ms =
                 part == PART_QDISC ? probe->server_queue_ms : probe->served_ms[part - PART_READ];
             counts[part] += !isnan(ms);
-            told_ms[part] += isnan(ms) ? 0 : ms;
+            reported_ms[part] += isnan(ms) ? 0 : ms;
         }
     }
     for (int part = PART_READ; part < PART_COUNT; part++)
-        told_ms[part] = counts[part] >= LEAST_TOLD_SHARE * all ? told_ms[part] / counts[part] : NAN;
-    return !isnan(told_ms[PART_THINK]);
+        reported_ms[part] =
+            counts[part] >= LEAST_REPORTED_SHARE * all ? reported_ms[part] / counts[part] : NAN;
+    return !isnan(reported_ms[PART_THINK]);
 }
 
 /* What the stage usually holds beyond the report. A lost response is the exception. */
-static double usually_untold_ms(const struct lane_probes *probes)
+static double usually_unreported_ms(const struct lane_probes *probes)
 {
     VEC(double) values = {0};
     for (size_t i = 0; i < probes->count; i++) {
-        const double *told_ms = probes->all[i].served_ms;
-        double ms = stage_ms(probes, i, STAGE_SERVER) - served_total_ms(told_ms) +
-                    fmax(told_ms[SERVED_QDISC], 0);
-        if (served_is_told(told_ms) && !isnan(ms) && !VEC_PUSH(&values, ms))
+        const double *reported_ms = probes->all[i].served_ms;
+        double ms = stage_ms(probes, i, STAGE_SERVER) - served_total_ms(reported_ms) +
+                    fmax(reported_ms[SERVED_QDISC], 0);
+        if (served_is_reported(reported_ms) && !isnan(ms) && !VEC_PUSH(&values, ms))
             break;
     }
     double ms = fmax(stats_median(values.items, values.len), 0);
@@ -180,40 +181,41 @@ static double take(double *parts_ms, int from, int to, double ms)
 }
 
 /* Lost responses, and slow ones whose report never came, are taken to have waited in TCP. */
-static void add_exceptions(double told_ms[PART_COUNT], double all_ms)
+static void add_exceptions(double reported_ms[PART_COUNT], double all_ms)
 {
     double sending_ms = 0, more_ms = all_ms;
     for (int part = PART_READ; part < PART_COUNT; part++) {
-        more_ms -= fmax(told_ms[part], 0);
-        sending_ms += part >= PART_BACKLOG && part < PART_QDISC ? fmax(told_ms[part], 0) : 0;
+        more_ms -= fmax(reported_ms[part], 0);
+        sending_ms += part >= PART_BACKLOG && part < PART_QDISC ? fmax(reported_ms[part], 0) : 0;
     }
     for (int part = PART_BACKLOG; part < PART_QDISC && sending_ms > 0 && more_ms > 0; part++)
-        told_ms[part] *= 1 + more_ms / sending_ms;
+        reported_ms[part] *= 1 + more_ms / sending_ms;
     if (sending_ms == 0 && more_ms > 0)
-        told_ms[PART_CONGESTION_WINDOW] = more_ms;
+        reported_ms[PART_CONGESTION_WINDOW] = more_ms;
 }
 
 /*
- * Replaces the client's estimates by what the server told, so that the parts still add up to the
- * stage. Its wait for a resend is our `loss_recovery`. What it leaves out stays where the estimate
- * is the larger.
+ * Replaces the client's estimates by what the server reported, so that the parts still add up to
+ * the stage. Its wait for a resend is our `loss_recovery`. What it leaves out stays where the
+ * estimate is the larger.
  */
-static void join_reports(const double told_ms[PART_COUNT], double mean_ms, double *parts_ms)
+static void merge_reports(const double reported_ms[PART_COUNT], double mean_ms, double *parts_ms)
 {
-    double over_ms[PART_COUNT], all_over_ms = 0, untold_ms = mean_ms;
+    double over_ms[PART_COUNT], all_over_ms = 0, unreported_ms = mean_ms;
     for (int part = PART_READ; part < PART_COUNT; part++) {
-        over_ms[part] = fmax(parts_ms[part] - fmax(told_ms[part], 0), 0);
+        over_ms[part] = fmax(parts_ms[part] - fmax(reported_ms[part], 0), 0);
         all_over_ms += over_ms[part];
-        untold_ms -= fmax(told_ms[part], 0);
+        unreported_ms -= fmax(reported_ms[part], 0);
     }
     for (int part = PART_READ; part < PART_COUNT; part++) {
-        parts_ms[part] = told_ms[part];
-        if (untold_ms > 0 && over_ms[part] > 0)
-            parts_ms[part] = fmax(told_ms[part], 0) + untold_ms * over_ms[part] / all_over_ms;
+        parts_ms[part] = reported_ms[part];
+        if (unreported_ms > 0 && over_ms[part] > 0)
+            parts_ms[part] =
+                fmax(reported_ms[part], 0) + unreported_ms * over_ms[part] / all_over_ms;
     }
-    if (untold_ms < 0)
+    if (unreported_ms < 0)
         take(parts_ms, PART_READ, PART_QDISC,
-             take(parts_ms, PART_BACKLOG, PART_PEER_WINDOW, -untold_ms));
+             take(parts_ms, PART_BACKLOG, PART_PEER_WINDOW, -unreported_ms));
 }
 
 struct parts parts_of(const struct probe *probes, size_t count, struct window window,
@@ -229,14 +231,14 @@ struct parts parts_of(const struct probe *probes, size_t count, struct window wi
         for (int part = 0; part < PART_COUNT; part++)
             parts.ms[lane][part] = NAN;
         split_send_buffer(&these, means_ms[STAGE_SEND_BUFFER], parts.ms[lane]);
-        double told_ms[PART_COUNT] = {0}, server_ms = means_ms[STAGE_SERVER];
-        parts.told[lane] = read_reports(&these, told_ms);
-        double queue_ms = fmin(fmax(told_ms[PART_QDISC], 0), server_ms);
+        double reported_ms[PART_COUNT] = {0}, server_ms = means_ms[STAGE_SERVER];
+        parts.reported[lane] = read_reports(&these, reported_ms);
+        double queue_ms = fmin(fmax(reported_ms[PART_QDISC], 0), server_ms);
         split_server(&these, server_ms - queue_ms, think_ms, down_loss_ratio, parts.ms[lane]);
-        if (parts.told[lane]) {
-            add_exceptions(told_ms, server_ms - usually_untold_ms(&these));
-            join_reports(told_ms, server_ms, parts.ms[lane]);
-        } else if (!isnan(told_ms[PART_QDISC] + server_ms)) {
+        if (parts.reported[lane]) {
+            add_exceptions(reported_ms, server_ms - usually_unreported_ms(&these));
+            merge_reports(reported_ms, server_ms, parts.ms[lane]);
+        } else if (!isnan(reported_ms[PART_QDISC] + server_ms)) {
             parts.ms[lane][PART_QDISC] = queue_ms;
         }
     }

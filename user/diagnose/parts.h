@@ -30,7 +30,7 @@ extern const struct part_info part_info[PART_COUNT];
 
 struct parts {
     double ms[LANE_COUNT][PART_COUNT]; /* means, like a breakdown's stages; NaN if not seen */
-    bool told[LANE_COUNT];             /* the server's are from its reports */
+    bool reported[LANE_COUNT];         /* the server's are from its reports */
 };
 
 /* `down_loss_ratio` bounds how many responses were lost, which looks like think time. */

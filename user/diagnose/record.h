@@ -43,10 +43,10 @@ struct socket_facts {
     struct ecn_stats ecn;
 };
 
-/* The sending side of a download, as the server told it. */
+/* The sending side of a download, as the server reported it. */
 struct server_sample {
     int64_t at_ns;
-    struct served_socket told;
+    struct served_socket reported;
 };
 
 struct socket_record {
@@ -140,7 +140,7 @@ struct trace_record {
 };
 
 struct server_trace_record {
-    const char *source;   /* NULL if the server tells nothing */
+    const char *source;   /* NULL if the server reports nothing */
     const char *reason;   /* why not */
     double idle_qdisc_ms; /* what a response waits there without load, as in netem */
     /* What it set when asked for lowat off; 0 if it set none. */

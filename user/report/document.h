@@ -28,7 +28,7 @@ enum socket_end {
     END_SERVER
 };
 
-/* That end's `cc`, counts and `samples`. NULL if the server told nothing of it. */
+/* That end's `cc`, counts and `samples`. NULL if the server reported nothing of it. */
 const json_t *document_socket_end(const json_t *socket, enum socket_end end);
 
 /* The mean of a socket sample's field since the window began, over one direction's sockets. */

@@ -5,14 +5,14 @@ static json_t *direction_object(const struct l4s_diagnosis *diagnosis, enum dire
     const struct l4s_direction *dir = &diagnosis->figures.by_direction[direction];
     const struct l4s_stream *ect1 = &dir->streams[ECN_ECT1], *plain = &dir->streams[ECN_NOT_ECT];
     struct l4s_verdict verdict = diagnosis->verdicts[direction];
-    bool told = verdict.queue != L4S_UNCLEAR && verdict.queue != L4S_NO_QUEUE;
+    bool reported = verdict.queue != L4S_UNCLEAR && verdict.queue != L4S_NO_QUEUE;
     return json_pack("{s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:s?, s:s}", "kept_ratio",
                      value_real(verdict.kept_ratio), "ce_ratio", value_real(ect1->shares[ECN_CE]),
                      "ect1_ms", value_real(ect1->wait_ms), "not_ect_ms", value_real(plain->wait_ms),
                      "ect1_loss_ratio", value_real(ect1->loss_ratio), "not_ect_loss_ratio",
                      value_real(plain->loss_ratio), "separate_queue",
-                     told ? json_boolean(verdict.queue == L4S_SEPARATE_QUEUE) : json_null(), "kind",
-                     l4s_kind_names[verdict.kind], "summary", verdict.summary);
+                     reported ? json_boolean(verdict.queue == L4S_SEPARATE_QUEUE) : json_null(),
+                     "kind", l4s_kind_names[verdict.kind], "summary", verdict.summary);
 }
 
 json_t *l4s_enter(json_t *object, const struct l4s_diagnosis *diagnosis)

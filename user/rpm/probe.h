@@ -64,7 +64,7 @@ struct probe {
      */
     double one_way_ms[DIRECTIONS];
     double stages_ms[VIEW_COUNT][STAGE_COUNT];
-    double served_ms[SERVED_PARTS]; /* as the server told them; NaN without a report */
+    double served_ms[SERVED_PARTS]; /* as the server reported them; NaN without a report */
     double server_queue_ms;         /* what load added in its qdisc: taken out of `network` */
 };
 

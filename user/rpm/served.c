@@ -43,7 +43,7 @@ struct served served_nothing(void)
     return served;
 }
 
-bool served_is_told(const double ms[SERVED_PARTS])
+bool served_is_reported(const double ms[SERVED_PARTS])
 {
     return !isnan(ms[SERVED_THINK]);
 }

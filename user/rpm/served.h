@@ -25,7 +25,7 @@ enum served_part {
 
 extern const char *const served_part_keys[SERVED_PARTS];
 
-/* Of one request. NaN for what was not told. */
+/* Of one request. NaN for what was not reported. */
 struct served {
     double ms[SERVED_PARTS];
     /* By these two a client knows that the server's connection is its own, and not a proxy's. */
@@ -33,7 +33,7 @@ struct served {
     bool ebpf;
 };
 
-/* The sending side of a socket. NaN for what was not told. */
+/* The sending side of a socket. NaN for what was not reported. */
 struct served_socket {
     double at_ms; /* since the request for these lines was read */
     double srtt_ms, cwnd, unsent_bytes, lowat_bytes;
@@ -48,9 +48,9 @@ struct served_text {
 struct served served_nothing(void);
 
 /* Whether there is a report at all. */
-bool served_is_told(const double ms[SERVED_PARTS]);
+bool served_is_reported(const double ms[SERVED_PARTS]);
 
-/* Of the parts that were told. */
+/* Of the parts that were reported. */
 double served_total_ms(const double ms[SERVED_PARTS]);
 
 /* The values of SERVED_TIMING_HEADER and of SERVED_HEADER. */

@@ -16,8 +16,8 @@ struct gauge {
     struct http_stream *stream;
     struct event *timer;
     bool armed;
-    int64_t asked_ns, told_ns;
-    uint64_t told_bytes; /* of the download, by then */
+    int64_t asked_ns, reported_ns;
+    uint64_t reported_bytes; /* of the download, by then */
     struct served_text line;
 };
 
@@ -26,10 +26,10 @@ static void read_socket(struct gauge *gauge)
     const struct http_conn *conn = gauge->stream->conn;
     const struct wire *wire = &conn->wire;
     struct tcp_info info = socket_info(wire->fd);
-    gauge->told_ns = clock_now_ns();
-    gauge->told_bytes = conn->body_sent;
+    gauge->reported_ns = clock_now_ns();
+    gauge->reported_bytes = conn->body_sent;
     struct served_socket socket = {
-        .at_ms = ns_to_ms(gauge->told_ns - gauge->asked_ns),
+        .at_ms = ns_to_ms(gauge->reported_ns - gauge->asked_ns),
         .srtt_ms = info.tcpi_rtt ? info.tcpi_rtt / 1e3 : NAN,
         .cwnd = info.tcpi_snd_cwnd,
         .unsent_bytes = info.tcpi_notsent_bytes,
@@ -49,8 +49,8 @@ static void on_timer(UNUSED int fd, UNUSED short what, void *context)
     struct gauge *gauge = context;
     gauge->armed = false;
     if (gauge->stream->body_left ||
-        (gauge->stream->conn->body_sent - gauge->told_bytes < BYTES_A_LINE &&
-         clock_now_ns() - gauge->told_ns < MOST_GAP_NS))
+        (gauge->stream->conn->body_sent - gauge->reported_bytes < BYTES_A_LINE &&
+         clock_now_ns() - gauge->reported_ns < MOST_GAP_NS))
         return;
     read_socket(gauge);
     http_send_more(gauge->stream, gauge->line.text);
@@ -81,7 +81,7 @@ void gauge_free(struct gauge *gauge)
 /* With no download there are no lines, so they cannot keep an idle connection alive. */
 void gauge_on_traffic(struct gauge *gauge)
 {
-    if (!gauge || gauge->armed || gauge->stream->conn->body_sent == gauge->told_bytes)
+    if (!gauge || gauge->armed || gauge->stream->conn->body_sent == gauge->reported_bytes)
         return;
     gauge->armed = true;
     timer_set(gauge->timer, LEAST_GAP_NS);

@@ -30,14 +30,15 @@ static void on_headers_end(struct http_stream *stream)
 
 static void take_line(struct meter *meter)
 {
-    struct served_socket told;
-    const struct served_socket *last = &meter->last.told;
-    if (!served_parse_socket(&told, meter->line) ||
-        told.at_ms > CLOCK_SLACK * ns_to_ms(clock_now_ns() - meter->asked_ns) ||
-        told.at_ms < last->at_ms || told.sent < last->sent || told.resent < last->resent)
+    struct served_socket reported;
+    const struct served_socket *last = &meter->last.reported;
+    if (!served_parse_socket(&reported, meter->line) ||
+        reported.at_ms > CLOCK_SLACK * ns_to_ms(clock_now_ns() - meter->asked_ns) ||
+        reported.at_ms < last->at_ms || reported.sent < last->sent ||
+        reported.resent < last->resent)
         return;
-    meter->last =
-        (struct server_sample){meter->asked_ns + (int64_t)(told.at_ms * (double)NS_PER_MS), told};
+    meter->last = (struct server_sample){
+        meter->asked_ns + (int64_t)(reported.at_ms * (double)NS_PER_MS), reported};
     meter->fresh = true;
 }
 

@@ -16,7 +16,7 @@ struct pool_member {
     size_t worker;
     size_t socket; /* in the phase's record, once it has been ready */
     bool recorded;
-    struct stall stall; /* the last that it told of */
+    struct stall stall; /* the last that it reported */
 };
 
 struct pool {

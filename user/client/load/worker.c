@@ -84,7 +84,7 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
     struct tally *tally = &load->worker->tally;
     const struct http_conn *conn = load->link.conn;
     struct path_news news = trace_path(load->link.trace, info);
-    const struct served_socket *told = &load->meter.last.told;
+    const struct served_socket *reported = &load->meter.last.reported;
     const double counts[FLOW_COUNTS] = {
         [FLOW_SENT] = info->tcpi_data_segs_out,
         [FLOW_RESENT] = fmax((double)info->tcpi_total_retrans - info->tcpi_dsack_dups, 0),
@@ -96,8 +96,8 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
         [FLOW_SENT_ACKS] = info->tcpi_segs_out - info->tcpi_data_segs_out,
         [FLOW_DELIVERED] = info->tcpi_delivered,
         [FLOW_RECEIVED_DATA] = info->tcpi_data_segs_in,
-        [FLOW_SERVER_SENT] = isnan(told->sent + told->resent) ? 0 : told->sent,
-        [FLOW_SERVER_RESENT] = fmax(told->resent - fmax(told->duplicates, 0), 0),
+        [FLOW_SERVER_SENT] = isnan(reported->sent + reported->resent) ? 0 : reported->sent,
+        [FLOW_SERVER_RESENT] = fmax(reported->resent - fmax(reported->duplicates, 0), 0),
         [FLOW_GAPS] = news.gaps,
         [FLOW_GAP_RISE_MS] = news.gap_rise_ms,
         [FLOW_HOLES] = news.holes,

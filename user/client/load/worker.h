@@ -33,7 +33,7 @@ struct load_news {
 struct load_sample {
     uint32_t id;
     struct socket_sample sample;
-    struct server_sample server; /* zero if it has told nothing new */
+    struct server_sample server; /* zero if it has reported nothing new */
 };
 
 /* The one-way delays of the sockets that carry one direction's load: see struct path_news. */

@@ -18,7 +18,7 @@ static const char *obstacle(const struct response *response, double least_rtt_ms
 {
     if (!response->wants_trace)
         return "reports need HTTP/2";
-    if (!served_is_told(response->served.ms))
+    if (!served_is_reported(response->served.ms))
         return "the server gives no reports, as `nqtrace serve` does";
     if (!response_report_is_ours(response) || !served_rtt_fits(&response->served, least_rtt_ms))
         return "the server's reports are of another connection than ours, as behind a proxy";

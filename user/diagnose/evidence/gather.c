@@ -75,7 +75,8 @@ static void add_lane(struct evidence *evidence, enum lane lane)
     }
     for (int part = 0; part < PART_COUNT; part++) {
         evidence->parts_ms[part] += weight * zero_if_unseen(parts_ms[part]);
-        if (part >= PART_READ && isnan(means->stages_ms[STAGE_SERVER])) /* but the server told */
+        if (part >= PART_READ &&
+            isnan(means->stages_ms[STAGE_SERVER])) /* but the server reported */
             evidence->stages_ms[STAGE_SERVER] += weight * zero_if_unseen(parts_ms[part]);
     }
     evidence->stages_ms[STAGE_SERVER] += weight * means->unseen_server_ms;

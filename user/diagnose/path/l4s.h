@@ -13,7 +13,7 @@
 
 /* In the order in which news can replace them. */
 enum l4s_fate {
-    L4S_UNTOLD,
+    L4S_UNREPORTED,
     L4S_MISSED, /* a later one reached the server, and this one had not */
     L4S_REACHED,
     L4S_ECHOED,

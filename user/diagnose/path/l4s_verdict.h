@@ -23,7 +23,7 @@ extern const char *const l4s_kind_names[L4S_KINDS];
 struct l4s_load {
     bool loaded;
     bool both_directions;
-    double queue_ms;          /* that it met in this direction; NaN if not told */
+    double queue_ms;          /* that it met in this direction; NaN if unknown */
     double least_ms, most_ms; /* that it may have been */
     double packet_ms;         /* to send a full packet at its rate */
 };

@@ -34,7 +34,7 @@ struct timing {
     bool whole;            /* memory did not run out */
 };
 
-static struct one_way_delay untold(const char *reason)
+static struct one_way_delay unknown(const char *reason)
 {
     return (struct one_way_delay){.down_ms = NAN, .reason = reason};
 }
@@ -74,13 +74,13 @@ static struct one_way_delay check(const struct timing *timing, double drift, dou
            up_ms = timing->up_ms + drifted_ms - timing->samples.empty_ms[DIRECTION_UP],
            slack_ms = LONGEST_TICK_MS + 2 * zero_if_unseen(timing->samples.jitter_ms) + doubt_ms;
     if (!timing->whole)
-        return untold(no_memory);
+        return unknown(no_memory);
     if (down_ms < -slack_ms || (timing->ups > 0 && up_ms < -slack_ms) ||
         down_ms > 2 * all_ms + SAMPLING_ERROR_MS + doubt_ms)
-        return untold(if_false);
+        return unknown(if_false);
     if (doubt_ms >
         fmax(ONE_WAY_TOLERANCE_MS, ONE_WAY_TOLERANCE_SHARE * fmin(down_ms, all_ms - down_ms)))
-        return untold(drifted);
+        return unknown(drifted);
     return (struct one_way_delay){.down_ms = down_ms};
 }
 
@@ -117,15 +117,15 @@ static struct one_way_delay by_timestamps(const struct phase_record *phase,
         if (reading->has_one_way)
             note(timing, phase->result.window, reading->at_ns, reading->one_way_ms);
     if (!timing->count)
-        return untold(!isnan(whole.one_way_rise_ms)             ? timestamps_ended
-                      : isnan(whole.counts[FLOW_MISSING_BYTES]) ? no_ebpf
-                                                                : no_timestamps);
+        return unknown(!isnan(whole.one_way_rise_ms)             ? timestamps_ended
+                       : isnan(whole.counts[FLOW_MISSING_BYTES]) ? no_ebpf
+                                                                 : no_timestamps);
     /* Drift can lower the least, but never past what it would have taken off at its fastest. */
     set_empty(timing, empty_down_ms(phase, -DRIFT_MOST_MS_PER_S), idle->least_ms);
     double drift = drift_of(timing), taken = isnan(drift) ? 0 : drift,
            empty_ms = empty_down_ms(phase, taken);
     if (isnan(empty_ms))
-        return untold(timestamps_ended);
+        return unknown(timestamps_ended);
     if (!isnan(drift) || isnan(above_least_ms))
         above_least_ms = timing->down_ms - taken * timing->age_s - empty_ms;
     return check(timing, drift, above_least_ms - idle->one_way_rise_ms, all_ms, unknown_tick);
@@ -173,12 +173,12 @@ static struct one_way_delay by_servers_clock(const struct run_record *run,
             note(timing, phase->result.window, probe->end_ns, probe->one_way_ms);
     }
     if (!idle_count && !readings)
-        return untold(NULL);
+        return unknown(NULL);
     if (!isnan(idle->longer_route_ms))
-        return untold(two_routes);
+        return unknown(two_routes);
     if (idle_count < LEAST_IDLE_CLOCK_READINGS ||
         timing->count < MAX(LEAST_LOADED_CLOCK_READINGS, in_window / 3))
-        return untold(few_readings);
+        return unknown(few_readings);
     set_empty(timing, stats_inlier_mean(idle_ms, idle_count), idle->round_trip_ms);
     double drift = drift_of(timing);
     return check(timing, drift,

@@ -255,14 +255,14 @@ static double sum_known(double a, double b)
 static void merge_server_side(struct socket_record *sum, const struct server_sample *last)
 {
     if (!sum->server_samples.len) {
-        (void)VEC_PUSH(&sum->server_samples, (struct server_sample){.told = last->told});
+        (void)VEC_PUSH(&sum->server_samples, (struct server_sample){.reported = last->reported});
         return;
     }
-    struct served_socket *totals = &sum->server_samples.items[0].told;
-    totals->sent = sum_known(totals->sent, last->told.sent);
-    totals->resent = sum_known(totals->resent, last->told.resent);
-    totals->duplicates = sum_known(totals->duplicates, last->told.duplicates);
-    totals->ce_echoed = sum_known(totals->ce_echoed, last->told.ce_echoed);
+    struct served_socket *totals = &sum->server_samples.items[0].reported;
+    totals->sent = sum_known(totals->sent, last->reported.sent);
+    totals->resent = sum_known(totals->resent, last->reported.resent);
+    totals->duplicates = sum_known(totals->duplicates, last->reported.duplicates);
+    totals->ce_echoed = sum_known(totals->ce_echoed, last->reported.ce_echoed);
 }
 
 static void merge_facts(struct socket_facts *sum, const struct socket_facts *part)

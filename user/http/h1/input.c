@@ -30,8 +30,8 @@ static bool is_interim(const llhttp_t *parser)
 }
 
 /*
- * An early answer to an upload is told once that has been sent: a server that keeps the connection
- * has to read the rest. An end that is leaving need not wait for the other's body.
+ * An early answer to an upload is passed on once that has been sent: a server that keeps the
+ * connection has to read the rest. An end that is leaving need not wait for the other's body.
  */
 void h1_input_conclude(struct http_conn *conn)
 {
@@ -41,8 +41,8 @@ void h1_input_conclude(struct http_conn *conn)
     if (!stream || conn->state != HTTP_OPEN)
         return;
     bool serves = http_serves(conn), cut = !serves && conn->going_away && now->all_read;
-    if (now->all_read && !now->end_told && (serves || now->all_sent || cut)) {
-        now->end_told = true;
+    if (now->all_read && !now->end_notified && (serves || now->all_sent || cut)) {
+        now->end_notified = true;
         HTTP_CALL(stream->ops, on_end, stream, conn->data_offset);
     }
     if (serves && now->all_sent && !now->all_read)
@@ -66,7 +66,7 @@ static int on_message_begin(llhttp_t *parser)
         return HPE_PAUSED;
     }
     h1->now.heard = true;
-    h1->status_told = false;
+    h1->status_notified = false;
     if (http_serves(conn) && !http_begin_request(conn, h1->exchanges++))
         http_abort(conn, ERROR_SYSTEM, "out of memory");
     return go_on(conn);
@@ -132,9 +132,9 @@ static bool tell_status(struct http_conn *conn)
 {
     struct h1 *h1 = h1_of(conn);
     char status[8];
-    if (http_serves(conn) || h1->status_told)
+    if (http_serves(conn) || h1->status_notified)
         return true;
-    h1->status_told = true;
+    h1->status_notified = true;
     snprintf(status, sizeof(status), "%u", h1->parser.status_code);
     return http_take_header(stream_of(conn), ":status", status);
 }

@@ -11,7 +11,7 @@
 struct h1_exchange {
     bool head_read, all_read; /* of the peer's message */
     bool head_sent, all_sent; /* of ours */
-    bool end_told;
+    bool end_notified;
     bool asks_head, awaits_continue, has_host;
     bool heard; /* any of the peer's message */
 };
@@ -23,7 +23,7 @@ struct h1 {
     VEC(char) text;    /* the target, or a field's name and then its value */
     size_t value_at;   /* in that */
     size_t idle_bytes; /* read since the last that were a body's, or ended a message */
-    bool status_told;
+    bool status_notified;
     bool deaf;           /* nothing more is read */
     const char *refusal; /* the status to close with, for a request that cannot be read; or NULL */
     const uint8_t *fed_end;

@@ -172,7 +172,7 @@ void datagrams_receive(struct http_conn *conn, datagram_taker *take)
         }
         count = recvmmsg(conn->wire.fd, runs, RUNS_A_CALL, 0, NULL);
         if (count < 0) {
-            /* An ICMP error is told ahead of the CONNECTION_CLOSE that came before it. */
+            /* An ICMP error is reported ahead of the CONNECTION_CLOSE that came before it. */
             count = errno == ECONNREFUSED ? RUNS_A_CALL : 0;
             note_failure(conn, errno);
             continue;

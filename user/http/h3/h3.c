@@ -221,7 +221,7 @@ static void on_event(UNUSED int fd, short what, void *context)
     http_release(conn);
 }
 
-/* Whatever fails is told from the loop. */
+/* Whatever fails is reported from the loop. */
 static void start(struct http_conn *conn)
 {
     struct quic *quic = quic_of(conn);

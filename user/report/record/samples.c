@@ -13,7 +13,7 @@ DERIVED(PROBE_KIND, enum lane, lane)
 
 static bool is_reported(const void *probe, UNUSED const struct scope *scope)
 {
-    return served_is_told(((const struct probe *)probe)->served_ms);
+    return served_is_reported(((const struct probe *)probe)->served_ms);
 }
 
 static void settle_probe(void *owner, UNUSED const struct scope *scope)
@@ -145,7 +145,7 @@ static void settle_ping(void *owner, UNUSED const struct scope *scope)
 {
     struct l4s_ping *ping = owner;
     if (ping->fate == L4S_ECHOED && isnan(ping->ms[DIRECTION_DOWN] + ping->ms[DIRECTION_UP]))
-        ping->fate = L4S_UNTOLD;
+        ping->fate = L4S_UNREPORTED;
 }
 
 static const struct field ping_fields[] = {

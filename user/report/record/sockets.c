@@ -63,22 +63,22 @@ const struct table sample_table = TABLE(sample_fields, NULL);
 
 static const struct field server_sample_fields[] = {
     {"t_s", &ROUGH_INSTANT, .member = OF(at_ns)},
-    {"srtt_ms", &TIME, .member = OF(told.srtt_ms)},
-    {"cwnd", &ROUNDED, .member = OF(told.cwnd)},
-    {"unsent_bytes", &ROUNDED, .member = OF(told.unsent_bytes)},
-    {"lowat_bytes", &ROUNDED, .member = OF(told.lowat_bytes)},
-    {"retransmits", &ROUNDED, .member = OF(told.resent)},
-    {"ce_echoed", &ROUNDED, .member = OF(told.ce_echoed)},
+    {"srtt_ms", &TIME, .member = OF(reported.srtt_ms)},
+    {"cwnd", &ROUNDED, .member = OF(reported.cwnd)},
+    {"unsent_bytes", &ROUNDED, .member = OF(reported.unsent_bytes)},
+    {"lowat_bytes", &ROUNDED, .member = OF(reported.lowat_bytes)},
+    {"retransmits", &ROUNDED, .member = OF(reported.resent)},
+    {"ce_echoed", &ROUNDED, .member = OF(reported.ce_echoed)},
 };
 
 const struct table server_sample_table = TABLE(server_sample_fields, NULL);
 
 static const struct field server_total_fields[] = {
-    {"cc", &TEXT, .member = OF(told.cc)},
-    {"data_packets_sent", &ROUNDED, .member = OF(told.sent)},
-    {"retransmits", &ROUNDED, .member = OF(told.resent)},
-    {"duplicates", &ROUNDED, .member = OF(told.duplicates)},
-    {"ce_echoed", &ROUNDED, .member = OF(told.ce_echoed)},
+    {"cc", &TEXT, .member = OF(reported.cc)},
+    {"data_packets_sent", &ROUNDED, .member = OF(reported.sent)},
+    {"retransmits", &ROUNDED, .member = OF(reported.resent)},
+    {"duplicates", &ROUNDED, .member = OF(reported.duplicates)},
+    {"ce_echoed", &ROUNDED, .member = OF(reported.ce_echoed)},
 };
 
 static const struct table server_total_table = TABLE(server_total_fields, NULL);

@@ -195,14 +195,14 @@ static void print_sockets_of(struct page *page, const json_t *phase, const char 
 
 static void print_sockets(struct page *page, const json_t *phase)
 {
-    bool told = !isnan(document_socket_total(phase, "down", END_SERVER, "retransmits"));
+    bool reported = !isnan(document_socket_total(phase, "down", END_SERVER, "retransmits"));
     double echoed = document_socket_total(phase, "down", END_SERVER, "ce_echoed");
     page_heading(page, "%-23s%9s%6s%11s%11s%11s%8s", "Sockets (means)", "RTT", "cwnd", "unsent",
                  "lowat", "in qdisc", "resent");
     print_sockets_of(page, phase, "down", END_SERVER);
     print_sockets_of(page, phase, "down", END_CLIENT);
     print_sockets_of(page, phase, "up", END_CLIENT);
-    if (!told && strcmp(text_at(phase, "direction"), "up") != 0)
+    if (!reported && strcmp(text_at(phase, "direction"), "up") != 0)
         page_paragraph(page, INK_DIM,
                        "This end of a download sends only requests. The server's is not known.");
     if (echoed > 0)
