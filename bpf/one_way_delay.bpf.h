@@ -90,13 +90,13 @@ __noinline int one_way_follow(struct tracer_one_way *one_way, const struct trace
 
 /* True if it took a reading of the downlink. */
 static __always_inline bool one_way_note(struct tracer_one_way *one_way, const struct tcp_sock *tp,
-                                         const struct sk_buff *skb, bool behind_gap)
+                                         const struct sk_buff *skb, bool behind_hole)
 {
     struct {
         __u8 data_offset, rest_of_header[7];
         __be32 option, value;
     } stamp;
-    if (behind_gap || tp->sacked_out)
+    if (behind_hole || tp->sacked_out)
         one_way->wanted = 1;
     /* Behind a header with no options lies whatever an older packet left there. */
     if (!one_way->wanted ||
@@ -121,11 +121,11 @@ static __always_inline bool one_way_note(struct tracer_one_way *one_way, const s
     bool due = first || elapsed_us / 1000 != one_way->elapsed_us / 1000;
     one_way->elapsed_us = elapsed_us;
     one_way->ticks = value - one_way->first_value;
-    if (!due && !behind_gap)
+    if (!due && !behind_hole)
         return false;
     one_way->recent_ticks[one_way->down.by_tick[0].readings % TRACER_RECENT_TICKS] = one_way->ticks;
     delays_note(&one_way->down, elapsed_us, -one_way->ticks,
-                behind_gap ? READING_BEHIND_LOSS : READING_PLAIN);
+                behind_hole ? READING_BEHIND_LOSS : READING_PLAIN);
     return true;
 }
 

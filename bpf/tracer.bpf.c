@@ -5,10 +5,10 @@
  */
 #include "clock.bpf.h"
 #include "devices.bpf.h"
-#include "gaps.bpf.h"
-#include "holes.bpf.h"
 #include "one_way_delay.bpf.h"
 #include "packet.bpf.h"
+#include "received_holes.bpf.h"
+#include "sent_holes.bpf.h"
 
 #include <bpf/bpf_tracing.h>
 
@@ -172,8 +172,8 @@ __noinline int note_queued(struct tracer_slot *slot, __u32 seq, __u32 end, enum 
 __noinline int note_one_transmitted(struct tracer_watch *watch, __u32 seq, __u32 end, bool first)
 {
     if (watch && !watch->acked_ns)
-        holes_note_departure(&watch->transmitted_ns, &watch->retransmitted_ns, watch->end, seq, end,
-                             first);
+        sent_holes_note_departure(&watch->transmitted_ns, &watch->retransmitted_ns, watch->end, seq,
+                                  end, first);
     return 0;
 }
 
@@ -268,9 +268,9 @@ int BPF_PROG(on_net_dev_queue, struct sk_buff *skb)
         return 0;
     /* Some verifiers refuse bpf_skc_to_tcp_sock on a packet's socket. */
     __u32 next = BPF_CORE_READ((struct tcp_sock *)sk, snd_nxt) - slot->send_base;
-    enum sending why = !tracer_before(segment.seq, next)             ? SENDING_NEW
-                       : holes_never_left(&slot->holes, segment.seq) ? SENDING_DROPPED
-                                                                     : SENDING_LOST;
+    enum sending why = !tracer_before(segment.seq, next)                       ? SENDING_NEW
+                       : sent_holes_never_left(&slot->sent_holes, segment.seq) ? SENDING_DROPPED
+                                                                               : SENDING_LOST;
     note_queued(slot, segment.seq, segment.end, why);
     return 0;
 }
@@ -298,7 +298,7 @@ int BPF_PROG(on_net_dev_start_xmit, const struct sk_buff *skb)
     else if (segment.seq != segment.end)
         note_transmitted(slot, segment.seq, segment.end,
                          !slot->served &&
-                             holes_are_new_bytes(&slot->holes, segment.seq, segment.end));
+                             sent_holes_are_new_bytes(&slot->sent_holes, segment.seq, segment.end));
     return 0;
 }
 
@@ -321,11 +321,11 @@ int BPF_PROG(on_tcp_probe, struct sock *sk, struct sk_buff *skb)
         return 0;
     }
     segment_count(skb, end_seq - seq, slot->received);
-    if (tracer_before(slot->gaps.sent_end, end))
-        slot->gaps.sent_end = end;
-    bool behind_gap =
-        seq != end_seq && gaps_note(&slot->gaps, in_order, end - (end_seq - seq), end);
-    if (one_way_note(&slot->one_way, tp, skb, behind_gap))
+    if (tracer_before(slot->received_holes.sent_end, end))
+        slot->received_holes.sent_end = end;
+    bool behind_hole = seq != end_seq && received_holes_note(&slot->received_holes, in_order,
+                                                             end - (end_seq - seq), end);
+    if (one_way_note(&slot->one_way, tp, skb, behind_hole))
         follow_leader(slot);
     if (slot->head == slot->tail) {
         slot->highest = in_order;

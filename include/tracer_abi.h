@@ -11,9 +11,9 @@
 #ifndef NQ_TRACER_ABI_H
 #define NQ_TRACER_ABI_H
 
-#define TRACER_WATCHES 64 /* a power of two */
-#define TRACER_DEVICES 8  /* that one socket's packets pass: VLAN, bond, its ports */
-#define TRACER_HOLES 16   /* the latest gaps in what left */
+#define TRACER_WATCHES 64    /* a power of two */
+#define TRACER_DEVICES 8     /* that one socket's packets pass: VLAN, bond, its ports */
+#define TRACER_SENT_HOLES 16 /* the latest holes in what left */
 #define TRACER_RECENT_TICKS 64
 #define TRACER_NAME_SIZE 16
 /* Segments that arrive this close together share one entry of the log. */
@@ -49,11 +49,11 @@ struct tracer_hole {
     __u32 seq, end;
 };
 
-/* What has left this machine, and the latest gaps in that. */
-struct tracer_holes {
+/* What has left this machine, and the latest holes in that. */
+struct tracer_sent_holes {
     __u32 left_end; /* the highest offset that has left */
     __u32 made;
-    struct tracer_hole list[TRACER_HOLES];
+    struct tracer_hole list[TRACER_SENT_HOLES];
 };
 
 /* The devices that a socket's packets pass. */
@@ -73,11 +73,11 @@ struct tracer_arrival {
 };
 
 /* What did not arrive in its turn. */
-struct tracer_gaps {
+struct tracer_received_holes {
     __u64 era_ns; /* from user space: a quarter of the least round trip */
     struct {
         __u64 at_ns;
-        __u32 from, pad; /* gaps from this offset on were seen no earlier */
+        __u32 from, pad; /* holes from this offset on were seen no earlier */
     } eras[2];           /* the latest first */
     __u64 missing_bytes;
     __u64 late_bytes; /* of those: they came too soon to have been sent again */
@@ -142,9 +142,9 @@ struct tracer_slot {
     __u64 sent[4], received[4]; /* wire packets by the IP header's ECN field */
     __u32 dequeues, backlog_bytes;
     __u32 unreadable, last_pad; /* packets that left with no TCP header of ours to be found */
-    struct tracer_holes holes;
+    struct tracer_sent_holes sent_holes;
     char qdisc[TRACER_NAME_SIZE];
-    struct tracer_gaps gaps;
+    struct tracer_received_holes received_holes;
     struct tracer_one_way one_way;
     struct tracer_watch watches[TRACER_WATCHES];
 };

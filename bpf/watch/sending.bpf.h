@@ -4,8 +4,8 @@
 #define NQ_WATCH_SENDING_BPF_H
 
 #include "../devices.bpf.h"
-#include "../holes.bpf.h"
 #include "../packet.bpf.h"
+#include "../sent_holes.bpf.h"
 #include "sampler.bpf.h"
 #include "writing.bpf.h"
 
@@ -31,7 +31,7 @@ __noinline int pick_one(struct watched *socket, __u64 now_ns)
     struct sampler *sampler = &socket->leaving;
     writing_enter(socket, sampler->next, sampler->stride, now_ns);
     if (socket->head == socket->tail) /* with no mark, departures were not looked at */
-        socket->holes.left_end = TCP(socket, snd_nxt);
+        socket->sent_holes.left_end = TCP(socket, snd_nxt);
     if (socket->head - socket->tail < MARKS) {
         *mark_at(socket, socket->head) = (struct mark){
             .end = sampler->next + 1, .weight = sampler->stride, .queued_us = now_ns / 1000};
@@ -170,8 +170,8 @@ __noinline int note_one_departure(struct watched *socket, __u32 index, __u32 seq
     if (!socket)
         return 0;
     struct mark *mark = mark_at(socket, index);
-    holes_note_departure(&mark->transmitted_ns, &mark->retransmitted_ns, mark->end, seq, end,
-                         first);
+    sent_holes_note_departure(&mark->transmitted_ns, &mark->retransmitted_ns, mark->end, seq, end,
+                              first);
     if (first && mark->transmitted_ns && !mark->follower_us &&
         seq - mark->end < socket->stats.summary.mss)
         mark->follower_us = us_between(mark->transmitted_ns, clock_now_ns());
@@ -182,7 +182,7 @@ __noinline int note_departure(struct watched *socket, __u32 seq, __u32 end)
 {
     if (!socket)
         return 0;
-    bool first = holes_are_new_bytes(&socket->holes, seq, end);
+    bool first = sent_holes_are_new_bytes(&socket->sent_holes, seq, end);
     FOR_EACH_MARK (index, socket)
         note_one_departure(socket, index, seq, end, first);
     return 0;

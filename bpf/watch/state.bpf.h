@@ -75,7 +75,7 @@ struct watched {
     struct sampler leaving;
     __u32 tail, head;
     struct mark marks[MARKS];
-    struct tracer_holes holes;
+    struct tracer_sent_holes sent_holes;
 
     struct log arrived;
     struct sampler read;

@@ -221,8 +221,8 @@ static enum loss_kind loss_up_with(size_t late, double queue_ms)
             .one_way_rise_ms = NAN,
             .counts = {[FLOW_SENT] = 100 * n,
                        [FLOW_RESENT] = 10 * n,
-                       [FLOW_HOLES] = 10 * n,
-                       [FLOW_HOLE_RISE_MS] = 10 * 12 * fmin(n, (double)late)}};
+                       [FLOW_UP_HOLES] = 10 * n,
+                       [FLOW_UP_HOLE_RISE_MS] = 10 * 12 * fmin(n, (double)late)}};
     }
     LEND(scene.phase->flow.readings, readings, ARRAY_LEN(readings));
     return gather().by_direction[DIRECTION_UP].loss;

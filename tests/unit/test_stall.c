@@ -17,8 +17,8 @@ struct script {
     bool recovers;   /* at its first try after that */
     int late_of_ten; /* foreign probes that needed a resend */
     int resent_percent;
-    bool hears_acks, with_gaps; /* a QUIC download, which sends keep-alives */
-    bool refused_here;          /* by a full qdisc, so that nothing is in flight */
+    bool hears_acks, with_holes; /* a QUIC download, which sends keep-alives */
+    bool refused_here;           /* by a full qdisc, so that nothing is in flight */
 };
 
 static struct probe foreign_probe(const struct script *script, int start_ms, int now_ms)
@@ -67,7 +67,7 @@ static double play(struct script script)
             try_ms += timeout_ms *= 2;
         info.tcpi_segs_out += script.hears_acks ? ms % 300 == 0 : tries;
         info.tcpi_segs_in += script.hears_acks && ms % 300 == 100;
-        info.tcpi_rcv_ooopack += script.with_gaps && tries;
+        info.tcpi_rcv_ooopack += script.with_holes && tries;
         assert_false(stall_update(&watch, &info, 1, ms * NS_PER_MS));
         if (is_dead(&script, &watch.stall, ms))
             return (ms - STALL_MS) / 1e3;
@@ -109,7 +109,7 @@ TEST(heavy_loss_explains_many_tries)
 
 TEST(a_quic_download_that_gets_only_acks_is_dead_if_packets_are_missing_between_them)
 {
-    assert_between(play((struct script){.rtt_ms = 20, .hears_acks = true, .with_gaps = true}), 1.5,
+    assert_between(play((struct script){.rtt_ms = 20, .hears_acks = true, .with_holes = true}), 1.5,
                    2.5);
     assert_same(play((struct script){.rtt_ms = 20, .hears_acks = true}), NEVER);
 }

@@ -284,8 +284,8 @@ static enum loss_kind loss_up(double queue_ms, double at_loss_ms, double after_l
     scene_set(&scene, LANE_SELF_UP, STAGE_NETWORK, queue_ms, queue_ms);
     scene_delay(&scene, LANE_SELF_UP, STAGE_LOSS_RECOVERY, 400);
     scene.counts[FLOW_RESENT] = 81;
-    scene.counts[FLOW_HOLES] = 10;
-    scene.counts[FLOW_HOLE_RISE_MS] = 10 * at_loss_ms;
+    scene.counts[FLOW_UP_HOLES] = 10;
+    scene.counts[FLOW_UP_HOLE_RISE_MS] = 10 * at_loss_ms;
     scene.run.after_load.packets[DIRECTION_UP] = after_load_packets;
     scene.run.after_load.lost[DIRECTION_UP] = after_load_lost;
     return scene_diagnose(&scene)->loss[DIRECTION_UP];
@@ -323,8 +323,8 @@ static enum loss_kind loss_down_with(size_t delayed_of_20)
                                             .counts = {[FLOW_RECEIVED] = 100 * n,
                                                        [FLOW_RECEIVED_BYTES] = 1e5 * n,
                                                        [FLOW_MISSING_BYTES] = 1e4 * n,
-                                                       [FLOW_GAPS] = 10 * n,
-                                                       [FLOW_GAP_RISE_MS] = sum_ms}};
+                                                       [FLOW_DOWN_HOLES] = 10 * n,
+                                                       [FLOW_DOWN_HOLE_RISE_MS] = sum_ms}};
     }
     LEND(scene.phase->flow.readings, readings, ARRAY_LEN(readings));
     return scene_diagnose(&scene)->loss[DIRECTION_DOWN];
@@ -386,16 +386,17 @@ TEST(a_policer_is_found_by_earlier_losses_when_the_window_timed_none)
         scene_delay(&scene, lane, STAGE_NETWORK, 17); /* in which direction is not known */
     scene_delay(&scene, LANE_SELF_UP, STAGE_LOSS_RECOVERY, 400);
     scene.counts[FLOW_RESENT] = 450;
-    scene.counts[FLOW_HOLES] = scene.counts[FLOW_HOLE_RISE_MS] = 8;
-    struct flow_reading readings[] = {
-        {.at_ns = 1, .one_way_rise_ms = 17, .counts = {[FLOW_HOLES] = 8, [FLOW_HOLE_RISE_MS] = 8}},
-        scene.reading};
+    scene.counts[FLOW_UP_HOLES] = scene.counts[FLOW_UP_HOLE_RISE_MS] = 8;
+    struct flow_reading readings[] = {{.at_ns = 1,
+                                       .one_way_rise_ms = 17,
+                                       .counts = {[FLOW_UP_HOLES] = 8, [FLOW_UP_HOLE_RISE_MS] = 8}},
+                                      scene.reading};
     LEND(scene.phase->flow.readings, readings, 2);
     assert_int_equal(scene_diagnose(&scene)->loss[DIRECTION_UP], LOSS_WITHOUT_QUEUE);
     readings[0].one_way_rise_ms = 5; /* so the rest may stand on the way up */
     assert_cause(scene, CAUSE_NONE);
     readings[0].one_way_rise_ms = 17;
-    readings[0].counts[FLOW_HOLE_RISE_MS] = readings[1].counts[FLOW_HOLE_RISE_MS] = 8 * 9;
+    readings[0].counts[FLOW_UP_HOLE_RISE_MS] = readings[1].counts[FLOW_UP_HOLE_RISE_MS] = 8 * 9;
     assert_cause(scene, CAUSE_NONE);
 }
 

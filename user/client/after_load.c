@@ -79,7 +79,7 @@ static void on_close(struct http_conn *conn, UNUSED const struct error *err)
     line->open = line->ready = false;
 }
 
-/* The responses behind one gap all end in the same read, so each gap is counted once. */
+/* The responses behind one hole all end in the same read, so each hole is counted once. */
 static void on_done(struct link *link, const struct probe_report *report)
 {
     struct line *line = line_of(link);
@@ -90,7 +90,7 @@ static void on_done(struct link *link, const struct probe_report *report)
     if (report->probe.outcome != PROBE_OK)
         return;
     struct tcp_info info = http_info(link->conn);
-    bool gap = info.tcpi_rcv_ooopack != line->disordered;
+    bool hole = info.tcpi_rcv_ooopack != line->disordered;
     line->disordered = info.tcpi_rcv_ooopack;
     /*
      * The set-up has been through whatever the load left in the queues, so counting starts after
@@ -104,8 +104,8 @@ static void on_done(struct link *link, const struct probe_report *report)
     }
     /* A resend takes another round trip, and what was only overtaken does not. */
     after_load->record->lost[DIRECTION_DOWN] +=
-        gap && report->probe.http_ms > 1.75 * info.tcpi_min_rtt / 1e3;
-    if (gap || timeline->lossy || timeline->retransmitted_ns || !(timeline->sight & SEES_ACKED) ||
+        hole && report->probe.http_ms > 1.75 * info.tcpi_min_rtt / 1e3;
+    if (hole || timeline->lossy || timeline->retransmitted_ns || !(timeline->sight & SEES_ACKED) ||
         !timeline->transmitted_ns || !attribution_is_complete(timeline))
         return;
     (void)VEC_PUSH(&after_load->round_trips_ms,

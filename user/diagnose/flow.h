@@ -9,12 +9,12 @@ enum flow_count {
     FLOW_SENT,       /* data packets, resends among them */
     FLOW_RESENT,     /* less those that the peer already had */
     FLOW_RECEIVED,   /* packets of any kind */
-    FLOW_DISORDERED, /* of those, behind a gap */
+    FLOW_DISORDERED, /* of those, behind a hole */
     FLOW_RECEIVED_DATA,
     FLOW_RECEIVED_BYTES,
     FLOW_SENT_BYTES, /* resends among them */
     FLOW_SENT_ACKS,  /* packets without data */
-    FLOW_DELIVERED,  /* data packets that the peer has, behind a gap or not */
+    FLOW_DELIVERED,  /* data packets that the peer has, behind a hole or not */
     /* The server's own counts for the downloads, like the first two. NaN if it tells none. */
     FLOW_SERVER_SENT,
     FLOW_SERVER_RESENT,
@@ -23,11 +23,11 @@ enum flow_count {
     /*
      * Packets right behind one lost on the way down, and the sum of their delays above the least.
      */
-    FLOW_GAPS,
-    FLOW_GAP_RISE_MS,
+    FLOW_DOWN_HOLES,
+    FLOW_DOWN_HOLE_RISE_MS,
     /* The same on the way up. */
-    FLOW_HOLES,
-    FLOW_HOLE_RISE_MS,
+    FLOW_UP_HOLES,
+    FLOW_UP_HOLE_RISE_MS,
     FLOW_COUNTS,
 };
 

@@ -72,7 +72,7 @@ static unsigned sight_of(const struct programs *programs)
            (receive ? SEES_ACKED | SEES_IN_ORDER : 0) | (transmit && receive ? SEES_LOSS : 0);
 }
 
-void *ebpf_open(const struct trace_options *options, char *gaps, size_t gaps_size,
+void *ebpf_open(const struct trace_options *options, char *missing, size_t missing_size,
                 struct error *err)
 {
     struct ebpf *ebpf = calloc(1, sizeof(*ebpf) + options->sockets * sizeof(ebpf->sockets[0]));
@@ -101,9 +101,9 @@ void *ebpf_open(const struct trace_options *options, char *gaps, size_t gaps_siz
     }
     for (int hook = 0; hook < HOOK_COUNT; hook++)
         if (ebpf->programs.absent[hook])
-            text_append(gaps, gaps_size, "%sthe %s hook is %s, which costs %s", *gaps ? "; " : "",
-                        hook_info[hook].tracepoint, ebpf->programs.absent[hook],
-                        hook_info[hook].figures);
+            text_append(missing, missing_size, "%sthe %s hook is %s, which costs %s",
+                        *missing ? "; " : "", hook_info[hook].tracepoint,
+                        ebpf->programs.absent[hook], hook_info[hook].figures);
     return ebpf;
 }
 
@@ -452,13 +452,15 @@ static void ebpf_path(void *part, const struct tcp_info *info, struct path_news 
     struct tracer_slot *slot = socket->slot;
     if (socket->ebpf->programs.absent[HOOK_RECEIVE])
         return;
-    SHARED_WRITE(slot->gaps.era_ns, MIN(info->tcpi_min_rtt, info->tcpi_rtt) * NS_PER_US / 4);
+    SHARED_WRITE(slot->received_holes.era_ns,
+                 MIN(info->tcpi_min_rtt, info->tcpi_rtt) * NS_PER_US / 4);
     read_one_way(socket, info, news);
-    news->missing_bytes = fmax((double)slot->gaps.missing_bytes - (double)slot->gaps.late_bytes, 0);
-    news->gaps = (double)socket->down.losses;
-    news->gap_rise_ms = (double)socket->down.behind_loss_us / 1e3;
-    news->holes = (double)socket->up.losses;
-    news->hole_rise_ms = (double)socket->up.behind_loss_us / 1e3;
+    news->missing_bytes = fmax(
+        (double)slot->received_holes.missing_bytes - (double)slot->received_holes.late_bytes, 0);
+    news->down_holes = (double)socket->down.losses;
+    news->down_hole_rise_ms = (double)socket->down.behind_loss_us / 1e3;
+    news->up_holes = (double)socket->up.losses;
+    news->up_hole_rise_ms = (double)socket->up.behind_loss_us / 1e3;
 }
 
 static void ebpf_facts(const void *part, struct socket_facts *facts)
@@ -469,7 +471,7 @@ static void ebpf_facts(const void *part, struct socket_facts *facts)
     TEXT_COPY(facts->qdisc, slot->qdisc);
     if (!socket->ebpf->programs.absent[HOOK_RECEIVE])
         facts->awaited_bytes =
-            MAX((int32_t)(slot->gaps.sent_end - (uint32_t)facts->received_bytes), 0);
+            MAX((int32_t)(slot->received_holes.sent_end - (uint32_t)facts->received_bytes), 0);
     /* The SYN is the truth: a route or a congestion control can ask for ECN too. */
     if (slot->send_base_known)
         ecn->requested = slot->ecn_requested;

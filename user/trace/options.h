@@ -30,7 +30,7 @@ struct path_news {
     /* Down, so far: of a socket that was timed from its start, for a minute. */
     double least_one_way_ms;
     /* Packets right behind a lost one, so far: those that came, and those that we sent. */
-    double gaps, gap_rise_ms, holes, hole_rise_ms;
+    double down_holes, down_hole_rise_ms, up_holes, up_hole_rise_ms;
 };
 
 #endif

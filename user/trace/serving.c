@@ -29,8 +29,8 @@ static void *open_ebpf(struct error *err)
         .downloads = EBPF_UPLOADS,
         .skip_hooks = "qdisc_dequeue",
     };
-    char gaps[400] = "";
-    void *ebpf = ebpf_open(&options, gaps, sizeof(gaps), err);
+    char missing[400] = "";
+    void *ebpf = ebpf_open(&options, missing, sizeof(missing), err);
     if (!ebpf || ebpf_sees_all(ebpf))
         return ebpf;
     ebpf_source.close(ebpf);

@@ -37,8 +37,8 @@ struct trace_source {
 
 extern const struct trace_source ebpf_source, timestamps_source;
 
-/* The state for ebpf_source. `gaps` gets the figures that missing hooks cost, if any. */
-void *ebpf_open(const struct trace_options *options, char *gaps, size_t gaps_size,
+/* The state for ebpf_source. `missing` gets the figures that missing hooks cost, if any. */
+void *ebpf_open(const struct trace_options *options, char *missing, size_t missing_size,
                 struct error *err);
 
 /* As attach, for a socket that was accepted. `bulk` data will arrive on it. */

@@ -30,11 +30,11 @@ bool stall_update(struct stall_watch *watch, const struct tcp_info *info, uint64
 {
     struct stall *stall = &watch->stall;
     bool heard = info->tcpi_segs_in != watch->packets_in,
-         gaps = info->tcpi_rcv_ooopack != watch->gaps,
+         new_hole = info->tcpi_rcv_ooopack != watch->out_of_order,
          full = info->tcpi_bytes_received - watch->received_bytes >= LEAST_FULL_PACKET;
     /*
      * QUIC never lowers the size of its packets. When the MTU has fallen its ACKs still come, and
-     * the gaps in their numbers are the data that does not.
+     * the holes in their numbers are the data that does not.
      */
     bool alive = !stall->since_ns || payload_bytes != watch->payload_bytes ||
                  (watch->quic_download ? full : heard);
@@ -45,7 +45,7 @@ bool stall_update(struct stall_watch *watch, const struct tcp_info *info, uint64
             .loss_ratio = (double)info->tcpi_total_retrans / MAX(info->tcpi_data_segs_out, 1),
         };
     }
-    watch->holes = alive ? 0 : watch->holes + gaps;
+    watch->holes = alive ? 0 : watch->holes + new_hole;
     if (alive || heard) {
         watch->unanswered = 0;
     } else if (info->tcpi_segs_out != watch->packets_out) {
@@ -59,7 +59,7 @@ bool stall_update(struct stall_watch *watch, const struct tcp_info *info, uint64
     watch->received_bytes = info->tcpi_bytes_received;
     watch->packets_in = info->tcpi_segs_in;
     watch->packets_out = info->tcpi_segs_out;
-    watch->gaps = info->tcpi_rcv_ooopack;
+    watch->out_of_order = info->tcpi_rcv_ooopack;
     return alive;
 }
 

@@ -25,7 +25,7 @@ struct stall_watch {
     unsigned holes;      /* looks that found more of the server's packets missing */
     int64_t sent_ns;     /* the last of the former */
     uint64_t payload_bytes, received_bytes; /* these and the rest: at the last look */
-    uint32_t packets_in, packets_out, gaps;
+    uint32_t packets_in, packets_out, out_of_order;
 };
 
 /* Takes a look, some ten times a second. True if the connection has shown life since the last. */

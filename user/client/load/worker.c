@@ -98,10 +98,10 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
         [FLOW_RECEIVED_DATA] = info->tcpi_data_segs_in,
         [FLOW_SERVER_SENT] = isnan(reported->sent + reported->resent) ? 0 : reported->sent,
         [FLOW_SERVER_RESENT] = fmax(reported->resent - fmax(reported->duplicates, 0), 0),
-        [FLOW_GAPS] = news.gaps,
-        [FLOW_GAP_RISE_MS] = news.gap_rise_ms,
-        [FLOW_HOLES] = news.holes,
-        [FLOW_HOLE_RISE_MS] = news.hole_rise_ms,
+        [FLOW_DOWN_HOLES] = news.down_holes,
+        [FLOW_DOWN_HOLE_RISE_MS] = news.down_hole_rise_ms,
+        [FLOW_UP_HOLES] = news.up_holes,
+        [FLOW_UP_HOLE_RISE_MS] = news.up_hole_rise_ms,
     };
     for (int count = 0; count < FLOW_COUNTS; count++) {
         tally->counts[count] += counts[count] - load->counts[count];

@@ -74,12 +74,12 @@ static double division_error_ms(const struct evidence *evidence)
 static double timed_at_loss_ms(const struct evidence *evidence, enum direction direction)
 {
     bool down = direction == DIRECTION_DOWN;
-    enum flow_count losses = down ? FLOW_GAPS : FLOW_HOLES;
+    enum flow_count losses = down ? FLOW_DOWN_HOLES : FLOW_UP_HOLES;
     /* A window may be too short, or too slow, for enough losses to be timed. */
     const double *counts = evidence->flow.counts[losses] >= LEAST_TIMED_LOSSES
                                ? evidence->flow.counts
                                : evidence->whole_flow.counts;
-    double sum_ms = counts[down ? FLOW_GAP_RISE_MS : FLOW_HOLE_RISE_MS];
+    double sum_ms = counts[down ? FLOW_DOWN_HOLE_RISE_MS : FLOW_UP_HOLE_RISE_MS];
     return counts[losses] >= LEAST_TIMED_LOSSES
                ? at_least(sum_ms / counts[losses] - evidence->idle.one_way_rise_ms, 0)
                : NAN;
@@ -120,8 +120,8 @@ static double usual_at_loss_ms(const struct evidence *evidence, enum direction d
     const struct flow *flow = &evidence->phase->flow;
     struct window window = evidence->phase->result.window;
     bool down = direction == DIRECTION_DOWN;
-    enum flow_count losses = down ? FLOW_GAPS : FLOW_HOLES,
-                    sums = down ? FLOW_GAP_RISE_MS : FLOW_HOLE_RISE_MS;
+    enum flow_count losses = down ? FLOW_DOWN_HOLES : FLOW_UP_HOLES,
+                    sums = down ? FLOW_DOWN_HOLE_RISE_MS : FLOW_UP_HOLE_RISE_MS;
     double met_ms[MOST_READINGS];
     size_t count = 0;
     for (size_t i = flow->readings.len; i > 1 && count < MOST_READINGS; i--) {

@@ -26,7 +26,7 @@ static struct window steady_part(const struct phase_record *phase)
     return part;
 }
 
-/* Counted in packets: bytes stand still behind a gap, while packets keep coming. */
+/* Counted in packets: bytes stand still behind a hole, while packets keep coming. */
 static double carried_bytes(const struct evidence *evidence, enum direction direction,
                             struct window window)
 {

@@ -21,7 +21,7 @@ static bool stayed_full(const struct run_record *run, const struct phase_record 
     return ours_ms > fmax(all_ms / 3, 2 + idle->jitter_ms);
 }
 
-/* A download's goodput stands still behind a gap and then leaps, while its packets come evenly. */
+/* A download's goodput stands still behind a hole and then leaps, while its packets come evenly. */
 static double link_bps(const struct phase_record *phase, enum direction direction, size_t index)
 {
     const struct rpm_interval *interval = &phase->algorithm.intervals.items[index];

@@ -269,7 +269,7 @@ static struct tcp_info quic_info(const struct http_conn *conn)
         .tcpi_segs_in = quic->packets_in,
         .tcpi_data_segs_in = quic->packets_in,
         .tcpi_total_retrans = streams_lost(conn),
-        .tcpi_rcv_ooopack = quic->gaps,
+        .tcpi_rcv_ooopack = quic->holes_seen,
         .tcpi_last_data_recv =
             (uint32_t)((now_ns - (quic->data_in_ns ?: conn->started_ns)) / NS_PER_MS),
         .tcpi_last_data_sent =

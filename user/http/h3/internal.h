@@ -46,7 +46,7 @@ struct quic {
     struct holes holes;
     size_t delivered_now; /* by it, to streams */
     uint64_t first_flight_bytes, data_bytes_in;
-    uint32_t packets_in, packets_out, data_packets_out, gaps, lost_before;
+    uint32_t packets_in, packets_out, data_packets_out, holes_seen, lost_before;
 };
 
 struct h3_stream {
@@ -57,7 +57,7 @@ struct h3_stream {
     uint32_t stamp_key;
     uint64_t reset_code; /* with which it is to end at the next flush; or 0 */
     uint64_t peer_code;  /* the peer's, if that began it */
-    uint32_t gaps_before, lost_before;
+    uint32_t holes_before, lost_before;
     uint64_t bytes_at_ack;
     int64_t overdue_ns; /* by when it would have been sent again */
 };

@@ -169,7 +169,8 @@ static void finish_passage(struct http_stream *stream)
         note_ack(stream);
     passage->arrived_ns = quic->arrival_ns;
     passage->behind_bytes = quic->data_bytes_in - state->bytes_at_ack;
-    passage->lossy = quic->gaps != state->gaps_before || streams_lost(conn) != state->lost_before ||
+    passage->lossy = quic->holes_seen != state->holes_before ||
+                     streams_lost(conn) != state->lost_before ||
                      passage->acked_ns > state->overdue_ns;
 }
 
@@ -281,7 +282,7 @@ static bool h3_request(struct http_conn *conn, struct http_stream *stream,
         free(state);
         return false;
     }
-    state->gaps_before = quic->gaps;
+    state->holes_before = quic->holes_seen;
     state->lost_before = streams_lost(conn);
     stream->protocol_state = state;
     http_adopt_stream(conn, stream, id);

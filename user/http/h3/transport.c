@@ -54,7 +54,7 @@ static void note_number(struct quic *quic, const uint8_t *header, size_t length)
         cut = cut << 8 | header[i];
     int64_t skipped = quic->largest_number < 0 ? 0 : (cut - quic->largest_number - 1) & (span - 1);
     reading.skipped = skipped < span / 2 ? skipped : -1;
-    quic->gaps += reading.skipped > 0;
+    quic->holes_seen += reading.skipped > 0;
     quic->largest_number =
         quic->largest_number < 0 ? cut : quic->largest_number + reading.skipped + 1;
 }
@@ -246,7 +246,7 @@ void transport_fail(struct http_conn *conn, int fault)
 
 /*
  * A sender may skip a number, and an ACK may be lost. Only where a full packet's data cannot be
- * used yet was there data in the gap.
+ * used yet was there data in the hole.
  */
 static void count_missing(struct http_conn *conn, size_t length)
 {
