@@ -17,7 +17,7 @@ static struct timeline plain(void)
         .in_order_ns = AT(83),
         .read_ns = AT(86),
         .parsed_ns = AT(86.5),
-        .sight = SEES_ALL,
+        .capabilities = SEES_ALL,
     };
 }
 
@@ -95,14 +95,14 @@ TEST(a_missing_hook_costs_only_its_stages)
 {
     struct timeline timeline = plain();
     timeline.queued_ns = 0;
-    timeline.sight &= ~(unsigned)SEES_QUEUED;
+    timeline.capabilities &= ~(unsigned)SEES_QUEUED;
     assert_stages(timeline, 60, (double[]){1.5, NAN, NAN, 50, 0, 8, 3});
 }
 
 TEST(a_source_blind_to_loss_does_not_blame_the_server_for_it)
 {
     struct timeline timeline = plain();
-    timeline.sight &= ~(unsigned)SEES_LOSS;
+    timeline.capabilities &= ~(unsigned)SEES_LOSS;
     assert_stages(timeline, 60, (double[]){1.5, 20, 4, 50, NAN, 8, 3});
     timeline.lossy = true;
     assert_stages(timeline, 20, (double[]){1.5, 20, 4, 20, NAN, NAN, 3});

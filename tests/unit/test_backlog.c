@@ -3,14 +3,14 @@
 
 #include "diagnose/backlog.h"
 
-#define READINGS (2 * BACKLOG_WITNESSES)
+#define READINGS (2 * BACKLOG_REFERENCES)
 
 /* Empty ones, `gap_ms` apart. Returns an instant just after the first half of them. */
 static int64_t read_every(struct backlog readings[READINGS], int64_t gap_ms)
 {
     for (size_t i = 0; i < READINGS; i++)
         readings[i] = (struct backlog){.at_ns = (int64_t)i * gap_ms * NS_PER_MS, .drops = 7};
-    return readings[BACKLOG_WITNESSES - 1].at_ns + 1;
+    return readings[BACKLOG_REFERENCES - 1].at_ns + 1;
 }
 
 TEST(one_packet_or_one_drop_in_any_reading_leaves_it_in_doubt)

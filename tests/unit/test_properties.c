@@ -39,7 +39,7 @@ TEST(statistics_stay_within_the_values_and_in_order)
 /* A plausible timeline in which any instant may then be lost, or land anywhere. */
 static struct timeline damaged_timeline(void)
 {
-    struct timeline t = {.sight = below(2) ? SEES_ALL : (unsigned)below(SEES_ALL + 1),
+    struct timeline t = {.capabilities = below(2) ? SEES_ALL : (unsigned)below(SEES_ALL + 1),
                          .lossy = !below(4)};
     int64_t *instants[] = {&t.submitted_ns,     &t.handed_ns, &t.queued_ns,    &t.transmitted_ns,
                            &t.retransmitted_ns, &t.acked_ns,  &t.overtaken_ns, &t.in_order_ns,
@@ -72,13 +72,13 @@ static struct probe damaged_probe(void)
     double sum_ms = 0;
     for (int stage = 0; stage < STAGE_COUNT; stage++) {
         double ms = probe.stages_ms[VIEW_MAIN][stage];
-        assert_true(isnan(ms) ? !probe.attributed[VIEW_MAIN] || t.sight != SEES_ALL
+        assert_true(isnan(ms) ? !probe.attributed[VIEW_MAIN] || t.capabilities != SEES_ALL
                               : probe.attributed[VIEW_MAIN] && ms >= 0);
         sum_ms += fmax(ms, 0);
     }
     if (probe.attributed[VIEW_MAIN])
         assert_true(sum_ms <= probe.http_ms + 1e-6 &&
-                    (t.sight != SEES_ALL || sum_ms >= probe.http_ms - 1e-6));
+                    (t.capabilities != SEES_ALL || sum_ms >= probe.http_ms - 1e-6));
     return probe;
 }
 

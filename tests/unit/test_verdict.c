@@ -24,7 +24,7 @@ TEST(every_stage_can_be_named_despite_a_larger_base_round_trip)
 }
 
 /* Three responses in four spend 100 ms in the server. The fourth meets a loss, and 600 ms more. */
-static enum cause_kind blamed_without_sight_of_loss(double most_loss_ms)
+static enum cause_kind blamed_with_loss_unseen(double most_loss_ms)
 {
     size_t count = 0;
     scene_set(&scene, LANE_SELF_DOWN, STAGE_SERVER, 100, 0);
@@ -44,9 +44,9 @@ static enum cause_kind blamed_without_sight_of_loss(double most_loss_ms)
 
 TEST(a_short_hole_does_not_take_the_blame_for_a_long_wait_in_the_server)
 {
-    assert_int_equal(blamed_without_sight_of_loss(30), CAUSE_SERVER_SEND_BUFFER);
-    assert_int_equal(blamed_without_sight_of_loss(600), CAUSE_LOSS);
-    assert_int_equal(blamed_without_sight_of_loss(0), CAUSE_LOSS);
+    assert_int_equal(blamed_with_loss_unseen(30), CAUSE_SERVER_SEND_BUFFER);
+    assert_int_equal(blamed_with_loss_unseen(600), CAUSE_LOSS);
+    assert_int_equal(blamed_with_loss_unseen(0), CAUSE_LOSS);
 }
 
 static enum confidence goodput_behind(enum direction direction, double queue_ms)

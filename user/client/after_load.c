@@ -105,8 +105,9 @@ static void on_done(struct link *link, const struct probe_report *report)
     /* A resend takes another round trip, and what was only overtaken does not. */
     after_load->record->lost[DIRECTION_DOWN] +=
         hole && report->probe.http_ms > 1.75 * info.tcpi_min_rtt / 1e3;
-    if (hole || timeline->lossy || timeline->retransmitted_ns || !(timeline->sight & SEES_ACKED) ||
-        !timeline->transmitted_ns || !attribution_is_complete(timeline))
+    if (hole || timeline->lossy || timeline->retransmitted_ns ||
+        !(timeline->capabilities & SEES_ACKED) || !timeline->transmitted_ns ||
+        !attribution_is_complete(timeline))
         return;
     (void)VEC_PUSH(&after_load->round_trips_ms,
                    ns_to_ms(timeline->acked_ns - timeline->transmitted_ns));

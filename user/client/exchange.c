@@ -129,7 +129,7 @@ static void note_waits(struct exchange *exchange)
     probe->window_share =
         fmin((double)(info.tcpi_rwnd_limited - exchange->window_limited_us) / (double)busy_us, 1);
     /* The server measures its rate at other instants than we do, so it is allowed twice as much. */
-    if (probe->lane == LANE_SELF_DOWN && (timeline->sight & SEES_ACKED))
+    if (probe->lane == LANE_SELF_DOWN && (timeline->capabilities & SEES_ACKED))
         probe->ahead[DIRECTION_DOWN] = (struct ahead){
             (double)timeline->behind_bytes,
             2 * fmax(exchange->servers_allowance, lowat_allowance(&exchange->link->servers))};
@@ -159,7 +159,7 @@ static void enter_passage(struct timeline *timeline, const struct http_stream *s
     timeline->behind_bytes = passage->behind_bytes;
     timeline->lossy = passage->lossy;
     timeline->flow_rtt_ns = (info.tcpi_rtt + info.tcpi_rttvar) * NS_PER_US;
-    timeline->sight =
+    timeline->capabilities =
         SEES_QUEUED | SEES_ACKED | SEES_IN_ORDER | (passage->transmitted_ns ? SEES_TRANSMITTED : 0);
 }
 

@@ -11,22 +11,22 @@
 static bool is_unstamped(const struct timeline *timeline)
 {
     return timeline->transmitted_ns && timeline->transmitted_ns == timeline->queued_ns &&
-           !(timeline->sight & SEES_TRANSMITTED);
+           !(timeline->capabilities & SEES_TRANSMITTED);
 }
 
 static size_t read_backlogs(const struct ledger *ledger, const struct timeline *timeline,
-                            struct backlog readings[2 * BACKLOG_WITNESSES])
+                            struct backlog readings[2 * BACKLOG_REFERENCES])
 {
     if (!is_unstamped(timeline) || !ledger->sampler ||
         !backlog_is_knowable(&ledger->run->path.route))
         return 0;
     sampler_set_gap(ledger->sampler, BACKLOG_GAP_NS);
-    return sampler_around(ledger->sampler, timeline->queued_ns, BACKLOG_WITNESSES, readings);
+    return sampler_around(ledger->sampler, timeline->queued_ns, BACKLOG_REFERENCES, readings);
 }
 
-static bool has_witnesses(const struct ledger *ledger, const struct unsettled *entry)
+static bool has_references(const struct ledger *ledger, const struct unsettled *entry)
 {
-    struct backlog readings[2 * BACKLOG_WITNESSES];
+    struct backlog readings[2 * BACKLOG_REFERENCES];
     if (entry->awaited)
         return false;
     for (int view = 0; view < VIEW_COUNT; view++) {
@@ -36,7 +36,7 @@ static bool has_witnesses(const struct ledger *ledger, const struct unsettled *e
     }
     size_t after = attribution_first_after(ledger->handshakes.items, ledger->handshakes.len,
                                            entry->timelines[VIEW_MAIN].transmitted_ns);
-    return ledger->handshakes.len - after >= ATTRIBUTION_WITNESSES;
+    return ledger->handshakes.len - after >= ATTRIBUTION_REFERENCES;
 }
 
 static bool has_ingress(const struct route *route)
@@ -88,12 +88,12 @@ static double move_ingress(struct ledger *ledger, struct probe *probe, enum view
 static void attribute(struct ledger *ledger, struct probe *probe, enum view view,
                       struct timeline timeline)
 {
-    struct backlog readings[2 * BACKLOG_WITNESSES];
+    struct backlog readings[2 * BACKLOG_REFERENCES];
     bool unstamped = is_unstamped(&timeline);
     bool empty = read_backlogs(ledger, &timeline, readings) == ARRAY_LEN(readings) &&
                  backlog_was_empty(readings, timeline.queued_ns, timeline.acked_ns);
     if (empty)
-        timeline.sight |= SEES_TRANSMITTED;
+        timeline.capabilities |= SEES_TRANSMITTED;
     probe->attributed[view] = attribution_split(
         &timeline, attribution_ceiling(&timeline, ledger->handshakes.items, ledger->handshakes.len),
         probe->stages_ms[view]);
@@ -186,7 +186,7 @@ void ledger_settle(struct ledger *ledger, int64_t ended_before_ns)
     for (size_t i = 0; i < ledger->unsettled.len; i++) {
         const struct unsettled *entry = &ledger->unsettled.items[i];
         struct probe *probe = probe_numbered(ledger, entry->number);
-        if (!has_witnesses(ledger, entry) && probe->end_ns >= ended_before_ns) {
+        if (!has_references(ledger, entry) && probe->end_ns >= ended_before_ns) {
             ledger->unsettled.items[kept++] = *entry;
             continue;
         }
@@ -203,10 +203,10 @@ static void forget_handshakes(struct ledger *ledger, int64_t before_ns)
 {
     size_t after =
         attribution_first_after(ledger->handshakes.items, ledger->handshakes.len, before_ns);
-    if (after <= ATTRIBUTION_WITNESSES)
+    if (after <= ATTRIBUTION_REFERENCES)
         return;
-    ledger->handshakes.len -= after - ATTRIBUTION_WITNESSES;
-    memmove(ledger->handshakes.items, ledger->handshakes.items + after - ATTRIBUTION_WITNESSES,
+    ledger->handshakes.len -= after - ATTRIBUTION_REFERENCES;
+    memmove(ledger->handshakes.items, ledger->handshakes.items + after - ATTRIBUTION_REFERENCES,
             ledger->handshakes.len * sizeof(struct handshake));
 }
 

@@ -38,7 +38,10 @@ bool ledger_open(struct ledger *ledger, struct probe *probe);
 void ledger_enter(struct ledger *ledger, const struct probe_report *report);
 void ledger_add_handshake(struct ledger *ledger, struct handshake handshake);
 
-/* Settles the probes that have their witnesses, and all that ended before `ended_before_ns`. */
+/*
+ * Settles the probes that have their reference samples, and all that ended before
+ * `ended_before_ns`.
+ */
 void ledger_settle(struct ledger *ledger, int64_t ended_before_ns);
 
 /* Thins the phase's record, and forgets the handshakes that no probe can still need. */

@@ -19,7 +19,7 @@
 /* Less would be TCP's slow start alone. */
 #define LEAST_CUT_PHASE_NS NS_PER_S
 /* How long a probe's stages wait for later handshakes, when those are rare or lost. */
-#define WITNESS_WAIT_NS (5 * NS_PER_S)
+#define REFERENCE_WAIT_NS (5 * NS_PER_S)
 
 struct past_tally {
     int64_t polled_ns, read_ns;
@@ -241,7 +241,7 @@ static void on_tally(void *context, const void *body)
     phase->done = phase->ending;
     if (phase->done)
         return;
-    ledger_settle(&phase->ledger, phase->polled_ns - WITNESS_WAIT_NS);
+    ledger_settle(&phase->ledger, phase->polled_ns - REFERENCE_WAIT_NS);
     if (phase->polled_ns >= phase->thinning_due_ns)
         thin(phase);
     phase->probe_rate = rpm_probe_rate(&phase->record->algorithm, phase->polled_ns,

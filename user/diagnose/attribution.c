@@ -50,8 +50,8 @@ int64_t attribution_ceiling(const struct timeline *timeline, const struct handsh
     if (after == count)
         return 0; /* the queue may have grown since the last handshake */
     int64_t slowest_ns = 0, fastest_ns = INT64_MAX;
-    size_t first = after - MIN(after, ATTRIBUTION_WITNESSES);
-    for (size_t i = first; i < MIN(count, after + ATTRIBUTION_WITNESSES); i++) {
+    size_t first = after - MIN(after, ATTRIBUTION_REFERENCES);
+    for (size_t i = first; i < MIN(count, after + ATTRIBUTION_REFERENCES); i++) {
         slowest_ns = MAX(slowest_ns, handshakes[i].rtt_ns);
         /* One far quicker than this connection has ever been took another route. */
         if (handshakes[i].rtt_ns + LEAST_ROUTE_GAP_MS * NS_PER_MS > timeline->least_rtt_ns)
@@ -75,9 +75,9 @@ int64_t attribution_ceiling(const struct timeline *timeline, const struct handsh
     return !resent && (behind_load || jitter) ? MAX(ceiling_ns, until_ack_ns) : ceiling_ns;
 }
 
-static bool sees(const struct timeline *timeline, unsigned sight)
+static bool sees(const struct timeline *timeline, unsigned capabilities)
 {
-    return (timeline->sight & sight) == sight;
+    return (timeline->capabilities & capabilities) == capabilities;
 }
 
 /* Checks that the visible instants are present and in order, and removes the slack. */
@@ -165,7 +165,7 @@ bool attribution_split(const struct timeline *timeline, int64_t ceiling_ns,
     struct timeline t = *timeline;
     for (int stage = 0; stage < STAGE_COUNT; stage++)
         stages_ms[stage] = NAN;
-    if (!t.sight || !put_in_order(&t))
+    if (!t.capabilities || !put_in_order(&t))
         return false;
 
     stages_ms[STAGE_CLIENT_APP] = ns_to_ms(t.handed_ns - t.submitted_ns + t.parsed_ns - t.read_ns);

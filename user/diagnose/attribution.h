@@ -5,7 +5,7 @@
 #include "rpm/stage.h"
 
 /* What the trace source could see of a probe. An instant that it could see must be present. */
-enum sight {
+enum trace_capability {
     SEES_QUEUED = 1 << 0,
     SEES_TRANSMITTED = 1 << 1,
     SEES_ACKED = 1 << 2,
@@ -34,7 +34,7 @@ struct timeline {
     int64_t least_rtt_ns;       /* a download's, or 0 */
     /* What arrived between the ACK and the response's end: the server had it still to send. */
     uint64_t behind_bytes;
-    unsigned sight;
+    unsigned capabilities;
     bool lossy;           /* without SEES_LOSS: something was lost on the connection meanwhile */
     int64_t most_loss_ns; /* the most that this can have cost; 0 if there is no saying */
 };
@@ -45,7 +45,7 @@ struct handshake {
 };
 
 /* How many handshakes on each side of a request bound its network time. */
-#define ATTRIBUTION_WITNESSES 3
+#define ATTRIBUTION_REFERENCES 3
 /* Routes that differ by less invent no queue worth naming. */
 #define LEAST_ROUTE_GAP_MS 10
 

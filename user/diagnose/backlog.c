@@ -10,14 +10,14 @@ bool backlog_is_knowable(const struct route *route)
     return route->count && !route_hidden(route);
 }
 
-bool backlog_was_empty(const struct backlog readings[2 * BACKLOG_WITNESSES], int64_t queued_ns,
+bool backlog_was_empty(const struct backlog readings[2 * BACKLOG_REFERENCES], int64_t queued_ns,
                        int64_t acked_ns)
 {
-    for (size_t i = 0; i < 2 * BACKLOG_WITNESSES; i++)
+    for (size_t i = 0; i < 2 * BACKLOG_REFERENCES; i++)
         if (readings[i].packets || readings[i].drops != readings[0].drops)
             return false;
     /* The request had gone by the next reading, which bounds its wait. */
-    return readings[BACKLOG_WITNESSES].at_ns - queued_ns <=
+    return readings[BACKLOG_REFERENCES].at_ns - queued_ns <=
            MAX(2 * BACKLOG_GAP_NS, (acked_ns - queued_ns) / 4);
 }
 

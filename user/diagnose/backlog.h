@@ -10,7 +10,7 @@
 /* A queue that comes and goes between two readings is too short to be blamed. */
 #define BACKLOG_GAP_NS (10 * NS_PER_MS)
 /* On each side of a request. A queue that is often in use is seldom empty so many times running. */
-#define BACKLOG_WITNESSES ((size_t)3)
+#define BACKLOG_REFERENCES ((size_t)3)
 
 /* Whether readings can cover every queue on the way out. */
 bool backlog_is_knowable(const struct route *route);
@@ -19,7 +19,7 @@ bool backlog_is_knowable(const struct route *route);
  * Whether the readings, half of them before `queued_ns`, show that a request did not wait. It then
  * reached the driver at once, so its time until the ACK is the network's.
  */
-bool backlog_was_empty(const struct backlog readings[2 * BACKLOG_WITNESSES], int64_t queued_ns,
+bool backlog_was_empty(const struct backlog readings[2 * BACKLOG_REFERENCES], int64_t queued_ns,
                        int64_t acked_ns);
 
 /*

@@ -49,7 +49,7 @@ struct ebpf_socket {
 
 struct ebpf {
     struct programs programs;
-    unsigned sight;
+    unsigned capabilities;
     atomic_uint_least64_t lost;
     /* The download that is timed from its start: its slot plus one, or 0; and its tick, or -1. */
     atomic_uint leader;
@@ -65,7 +65,7 @@ struct ebpf {
     struct ebpf_socket sockets[];
 };
 
-static unsigned sight_of(const struct programs *programs)
+static unsigned capabilities_of(const struct programs *programs)
 {
     bool transmit = !programs->absent[HOOK_TRANSMIT], receive = !programs->absent[HOOK_RECEIVE];
     return (programs->absent[HOOK_QUEUE] ? 0 : SEES_QUEUED) | (transmit ? SEES_TRANSMITTED : 0) |
@@ -86,7 +86,7 @@ void *ebpf_open(const struct trace_options *options, char *missing, size_t missi
         free(ebpf);
         return NULL;
     }
-    ebpf->sight = sight_of(&ebpf->programs);
+    ebpf->capabilities = capabilities_of(&ebpf->programs);
     pthread_mutex_init(&ebpf->lock, NULL);
     STAILQ_INIT(&ebpf->pools[false]);
     STAILQ_INIT(&ebpf->pools[true]);
@@ -109,7 +109,7 @@ void *ebpf_open(const struct trace_options *options, char *missing, size_t missi
 
 bool ebpf_sees_all(const void *state)
 {
-    return ((const struct ebpf *)state)->sight == SEES_ALL;
+    return ((const struct ebpf *)state)->capabilities == SEES_ALL;
 }
 
 const char *ebpf_review(void *state)
@@ -118,7 +118,7 @@ const char *ebpf_review(void *state)
     ebpf->trial.over = true;
     if (2 * ebpf->trial.hindered <= ebpf->trial.probes)
         return NULL;
-    ebpf->sight &= ~ebpf->trial.obstacle.hides;
+    ebpf->capabilities &= ~ebpf->trial.obstacle.hides;
     ebpf->lost = 0;
     return ebpf->trial.obstacle.reason;
 }
@@ -155,7 +155,7 @@ static void ebpf_detach(void *part)
         ebpf->leader = 0;
     /* A closed socket lingers in the kernel, and must not write to the slot's next owner. */
     bpf_map_delete_elem(ebpf->programs.tickets_fd, &socket->fd);
-    if (ebpf->sight & SEES_TRANSMITTED)
+    if (ebpf->capabilities & SEES_TRANSMITTED)
         ebpf->lost += socket->slot->unreadable;
     pthread_mutex_lock(&ebpf->lock);
     STAILQ_INSERT_TAIL(&ebpf->pools[is_download(socket)], socket, link);
@@ -203,7 +203,7 @@ static bool ebpf_connected(void *part)
 static int64_t ebpf_syn_ns(const void *part)
 {
     const struct ebpf_socket *socket = part;
-    return socket->ebpf->sight & SEES_TRANSMITTED ? (int64_t)socket->slot->syn_ns : 0;
+    return socket->ebpf->capabilities & SEES_TRANSMITTED ? (int64_t)socket->slot->syn_ns : 0;
 }
 
 static void ebpf_watch(void *part, uint64_t end)
@@ -313,7 +313,7 @@ static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct 
         return;
     if (timeline) {
         const struct tracer_watch *watch = &slot->watches[at % TRACER_WATCHES];
-        timeline->sight = socket->ebpf->sight;
+        timeline->capabilities = socket->ebpf->capabilities;
         timeline->queued_ns = (int64_t)watch->queued_ns;
         timeline->transmitted_ns = (int64_t)watch->transmitted_ns;
         timeline->retransmitted_ns = (int64_t)watch->retransmitted_ns;
@@ -324,7 +324,7 @@ static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct 
             timeline->behind_bytes = (uint32_t)response_end - watch->peer_end;
         find_arrival(socket, (uint32_t)response_end, timeline);
         find_waits(socket, timeline);
-        socket->ebpf->lost += timeline->sight && !attribution_is_complete(timeline);
+        socket->ebpf->lost += timeline->capabilities && !attribution_is_complete(timeline);
         if (!socket->ebpf->trial.over)
             note_trial(socket->ebpf, obstacle_find(slot, timeline));
     }
@@ -348,7 +348,7 @@ static void ebpf_sample(void *part, struct socket_sample *sample)
     if (dequeues != socket->sampled_dequeues)
         sample->qdisc_backlog_bytes = backlog == TRACER_BACKLOG_UNKNOWN ? NAN : (double)backlog;
     else if (packets != socket->sampled_packets && !programs->absent[HOOK_QDISC] &&
-             (socket->ebpf->sight & SEES_TRANSMITTED))
+             (socket->ebpf->capabilities & SEES_TRANSMITTED))
         sample->qdisc_backlog_bytes = 0;
     socket->sampled_dequeues = dequeues;
     socket->sampled_packets = packets;
@@ -475,7 +475,7 @@ static void ebpf_facts(const void *part, struct socket_facts *facts)
     /* The SYN is the truth: a route or a congestion control can ask for ECN too. */
     if (slot->send_base_known)
         ecn->requested = slot->ecn_requested;
-    ecn->sent_counted = slot->trail.given_skb || (socket->ebpf->sight & SEES_TRANSMITTED);
+    ecn->sent_counted = slot->trail.given_skb || (socket->ebpf->capabilities & SEES_TRANSMITTED);
     ecn->received_counted = !socket->ebpf->programs.absent[HOOK_RECEIVE];
     for (int mark = 0; mark < ECN_MARKS; mark++) {
         ecn->sent[mark] = slot->sent[mark];

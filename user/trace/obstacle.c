@@ -30,7 +30,7 @@ bool obstacle_hides_driver(const struct tracer_trail *trail)
 struct obstacle obstacle_find(const struct tracer_slot *slot, const struct timeline *timeline)
 {
     struct obstacle obstacle = {.hides = BELOW_THE_TOP};
-    bool watched_drivers = timeline->sight & SEES_TRANSMITTED;
+    bool watched_drivers = timeline->capabilities & SEES_TRANSMITTED;
     if (watched_drivers && !slot->trail.given_skb)
         EXPLAIN(obstacle, "follow our packets to a driver: something sends copies of them instead, "
                           "as a tc mirred redirect does");
@@ -50,7 +50,7 @@ struct obstacle obstacle_find(const struct tracer_slot *slot, const struct timel
         obstacle.hides |= SEES_QUEUED;
 
     struct timeline rest = *timeline;
-    rest.sight &= ~obstacle.hides;
+    rest.capabilities &= ~obstacle.hides;
     if (!attribution_is_complete(&rest)) {
         if (!obstacle.hides)
             EXPLAIN(obstacle, "follow the probes: the hooks' times are missing or out of order");

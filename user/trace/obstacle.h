@@ -6,7 +6,7 @@
 #include "trace/programs.h"
 
 struct obstacle {
-    unsigned hides;   /* enum sight; 0 when the probe was followed */
+    unsigned hides;   /* enum trace_capability; 0 when the probe was followed */
     char reason[200]; /* "eBPF cannot ..." */
 };
 

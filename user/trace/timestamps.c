@@ -213,11 +213,12 @@ static void stamps_finish(void *part, uint64_t end, uint64_t response_end,
             watch->behind_bytes - MIN(socket->read.to - response_end, watch->behind_bytes);
         if (watch->preceded_ns > timeline->transmitted_ns)
             timeline->preceded_ns = watch->preceded_ns;
-        timeline->sight = SEES_QUEUED | SEES_ACKED | (watch->transmitted_ns ? SEES_TRANSMITTED : 0);
+        timeline->capabilities =
+            SEES_QUEUED | SEES_ACKED | (watch->transmitted_ns ? SEES_TRANSMITTED : 0);
         if (arrival_is_known(socket, response_end, timeline)) {
             /* An ACK is stamped when TCP handles it, a moment after its packet came in. */
             timeline->in_order_ns = MAX(socket->read.stamp_ns, watch->acked_ns);
-            timeline->sight |= SEES_IN_ORDER;
+            timeline->capabilities |= SEES_IN_ORDER;
         }
     }
     *watch = socket->watches.items[--socket->watches.len];

@@ -33,13 +33,13 @@ static size_t pick(const struct hop *hop, struct window window, struct hop_sampl
     return count;
 }
 
-static double handshake_near(const struct hop_delays_witness *witness, int64_t at_ns)
+static double handshake_near(const struct hop_delays_reference *reference, int64_t at_ns)
 {
     double ms = NAN, least_ns = INFINITY;
-    for (size_t i = 0; i < witness->probe_count; i++) {
-        const struct probe *probe = &witness->probes[i];
+    for (size_t i = 0; i < reference->probe_count; i++) {
+        const struct probe *probe = &reference->probes[i];
         double apart_ns = fabs((double)(probe->start_ns - at_ns));
-        if (probe->lane == LANE_FOREIGN && probe->tcp_ms < witness->resent_ms &&
+        if (probe->lane == LANE_FOREIGN && probe->tcp_ms < reference->resent_ms &&
             apart_ns < least_ns) {
             least_ns = apart_ns;
             ms = probe->tcp_ms;
@@ -50,13 +50,13 @@ static double handshake_near(const struct hop_delays_witness *witness, int64_t a
 
 /* Fills in the hops' times. Returns that of the handshakes, at the moments the hops were asked. */
 static double take_medians(struct hop_delays *delays, const struct hops *hops,
-                           const struct hop_delays_witness *witness)
+                           const struct hop_delays_reference *reference)
 {
     double handshakes_ms = NAN, values[HOP_MOST_SAMPLES];
     size_t most = 0;
     for (int ttl = 1; ttl <= hops->count; ttl++) {
         struct hop_sample picked[HOP_MOST_SAMPLES];
-        size_t count = pick(&hops->list[ttl - 1], witness->window, picked), found = 0;
+        size_t count = pick(&hops->list[ttl - 1], reference->window, picked), found = 0;
         for (size_t i = 0; i < count; i++)
             values[i] = picked[i].ms;
         delays->loaded_ms[ttl] = median(values, count);
@@ -64,7 +64,7 @@ static double take_medians(struct hop_delays *delays, const struct hops *hops,
             continue;
         most = count;
         for (size_t i = 0; i < count; i++) {
-            values[found] = handshake_near(witness, picked[i].at_ns);
+            values[found] = handshake_near(reference, picked[i].at_ns);
             found += !isnan(values[found]);
         }
         handshakes_ms = median(values, found);
@@ -99,14 +99,15 @@ static void find_levels(struct hop_delays *delays, const struct hops *hops, doub
     }
 }
 
-struct hop_delays hop_delays_of(const struct hops *hops, const struct hop_delays_witness *witness)
+struct hop_delays hop_delays_of(const struct hops *hops,
+                                const struct hop_delays_reference *reference)
 {
     struct hop_delays delays = {.target = hops_target_ttl(hops)};
     for (size_t ttl = 1; ttl < ARRAY_LEN(delays.level_ms); ttl++)
         delays.loaded_ms[ttl] = delays.level_ms[ttl] = NAN;
-    double handshakes_ms = take_medians(&delays, hops, witness);
-    double hosts_ms = witness->local_ms + witness->server_ms,
-           tcp_ms = handshakes_ms - witness->idle_ms - hosts_ms, udp_ms = NAN;
+    double handshakes_ms = take_medians(&delays, hops, reference);
+    double hosts_ms = reference->local_ms + reference->server_ms,
+           tcp_ms = handshakes_ms - reference->idle_ms - hosts_ms, udp_ms = NAN;
     if (hops_reach_target(hops))
         udp_ms = delays.loaded_ms[delays.target] - hops->list[hops->count - 1].idle_ms - hosts_ms;
     else
@@ -117,7 +118,8 @@ struct hop_delays hop_delays_of(const struct hops *hops, const struct hop_delays
     }
     /* A busy server may be late with ICMP, as a router is. */
     delays.by_handshakes = !(udp_ms <= (1 + NOISE_SHARE) * tcp_ms + NOISE_MS);
-    find_levels(&delays, hops, fmax(delays.by_handshakes ? tcp_ms : udp_ms, 0), witness->local_ms);
+    find_levels(&delays, hops, fmax(delays.by_handshakes ? tcp_ms : udp_ms, 0),
+                reference->local_ms);
     if (!(delays.level_ms[delays.target] > NOISE_MS) || 2 * udp_ms < tcp_ms)
         delays.doubt = "The packets that time the hops did not meet the queue that the probes met.";
     return delays;

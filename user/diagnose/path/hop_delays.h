@@ -15,8 +15,8 @@ struct hop_delays {
     const char *doubt;  /* why it cannot place a queue, or NULL */
 };
 
-/* What the hops are held against. */
-struct hop_delays_witness {
+/* The reference samples that the hops' delays are compared with. */
+struct hop_delays_reference {
     const struct probe *probes;
     size_t probe_count;
     struct window window;
@@ -26,7 +26,8 @@ struct hop_delays_witness {
     double server_ms; /* the wait in the server's qdisc, which only the target's have */
 };
 
-struct hop_delays hop_delays_of(const struct hops *hops, const struct hop_delays_witness *witness);
+struct hop_delays hop_delays_of(const struct hops *hops,
+                                const struct hop_delays_reference *reference);
 
 struct place {
     struct hop_range hop_range;

@@ -8,7 +8,7 @@
 struct hop_delays place_hop_delays(const struct evidence *evidence)
 {
     const struct phase_record *phase = evidence->phase;
-    const struct hop_delays_witness witness = {
+    const struct hop_delays_reference reference = {
         .probes = phase->probes.items,
         .probe_count = phase->probes.len,
         .window = phase->result.window,
@@ -19,7 +19,7 @@ struct hop_delays place_hop_delays(const struct evidence *evidence)
         .server_ms =
             zero_if_unseen(host_queue_lane_ms(evidence, QUEUE_SERVER_EGRESS, LANE_FOREIGN)),
     };
-    return hop_delays_of(&phase->hops, &witness);
+    return hop_delays_of(&phase->hops, &reference);
 }
 
 static const char *obstacle(const struct evidence *evidence, int direction)
@@ -90,13 +90,13 @@ void place_queue(const struct evidence *evidence, struct cause *cause)
     double share;
     struct place place = place_of(evidence, &delays, cause->direction, &share);
     /* Routers give ICMP a high precedence, which may take it past a queue on the way down. */
-    bool unwitnessed = cause->direction != DIRECTION_UP && delays.by_handshakes &&
-                       place.hop_range.to == delays.target;
+    bool lacks_reference = cause->direction != DIRECTION_UP && delays.by_handshakes &&
+                           place.hop_range.to == delays.target;
     if (!place.hop_range.to)
         cause->unplaced = "The queue is too small beside the other direction's to be placed.";
     else if (!place.hop_range.after && place.hop_range.to == delays.target && delays.target > 1)
         cause->unplaced = "The hops that answered do not narrow it down.";
-    else if (unwitnessed)
+    else if (lacks_reference)
         cause->unplaced = "No answer shows the queue: it is beyond the last router that answered, "
                           "or their answers have priority.";
     if (cause->unplaced)
