@@ -1,8 +1,8 @@
 /* The server's limits on connections and on abandoned handshakes, on a scripted clock. */
 #include <stdio.h>
 
-#include "server/debts.h"
 #include "server/options.h"
+#include "server/rate_limiter.h"
 #include "unit.h"
 
 #define NOW_NS (1000 * NS_PER_S)
@@ -110,33 +110,33 @@ TEST(a_full_server_takes_from_large_networks_then_the_client_then_anyone)
     assert_int_equal(gate.open, 100);
 }
 
-TEST(a_debt_bars_one_client_until_it_is_forgiven)
+TEST(a_full_bucket_blocks_one_client_until_it_has_drained)
 {
-    static struct debts debts;
+    static struct rate_limiter limiter;
     union address debtor = address_of("2001:db8::%d", 1), same = address_of("2001:db8:0:%d::1", 2);
     for (int i = 0; i < 1025; i++) {
-        assert_false(debts_bar(&debts, &debtor, NOW_NS));
-        debts_add(&debts, &debtor, NS_PER_MS, NOW_NS);
+        assert_false(rate_limiter_blocks(&limiter, &debtor, NOW_NS));
+        rate_limiter_add(&limiter, &debtor, NS_PER_MS, NOW_NS);
     }
     for (int i = 1; i <= 1000; i++) {
         union address other = address_of("2001:db8:%d::1", i);
-        debts_add(&debts, &other, NS_PER_MS, NOW_NS);
-        assert_false(debts_bar(&debts, &other, NOW_NS));
+        rate_limiter_add(&limiter, &other, NS_PER_MS, NOW_NS);
+        assert_false(rate_limiter_blocks(&limiter, &other, NOW_NS));
     }
-    assert_true(debts_bar(&debts, &same, NOW_NS + 9 * NS_PER_MS));
-    assert_false(debts_bar(&debts, &same, NOW_NS + 10 * NS_PER_MS));
+    assert_true(rate_limiter_blocks(&limiter, &same, NOW_NS + 9 * NS_PER_MS));
+    assert_false(rate_limiter_blocks(&limiter, &same, NOW_NS + 10 * NS_PER_MS));
 }
 
 TEST(dear_handshakes_get_five_seconds_and_then_a_tenth_of_a_core)
 {
-    static struct debts debts;
+    static struct rate_limiter limiter;
     union address debtor = address_of("192.0.2.%d", 1);
     for (int i = 0; i < 251; i++) {
-        assert_false(debts_bar(&debts, &debtor, NOW_NS));
-        debts_add(&debts, &debtor, 20 * NS_PER_MS, NOW_NS);
+        assert_false(rate_limiter_blocks(&limiter, &debtor, NOW_NS));
+        rate_limiter_add(&limiter, &debtor, 20 * NS_PER_MS, NOW_NS);
     }
-    assert_true(debts_bar(&debts, &debtor, NOW_NS + 199 * NS_PER_MS));
-    assert_false(debts_bar(&debts, &debtor, NOW_NS + 200 * NS_PER_MS));
+    assert_true(rate_limiter_blocks(&limiter, &debtor, NOW_NS + 199 * NS_PER_MS));
+    assert_false(rate_limiter_blocks(&limiter, &debtor, NOW_NS + 200 * NS_PER_MS));
 }
 
 RUN_TESTS(cmocka_unit_test(the_defaults_are_those_of_the_manual),
@@ -144,5 +144,5 @@ RUN_TESTS(cmocka_unit_test(the_defaults_are_those_of_the_manual),
           cmocka_unit_test(it_takes_thirteen_addresses_to_keep_every_place_busy),
           cmocka_unit_test(the_64s_of_one_48_have_one_share),
           cmocka_unit_test(a_full_server_takes_from_large_networks_then_the_client_then_anyone),
-          cmocka_unit_test(a_debt_bars_one_client_until_it_is_forgiven),
+          cmocka_unit_test(a_full_bucket_blocks_one_client_until_it_has_drained),
           cmocka_unit_test(dear_handshakes_get_five_seconds_and_then_a_tenth_of_a_core))

@@ -12,9 +12,9 @@
 #include "net/socket.h"
 #include "net/tls/certificate.h"
 #include "net/tls/tls.h"
-#include "server/debts.h"
 #include "server/listener.h"
 #include "server/peer.h"
+#include "server/rate_limiter.h"
 
 /* Standard streams, listeners, scrapes, certificate files, the tracer, and a few for each loop. */
 #define SPARE_DESCRIPTORS(threads) (64 + LOOP_DESCRIPTORS * (threads))
@@ -31,7 +31,7 @@ struct server {
     struct peer_thread threads[SERVER_MAX_THREADS];
     size_t thread_count, next_thread;
     struct gate gate;
-    struct debts debts;
+    struct rate_limiter rate_limiter;
     struct announcer *announcer;
     int stop_signal;
     bool draining;
@@ -74,7 +74,7 @@ static void admit(void *context, int fd, const union address *address,
                   const struct quic_opening *opening)
 {
     struct server *server = context;
-    if (debts_bar(&server->debts, address, clock_now_ns())) {
+    if (rate_limiter_blocks(&server->rate_limiter, address, clock_now_ns())) {
         refuse(server, fd, address, opening, COUNT_REFUSED_ABANDONED);
         return;
     }
@@ -126,7 +126,8 @@ static void on_end(void *context, const void *body)
     struct peer *peer = ((const struct peer_note *)body)->peer;
     gate_leave(&server->gate, &peer->seat);
     if (peer->summary.abandoned_handshake)
-        debts_add(&server->debts, &peer->address, peer->summary.handshake_cpu_ns, clock_now_ns());
+        rate_limiter_add(&server->rate_limiter, &peer->address, peer->summary.handshake_cpu_ns,
+                         clock_now_ns());
     metrics_add(&server->site.metrics, COUNT_OPEN, -1);
     log_connection(server, &peer->address, &peer->summary, peer->summary.ending);
     peer_release(peer);
