@@ -166,7 +166,7 @@ static void on_traffic(struct http_conn *conn)
     struct peer *peer = conn->setup.owner;
     if (follower_report(&peer->visit.follower))
         http_flush(conn);
-    gauge_on_traffic(peer->visit.gauge);
+    stats_sender_on_traffic(peer->visit.stats_sender);
     count_traffic(peer);
     loads_on_traffic(&peer->thread->site->loads, &peer->visit.load,
                      peer->summary.sent_bytes + peer->summary.received_bytes);

@@ -43,7 +43,7 @@ struct request {
     struct tuning tuning;
     uint64_t test; /* that it names, or LOADS_UNNAMED */
     bool shared;   /* the answer is to say so */
-    bool authorized, counted, answered, wants_clock, wants_trace, bad_tuning, gauges, loads;
+    bool authorized, counted, answered, wants_clock, wants_trace, bad_tuning, sends_stats, loads;
 };
 
 static const struct http_stream_ops followed_ops;
@@ -202,9 +202,9 @@ static void answer_trace(struct request *request)
         refuse(request, "404", "this server runs without tracing\n", NULL);
     } else if (request->method == METHOD_HEAD) {
         respond(request, "200", "text/plain", "", 0, NULL);
-    } else if (request->visit->gauge) {
+    } else if (request->visit->stats_sender) {
         refuse(request, "409", "this connection is already being told of\n", NULL);
-    } else if (!(request->visit->gauge = gauge_start(&request->stream))) {
+    } else if (!(request->visit->stats_sender = stats_sender_start(&request->stream))) {
         refuse(request, "503", "out of memory\n", NULL);
     } else {
         char end[32];
@@ -212,7 +212,7 @@ static void answer_trace(struct request *request)
         const struct http_field headers[] = {
             http_field(":status", "200"), http_field("content-type", "text/plain"),
             http_field("cache-control", "no-store"), http_field(SERVED_HEADER, end)};
-        request->gauges = request->answered = true;
+        request->sends_stats = request->answered = true;
         http_respond(&request->stream, headers, ARRAY_LEN(headers));
     }
 }
@@ -360,9 +360,9 @@ static void on_close(struct http_stream *stream, UNUSED enum http_ending ending)
     struct request *request = request_of(stream);
     follower_drop(&request->visit->follower, &request->followed);
     request->visit->load.streams -= request->loads;
-    if (request->gauges) {
-        gauge_free(request->visit->gauge);
-        request->visit->gauge = NULL;
+    if (request->sends_stats) {
+        stats_sender_free(request->visit->stats_sender);
+        request->visit->stats_sender = NULL;
     }
     free(request->document);
     free(request);

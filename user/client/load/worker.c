@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "client/load/estimate.h"
-#include "client/load/meter.h"
+#include "client/load/stats_reader.h"
 #include "client/load/transfer.h"
 #include "net/clock.h"
 
@@ -20,7 +20,7 @@ struct load {
     struct worker *worker;
     uint32_t id;
     struct transfer_set transfers;
-    struct meter meter;
+    struct stats_reader stats_reader;
     uint32_t probes;
     bool ready, retiring, nudged, kept_alive, dead;
     uint64_t tallied_bytes, window_limited_us;
@@ -84,7 +84,7 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
     struct tally *tally = &load->worker->tally;
     const struct http_conn *conn = load->link.conn;
     struct path_news news = trace_path(load->link.trace, info);
-    const struct served_socket *reported = &load->meter.last.reported;
+    const struct served_socket *reported = &load->stats_reader.last.reported;
     const double counts[FLOW_COUNTS] = {
         [FLOW_SENT] = info->tcpi_data_segs_out,
         [FLOW_RESENT] = fmax((double)info->tcpi_total_retrans - info->tcpi_dsack_dups, 0),
@@ -140,7 +140,7 @@ static void on_settings(struct http_conn *conn)
         !http_uses_kernel_tcp(conn) && load->transfers.direction == DIRECTION_DOWN;
     link_established(&load->link);
     if (load->transfers.direction == DIRECTION_DOWN)
-        meter_start(&load->meter, &load->link);
+        stats_reader_start(&load->stats_reader, &load->link);
     TELL(load->worker, on_news,
          (&(struct load_news){
              .change = LOAD_READY, .id = load->id, .stream_limit = http_stream_limit(conn)}));
@@ -385,9 +385,9 @@ static void do_poll(void *context, const void *body)
         tally_flow(load, &info);
         struct load_sample sample = {.id = load->id,
                                      .sample = trace_sample(load->link.trace, &info)};
-        if (load->meter.fresh)
-            sample.server = load->meter.last;
-        load->meter.fresh = false;
+        if (load->stats_reader.fresh)
+            sample.server = load->stats_reader.last;
+        load->stats_reader.fresh = false;
         if (wire->lowat && wire->lowat != LOWAT_NO_LIMIT)
             sample.sample.lowat_bytes = wire->lowat;
         TELL(worker, on_sample, &sample);

@@ -1,4 +1,4 @@
-#include "client/load/meter.h"
+#include "client/load/stats_reader.h"
 
 #include <string.h>
 
@@ -9,66 +9,66 @@
 /* The two ends' clocks differ by far less. */
 #define CLOCK_SLACK 1.001
 
-static struct meter *meter_of(struct http_stream *stream)
+static struct stats_reader *stats_reader_of(struct http_stream *stream)
 {
-    return CONTAINER_OF(stream, struct meter, response.stream);
+    return CONTAINER_OF(stream, struct stats_reader, response.stream);
 }
 
 static void on_header(struct http_stream *stream, const char *name, const char *value)
 {
-    served_parse(&meter_of(stream)->response.served, name, value);
+    served_parse(&stats_reader_of(stream)->response.served, name, value);
     response_on_header(stream, name, value);
 }
 
 static void on_headers_end(struct http_stream *stream)
 {
-    const struct response *response = &meter_of(stream)->response;
+    const struct response *response = &stats_reader_of(stream)->response;
     if (response_is_final(response) &&
         !(response->status == 200 && response_report_is_ours(response)))
         http_cancel(stream);
 }
 
-static void take_line(struct meter *meter)
+static void take_line(struct stats_reader *reader)
 {
     struct served_socket reported;
-    const struct served_socket *last = &meter->last.reported;
-    if (!served_parse_socket(&reported, meter->line) ||
-        reported.at_ms > CLOCK_SLACK * ns_to_ms(clock_now_ns() - meter->asked_ns) ||
+    const struct served_socket *last = &reader->last.reported;
+    if (!served_parse_socket(&reported, reader->line) ||
+        reported.at_ms > CLOCK_SLACK * ns_to_ms(clock_now_ns() - reader->asked_ns) ||
         reported.at_ms < last->at_ms || reported.sent < last->sent ||
         reported.resent < last->resent)
         return;
-    meter->last = (struct server_sample){
-        meter->asked_ns + (int64_t)(reported.at_ms * (double)NS_PER_MS), reported};
-    meter->fresh = true;
+    reader->last = (struct server_sample){
+        reader->asked_ns + (int64_t)(reported.at_ms * (double)NS_PER_MS), reported};
+    reader->fresh = true;
 }
 
 static void on_data(struct http_stream *stream, const uint8_t *data, size_t length)
 {
-    struct meter *meter = meter_of(stream);
-    if (meter->response.status != 200 || !response_report_is_ours(&meter->response))
+    struct stats_reader *reader = stats_reader_of(stream);
+    if (reader->response.status != 200 || !response_report_is_ours(&reader->response))
         return;
     for (size_t i = 0; i < length; i++) {
-        bool fits = meter->length < sizeof(meter->line);
+        bool fits = reader->length < sizeof(reader->line);
         if (fits)
-            meter->line[meter->length++] = data[i] == '\n' ? '\0' : (char)data[i];
+            reader->line[reader->length++] = data[i] == '\n' ? '\0' : (char)data[i];
         if (data[i] != '\n')
             continue;
         if (fits)
-            take_line(meter);
-        meter->length = 0;
+            take_line(reader);
+        reader->length = 0;
     }
 }
 
 static void on_marked(struct http_stream *stream, uint64_t offset)
 {
-    meter_of(stream)->response.request_end = offset;
+    stats_reader_of(stream)->response.request_end = offset;
 }
 
 static void on_close(UNUSED struct http_stream *stream, UNUSED enum http_ending ending)
 {
 }
 
-void meter_start(struct meter *meter, struct link *link)
+void stats_reader_start(struct stats_reader *reader, struct link *link)
 {
     static const struct http_stream_ops ops = {
         .on_header = on_header,
@@ -79,7 +79,7 @@ void meter_start(struct meter *meter, struct link *link)
     };
     if (!link->session->asks_server || http_stream_limit(link->conn) < LEAST_STREAMS)
         return;
-    meter->response.stream.ops = &ops;
-    meter->asked_ns = clock_now_ns();
-    request_send(link->session, link->conn, &meter->response, link->url, SERVED_PATH);
+    reader->response.stream.ops = &ops;
+    reader->asked_ns = clock_now_ns();
+    request_send(link->session, link->conn, &reader->response, link->url, SERVED_PATH);
 }

@@ -1,12 +1,12 @@
-/* Reads the lines in which the server tells of its side of a download's socket. */
-#ifndef NQ_CLIENT_LOAD_METER_H
-#define NQ_CLIENT_LOAD_METER_H
+/* Reads the statistics that the server sends of its side of a download's socket. */
+#ifndef NQ_CLIENT_LOAD_STATS_READER_H
+#define NQ_CLIENT_LOAD_STATS_READER_H
 
 #include "client/link.h"
 #include "client/request.h"
 
 /* Embedded, zeroed, in a connection's owner. */
-struct meter {
+struct stats_reader {
     struct response response;
     int64_t asked_ns;
     char line[SERVED_TEXT_SIZE];
@@ -16,6 +16,6 @@ struct meter {
 };
 
 /* Once the server's settings are known. It does nothing unless the session asks the server. */
-void meter_start(struct meter *meter, struct link *link);
+void stats_reader_start(struct stats_reader *reader, struct link *link);
 
 #endif
