@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "diagnose/evidence/gather.h"
-#include "diagnose/rules/course.h"
+#include "diagnose/rules/anomalies.h"
 #include "diagnose/rules/cure.h"
 #include "diagnose/rules/load.h"
 #include "diagnose/rules/path.h"

@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "diagnose/queue.h"
-#include "diagnose/rules/course.h"
+#include "diagnose/rules/anomalies.h"
 #include "diagnose/rules/load.h"
 #include "diagnose/rules/local.h"
 #include "diagnose/rules/network.h"
@@ -74,8 +74,8 @@ static const char *doubt(const struct evidence *evidence)
                      is_crowded(&evidence->by_direction[DIRECTION_UP]) ||
                      caveats_have(evidence->caveats, CONDITION_SYN_LOSS) ||
                      caveats_have(evidence->caveats, CONDITION_MULTIPLE_PATHS);
-    if (course_disturbance(run, phase))
-        return course_disturbance(run, phase);
+    if (anomalies_disturbance(run, phase))
+        return anomalies_disturbance(run, phase);
     if (!run_capabilities(run)->multiplexes)
         return "over HTTP/1.1 none shares a connection with the load, or meets its queues there";
     if (quic_may_fall_short(run, phase, DIRECTION_DOWN) ||

@@ -1,4 +1,4 @@
-#include "diagnose/rules/course.h"
+#include "diagnose/rules/anomalies.h"
 
 #include <math.h>
 
@@ -10,7 +10,7 @@ static int64_t ns_of(double ms)
     return (int64_t)(fmax(ms, 0) * NS_PER_MS);
 }
 
-const char *course_disturbance(const struct run_record *run, const struct phase_record *phase)
+const char *anomalies_disturbance(const struct run_record *run, const struct phase_record *phase)
 {
     /* Even a whole phase is then of a route that is no longer in use. */
     if (run->disturbances[DISTURBANCE_ROUTE_CHANGE].at_ns)
@@ -33,7 +33,7 @@ void rule_disturbances(const struct run_record *run, size_t phase_number, struct
                       "The %s, %.1f s into the test. It ends there: every figure is of the first "
                       "route. Repeat the test, or hold it to one with --interface.",
                       change->event, ns_to_s(change->at_ns - run->start_ns));
-    if (phase_number && course_disturbance(run, &run->phases[phase_number - 1]))
+    if (phase_number && anomalies_disturbance(run, &run->phases[phase_number - 1]))
         caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
 }
 

@@ -1,8 +1,6 @@
-/*
- * What happened during a phase that makes its figures mislead. Each rule lowers their confidence.
- */
-#ifndef NQ_DIAGNOSE_RULES_COURSE_H
-#define NQ_DIAGNOSE_RULES_COURSE_H
+/* Anomalies in a phase, which make its figures mislead. Each rule lowers their confidence. */
+#ifndef NQ_DIAGNOSE_RULES_ANOMALIES_H
+#define NQ_DIAGNOSE_RULES_ANOMALIES_H
 
 #include "diagnose/evidence/evidence.h"
 
@@ -10,7 +8,7 @@
 void rule_disturbances(const struct run_record *run, size_t phase_number, struct caveats *caveats);
 
 /* Why one of those keeps the phase's probes from clearing the path, or NULL. */
-const char *course_disturbance(const struct run_record *run, const struct phase_record *phase);
+const char *anomalies_disturbance(const struct run_record *run, const struct phase_record *phase);
 
 /* True if there is one. */
 bool rule_mtu_black_hole(const struct run_record *run, const struct phase_record *phase,
