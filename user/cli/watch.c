@@ -122,7 +122,7 @@ static int execute(const struct watch_request *request)
 
     int delivery = deliver(request, &record, audience.events),
         status = command_finish(loop, &record.error);
-    watch_ledger_free(&record.ledger);
+    watch_totals_free(&record.totals);
     return (record.started || record.command_failed ? record.command_status : 0) ?: status ?: delivery;
 }
 

@@ -1,10 +1,10 @@
 #include "client/phase.h"
 
 #include "client/foreign.h"
-#include "client/ledger.h"
 #include "client/load/health.h"
 #include "client/load/pool.h"
 #include "client/path/streams.h"
+#include "client/probe_recorder.h"
 #include "diagnose/scoring/scoring.h"
 #include "diagnose/trim/cut.h"
 #include "diagnose/trim/thin.h"
@@ -33,7 +33,7 @@ struct phase {
     struct phase_record *record;
     struct pool pool;
     struct foreign_set foreign;
-    struct ledger ledger;
+    struct probe_recorder recorder;
     struct health health;
 
     struct event *poll_timer, *probe_timer;
@@ -103,7 +103,7 @@ static void launch_probe(struct phase *phase, bool self)
         self ? probe_make(member->direction == DIRECTION_UP ? LANE_SELF_UP : LANE_SELF_DOWN,
                           member->id, clock_now_ns())
              : probe_make(LANE_FOREIGN, (*phase->plan->next_socket_id)++, clock_now_ns());
-    if (!ledger_open(&phase->ledger, &probe))
+    if (!probe_recorder_open(&phase->recorder, &probe))
         return;
     if (self)
         worker_probe(phase->pool.workers[member->worker], probe.number, &probe);
@@ -194,7 +194,7 @@ static void thin(struct phase *phase)
     struct phase_record *record = phase->record;
     VEC_FOR_EACH (socket, &record->sockets)
         socket->open = pool_socket(&phase->pool, socket->facts.id);
-    ledger_thin(&phase->ledger);
+    probe_recorder_thin(&phase->recorder);
     VEC_FOR_EACH (member, &phase->pool.members)
         while (member->recorded && (member->socket >= record->sockets.len ||
                                     record->sockets.items[member->socket].facts.id != member->id))
@@ -241,7 +241,7 @@ static void on_tally(void *context, const void *body)
     phase->done = phase->ending;
     if (phase->done)
         return;
-    ledger_settle(&phase->ledger, phase->polled_ns - REFERENCE_WAIT_NS);
+    probe_recorder_settle(&phase->recorder, phase->polled_ns - REFERENCE_WAIT_NS);
     if (phase->polled_ns >= phase->thinning_due_ns)
         thin(phase);
     phase->probe_rate = rpm_probe_rate(&phase->record->algorithm, phase->polled_ns,
@@ -268,7 +268,7 @@ static void on_report(void *context, const void *body)
 {
     struct phase *phase = context;
     if (!is_disturbed(phase->session))
-        ledger_enter(&phase->ledger, body);
+        probe_recorder_enter(&phase->recorder, body);
 }
 
 static void on_foreign_report(void *context, const struct probe_report *report)
@@ -283,7 +283,7 @@ static void on_handshake(void *context, struct handshake handshake)
 {
     struct phase *phase = context;
     if (!is_disturbed(phase->session))
-        ledger_add_handshake(&phase->ledger, handshake);
+        probe_recorder_add_handshake(&phase->recorder, handshake);
 }
 
 static void on_sample(void *context, const void *body)
@@ -367,12 +367,12 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
                 .on_handshake = on_handshake,
                 .context = &phase,
             },
-        .ledger = {.run = run, .record = record, .observer = plan->observer},
+        .recorder = {.run = run, .record = record, .observer = plan->observer},
     };
     struct streams *streams = streams_start(session, run, record);
     int64_t cpu_ns = clock_read_ns(CLOCK_PROCESS_CPUTIME_ID);
     struct error err;
-    phase.ledger.sampler = sampler_start(&run->path.route, is_disturbed, session);
+    phase.recorder.sampler = sampler_start(&run->path.route, is_disturbed, session);
     hop_timer_begin_load(plan->hops);
     phase.done = start(&phase, &run->error) != 0;
     while (!phase.done && !is_disturbed(session)) {
@@ -387,9 +387,9 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
     foreign_close_all(&phase.foreign);
     timer_free(phase.poll_timer);
     timer_free(phase.probe_timer);
-    ledger_close(&phase.ledger);
+    probe_recorder_close(&phase.recorder);
     pool_conclude(&phase.pool, run);
-    record->qdiscs = sampler_stop(phase.ledger.sampler);
+    record->qdiscs = sampler_stop(phase.recorder.sampler);
 
     record->cpu_s = ns_to_s(clock_read_ns(CLOCK_PROCESS_CPUTIME_ID) - cpu_ns);
     ecn_add(&record->ecn, &phase.foreign.ecn);

@@ -207,23 +207,23 @@ static json_t *warnings_of(const struct watch_record *record)
         list = value_append(list,
                             json_string("The command left processes running, which were watched no "
                                         "longer than it ran. --pid follows a service."));
-    if (record->ledger.programs.len > LEDGER_MAX_NAMES)
+    if (record->totals.programs.len > TOTALS_MAX_NAMES)
         list =
             value_append(list, json_sprintf("Past %d names, processes count with the unknown ones.",
-                                            LEDGER_MAX_NAMES));
+                                            TOTALS_MAX_NAMES));
     return list;
 }
 
 json_t *watch_document(const struct watch_record *record)
 {
     const struct watch_options *options = record->options;
-    const struct watch_ledger *ledger = &record->ledger;
+    const struct watch_totals *totals = &record->totals;
     json_t *findings = json_array(), *processes = json_array(), *sockets = json_array();
-    VEC_FOR_EACH (finding, &ledger->findings)
+    VEC_FOR_EACH (finding, &totals->findings)
         findings = value_append(findings, finding_object(finding));
-    VEC_FOR_EACH (program, &ledger->programs)
+    VEC_FOR_EACH (program, &totals->programs)
         processes = value_append(processes, program_object(*program));
-    VEC_FOR_EACH (socket, &ledger->sockets)
+    VEC_FOR_EACH (socket, &totals->sockets)
         sockets = value_append(sockets, watch_document_socket(socket));
     json_t *document = json_pack(
         "{s:i, s:s, s:f, s:o, s:s, s:o, s:{s:o, s:o, s:o}, s:o, s:{s:s, s:s?, s:o}}", "schema",
@@ -240,7 +240,7 @@ json_t *watch_document(const struct watch_record *record)
         "lost_events", value_whole(record->missed_runs));
     return merged(document,
                   json_pack("{s:{s:o, s:o, s:o}, s:o, s:o, s:o, s:o}", "socket_counts", "followed",
-                            value_whole(ledger->socket_count), "unfollowed",
+                            value_whole(totals->socket_count), "unfollowed",
                             value_whole(record->unfollowed), "lost", value_whole(record->lost),
                             "warnings", warnings_of(record), "findings", findings, "processes",
                             processes, "sockets", sockets));

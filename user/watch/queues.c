@@ -5,16 +5,16 @@
 #include "watch/reading.h"
 
 /* A queue that cannot be read stays empty, and the advice is the general one. */
-void local_queues_note(struct watch_ledger *ledger, const struct watched_socket *socket,
+void local_queues_note(struct watch_totals *totals, const struct watched_socket *socket,
                        const struct watch_summary *summary)
 {
-    if (socket->state.elsewhere || ledger->queue_count == LEDGER_MAX_QUEUES ||
+    if (socket->state.elsewhere || totals->queue_count == TOTALS_MAX_QUEUES ||
         wait_known_ms(&socket->waits.stages[WAIT_QDISC]) <= HARMLESS_MS)
         return;
-    for (size_t i = 0; i < ledger->queue_count; i++)
-        if (strcmp(ledger->queues[i].device, socket->device) == 0)
+    for (size_t i = 0; i < totals->queue_count; i++)
+        if (strcmp(totals->queues[i].device, socket->device) == 0)
             return;
-    struct local_queue *queue = &ledger->queues[ledger->queue_count++];
+    struct local_queue *queue = &totals->queues[totals->queue_count++];
     struct socket_options options = {.source = reading_local(summary)};
     union address remote = reading_remote(summary);
     struct netlink *netlink = netlink_open(NETLINK_ROUTE);
@@ -26,11 +26,11 @@ void local_queues_note(struct watch_ledger *ledger, const struct watched_socket 
     netlink_close(netlink);
 }
 
-void local_queues_refresh(struct watch_ledger *ledger)
+void local_queues_refresh(struct watch_totals *totals)
 {
-    struct netlink *netlink = ledger->queue_count ? netlink_open(NETLINK_ROUTE) : NULL;
+    struct netlink *netlink = totals->queue_count ? netlink_open(NETLINK_ROUTE) : NULL;
     struct backlog unused;
-    for (size_t i = 0; netlink && i < ledger->queue_count; i++)
-        qdiscs_refresh(netlink, &ledger->queues[i].route, &ledger->queues[i].qdiscs, &unused);
+    for (size_t i = 0; netlink && i < totals->queue_count; i++)
+        qdiscs_refresh(netlink, &totals->queues[i].route, &totals->queues[i].qdiscs, &unused);
     netlink_close(netlink);
 }

@@ -50,8 +50,8 @@ static void on_last_reading(void *context, const struct watch_summary *summary,
     if (!is_shown(watch, summary))
         return;
     reading_convert(&socket, summary, buckets, &watch->vantage);
-    local_queues_note(&watch->record->ledger, &socket, summary);
-    require(watch, watch_ledger_enter(&watch->record->ledger, &socket));
+    local_queues_note(&watch->record->totals, &socket, summary);
+    require(watch, watch_totals_enter(&watch->record->totals, &socket));
     if (socket.closed && observer->on_interval)
         require(watch, watch_interval_enter(&watch->interval, &socket));
     if (socket.closed && observer->on_closed)
@@ -67,7 +67,7 @@ static void on_summary(void *context, const struct watch_summary *summary,
     if (!is_shown(watch, summary))
         return;
     reading_convert(&socket, summary, NULL, &watch->vantage);
-    local_queues_note(&watch->record->ledger, &socket, summary);
+    local_queues_note(&watch->record->totals, &socket, summary);
     if (watch->observer->on_interval)
         require(watch, watch_interval_enter(&watch->interval, &socket));
 }
@@ -113,7 +113,7 @@ static void end_interval(struct watch *watch)
     hooks_take_closed(watch->hooks);
     if (take_reading(watch))
         return;
-    local_queues_refresh(&watch->record->ledger);
+    local_queues_refresh(&watch->record->totals);
     watch_interval_close(&watch->interval,
                          ns_to_s(watch->vantage.now_ns - watch->vantage.start_ns));
     if (observer->on_interval)
@@ -181,7 +181,7 @@ static void take_last_reading(struct watch *watch)
     record->lost = (double)counters.lost;
     record->missed_runs = (double)hooks_missed_runs(watch->hooks);
     record->late_writes = !hooks_see_writes(watch->hooks);
-    require(watch, watch_ledger_close(&record->ledger));
+    require(watch, watch_totals_close(&record->totals));
 }
 
 static int start(struct watch *watch, struct error *err)
@@ -210,7 +210,7 @@ void watch_run(const struct watch_options *options, struct loop *loop,
 {
     struct watch watch = {.observer = observer, .record = record, .loop = loop};
     *record = (struct watch_record){.options = options,
-                                    .ledger.most_listed = (size_t)options->most_listed};
+                                    .totals.most_listed = (size_t)options->most_listed};
     record->started = start(&watch, &record->error) == 0;
     if (record->started) {
         /* Edge-triggered: the ring is readable with a single record, but wakes us when it fills. */

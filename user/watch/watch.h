@@ -7,7 +7,7 @@
 
 /*
  * It ends at the duration, at a signal, or with the processes that were named; a command is always
- * waited for. Free the record's ledger, whatever its error.
+ * waited for. Free the record's totals, whatever its error.
  */
 void watch_run(const struct watch_options *options, struct loop *loop,
                const struct watch_observer *observer, struct watch_record *record);

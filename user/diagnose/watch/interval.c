@@ -1,6 +1,6 @@
 #include "diagnose/watch/interval.h"
 
-#include "diagnose/watch/ledger.h"
+#include "diagnose/watch/totals.h"
 
 /* Past this many processes in one interval, those that come later share a row with no name. */
 #define MOST_PROCESSES 1024

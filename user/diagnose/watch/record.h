@@ -4,7 +4,7 @@
 
 #include "base/error.h"
 #include "diagnose/watch/interval.h"
-#include "diagnose/watch/ledger.h"
+#include "diagnose/watch/totals.h"
 
 #define WATCH_CHOICES 16
 
@@ -26,7 +26,7 @@ struct watch_record {
     const struct watch_options *options;
     bool started;
     double started_unix_s, duration_s;
-    struct watch_ledger ledger;
+    struct watch_totals totals;
     double unfollowed; /* sockets for which there was no room */
     double lost;       /* sockets whose statistics did not reach us */
     double missed_runs;

@@ -1,4 +1,4 @@
-#include "diagnose/watch/ledger.h"
+#include "diagnose/watch/totals.h"
 
 #include <math.h>
 
@@ -36,32 +36,32 @@ static int compare_findings(const void *a, const void *b)
                         ((const struct program_finding *)b)->cause.ms);
 }
 
-static void keep_worst(struct watch_ledger *ledger)
+static void keep_worst(struct watch_totals *totals)
 {
-    if (ledger->sockets.len)
-        qsort(ledger->sockets.items, ledger->sockets.len, sizeof(*ledger->sockets.items),
+    if (totals->sockets.len)
+        qsort(totals->sockets.items, totals->sockets.len, sizeof(*totals->sockets.items),
               compare_sockets);
-    ledger->sockets.len = MIN(ledger->sockets.len, ledger->most_listed);
+    totals->sockets.len = MIN(totals->sockets.len, totals->most_listed);
 }
 
-static struct program *find_program(const struct watch_ledger *ledger, const char *comm)
+static struct program *find_program(const struct watch_totals *totals, const char *comm)
 {
-    VEC_FOR_EACH (program, &ledger->programs)
+    VEC_FOR_EACH (program, &totals->programs)
         if (strcmp((*program)->comm, comm) == 0)
             return *program;
     return NULL;
 }
 
-static struct program *program_named(struct watch_ledger *ledger, const char *comm)
+static struct program *program_named(struct watch_totals *totals, const char *comm)
 {
-    if (ledger->programs.len >= LEDGER_MAX_NAMES && !find_program(ledger, comm))
+    if (totals->programs.len >= TOTALS_MAX_NAMES && !find_program(totals, comm))
         comm = "";
-    struct program *program = find_program(ledger, comm);
+    struct program *program = find_program(totals, comm);
     if (program || !(program = calloc(1, sizeof(*program))))
         return program;
     TEXT_COPY(program->comm, comm);
     program->start_s = INFINITY;
-    if (VEC_PUSH(&ledger->programs, program))
+    if (VEC_PUSH(&totals->programs, program))
         return program;
     free(program);
     return NULL;
@@ -72,7 +72,7 @@ static void note_pid(struct program *program, uint32_t pid)
     for (size_t i = 0; i < program->pid_count; i++)
         if (program->pids[i] == pid)
             return;
-    if (program->pid_count < LEDGER_MAX_PIDS)
+    if (program->pid_count < TOTALS_MAX_PIDS)
         program->pids[program->pid_count++] = pid;
     else
         program->more_pids = true;
@@ -90,9 +90,9 @@ static void add_send_buffer(struct program *program, const struct watched_socket
     program->blocked_bytes += bytes * socket->blocked_ratio;
 }
 
-bool watch_ledger_enter(struct watch_ledger *ledger, const struct watched_socket *socket)
+bool watch_totals_enter(struct watch_totals *totals, const struct watched_socket *socket)
 {
-    struct program *program = program_named(ledger, socket->state.comm);
+    struct program *program = program_named(totals, socket->state.comm);
     if (!program)
         return false;
     if (socket->state.pid)
@@ -108,52 +108,52 @@ bool watch_ledger_enter(struct watch_ledger *ledger, const struct watched_socket
     for (int i = 0; i < WAIT_STAGES; i++)
         histogram_add(&program->histograms[i], &socket->histograms[i]);
     add_send_buffer(program, socket);
-    ledger->socket_count++;
-    if (ledger->sockets.len >= 2 * ledger->most_listed)
-        keep_worst(ledger);
-    return VEC_PUSH(&ledger->sockets, *socket) && charges_enter(program->charges, socket);
+    totals->socket_count++;
+    if (totals->sockets.len >= 2 * totals->most_listed)
+        keep_worst(totals);
+    return VEC_PUSH(&totals->sockets, *socket) && charges_enter(program->charges, socket);
 }
 
-static struct queue queue_under(const struct watch_ledger *ledger,
+static struct queue queue_under(const struct watch_totals *totals,
                                 const struct watched_socket *socket)
 {
-    for (size_t i = 0; socket && !socket->state.elsewhere && i < ledger->queue_count; i++)
-        if (strcmp(ledger->queues[i].device, socket->device) == 0)
-            return queue_busiest(&ledger->queues[i].route, &ledger->queues[i].qdiscs, false);
+    for (size_t i = 0; socket && !socket->state.elsewhere && i < totals->queue_count; i++)
+        if (strcmp(totals->queues[i].device, socket->device) == 0)
+            return queue_busiest(&totals->queues[i].route, &totals->queues[i].qdiscs, false);
     return (struct queue){0};
 }
 
-bool watch_ledger_close(struct watch_ledger *ledger)
+bool watch_totals_close(struct watch_totals *totals)
 {
-    keep_worst(ledger);
-    if (ledger->programs.len)
-        qsort(ledger->programs.items, ledger->programs.len, sizeof(struct program *),
+    keep_worst(totals);
+    if (totals->programs.len)
+        qsort(totals->programs.items, totals->programs.len, sizeof(struct program *),
               compare_programs);
-    VEC_FOR_EACH (program, &ledger->programs) {
+    VEC_FOR_EACH (program, &totals->programs) {
         const struct charge *charges = (*program)->charges;
         for (int rule = 0; rule < WATCH_RULES; rule++) {
             struct program_finding finding = {.charge = &charges[rule]};
-            if (charge_describe(charges, rule, queue_under(ledger, charges[rule].worst),
+            if (charge_describe(charges, rule, queue_under(totals, charges[rule].worst),
                                 &finding.cause) &&
-                !VEC_PUSH(&ledger->findings, finding))
+                !VEC_PUSH(&totals->findings, finding))
                 return false;
         }
     }
-    if (ledger->findings.len)
-        qsort(ledger->findings.items, ledger->findings.len, sizeof(*ledger->findings.items),
+    if (totals->findings.len)
+        qsort(totals->findings.items, totals->findings.len, sizeof(*totals->findings.items),
               compare_findings);
     return true;
 }
 
-void watch_ledger_free(struct watch_ledger *ledger)
+void watch_totals_free(struct watch_totals *totals)
 {
-    VEC_FOR_EACH (program, &ledger->programs) {
+    VEC_FOR_EACH (program, &totals->programs) {
         charges_free((*program)->charges);
         free(*program);
     }
-    for (size_t i = 0; i < ledger->queue_count; i++)
-        VEC_FREE(&ledger->queues[i].qdiscs.list);
-    VEC_FREE(&ledger->programs);
-    VEC_FREE(&ledger->sockets);
-    VEC_FREE(&ledger->findings);
+    for (size_t i = 0; i < totals->queue_count; i++)
+        VEC_FREE(&totals->queues[i].qdiscs.list);
+    VEC_FREE(&totals->programs);
+    VEC_FREE(&totals->sockets);
+    VEC_FREE(&totals->findings);
 }

@@ -4,8 +4,8 @@
  * timestamp they also wait for readings of the qdiscs. Those give the wait in an ingress queue too.
  * And they wait for the server's report, if one is on its way.
  */
-#ifndef NQ_CLIENT_LEDGER_H
-#define NQ_CLIENT_LEDGER_H
+#ifndef NQ_CLIENT_PROBE_RECORDER_H
+#define NQ_CLIENT_PROBE_RECORDER_H
 
 #include "client/exchange.h"
 #include "diagnose/merging.h"
@@ -19,7 +19,7 @@ struct unsettled {
 };
 
 /* Its owner fills in the first four fields, and leaves the rest zero. */
-struct ledger {
+struct probe_recorder {
     const struct run_record *run;
     struct phase_record *record;
     const struct observer *observer;
@@ -32,22 +32,22 @@ struct ledger {
 };
 
 /* Adds a probe that is about to be launched, and gives it its number. False without memory. */
-bool ledger_open(struct ledger *ledger, struct probe *probe);
+bool probe_recorder_open(struct probe_recorder *recorder, struct probe *probe);
 
 /* A report's index is its probe's number. */
-void ledger_enter(struct ledger *ledger, const struct probe_report *report);
-void ledger_add_handshake(struct ledger *ledger, struct handshake handshake);
+void probe_recorder_enter(struct probe_recorder *recorder, const struct probe_report *report);
+void probe_recorder_add_handshake(struct probe_recorder *recorder, struct handshake handshake);
 
 /*
  * Settles the probes that have their reference samples, and all that ended before
  * `ended_before_ns`.
  */
-void ledger_settle(struct ledger *ledger, int64_t ended_before_ns);
+void probe_recorder_settle(struct probe_recorder *recorder, int64_t ended_before_ns);
 
 /* Thins the phase's record, and forgets the handshakes that no probe can still need. */
-void ledger_thin(struct ledger *ledger);
+void probe_recorder_thin(struct probe_recorder *recorder);
 
 /* Settles the rest. */
-void ledger_close(struct ledger *ledger);
+void probe_recorder_close(struct probe_recorder *recorder);
 
 #endif
