@@ -39,7 +39,7 @@ TEST(each_gap_goes_to_its_stage)
     assert_stages(plain(), 60, (double[]){1.5, 20, 4, 50, 0, 8, 3});
 }
 
-TEST(a_delayed_ack_is_charged_to_the_server)
+TEST(a_delayed_ack_is_attributed_to_the_server)
 {
     assert_stages(plain(), 10, (double[]){1.5, 20, 4, 10, 0, 48, 3});
 }
@@ -65,7 +65,7 @@ TEST(the_wait_behind_a_hole_is_loss_recovery)
     assert_stages(timeline, 60, (double[]){1.5, 20, 4, 50, 6, 2, 3});
 }
 
-TEST(time_outs_of_earlier_data_are_not_charged_to_either_send_buffer)
+TEST(time_outs_of_earlier_data_are_not_attributed_to_either_send_buffer)
 {
     struct timeline timeline = plain();
     timeline.request_stalled_ns = 15 * NS_PER_MS;
@@ -73,7 +73,7 @@ TEST(time_outs_of_earlier_data_are_not_charged_to_either_send_buffer)
     assert_stages(timeline, 60, (double[]){1.5, 5, 4, 50, 21, 2, 3});
 }
 
-TEST(a_time_out_for_what_this_machine_dropped_is_charged_to_its_qdisc)
+TEST(a_time_out_for_what_this_machine_dropped_is_attributed_to_its_qdisc)
 {
     struct timeline timeline = plain();
     timeline.request_dropped_ns = 15 * NS_PER_MS;
@@ -214,12 +214,12 @@ RUN_TESTS(
     cmocka_unit_test(handshakes_on_a_shorter_route_are_neither_jitter_nor_a_ceiling),
     cmocka_unit_test(a_downloads_own_round_trip_counts_only_if_its_data_outlasted_a_handshake),
     cmocka_unit_test(each_gap_goes_to_its_stage),
-    cmocka_unit_test(a_delayed_ack_is_charged_to_the_server),
+    cmocka_unit_test(a_delayed_ack_is_attributed_to_the_server),
     cmocka_unit_test(the_wait_for_a_retransmission_is_loss_recovery),
     cmocka_unit_test(a_needless_retransmission_does_not_shorten_the_network),
     cmocka_unit_test(the_wait_behind_a_hole_is_loss_recovery),
-    cmocka_unit_test(time_outs_of_earlier_data_are_not_charged_to_either_send_buffer),
-    cmocka_unit_test(a_time_out_for_what_this_machine_dropped_is_charged_to_its_qdisc),
+    cmocka_unit_test(time_outs_of_earlier_data_are_not_attributed_to_either_send_buffer),
+    cmocka_unit_test(a_time_out_for_what_this_machine_dropped_is_attributed_to_its_qdisc),
     cmocka_unit_test(a_missing_or_impossible_instant_leaves_the_probe_unattributed),
     cmocka_unit_test(a_missing_hook_costs_only_its_stages),
     cmocka_unit_test(a_source_blind_to_loss_does_not_blame_the_server_for_it),

@@ -127,7 +127,7 @@ TEST(a_full_bucket_blocks_one_client_until_it_has_drained)
     assert_false(rate_limiter_blocks(&limiter, &same, NOW_NS + 10 * NS_PER_MS));
 }
 
-TEST(dear_handshakes_get_five_seconds_and_then_a_tenth_of_a_core)
+TEST(costly_handshakes_get_five_seconds_and_then_a_tenth_of_a_core)
 {
     static struct rate_limiter limiter;
     union address debtor = address_of("192.0.2.%d", 1);
@@ -145,4 +145,4 @@ RUN_TESTS(cmocka_unit_test(the_defaults_are_those_of_the_manual),
           cmocka_unit_test(the_64s_of_one_48_have_one_share),
           cmocka_unit_test(a_full_server_takes_from_large_networks_then_the_client_then_anyone),
           cmocka_unit_test(a_full_bucket_blocks_one_client_until_it_has_drained),
-          cmocka_unit_test(dear_handshakes_get_five_seconds_and_then_a_tenth_of_a_core))
+          cmocka_unit_test(costly_handshakes_get_five_seconds_and_then_a_tenth_of_a_core))

@@ -235,7 +235,7 @@ TEST(rewritten_marks_are_named)
     assert_says("up", "marks Not-ECT packets too");
 }
 
-TEST(loss_is_charged_to_its_stream_and_direction)
+TEST(loss_is_attributed_to_its_stream_and_direction)
 {
     struct leg down = fifo, up = fifo;
     down.rewrites[ECN_NOT_ECT] = up.rewrites[ECN_ECT1] = true;
@@ -396,7 +396,7 @@ RUN_TESTS(cmocka_unit_test(each_kind_is_told_beside_each_other_kind),
           cmocka_unit_test(a_slower_queue_for_ect1_is_called_so),
           cmocka_unit_test(a_queue_before_the_bleaching_is_still_seen),
           cmocka_unit_test(rewritten_marks_are_named),
-          cmocka_unit_test(loss_is_charged_to_its_stream_and_direction),
+          cmocka_unit_test(loss_is_attributed_to_its_stream_and_direction),
           cmocka_unit_test(packets_still_in_a_deep_queue_are_not_lost),
           cmocka_unit_test(a_path_that_drops_ect1_both_ways_is_seen_to),
           cmocka_unit_test(nothing_getting_through_gives_a_reason),

@@ -72,12 +72,12 @@ static struct watched_socket backlogged(void)
 
 static int count_findings(const struct watched_socket *socket, struct cause *last)
 {
-    struct charge charges[WATCH_RULES] = {0};
+    struct rule_match matches[WATCH_RULES] = {0};
     int count = 0;
-    assert_true(charges_enter(charges, socket));
+    assert_true(rule_matches_enter(matches, socket));
     for (int rule = 0; rule < WATCH_RULES; rule++)
-        count += charge_describe(charges, rule, (struct queue){0}, last);
-    charges_free(charges);
+        count += rule_match_describe(matches, rule, (struct queue){0}, last);
+    rule_matches_free(matches);
     return count;
 }
 

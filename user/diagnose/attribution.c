@@ -5,7 +5,7 @@
 /* Arrivals are logged in buckets, and socket timestamps come from another clock. */
 #define ORDER_SLACK_NS (200 * NS_PER_US)
 #define RESEND_SLACK_NS NS_PER_MS
-/* Or a wait that the probes never had room for would pile up, and be charged long after. */
+/* Or a wait that the probes never had room for would pile up, and be attributed long after. */
 #define MOST_WAITS_CARRIED 2
 
 size_t attribution_first_after(const struct handshake *handshakes, size_t count, int64_t at_ns)
@@ -38,7 +38,7 @@ static int64_t own_round_trip_ns(const struct timeline *timeline, int64_t handsh
 }
 
 /*
- * Time that is cut from the network is charged to the server, so the cut needs good evidence:
+ * Time that is cut from the network is attributed to the server, so the cut needs good evidence:
  * the bound is the slowest of the neighbours, and a request that exceeds it by less than they
  * differ among themselves is just jitter. The connection's own round trip counts too, because
  * flow queueing lets a handshake pass the queue that the load waits in.

@@ -112,14 +112,14 @@ void http_drop_deaf_peer(struct http_conn *conn)
     http_abort(conn, ERROR_PROTOCOL, "the other end asks for far more than it reads");
 }
 
-void http_owe(struct http_conn *conn, int64_t price)
+void http_debit(struct http_conn *conn, int64_t cost)
 {
-    credit_spend(&conn->credit, price);
+    credit_spend(&conn->credit, cost);
 }
 
-bool http_charge(struct http_conn *conn, int64_t price)
+bool http_spend_credit(struct http_conn *conn, int64_t cost)
 {
-    if (http_serves(conn) && !credit_spend(&conn->credit, price)) {
+    if (http_serves(conn) && !credit_spend(&conn->credit, cost)) {
         http_enhance_your_calm(conn);
         http_abort(conn, ERROR_PROTOCOL, "the other end makes far more work than traffic");
     }
@@ -161,7 +161,7 @@ void http_end_stream(struct http_stream *stream, enum http_ending ending)
 struct http_stream *http_begin_request(struct http_conn *conn, int64_t id)
 {
     struct http_stream *stream =
-        http_charge(conn, PRICE_OF_REQUEST) ? conn->setup.ops->on_request(conn) : NULL;
+        http_spend_credit(conn, COST_OF_REQUEST) ? conn->setup.ops->on_request(conn) : NULL;
     if (stream)
         http_adopt_stream(conn, stream, id);
     return stream;
@@ -171,7 +171,7 @@ bool http_take_header(struct http_stream *stream, const char *name, const char *
 {
     struct http_conn *conn = stream->conn;
     size_t bytes = strlen(name) + strlen(value) + HEADER_FIELD_OVERHEAD;
-    if (!http_charge(conn, PRICE_OF_HEADER(bytes)))
+    if (!http_spend_credit(conn, COST_OF_HEADER(bytes)))
         return false;
     /* Over TCP, an answer shows that all before its request has come. */
     if (http_uses_kernel_tcp(conn))

@@ -214,8 +214,11 @@ uint64_t http_arrived(const struct http_conn *conn, const struct tcp_info *info,
  */
 bool http_pings_promptly(const struct http_conn *conn);
 
-/* Takes the price of a dear answer from the client's credit. Its next frame settles the matter. */
-void http_owe(struct http_conn *conn, int64_t price);
+/*
+ * Takes the cost of an expensive response from the client's credit. It does not abort: an overdraft
+ * is dealt with at the client's next frame.
+ */
+void http_debit(struct http_conn *conn, int64_t cost);
 
 /* Each of these may close the connection, and call on_close, before it returns. */
 void http_close(struct http_conn *conn); /* in order, but with no wait for streams */

@@ -87,8 +87,8 @@ void http_enhance_your_calm(struct http_conn *conn);
 void http_refuse_headers(struct http_conn *conn);
 void http_drop_deaf_peer(struct http_conn *conn);
 
-/* Takes `price` from a client's credit, and aborts if there is none. False once closing. */
-bool http_charge(struct http_conn *conn, int64_t price);
+/* Takes `cost` from a client's credit, and aborts if there is none. False once closing. */
+bool http_spend_credit(struct http_conn *conn, int64_t cost);
 
 /* Tells the owner that the peer speaks the version, or is leaving. */
 void http_note_settled(struct http_conn *conn);

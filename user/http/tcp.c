@@ -259,7 +259,7 @@ static void decode(struct http_conn *conn)
         else if (status == WIRE_ERROR)
             conn->state = HTTP_CLOSED;
         if (status != WIRE_DATA ||
-            (wire->ssl && !http_charge(conn, length ? PRICE_OF_RECORD : PRICE_OF_KEY_UPDATE)))
+            (wire->ssl && !http_spend_credit(conn, length ? COST_OF_RECORD : COST_OF_KEY_UPDATE)))
             return;
         conn->protocol->feed(conn, data, length);
     }

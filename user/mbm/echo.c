@@ -1,6 +1,6 @@
 #include "mbm/echo.h"
 
-#define PRICE_NS (NS_PER_S / ECHO_MOST_PER_S)
+#define COST_NS (NS_PER_S / ECHO_MOST_PER_S)
 
 static uint32_t oldest_of(uint32_t passed)
 {
@@ -20,8 +20,8 @@ static void set_seen(struct sightings *seen, uint32_t seq, bool value)
 
 bool echoer_may_send(struct echoer *echoer, int64_t now_ns)
 {
-    int64_t until_ns = MAX(echoer->paid_until_ns, now_ns) + PRICE_NS;
-    if (until_ns > now_ns + ECHO_BURST * PRICE_NS)
+    int64_t until_ns = MAX(echoer->paid_until_ns, now_ns) + COST_NS;
+    if (until_ns > now_ns + ECHO_BURST * COST_NS)
         return false;
     echoer->paid_until_ns = until_ns;
     return true;

@@ -160,14 +160,14 @@ static json_t *program_object(const struct program *program)
 static json_t *finding_object(const struct program_finding *finding)
 {
     const struct cause *cause = &finding->cause;
-    const struct socket_state *worst = &finding->charge->worst->state;
+    const struct socket_state *worst = &finding->match->worst->state;
     return merged(
         json_pack("{s:s, s:s, s:s, s:s?, s:o, s:o, s:o, s:o, s:o, s:o}", "cause",
                   cause_info[cause->kind].key, "owner", owner_name(cause_info[cause->kind].owner),
                   "stage", stage_info[cause->stage].key, "direction",
                   cause->direction == NO_DIRECTION ? NULL : direction_names[cause->direction], "ms",
                   value_real(cause->ms), "evidence", value_text(cause->evidence), "advice",
-                  value_text(cause->advice), "socket_count", value_whole(finding->charge->sockets),
+                  value_text(cause->advice), "socket_count", value_whole(finding->match->sockets),
                   "local", value_text(worst->local), "remote", value_text(worst->remote)),
         owner(worst));
 }

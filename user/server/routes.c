@@ -119,7 +119,7 @@ static void answer_config(struct request *request)
         return;
     }
     if (request->method == METHOD_HEAD)
-        http_owe(request->stream.conn, PRICE_OF_DOCUMENT);
+        http_debit(request->stream.conn, COST_OF_DOCUMENT);
     request->document = config_format(site->public_tls, authority,
                                       *site->test_endpoint.host ? site->test_endpoint.host : NULL);
     /* For a client that finds HTTP/3 as a browser does. */

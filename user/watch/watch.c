@@ -13,7 +13,7 @@
 /* A process that exits leaves its last bytes to the kernel. They are waited for this long. */
 #define DRAIN_NS (3 * NS_PER_S)
 #define DRAIN_STEP_NS (20 * NS_PER_MS)
-/* On a busy host the search for owners is dear, and so is a reading that no one is shown. */
+/* On a busy host the search for owners is expensive, and so is a reading that no one is shown. */
 #define CHORE_PARTS 100 /* each gets one part in this many of the time */
 
 struct watch {

@@ -275,50 +275,50 @@ static const struct {
     {CAUSE_SLOW_READER, WAIT_RECEIVE_BUFFER, DIRECTION_DOWN, reader_ms, say_reader},
 };
 
-bool charges_enter(struct charge charges[WATCH_RULES], const struct watched_socket *socket)
+bool rule_matches_enter(struct rule_match matches[WATCH_RULES], const struct watched_socket *socket)
 {
     for (int rule = 0; rule < WATCH_RULES; rule++) {
         const struct wait *wait = stage_of(socket, rules[rule].stage);
-        struct charge *charge = &charges[rule];
+        struct rule_match *match = &matches[rule];
         bool stuck = is_stuck(socket, rules[rule].stage);
         double ms = rules[rule].explains_ms(socket),
                bytes = wait->bytes + (stuck ? wait->unfinished_bytes : 0);
         if (!(ms > 0) || (stuck && wait->unfinished_bytes < WATCH_LEAST_STUCK_BYTES))
             continue;
-        if (!charge->worst && !(charge->worst = malloc(sizeof(*socket))))
+        if (!match->worst && !(match->worst = malloc(sizeof(*socket))))
             return false;
-        if (bytes * ms > charge->worst_byte_ms || !charge->sockets) {
-            charge->worst_byte_ms = bytes * ms;
-            *charge->worst = *socket;
+        if (bytes * ms > match->worst_byte_ms || !match->sockets) {
+            match->worst_byte_ms = bytes * ms;
+            *match->worst = *socket;
         }
-        charge->sockets++;
-        charge->samples += wait->samples;
-        charge->bytes += bytes;
-        charge->byte_ms += bytes * ms;
-        charge->stuck |= stuck;
+        match->sockets++;
+        match->samples += wait->samples;
+        match->bytes += bytes;
+        match->byte_ms += bytes * ms;
+        match->stuck |= stuck;
     }
     return true;
 }
 
-void charges_free(struct charge charges[WATCH_RULES])
+void rule_matches_free(struct rule_match matches[WATCH_RULES])
 {
     for (int rule = 0; rule < WATCH_RULES; rule++)
-        free(charges[rule].worst);
+        free(matches[rule].worst);
 }
 
-bool charge_describe(const struct charge charges[WATCH_RULES], int rule, struct queue queue,
-                     struct cause *cause)
+bool rule_match_describe(const struct rule_match matches[WATCH_RULES], int rule, struct queue queue,
+                         struct cause *cause)
 {
-    const struct charge *charge = &charges[rule];
-    if (!charge->worst || (charge->samples < WATCH_LEAST_SAMPLES && !charge->stuck))
+    const struct rule_match *match = &matches[rule];
+    if (!match->worst || (match->samples < WATCH_LEAST_SAMPLES && !match->stuck))
         return false;
     *cause = (struct cause){.kind = rules[rule].kind,
                             .stage = (enum stage)(wait_stage_info(rules[rule].stage) - stage_info),
                             .direction = rules[rule].direction,
-                            .ms = charge->byte_ms / charge->bytes};
+                            .ms = match->byte_ms / match->bytes};
     /* An AQM aims at a few milliseconds, and is at fault only when it fails as a router's would. */
     if (cause->kind == CAUSE_LOCAL_QDISC && queue_is_managed(queue) && cause->ms <= SHORT_QUEUE_MS)
         return false;
-    rules[rule].say(charge->worst, queue, cause);
+    rules[rule].say(match->worst, queue, cause);
     return true;
 }

@@ -111,7 +111,7 @@ bool watch_totals_enter(struct watch_totals *totals, const struct watched_socket
     totals->socket_count++;
     if (totals->sockets.len >= 2 * totals->most_listed)
         keep_worst(totals);
-    return VEC_PUSH(&totals->sockets, *socket) && charges_enter(program->charges, socket);
+    return VEC_PUSH(&totals->sockets, *socket) && rule_matches_enter(program->matches, socket);
 }
 
 static struct queue queue_under(const struct watch_totals *totals,
@@ -130,11 +130,11 @@ bool watch_totals_close(struct watch_totals *totals)
         qsort(totals->programs.items, totals->programs.len, sizeof(struct program *),
               compare_programs);
     VEC_FOR_EACH (program, &totals->programs) {
-        const struct charge *charges = (*program)->charges;
+        const struct rule_match *matches = (*program)->matches;
         for (int rule = 0; rule < WATCH_RULES; rule++) {
-            struct program_finding finding = {.charge = &charges[rule]};
-            if (charge_describe(charges, rule, queue_under(totals, charges[rule].worst),
-                                &finding.cause) &&
+            struct program_finding finding = {.match = &matches[rule]};
+            if (rule_match_describe(matches, rule, queue_under(totals, matches[rule].worst),
+                                    &finding.cause) &&
                 !VEC_PUSH(&totals->findings, finding))
                 return false;
         }
@@ -148,7 +148,7 @@ bool watch_totals_close(struct watch_totals *totals)
 void watch_totals_free(struct watch_totals *totals)
 {
     VEC_FOR_EACH (program, &totals->programs) {
-        charges_free((*program)->charges);
+        rule_matches_free((*program)->matches);
         free(*program);
     }
     for (size_t i = 0; i < totals->queue_count; i++)

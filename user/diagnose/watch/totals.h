@@ -20,7 +20,7 @@ struct program {
     double parts_byte_ms[WAIT_PARTS], parts_bytes, blocked_bytes;
     struct socket_state busiest; /* the socket that carried the most */
     double busiest_bytes;
-    struct charge charges[WATCH_RULES];
+    struct rule_match matches[WATCH_RULES];
 };
 
 /* The qdiscs on the way out by one device. */
@@ -32,7 +32,7 @@ struct local_queue {
 
 struct program_finding {
     struct cause cause;
-    const struct charge *charge;
+    const struct rule_match *match;
 };
 
 struct watch_totals {

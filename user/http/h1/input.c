@@ -220,7 +220,7 @@ static int on_head_end(llhttp_t *parser)
 
 static int on_chunk(llhttp_t *parser)
 {
-    return http_charge(conn_of(parser), PRICE_OF_FRAME) ? HPE_OK : -1;
+    return http_spend_credit(conn_of(parser), COST_OF_FRAME) ? HPE_OK : -1;
 }
 
 static int on_body(llhttp_t *parser, UNUSED const char *at, size_t length)

@@ -36,7 +36,7 @@ static int on_header(UNUSED nghttp2_session *session, const nghttp2_frame *frame
                    ? 0
                    : NGHTTP2_ERR_CALLBACK_FAILURE;
     /* A promised one: they are turned off, but only once the server has heard. */
-    return http_charge(conn, PRICE_OF_HEADER(name_length + value_length))
+    return http_spend_credit(conn, COST_OF_HEADER(name_length + value_length))
                ? NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE
                : NGHTTP2_ERR_CALLBACK_FAILURE;
 }
@@ -171,19 +171,19 @@ static bool admit_frame(struct http_conn *conn)
 {
     struct h2 *h2 = h2_of(conn);
     uint8_t type = h2->frames.head[3];
-    int64_t price = PRICE_OF_FRAME;
+    int64_t cost = COST_OF_FRAME;
     h2->frames.body_left = framing_number(&h2->frames, 0, 3);
     if (type == NGHTTP2_SETTINGS)
-        price += PRICE_OF_SETTINGS(conn->stream_count);
+        cost += COST_OF_SETTINGS(conn->stream_count);
     if (type != NGHTTP2_CONTINUATION) {
-        price += PRICE_OF_WASTED_BLOCK(h2->block_bytes);
+        cost += COST_OF_WASTED_BLOCK(h2->block_bytes);
         h2->block_bytes = 0;
     }
     if (type == NGHTTP2_HEADERS || type == NGHTTP2_PUSH_PROMISE || type == NGHTTP2_CONTINUATION)
         h2->block_bytes += h2->frames.body_left;
     if (conn->peer_settled && h2->block_bytes > HTTP_MOST_DECODED_BYTES)
         http_refuse_headers(conn);
-    return h2_output_check_queue(conn) && http_charge(conn, price);
+    return h2_output_check_queue(conn) && http_spend_credit(conn, cost);
 }
 
 void h2_input_feed(struct http_conn *conn, const uint8_t *data, size_t length)

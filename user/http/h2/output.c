@@ -71,8 +71,8 @@ static int send_filler(UNUSED nghttp2_session *session, UNUSED nghttp2_frame *fr
     wire_put(&conn->wire, conn->wire.scratch->filler, FRAME_HEADER_BYTES + length);
     conn->unread_from = conn->wire.produced;
     /* A large frame pays for itself. The next input finds out whether the others were afforded. */
-    if (length < PRICE_OF_FRAME + PRICE_OF_RECORD)
-        credit_spend(&conn->credit, PRICE_OF_FRAME + PRICE_OF_RECORD);
+    if (length < COST_OF_FRAME + COST_OF_RECORD)
+        credit_spend(&conn->credit, COST_OF_FRAME + COST_OF_RECORD);
     return 0;
 }
 

@@ -269,7 +269,7 @@ void transport_take(struct http_conn *conn, const uint8_t *bytes, size_t length)
     quic->delivered_now = 0;
     if (conn->state == HTTP_OPEN && http_serves(conn)) {
         credit_earn(&conn->credit, conn->wire.handed + read->to, read->at_ns);
-        if (!http_charge(conn, PRICE_OF_FRAME))
+        if (!http_spend_credit(conn, COST_OF_FRAME))
             return;
     }
     reading = (struct reading){.quic = quic};
