@@ -67,24 +67,25 @@ static __always_inline void one_way_note_up(struct tracer_one_way *one_way,
     one_way->lost = tp->lost;
 }
 
-/* Narrows the bounds of struct tracer_follower, after a reading of its own. */
-__noinline int one_way_follow(struct tracer_one_way *one_way, const struct tracer_one_way *leader)
+/* Narrows the bounds of struct tracer_clock_offset, after a reading of its own. */
+__noinline int one_way_bound_offset(struct tracer_one_way *one_way,
+                                    const struct tracer_one_way *reference)
 {
-    if (!one_way || !leader)
+    if (!one_way || !reference)
         return 0;
-    struct tracer_follower *follower = &one_way->follower;
-    __u32 readings = leader->down.by_tick[0].readings, seen = follower->leader_readings;
+    struct tracer_clock_offset *offset = &one_way->clock_offset;
+    __u32 readings = reference->down.by_tick[0].readings, seen = offset->reference_readings;
     if (!readings)
         return 0;
-    __s32 most = (__s32)(one_way->ticks - leader->ticks),
-          least = (__s32)(follower->ticks - leader->recent_ticks[seen % TRACER_RECENT_TICKS]);
-    if (most < follower->most_ahead)
-        follower->most_ahead = most;
-    if (seen && readings != seen && least > follower->least_ahead)
-        follower->least_ahead = least;
-    follower->leader_first_us = leader->first_us;
-    follower->leader_readings = readings;
-    follower->ticks = one_way->ticks;
+    __s32 most = (__s32)(one_way->ticks - reference->ticks),
+          least = (__s32)(offset->ticks - reference->recent_ticks[seen % TRACER_RECENT_TICKS]);
+    if (most < offset->most_ahead)
+        offset->most_ahead = most;
+    if (seen && readings != seen && least > offset->least_ahead)
+        offset->least_ahead = least;
+    offset->reference_first_us = reference->first_us;
+    offset->reference_readings = readings;
+    offset->ticks = one_way->ticks;
     return 0;
 }
 

@@ -242,12 +242,12 @@ static __always_inline void log_served_arrival(struct tracer_slot *slot,
     log_arrival(slot, ticket, in_order, clock_now_ns());
 }
 
-static __always_inline void follow_leader(struct tracer_slot *slot)
+static __always_inline void bound_clock_offset(struct tracer_slot *slot)
 {
-    __u32 index = slot->one_way.follower.leader - 1; /* out of range if there is none */
-    struct tracer_slot *leader = bpf_map_lookup_elem(&slots, &index);
-    if (leader)
-        one_way_follow(&slot->one_way, &leader->one_way);
+    __u32 index = slot->one_way.clock_offset.reference - 1; /* out of range if there is none */
+    struct tracer_slot *reference = bpf_map_lookup_elem(&slots, &index);
+    if (reference)
+        one_way_bound_offset(&slot->one_way, &reference->one_way);
 }
 
 SEC("tp_btf/net_dev_queue")
@@ -326,7 +326,7 @@ int BPF_PROG(on_tcp_probe, struct sock *sk, struct sk_buff *skb)
     bool behind_hole = seq != end_seq && received_holes_note(&slot->received_holes, in_order,
                                                              end - (end_seq - seq), end);
     if (one_way_note(&slot->one_way, tp, skb, behind_hole))
-        follow_leader(slot);
+        bound_clock_offset(slot);
     if (slot->head == slot->tail) {
         slot->highest = in_order;
         return 0;

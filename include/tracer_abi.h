@@ -105,14 +105,15 @@ struct tracer_delays {
 
 /*
  * A connection that opens under load never sees the downlink empty, and its timestamps have a zero
- * of their own. But a FIFO keeps the order of sending, so each segment was sent between the two of
- * the leader's that arrived around it. That bounds how many ticks its count is ahead.
+ * of their own. But a FIFO keeps the order of sending, so each segment was sent between the two
+ * that arrived around it on a reference connection, which was timed from its start. That bounds how
+ * many ticks its count is ahead.
  */
-struct tracer_follower {
-    __u32 leader; /* from user space: the slot, plus one */
-    __u32 leader_first_us;
-    __u32 ticks, leader_readings;  /* at the last reading */
-    __s32 least_ahead, most_ahead; /* user space starts them at the ends of their range */
+struct tracer_clock_offset {
+    __u32 reference; /* from user space: the slot, plus one */
+    __u32 reference_first_us;
+    __u32 ticks, reference_readings; /* at the last reading */
+    __s32 least_ahead, most_ahead;   /* user space starts them at the ends of their range */
 };
 
 struct tracer_one_way {
@@ -121,7 +122,7 @@ struct tracer_one_way {
     /* At the last segment; the first two count from the first. */
     __u32 elapsed_us, ticks, rack_rtt_us, sacked_out, retrans_out, lost, pad;
     struct tracer_delays down, up;
-    struct tracer_follower follower;
+    struct tracer_clock_offset clock_offset;
     __u32 recent_ticks[TRACER_RECENT_TICKS]; /* of the last readings down */
 };
 

@@ -92,7 +92,7 @@ __noinline int retire_one(struct watched *socket, __u32 ack, __u64 now_ns)
     } else {
         /* A peer acknowledges every second segment, and the first had arrived by then. */
         if (ack - mark.end >= TCP(socket, mss_cache))
-            all_us = us -= LESSER(mark.follower_us, us);
+            all_us = us -= LESSER(mark.next_segment_us, us);
         socket->last_network_us = us;
         if (ack_is_prompt(socket, ack)) {
             sum_add(&summary->prompt_us, mark.weight, us);
@@ -172,9 +172,9 @@ __noinline int note_one_departure(struct watched *socket, __u32 index, __u32 seq
     struct mark *mark = mark_at(socket, index);
     sent_holes_note_departure(&mark->transmitted_ns, &mark->retransmitted_ns, mark->end, seq, end,
                               first);
-    if (first && mark->transmitted_ns && !mark->follower_us &&
+    if (first && mark->transmitted_ns && !mark->next_segment_us &&
         seq - mark->end < socket->stats.summary.mss)
-        mark->follower_us = us_between(mark->transmitted_ns, clock_now_ns());
+        mark->next_segment_us = us_between(mark->transmitted_ns, clock_now_ns());
     return 0;
 }
 

@@ -49,8 +49,8 @@ struct log {
 struct mark {
     __u32 end; /* the sequence number after it */
     __u32 weight;
-    __u32 queued_us;   /* the clock's low bits */
-    __u32 follower_us; /* from its departure to that of the next segment, once that has left */
+    __u32 queued_us;       /* the clock's low bits */
+    __u32 next_segment_us; /* from its departure to that of the next segment, once that has left */
     __u64 transmitted_ns, retransmitted_ns;
 };
 

@@ -105,14 +105,14 @@ static void on_timer(UNUSED int fd, UNUSED short what, void *context)
 
 static void on_wake(struct http_conn *conn)
 {
-    follower_on_wake(&((struct peer *)conn->setup.owner)->visit.follower);
+    probe_reporter_on_wake(&((struct peer *)conn->setup.owner)->visit.reporter);
 }
 
 static void on_read(struct http_conn *conn)
 {
     struct peer *peer = conn->setup.owner;
     struct error err;
-    follower_on_read(&peer->visit.follower);
+    probe_reporter_on_read(&peer->visit.reporter);
     if (conn->state != HTTP_HANDSHAKING || hello_fits(&peer->hello, &conn->wire))
         return;
     error_set(&err, ERROR_TLS, "not a TLS hello of at most %d bytes", HELLO_MAX_BYTES);
@@ -164,7 +164,7 @@ static void count_traffic(struct peer *peer)
 static void on_traffic(struct http_conn *conn)
 {
     struct peer *peer = conn->setup.owner;
-    if (follower_report(&peer->visit.follower))
+    if (probe_reporter_send(&peer->visit.reporter))
         http_flush(conn);
     stats_sender_on_traffic(peer->visit.stats_sender);
     count_traffic(peer);

@@ -160,15 +160,15 @@ static bool follow(struct request *request, bool upload)
 {
     return request->wants_trace && request->method != METHOD_HEAD &&
            http_can_report(request->stream.conn) &&
-           follower_start(&request->visit->follower, request->site->tracer, request->stream.conn,
-                          upload);
+           probe_reporter_start(&request->visit->reporter, request->site->tracer,
+                                request->stream.conn, upload);
 }
 
 static void answer_small(struct request *request)
 {
     char now_us[24] = "";
-    if (follow(request, false) && follower_take(&request->visit->follower, &request->followed,
-                                                &request->stream, request->end)) {
+    if (follow(request, false) && probe_reporter_take(&request->visit->reporter, &request->followed,
+                                                      &request->stream, request->end)) {
         request->stream.ops = &followed_ops;
         request->stream.stays_open = true;
     }
@@ -352,13 +352,13 @@ static void on_end(struct http_stream *stream, uint64_t offset)
 static void on_marked(struct http_stream *stream, uint64_t offset)
 {
     struct request *request = request_of(stream);
-    follower_on_marked(&request->visit->follower, &request->followed, offset);
+    probe_reporter_on_marked(&request->visit->reporter, &request->followed, offset);
 }
 
 static void on_close(struct http_stream *stream, UNUSED enum http_ending ending)
 {
     struct request *request = request_of(stream);
-    follower_drop(&request->visit->follower, &request->followed);
+    probe_reporter_drop(&request->visit->reporter, &request->followed);
     request->visit->load.streams -= request->loads;
     if (request->sends_stats) {
         stats_sender_free(request->visit->stats_sender);
@@ -390,6 +390,6 @@ struct http_stream *routes_new_request(struct site *site, struct visit *visit)
 void routes_end_visit(struct site *site, struct visit *visit)
 {
     service_end(&visit->job);
-    follower_stop(&visit->follower);
+    probe_reporter_stop(&visit->reporter);
     allowance_give_back(&site->allowance, visit->tuning_bytes);
 }

@@ -2,14 +2,14 @@
 #ifndef NQ_SERVER_ROUTES_H
 #define NQ_SERVER_ROUTES_H
 
-#include "server/follower.h"
+#include "server/probe_reporter.h"
 #include "server/site.h"
 #include "server/stats_sender.h"
 
 /* What the requests of one connection share. It starts zeroed. */
 struct visit {
     struct job *job; /* the RFC 8337 test that it controls, or NULL */
-    struct follower follower;
+    struct probe_reporter reporter;
     struct stats_sender *stats_sender; /* or NULL */
     uint64_t tuning_bytes;             /* of the site's allowance */
     struct load_account load;

@@ -21,7 +21,9 @@
  */
 #define RISE_LIFE_NS (60 * NS_PER_S)
 
-/* A follower is placed to within half of this and a tick. Bounds that cross show there is no FIFO.
+/*
+ * A clock's offset is known to within half of this and a tick. Bounds that cross show there is no
+ * FIFO.
  */
 #define MOST_BOUNDS_APART_US 8000
 #define MOST_BOUNDS_CROSSED_US 2000
@@ -52,8 +54,8 @@ struct ebpf {
     unsigned capabilities;
     atomic_uint_least64_t lost;
     /* The download that is timed from its start: its slot plus one, or 0; and its tick, or -1. */
-    atomic_uint leader;
-    atomic_int leader_tick;
+    atomic_uint reference;
+    atomic_int reference_tick;
     struct {
         bool over; /* set before any other thread has a socket */
         size_t probes, hindered;
@@ -151,8 +153,8 @@ static void ebpf_detach(void *part)
 {
     struct ebpf_socket *socket = part;
     struct ebpf *ebpf = socket->ebpf;
-    if (ebpf->leader == socket->ticket.slot + 1)
-        ebpf->leader = 0;
+    if (ebpf->reference == socket->ticket.slot + 1)
+        ebpf->reference = 0;
     /* A closed socket lingers in the kernel, and must not write to the slot's next owner. */
     bpf_map_delete_elem(ebpf->programs.tickets_fd, &socket->fd);
     if (ebpf->capabilities & SEES_TRANSMITTED)
@@ -359,8 +361,8 @@ static void ebpf_time_arrivals(void *part)
     struct ebpf_socket *socket = part;
     socket->timed = true;
     if (is_download(socket)) {
-        socket->ebpf->leader_tick = -1;
-        socket->ebpf->leader = socket->ticket.slot + 1;
+        socket->ebpf->reference_tick = -1;
+        socket->ebpf->reference = socket->ticket.slot + 1;
     }
     SHARED_WRITE(socket->slot->one_way.wanted, 1);
 }
@@ -394,25 +396,25 @@ static void follow(struct ebpf_socket *socket, const struct tracer_one_way *befo
                    struct path_news *news)
 {
     const struct tracer_one_way *now = &socket->one_way;
-    const struct tracer_follower *follower = &now->follower;
-    unsigned leader = socket->ebpf->leader;
-    int tick = socket->ebpf->leader_tick;
-    if (leader && !follower->leader) {
+    const struct tracer_clock_offset *offset = &now->clock_offset;
+    unsigned reference = socket->ebpf->reference;
+    int tick = socket->ebpf->reference_tick;
+    if (reference && !offset->reference) {
         struct tracer_one_way *shared = &socket->slot->one_way;
-        shared->follower.least_ahead = INT32_MIN;
-        shared->follower.most_ahead = INT32_MAX;
-        SHARED_WRITE(shared->follower.leader, leader);
+        shared->clock_offset.least_ahead = INT32_MIN;
+        shared->clock_offset.most_ahead = INT32_MAX;
+        SHARED_WRITE(shared->clock_offset.reference, reference);
         SHARED_WRITE(shared->wanted, 1);
         return;
     }
-    double tick_us = TRACER_TICK_US(tick), least_us = follower->least_ahead * tick_us,
-           most_us = follower->most_ahead * tick_us;
-    if (!leader || leader != follower->leader || tick < 0 ||
+    double tick_us = TRACER_TICK_US(tick), least_us = offset->least_ahead * tick_us,
+           most_us = offset->most_ahead * tick_us;
+    if (!reference || reference != offset->reference || tick < 0 ||
         most_us - least_us > MOST_BOUNDS_APART_US + tick_us ||
         least_us - most_us > MOST_BOUNDS_CROSSED_US + tick_us)
         return;
     double shift_us =
-        (int32_t)(now->first_us - follower->leader_first_us) + (least_us + most_us) / 2;
+        (int32_t)(now->first_us - offset->reference_first_us) + (least_us + most_us) / 2;
     news->down_one_way_ms =
         mean_since_ms(&now->down.by_tick[tick], &before->down.by_tick[tick]) + shift_us / 1e3;
 }
@@ -427,7 +429,7 @@ static void read_one_way(struct ebpf_socket *socket, const struct tcp_info *info
         socket->one_way.down.by_tick[0].readings - before.down.by_tick[0].readings;
     bool ticks = find_tick(socket, info, age_ns);
     if (is_download(socket) && socket->timed)
-        socket->ebpf->leader_tick = ticks ? socket->tick : -1;
+        socket->ebpf->reference_tick = ticks ? socket->tick : -1;
     else if (is_download(socket))
         follow(socket, &before, news);
     if (!ticks)

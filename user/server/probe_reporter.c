@@ -1,43 +1,43 @@
-#include "server/follower.h"
+#include "server/probe_reporter.h"
 
 #include <math.h>
 
 #include "rpm/served.h"
 
-bool follower_start(struct follower *follower, struct serving *serving, struct http_conn *conn,
-                    bool upload)
+bool probe_reporter_start(struct probe_reporter *reporter, struct serving *serving,
+                          struct http_conn *conn, bool upload)
 {
-    if (!follower->socket && conn->wire.stamped) {
-        follower->socket = serving_adopt(serving, &conn->wire, upload);
-        follower->conn = conn;
-        TAILQ_INIT(&follower->sent);
+    if (!reporter->socket && conn->wire.stamped) {
+        reporter->socket = serving_adopt(serving, &conn->wire, upload);
+        reporter->conn = conn;
+        TAILQ_INIT(&reporter->sent);
     }
-    if (!follower->socket)
+    if (!reporter->socket)
         return false;
-    if (upload && !follower->ticking && !serving_uses_ebpf(follower->socket)) {
-        follower->ticking = true;
+    if (upload && !reporter->ticking && !serving_uses_ebpf(reporter->socket)) {
+        reporter->ticking = true;
         loop_tick(conn->setup.loop, true);
     }
     return true;
 }
 
-void follower_stop(struct follower *follower)
+void probe_reporter_stop(struct probe_reporter *reporter)
 {
-    if (follower->ticking)
-        loop_tick(follower->conn->setup.loop, false);
-    serving_release(follower->socket);
-    *follower = (struct follower){0};
+    if (reporter->ticking)
+        loop_tick(reporter->conn->setup.loop, false);
+    serving_release(reporter->socket);
+    *reporter = (struct probe_reporter){0};
 }
 
-bool follower_take(struct follower *follower, struct followed *followed, struct http_stream *stream,
-                   uint64_t offset)
+bool probe_reporter_take(struct probe_reporter *reporter, struct followed *followed,
+                         struct http_stream *stream, uint64_t offset)
 {
-    if (follower->count == TRACE_MAX_REQUESTS)
+    if (reporter->count == TRACE_MAX_REQUESTS)
         return false;
-    follower->count++;
+    reporter->count++;
     *followed = (struct followed){.stream = stream,
                                   .request_end = offset,
-                                  .arrived_ns = serving_arrival_ns(follower->socket, offset),
+                                  .arrived_ns = serving_arrival_ns(reporter->socket, offset),
                                   .read_ns = stream->conn->wire.last_read.at_ns};
     return true;
 }
@@ -47,43 +47,44 @@ static struct sending_time sending_time_of(const struct tcp_info *info)
     return (struct sending_time){info->tcpi_busy_time, info->tcpi_rwnd_limited};
 }
 
-void follower_on_marked(struct follower *follower, struct followed *followed, uint64_t offset)
+void probe_reporter_on_marked(struct probe_reporter *reporter, struct followed *followed,
+                              uint64_t offset)
 {
-    const struct http_conn *conn = follower->conn;
+    const struct http_conn *conn = reporter->conn;
     struct tcp_info info = http_info(conn);
     followed->response_end = offset;
     followed->backlog_share =
         lowat_excess_share((double)(offset - conn->wire.handed + info.tcpi_notsent_bytes),
                            lowat_allowance(&conn->tuner));
-    followed->earlier = follower->handed;
-    followed->handed = follower->handed = sending_time_of(&info);
-    follower->acked_bytes = info.tcpi_bytes_acked;
-    TAILQ_INSERT_TAIL(&follower->sent, followed, link);
-    serving_watch(follower->socket, offset);
+    followed->earlier = reporter->handed;
+    followed->handed = reporter->handed = sending_time_of(&info);
+    reporter->acked_bytes = info.tcpi_bytes_acked;
+    TAILQ_INSERT_TAIL(&reporter->sent, followed, link);
+    serving_watch(reporter->socket, offset);
 }
 
-void follower_drop(struct follower *follower, struct followed *followed)
+void probe_reporter_drop(struct probe_reporter *reporter, struct followed *followed)
 {
     if (!followed->stream)
         return;
     if (followed->response_end) {
-        TAILQ_REMOVE(&follower->sent, followed, link);
-        serving_forget(follower->socket, followed->response_end);
+        TAILQ_REMOVE(&reporter->sent, followed, link);
+        serving_forget(reporter->socket, followed->response_end);
     }
     followed->stream = NULL;
-    follower->count--;
+    reporter->count--;
 }
 
-void follower_on_wake(struct follower *follower)
+void probe_reporter_on_wake(struct probe_reporter *reporter)
 {
-    if (follower->socket)
-        serving_wake(follower->socket);
+    if (reporter->socket)
+        serving_wake(reporter->socket);
 }
 
-void follower_on_read(struct follower *follower)
+void probe_reporter_on_read(struct probe_reporter *reporter)
 {
-    if (follower->socket)
-        serving_read(follower->socket, &follower->conn->wire.last_read);
+    if (reporter->socket)
+        serving_read(reporter->socket, &reporter->conn->wire.last_read);
 }
 
 /* Socket timestamps come from another clock, so an instant can seem a moment early. */
@@ -102,10 +103,10 @@ static double window_share(const struct followed *followed, struct sending_time 
                 1);
 }
 
-static struct served measure(const struct follower *follower, const struct followed *followed,
+static struct served measure(const struct probe_reporter *reporter, const struct followed *followed,
                              struct departure departure)
 {
-    struct tcp_info info = http_info(follower->conn);
+    struct tcp_info info = http_info(reporter->conn);
     int64_t handed_ns = followed->stream->handed_ns;
     struct send_wait unsent =
         lowat_split_wait(span_ms(handed_ns, departure.queued_ns), followed->backlog_share,
@@ -119,35 +120,36 @@ static struct served measure(const struct follower *follower, const struct follo
                [SERVED_QDISC] = span_ms(departure.queued_ns, departure.transmitted_ns)},
         .request_end = (double)followed->request_end,
         .least_rtt_ms = info.tcpi_min_rtt == UINT32_MAX ? NAN : info.tcpi_min_rtt / 1e3,
-        .ebpf = serving_uses_ebpf(follower->socket),
+        .ebpf = serving_uses_ebpf(reporter->socket),
     };
 }
 
-static void report(struct follower *follower, struct followed *followed, struct departure departure)
+static void report(struct probe_reporter *reporter, struct followed *followed,
+                   struct departure departure)
 {
     struct http_stream *stream = followed->stream;
-    struct served served = measure(follower, followed, departure);
+    struct served served = measure(reporter, followed, departure);
     struct served_text timing = served_format_timing(&served),
                        identity = served_format_identity(&served);
     struct http_field trailers[] = {http_field(SERVED_TIMING_HEADER, timing.text),
                                     http_field(SERVED_HEADER, identity.text)};
     for (size_t i = 0; i < ARRAY_LEN(trailers); i++)
         trailers[i].unique = true; /* no value comes twice */
-    follower_drop(follower, followed);
+    probe_reporter_drop(reporter, followed);
     http_trail(stream, trailers, ARRAY_LEN(trailers));
 }
 
 /* Not every driver tells when it has a packet, and a full receive buffer has no room for stamps. */
-bool follower_report(struct follower *follower)
+bool probe_reporter_send(struct probe_reporter *reporter)
 {
-    size_t count = follower->count;
-    for (struct followed *first = TAILQ_FIRST(&follower->sent), *next; first; first = next) {
+    size_t count = reporter->count;
+    for (struct followed *first = TAILQ_FIRST(&reporter->sent), *next; first; first = next) {
         next = TAILQ_NEXT(first, link);
-        struct departure departure = serving_departure(follower->socket, first->response_end);
+        struct departure departure = serving_departure(reporter->socket, first->response_end);
         if (!departure.transmitted_ns && !departure.acked_ns &&
-            follower->acked_bytes < first->response_end)
+            reporter->acked_bytes < first->response_end)
             break;
-        report(follower, first, departure);
+        report(reporter, first, departure);
     }
-    return follower->count < count;
+    return reporter->count < count;
 }

@@ -1,6 +1,6 @@
 /* Follows the probes of one connection through this machine, and reports each in its trailers. */
-#ifndef NQ_SERVER_FOLLOWER_H
-#define NQ_SERVER_FOLLOWER_H
+#ifndef NQ_SERVER_PROBE_REPORTER_H
+#define NQ_SERVER_PROBE_REPORTER_H
 
 #include "http/conn.h"
 #include "trace/serving.h"
@@ -21,7 +21,7 @@ struct followed {
 };
 
 /* Embedded, zeroed, in a connection's owner. It does nothing until a request asks. */
-struct follower {
+struct probe_reporter {
     struct serving_socket *socket;
     struct http_conn *conn;
     TAILQ_HEAD(followed_list, followed) sent; /* in the order of sending */
@@ -32,25 +32,26 @@ struct follower {
 };
 
 /* For a request that asks, while it is being decoded. False if the connection cannot be traced. */
-bool follower_start(struct follower *follower, struct serving *serving, struct http_conn *conn,
-                    bool upload);
+bool probe_reporter_start(struct probe_reporter *reporter, struct serving *serving,
+                          struct http_conn *conn, bool upload);
 
 /* Call from the connection's on_close. */
-void follower_stop(struct follower *follower);
+void probe_reporter_stop(struct probe_reporter *reporter);
 
 /* For a request that has just ended at `offset`. False if too many are being followed. */
-bool follower_take(struct follower *follower, struct followed *followed, struct http_stream *stream,
-                   uint64_t offset);
+bool probe_reporter_take(struct probe_reporter *reporter, struct followed *followed,
+                         struct http_stream *stream, uint64_t offset);
 
 /* Call from the stream's on_marked and on_close. */
-void follower_on_marked(struct follower *follower, struct followed *followed, uint64_t offset);
-void follower_drop(struct follower *follower, struct followed *followed);
+void probe_reporter_on_marked(struct probe_reporter *reporter, struct followed *followed,
+                              uint64_t offset);
+void probe_reporter_drop(struct probe_reporter *reporter, struct followed *followed);
 
 /* Call from the connection's operations of the same names. */
-void follower_on_wake(struct follower *follower);
-void follower_on_read(struct follower *follower);
+void probe_reporter_on_wake(struct probe_reporter *reporter);
+void probe_reporter_on_read(struct probe_reporter *reporter);
 
 /* Call from on_traffic. Adds trailers to the responses that have left; true if there were any. */
-bool follower_report(struct follower *follower);
+bool probe_reporter_send(struct probe_reporter *reporter);
 
 #endif
