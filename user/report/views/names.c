@@ -5,7 +5,7 @@
 #include "diagnose/parts.h"
 #include "diagnose/watch/waits.h"
 #include "report/document.h"
-#include "report/views/text/parts.h"
+#include "report/views/text/common.h"
 #include "rpm/score.h"
 
 /* In a trend, each borrows one of the page's colours by its name. The rest are grey. */

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "report/document.h"
-#include "report/views/text/parts.h"
+#include "report/views/text/common.h"
 
 static struct unit_text in_unit(double value, const char *unit)
 {

@@ -6,7 +6,7 @@
 #include "base/text.h"
 #include "diagnose/parts.h"
 #include "report/document.h"
-#include "report/views/text/parts.h"
+#include "report/views/text/common.h"
 
 #define STAGE_COLUMN 8
 #define FIRST_LANE_COLUMN 24

@@ -5,7 +5,7 @@
 
 #include "base/text.h"
 #include "diagnose/loss.h"
-#include "report/views/text/parts.h"
+#include "report/views/text/common.h"
 #include "report/views/text/path.h"
 
 static const char *loss_words(const json_t *phase, enum direction direction)

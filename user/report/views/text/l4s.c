@@ -1,6 +1,6 @@
 #include "report/views/text/l4s.h"
 
-#include "report/views/text/parts.h"
+#include "report/views/text/common.h"
 #include "report/views/text/path.h"
 
 void text_l4s_summary(struct page *page, const json_t *phase)

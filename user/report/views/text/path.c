@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "report/views/text/parts.h"
+#include "report/views/text/common.h"
 
 #define ADDRESS_COLUMN 7
 #define IPV4_COLUMNS 15

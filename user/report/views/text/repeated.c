@@ -6,7 +6,7 @@
 #include "report/findings.h"
 #include "report/repeated.h"
 #include "report/validity/finished.h"
-#include "report/views/text/parts.h"
+#include "report/views/text/common.h"
 #include "report/views/text/result.h"
 
 static void print_left_out(struct page *page, const json_t *document)

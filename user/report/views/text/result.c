@@ -6,10 +6,10 @@
 
 #include "report/document.h"
 #include "report/findings.h"
+#include "report/views/text/common.h"
 #include "report/views/text/details.h"
 #include "report/views/text/findings.h"
 #include "report/views/text/l4s.h"
-#include "report/views/text/parts.h"
 #include "report/views/text/path.h"
 
 static void print_rpm(struct page *page, const json_t *phase)

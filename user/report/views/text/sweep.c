@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "report/views/text/parts.h"
+#include "report/views/text/common.h"
 
 #define CHART_COLUMNS 48
 

@@ -6,7 +6,7 @@
 #include "base/text.h"
 #include "report/document.h"
 #include "report/trend/rows.h"
-#include "report/views/text/parts.h"
+#include "report/views/text/common.h"
 
 #define ROW_FORMAT "%-16.16s%6s%6s%6s%7s%7s%6s%6s  %.18s"
 

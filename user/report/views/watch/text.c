@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "report/views/text/parts.h"
+#include "report/views/text/common.h"
 #include "report/views/watch/table.h"
 #include "report/watch.h"
 

@@ -1,6 +1,6 @@
 /* What several text views share. */
-#ifndef NQ_REPORT_VIEWS_TEXT_PARTS_H
-#define NQ_REPORT_VIEWS_TEXT_PARTS_H
+#ifndef NQ_REPORT_VIEWS_TEXT_COMMON_H
+#define NQ_REPORT_VIEWS_TEXT_COMMON_H
 
 #include "base/value.h"
 #include "report/views/text/page.h"

@@ -1,4 +1,4 @@
-#include "report/views/text/parts.h"
+#include "report/views/text/common.h"
 
 #include <math.h>
 #include <string.h>
