@@ -51,17 +51,17 @@ static __always_inline bool sent_holes_never_left(struct tracer_sent_holes *hole
 
 /*
  * A driver is getting the bytes from `seq` to `end`, for the `first` time or again. Notes when the
- * byte before `watched_end` and all before it had left, and when one of them last left again.
+ * byte before `followed_end` and all before it had left, and when one of them last left again.
  */
 static __always_inline void sent_holes_note_departure(__u64 *transmitted_ns,
-                                                      __u64 *retransmitted_ns, __u32 watched_end,
+                                                      __u64 *retransmitted_ns, __u32 followed_end,
                                                       __u32 seq, __u32 end, bool first)
 {
-    if (!tracer_before(seq, watched_end))
+    if (!tracer_before(seq, followed_end))
         return;
     if (*transmitted_ns && !first) {
         *retransmitted_ns = clock_now_ns();
-    } else if (*transmitted_ns || !tracer_before(end, watched_end)) {
+    } else if (*transmitted_ns || !tracer_before(end, followed_end)) {
         /* While bytes before it are still in this machine, no resend holds it up. */
         *transmitted_ns = clock_now_ns();
         *retransmitted_ns = 0;

@@ -40,10 +40,10 @@ struct {
     __type(value, struct tracer_arrival);
 } arrivals SEC(".maps");
 
-#define FOR_EACH_WATCH(watch, slot)                                       \
-    for (__u32 at_ = (slot)->tail, head_ = (slot)->head, n_ = 0;          \
-         n_ < TRACER_WATCHES && at_ + n_ != head_ &&                      \
-         ((watch) = &(slot)->watches[(at_ + n_) % TRACER_WATCHES], true); \
+#define FOR_EACH_REQUEST(request, slot)                                       \
+    for (__u32 at_ = (slot)->tail, head_ = (slot)->head, n_ = 0;              \
+         n_ < TRACER_REQUESTS && at_ + n_ != head_ &&                         \
+         ((request) = &(slot)->requests[(at_ + n_) % TRACER_REQUESTS], true); \
          n_++)
 
 /* The filter: every packet of the machine comes here, and only our sockets have a ticket. */
@@ -140,50 +140,52 @@ enum sending {
 };
 
 /*
- * The loops over the watches are global functions, which the verifier checks once each, not
+ * The loops over the requests are global functions, which the verifier checks once each, not
  * once for every path that leads to them.
  */
-__noinline int note_one_queued(struct tracer_watch *watch, __u32 seq, __u32 end, enum sending why)
+__noinline int note_one_queued(struct tracer_request *request, __u32 seq, __u32 end,
+                               enum sending why)
 {
-    if (!watch || watch->queued_ns)
+    if (!request || request->queued_ns)
         return 0;
     __u64 now_ns = clock_now_ns();
-    __u64 silence_ns = now_ns - watch->moved_ns;
+    __u64 silence_ns = now_ns - request->moved_ns;
     if (why == SENDING_LOST && silence_ns >= TRACER_STALL_NS)
-        watch->stalled_ns += silence_ns;
+        request->stalled_ns += silence_ns;
     if (why == SENDING_DROPPED && silence_ns >= TRACER_STALL_NS)
-        watch->dropped_ns += silence_ns;
-    watch->moved_ns = now_ns;
-    if (tracer_before(seq, watch->end) && !tracer_before(end, watch->end))
-        watch->queued_ns = now_ns;
+        request->dropped_ns += silence_ns;
+    request->moved_ns = now_ns;
+    if (tracer_before(seq, request->end) && !tracer_before(end, request->end))
+        request->queued_ns = now_ns;
     return 0;
 }
 
 __noinline int note_queued(struct tracer_slot *slot, __u32 seq, __u32 end, enum sending why)
 {
-    struct tracer_watch *watch;
+    struct tracer_request *request;
     if (!slot)
         return 0;
-    FOR_EACH_WATCH (watch, slot)
-        note_one_queued(watch, seq, end, why);
+    FOR_EACH_REQUEST (request, slot)
+        note_one_queued(request, seq, end, why);
     return 0;
 }
 
-__noinline int note_one_transmitted(struct tracer_watch *watch, __u32 seq, __u32 end, bool first)
+__noinline int note_one_transmitted(struct tracer_request *request, __u32 seq, __u32 end,
+                                    bool first)
 {
-    if (watch && !watch->acked_ns)
-        sent_holes_note_departure(&watch->transmitted_ns, &watch->retransmitted_ns, watch->end, seq,
-                                  end, first);
+    if (request && !request->acked_ns)
+        sent_holes_note_departure(&request->transmitted_ns, &request->retransmitted_ns,
+                                  request->end, seq, end, first);
     return 0;
 }
 
 __noinline int note_transmitted(struct tracer_slot *slot, __u32 seq, __u32 end, bool first)
 {
-    struct tracer_watch *watch;
+    struct tracer_request *request;
     if (!slot)
         return 0;
-    FOR_EACH_WATCH (watch, slot)
-        note_one_transmitted(watch, seq, end, first);
+    FOR_EACH_REQUEST (request, slot)
+        note_one_transmitted(request, seq, end, first);
     return 0;
 }
 
@@ -191,24 +193,24 @@ __noinline int note_transmitted(struct tracer_slot *slot, __u32 seq, __u32 end, 
  */
 __noinline int forget_transmitted(struct tracer_slot *slot)
 {
-    struct tracer_watch *watch;
+    struct tracer_request *request;
     if (!slot)
         return 0;
-    FOR_EACH_WATCH (watch, slot)
-        watch->transmitted_ns = 0;
+    FOR_EACH_REQUEST (request, slot)
+        request->transmitted_ns = 0;
     return 0;
 }
 
 __noinline int note_acked(struct tracer_slot *slot, __u32 acked_before, __u32 ack, __u64 now_ns)
 {
-    struct tracer_watch *watch;
+    struct tracer_request *request;
     if (!slot)
         return 0;
-    FOR_EACH_WATCH (watch, slot) {
-        if (watch->acked_ns || tracer_before(ack, watch->end))
+    FOR_EACH_REQUEST (request, slot) {
+        if (request->acked_ns || tracer_before(ack, request->end))
             continue;
-        watch->acked_ns = tracer_before(acked_before, watch->end) ? now_ns : TRACER_MISSED;
-        watch->peer_end = slot->highest;
+        request->acked_ns = tracer_before(acked_before, request->end) ? now_ns : TRACER_MISSED;
+        request->peer_end = slot->highest;
     }
     return 0;
 }

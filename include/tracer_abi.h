@@ -11,7 +11,7 @@
 #ifndef NQ_TRACER_ABI_H
 #define NQ_TRACER_ABI_H
 
-#define TRACER_WATCHES 64    /* a power of two */
+#define TRACER_REQUESTS 64   /* a power of two */
 #define TRACER_DEVICES 8     /* that one socket's packets pass: VLAN, bond, its ports */
 #define TRACER_SENT_HOLES 16 /* the latest holes in what left */
 #define TRACER_RECENT_TICKS 64
@@ -33,7 +33,7 @@ struct tracer_ticket {
 };
 
 /* One request. User space sets it up; each hook then writes its own fields. */
-struct tracer_watch {
+struct tracer_request {
     __u32 end;        /* the offset after the request's last byte */
     __u32 peer_end;   /* how far the peer had sent when it acknowledged that */
     __u64 moved_ns;   /* when TCP last passed any data down; user space starts it */
@@ -127,9 +127,9 @@ struct tracer_one_way {
 };
 
 struct tracer_slot {
-    /* Written by user space: watches[tail..head) are live. */
+    /* Written by user space: requests[tail..head) are live. */
     __u32 head, tail;
-    __u32 served, pad; /* it was accepted, and needs only the watches' departures and the log */
+    __u32 served, pad; /* it was accepted, and needs only the requests' departures and the log */
 
     /* Written by the hooks. */
     __u32 send_base, send_base_known; /* the sequence number of offset 0 */
@@ -147,13 +147,13 @@ struct tracer_slot {
     char qdisc[TRACER_NAME_SIZE];
     struct tracer_received_holes received_holes;
     struct tracer_one_way one_way;
-    struct tracer_watch watches[TRACER_WATCHES];
+    struct tracer_request requests[TRACER_REQUESTS];
 };
 
 _Static_assert(sizeof(struct tracer_ticket) == 16, "layout");
-_Static_assert(sizeof(struct tracer_watch) == 64, "layout");
+_Static_assert(sizeof(struct tracer_request) == 64, "layout");
 _Static_assert(sizeof(struct tracer_arrival) == 16, "layout");
-_Static_assert(sizeof(struct tracer_slot) == 1024 + 64 * TRACER_WATCHES, "layout");
+_Static_assert(sizeof(struct tracer_slot) == 1024 + 64 * TRACER_REQUESTS, "layout");
 
 /* True when offset or sequence number `a` comes before `b`, across the wrap at 4 GiB. */
 static inline int tracer_before(__u32 a, __u32 b)

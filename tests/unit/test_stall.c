@@ -51,14 +51,14 @@ static bool is_dead(const struct script *script, const struct stall *stall, int 
 /* The seconds from the stall to the verdict, or NEVER. Time-outs double, as in RFC 6298. */
 static double play(struct script script)
 {
-    struct stall_watch watch = {.quic_download = script.hears_acks};
+    struct stall_detector detector = {.quic_download = script.hears_acks};
     struct tcp_info info = {.tcpi_rtt = 1000 * (uint32_t)script.rtt_ms,
                             .tcpi_data_segs_out = 100,
                             .tcpi_total_retrans = (uint32_t)script.resent_percent};
     if (script.refused_here)
         info = (struct tcp_info){.tcpi_state = 1, .tcpi_notsent_bytes = 1479};
     int timeout_ms = 200 + script.rtt_ms, try_ms = STALL_MS + timeout_ms;
-    assert_true(stall_update(&watch, &info, 1, STALL_MS * NS_PER_MS));
+    assert_true(stall_update(&detector, &info, 1, STALL_MS * NS_PER_MS));
     for (int ms = STALL_MS + LOOK_MS; ms < END_MS; ms += LOOK_MS) {
         bool tries = ms >= try_ms;
         if (tries && script.recovers && ms > STALL_MS + script.outage_ms)
@@ -68,8 +68,8 @@ static double play(struct script script)
         info.tcpi_segs_out += script.hears_acks ? ms % 300 == 0 : tries;
         info.tcpi_segs_in += script.hears_acks && ms % 300 == 100;
         info.tcpi_rcv_ooopack += script.with_holes && tries;
-        assert_false(stall_update(&watch, &info, 1, ms * NS_PER_MS));
-        if (is_dead(&script, &watch.stall, ms))
+        assert_false(stall_update(&detector, &info, 1, ms * NS_PER_MS));
+        if (is_dead(&script, &detector.stall, ms))
             return (ms - STALL_MS) / 1e3;
     }
     return NEVER;

@@ -17,7 +17,7 @@ struct exchange {
     exchange_done *done; /* NULL once called */
     exchange_done *tell; /* the same, while the server's report is awaited */
     int64_t submitted_ns;
-    uint64_t busy_us, window_limited_us; /* the socket's, when the request was watched */
+    uint64_t busy_us, window_limited_us; /* the socket's, when the request was followed */
     double servers_allowance;
 };
 
@@ -109,7 +109,7 @@ static void on_marked(struct http_stream *stream, uint64_t offset)
     if (exchange->report.probe.lane != LANE_FOREIGN)
         note_ahead(exchange, offset);
     exchange->response.request_end = offset;
-    trace_watch(exchange->link->trace, offset);
+    trace_follow(exchange->link->trace, offset);
 }
 
 static void on_headers_end(struct http_stream *stream)

@@ -22,11 +22,11 @@ static bool may_get_hello(const SSL *ssl)
     return state == TLS_ST_BEFORE || state == TLS_ST_SR_CLNT_HELLO || state == TLS_ST_EARLY_DATA;
 }
 
-bool hello_fits(struct hello_watch *watch, const struct wire *wire)
+bool hello_fits(struct hello_check *check, const struct wire *wire)
 {
     if (!wire->ssl || !may_get_hello(wire->ssl))
         return true;
-    struct framing *records = &watch->records;
+    struct framing *records = &check->records;
     const uint8_t *data = wire->scratch->in;
     size_t length = wire->last_read.to - wire->last_read.from;
     for (size_t at = 0; at < length;) {
@@ -35,7 +35,7 @@ bool hello_fits(struct hello_watch *watch, const struct wire *wire)
         if (piece.kind == FRAMING_HEAD)
             records->body_left = framing_number(records, 3, 2);
         if (piece.kind == FRAMING_BODY && records->head[0] == SSL3_RT_HANDSHAKE &&
-            !messages_fit(&watch->messages, data + at, piece.length))
+            !messages_fit(&check->messages, data + at, piece.length))
             return false;
         at += piece.length;
     }

@@ -11,11 +11,11 @@
 #define HELLO_MAX_BYTES 16384
 
 /* Zeroed at first. */
-struct hello_watch {
+struct hello_check {
     struct framing records, messages;
 };
 
 /* Sees each read before OpenSSL does. False if a hello is too large. */
-bool hello_fits(struct hello_watch *watch, const struct wire *wire);
+bool hello_fits(struct hello_check *check, const struct wire *wire);
 
 #endif

@@ -30,7 +30,7 @@ struct peer {
     int64_t last_call_ns;       /* when it is cut off, having been asked to go; or 0 */
     int64_t in_flight_ns;       /* a few round trips: what was sent may still be on its way */
     uint64_t finished_requests; /* as of the last time that none was open */
-    struct hello_watch hello;
+    struct hello_check hello;
     struct peer_summary summary;
     LIST_ENTRY(peer) siblings;
 };

@@ -60,7 +60,7 @@ void probe_reporter_on_marked(struct probe_reporter *reporter, struct followed *
     followed->handed = reporter->handed = sending_time_of(&info);
     reporter->acked_bytes = info.tcpi_bytes_acked;
     TAILQ_INSERT_TAIL(&reporter->sent, followed, link);
-    serving_watch(reporter->socket, offset);
+    serving_follow(reporter->socket, offset);
 }
 
 void probe_reporter_drop(struct probe_reporter *reporter, struct followed *followed)

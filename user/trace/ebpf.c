@@ -31,14 +31,14 @@
 #define SHARED_READ(field) __atomic_load_n(&(field), __ATOMIC_ACQUIRE)
 #define SHARED_WRITE(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELEASE)
 
-_Static_assert(TRACER_WATCHES == TRACE_MAX_REQUESTS, "a watch for every request");
+_Static_assert(TRACER_REQUESTS == TRACE_MAX_REQUESTS, "room for every request");
 
 struct ebpf_socket {
     struct ebpf *ebpf;
     struct tracer_ticket ticket;
     struct tracer_slot *slot;
     int fd;
-    uint64_t finished; /* a bit for each watch that waits for older ones to end */
+    uint64_t finished; /* a bit for each request that waits for older ones to end */
     uint32_t sampled_dequeues;
     uint64_t sampled_packets;
     int64_t connected_ns, rtt_us;  /* of the handshake */
@@ -174,7 +174,7 @@ static void *give_slot(struct ebpf *ebpf, int fd, bool download, bool served)
     if (socket) {
         *socket = (struct ebpf_socket){
             .ebpf = ebpf, .ticket = socket->ticket, .slot = socket->slot, .fd = fd};
-        memset(socket->slot, 0, offsetof(struct tracer_slot, watches));
+        memset(socket->slot, 0, offsetof(struct tracer_slot, requests));
         socket->slot->served = served;
         if (bpf_map_update_elem(ebpf->programs.tickets_fd, &fd, &socket->ticket, BPF_ANY) == 0)
             return socket;
@@ -208,16 +208,16 @@ static int64_t ebpf_syn_ns(const void *part)
     return socket->ebpf->capabilities & SEES_TRANSMITTED ? (int64_t)socket->slot->syn_ns : 0;
 }
 
-static void ebpf_watch(void *part, uint64_t end)
+static void ebpf_follow(void *part, uint64_t end)
 {
     struct ebpf_socket *socket = part;
     struct tracer_slot *slot = socket->slot;
-    if (slot->head - slot->tail == TRACER_WATCHES) {
+    if (slot->head - slot->tail == TRACER_REQUESTS) {
         socket->ebpf->lost++;
         return;
     }
-    slot->watches[slot->head % TRACER_WATCHES] =
-        (struct tracer_watch){.end = (uint32_t)end, .moved_ns = (uint64_t)clock_now_ns()};
+    slot->requests[slot->head % TRACER_REQUESTS] =
+        (struct tracer_request){.end = (uint32_t)end, .moved_ns = (uint64_t)clock_now_ns()};
     SHARED_WRITE(slot->head, slot->head + 1);
 }
 
@@ -278,11 +278,11 @@ static void note_trial(struct ebpf *ebpf, struct obstacle obstacle)
         ebpf->trial.obstacle = obstacle;
 }
 
-/* The head, if there is no such watch. */
-static uint32_t find_watch(const struct tracer_slot *slot, uint64_t end)
+/* The head, if there is no such request. */
+static uint32_t find_request(const struct tracer_slot *slot, uint64_t end)
 {
     uint32_t at = slot->tail;
-    while (at != slot->head && slot->watches[at % TRACER_WATCHES].end != (uint32_t)end)
+    while (at != slot->head && slot->requests[at % TRACER_REQUESTS].end != (uint32_t)end)
         at++;
     return at;
 }
@@ -297,42 +297,43 @@ static int64_t ebpf_arrival_ns(void *part, uint64_t end)
 static struct departure ebpf_departure(const void *part, uint64_t end)
 {
     const struct tracer_slot *slot = ((const struct ebpf_socket *)part)->slot;
-    uint32_t at = find_watch(slot, end);
-    const struct tracer_watch *watch = &slot->watches[at % TRACER_WATCHES];
+    uint32_t at = find_request(slot, end);
+    const struct tracer_request *request = &slot->requests[at % TRACER_REQUESTS];
     if (at == slot->head)
         return (struct departure){0};
-    return (struct departure){
-        .queued_ns = (int64_t)watch->queued_ns,
-        .transmitted_ns = obstacle_hides_driver(&slot->trail) ? 0 : (int64_t)watch->transmitted_ns};
+    return (struct departure){.queued_ns = (int64_t)request->queued_ns,
+                              .transmitted_ns = obstacle_hides_driver(&slot->trail)
+                                                    ? 0
+                                                    : (int64_t)request->transmitted_ns};
 }
 
 static void ebpf_finish(void *part, uint64_t end, uint64_t response_end, struct timeline *timeline)
 {
     struct ebpf_socket *socket = part;
     struct tracer_slot *slot = socket->slot;
-    uint32_t at = find_watch(slot, end);
+    uint32_t at = find_request(slot, end);
     if (at == slot->head)
         return;
     if (timeline) {
-        const struct tracer_watch *watch = &slot->watches[at % TRACER_WATCHES];
+        const struct tracer_request *request = &slot->requests[at % TRACER_REQUESTS];
         timeline->capabilities = socket->ebpf->capabilities;
-        timeline->queued_ns = (int64_t)watch->queued_ns;
-        timeline->transmitted_ns = (int64_t)watch->transmitted_ns;
-        timeline->retransmitted_ns = (int64_t)watch->retransmitted_ns;
-        timeline->acked_ns = (int64_t)watch->acked_ns;
-        timeline->request_stalled_ns = (int64_t)watch->stalled_ns;
-        timeline->request_dropped_ns = (int64_t)watch->dropped_ns;
-        if (tracer_before(watch->peer_end, (uint32_t)response_end))
-            timeline->behind_bytes = (uint32_t)response_end - watch->peer_end;
+        timeline->queued_ns = (int64_t)request->queued_ns;
+        timeline->transmitted_ns = (int64_t)request->transmitted_ns;
+        timeline->retransmitted_ns = (int64_t)request->retransmitted_ns;
+        timeline->acked_ns = (int64_t)request->acked_ns;
+        timeline->request_stalled_ns = (int64_t)request->stalled_ns;
+        timeline->request_dropped_ns = (int64_t)request->dropped_ns;
+        if (tracer_before(request->peer_end, (uint32_t)response_end))
+            timeline->behind_bytes = (uint32_t)response_end - request->peer_end;
         find_arrival(socket, (uint32_t)response_end, timeline);
         find_waits(socket, timeline);
         socket->ebpf->lost += timeline->capabilities && !attribution_is_complete(timeline);
         if (!socket->ebpf->trial.over)
             note_trial(socket->ebpf, obstacle_find(slot, timeline));
     }
-    socket->finished |= UINT64_C(1) << at % TRACER_WATCHES;
-    while (socket->finished >> slot->tail % TRACER_WATCHES & 1) {
-        socket->finished &= ~(UINT64_C(1) << slot->tail % TRACER_WATCHES);
+    socket->finished |= UINT64_C(1) << at % TRACER_REQUESTS;
+    while (socket->finished >> slot->tail % TRACER_REQUESTS & 1) {
+        socket->finished &= ~(UINT64_C(1) << slot->tail % TRACER_REQUESTS);
         SHARED_WRITE(slot->tail, slot->tail + 1);
     }
 }
@@ -492,7 +493,7 @@ const struct trace_source ebpf_source = {
     .detach = ebpf_detach,
     .connected = ebpf_connected,
     .syn_ns = ebpf_syn_ns,
-    .watch = ebpf_watch,
+    .follow = ebpf_follow,
     .finish = ebpf_finish,
     .sample = ebpf_sample,
     .time_arrivals = ebpf_time_arrivals,

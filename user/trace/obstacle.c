@@ -30,19 +30,19 @@ bool obstacle_hides_driver(const struct tracer_trail *trail)
 struct obstacle obstacle_find(const struct tracer_slot *slot, const struct timeline *timeline)
 {
     struct obstacle obstacle = {.hides = BELOW_THE_TOP};
-    bool watched_drivers = timeline->capabilities & SEES_TRANSMITTED;
-    if (watched_drivers && !slot->trail.given_skb)
+    bool followed_drivers = timeline->capabilities & SEES_TRANSMITTED;
+    if (followed_drivers && !slot->trail.given_skb)
         EXPLAIN(obstacle, "follow our packets to a driver: something sends copies of them instead, "
                           "as a tc mirred redirect does");
-    else if (watched_drivers && slot->unreadable && !timeline->transmitted_ns)
+    else if (followed_drivers && slot->unreadable && !timeline->transmitted_ns)
         EXPLAIN(obstacle,
                 "read our packets as they leave %s: they are encrypted or wrapped, as by "
                 "WireGuard or IPsec",
                 slot->trail.lowest_name);
-    else if (watched_drivers && stands_on_another(slot->trail.lowest_kind))
+    else if (followed_drivers && stands_on_another(slot->trail.lowest_kind))
         EXPLAIN(obstacle, "follow our packets below %s, a %s device", slot->trail.lowest_name,
                 slot->trail.lowest_kind);
-    else if (watched_drivers && !timeline->transmitted_ns)
+    else if (followed_drivers && !timeline->transmitted_ns)
         EXPLAIN(obstacle, "follow our packets below %s", slot->trail.lowest_name);
     else
         obstacle.hides = 0;

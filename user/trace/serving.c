@@ -131,11 +131,11 @@ int64_t serving_arrival_ns(struct serving_socket *socket, uint64_t end)
     return at_ns ?: timestamps_source.arrival_ns(socket->stamps, end);
 }
 
-void serving_watch(struct serving_socket *socket, uint64_t end)
+void serving_follow(struct serving_socket *socket, uint64_t end)
 {
     if (socket->ebpf)
-        ebpf_source.watch(socket->ebpf, end);
-    timestamps_source.watch(socket->stamps, end);
+        ebpf_source.follow(socket->ebpf, end);
+    timestamps_source.follow(socket->stamps, end);
 }
 
 struct departure serving_departure(const struct serving_socket *socket, uint64_t end)

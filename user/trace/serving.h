@@ -38,7 +38,7 @@ void serving_read(struct serving_socket *socket, const struct wire_read *read);
 int64_t serving_arrival_ns(struct serving_socket *socket, uint64_t end);
 
 /* Follows a response from before its last byte is sent, until serving_forget. */
-void serving_watch(struct serving_socket *socket, uint64_t end);
+void serving_follow(struct serving_socket *socket, uint64_t end);
 struct departure serving_departure(const struct serving_socket *socket, uint64_t end);
 void serving_forget(struct serving_socket *socket, uint64_t end);
 

@@ -13,7 +13,7 @@ struct departure {
     int64_t queued_ns, transmitted_ns, acked_ns;
 };
 
-/* `socket` is what attach returned. All but attach, detach, watch and finish may be NULL. */
+/* `socket` is what attach returned. All but attach, detach, follow and finish may be NULL. */
 struct trace_source {
     void (*close)(void *state);
     uint64_t (*lost_events)(void *state);
@@ -23,7 +23,7 @@ struct trace_source {
     int64_t (*syn_ns)(const void *socket);
     void (*wake)(void *socket);
     void (*read)(void *socket, const struct wire_read *read);
-    void (*watch)(void *socket, uint64_t end);
+    void (*follow)(void *socket, uint64_t end);
     void (*finish)(void *socket, uint64_t end, uint64_t response_end, struct timeline *timeline);
     void (*sample)(void *socket, struct socket_sample *sample);
     void (*time_arrivals)(void *socket);

@@ -13,11 +13,11 @@
 /* An arrival that is known no better than this is not reported. A ticking loop needs two ticks. */
 #define ARRIVAL_DOUBT_NS (5 * LOOP_TICK_NS / 2)
 
-struct watch {
+struct stamped_request {
     uint64_t end;
     uint32_t retransmits; /* of the socket, when the request was made */
     int64_t queued_ns, transmitted_ns, preceded_ns, acked_ns;
-    int64_t watched_ns;
+    int64_t followed_ns;
     int64_t held_ns; /* since then, for how long holes kept the socket from being read */
     uint64_t
         behind_bytes; /* read since the ACK; what a hole held up may be older, and is left out */
@@ -26,7 +26,7 @@ struct watch {
 
 struct stamped_socket {
     int fd;
-    VEC(struct watch) watches;
+    VEC(struct stamped_request) requests;
     struct wire_read read;
     int64_t empty_ns;         /* nothing of that read was readable yet; 0 if unknown */
     int64_t earlier_stamp_ns; /* of the read before */
@@ -68,7 +68,7 @@ void *timestamps_adopt(int fd, bool upload)
 static void stamps_detach(void *part)
 {
     struct stamped_socket *socket = part;
-    VEC_FREE(&socket->watches);
+    VEC_FREE(&socket->requests);
     free(socket);
 }
 
@@ -83,11 +83,11 @@ static void stamps_wake(void *part)
 {
     struct stamped_socket *socket = part;
     for (struct stamp stamp; stamps_take(socket->fd, &stamp);) {
-        VEC_FOR_EACH (watch, &socket->watches) {
-            int64_t *instant = stamp.kind == STAMP_QUEUED        ? &watch->queued_ns
-                               : stamp.kind == STAMP_TRANSMITTED ? &watch->transmitted_ns
-                                                                 : &watch->acked_ns;
-            if (stamp.key == (uint32_t)(watch->end - 1) && !*instant)
+        VEC_FOR_EACH (request, &socket->requests) {
+            int64_t *instant = stamp.kind == STAMP_QUEUED        ? &request->queued_ns
+                               : stamp.kind == STAMP_TRANSMITTED ? &request->transmitted_ns
+                                                                 : &request->acked_ns;
+            if (stamp.key == (uint32_t)(request->end - 1) && !*instant)
                 *instant = stamp.at_ns;
         }
     }
@@ -102,7 +102,7 @@ static void stamps_read(void *part, const struct wire_read *read)
     socket->empty_ns = emptied ? MAX(socket->read.at_ns, read->served_ns) : 0;
     socket->earlier_stamp_ns = socket->read.stamp_ns;
     socket->read = *read;
-    if (!socket->watches.len || socket->served)
+    if (!socket->requests.len || socket->served)
         return;
     struct tcp_info info = socket_info(socket->fd);
     /* Behind a second hole, data is here long before it is readable, with no new disorder. */
@@ -111,27 +111,28 @@ static void stamps_read(void *part, const struct wire_read *read)
     socket->out_of_order = info.tcpi_rcv_ooopack;
     socket->segment_bytes = info.tcpi_rcv_mss;
     stamps_wake(socket);
-    VEC_FOR_EACH (watch, &socket->watches) {
-        if (watch->acked_ns && read->stamp_ns > watch->acked_ns && !socket->after_hole)
-            watch->behind_bytes += read->to - read->from;
-        watch->stalled |= after_silence && socket->after_hole;
+    VEC_FOR_EACH (request, &socket->requests) {
+        if (request->acked_ns && read->stamp_ns > request->acked_ns && !socket->after_hole)
+            request->behind_bytes += read->to - read->from;
+        request->stalled |= after_silence && socket->after_hole;
         if (socket->after_hole)
-            watch->held_ns += read->at_ns - MAX(last_read_ns, watch->watched_ns);
-        if (watch->queued_ns && !watch->acked_ns)
-            watch->preceded_ns = read->stamp_ns;
+            request->held_ns += read->at_ns - MAX(last_read_ns, request->followed_ns);
+        if (request->queued_ns && !request->acked_ns)
+            request->preceded_ns = read->stamp_ns;
     }
 }
 
-static void stamps_watch(void *part, uint64_t end)
+static void stamps_follow(void *part, uint64_t end)
 {
     struct stamped_socket *socket = part;
     struct tcp_info info = socket->served ? (struct tcp_info){0} : socket_info(socket->fd);
-    if (!socket->watches.len && !socket->served)
+    if (!socket->requests.len && !socket->served)
         socket->out_of_order = info.tcpi_rcv_ooopack;
     /* Without memory the request goes unattributed. */
-    (void)VEC_PUSH(&socket->watches, ((struct watch){.end = end,
-                                                     .retransmits = info.tcpi_total_retrans,
-                                                     .watched_ns = clock_now_ns()}));
+    (void)VEC_PUSH(&socket->requests,
+                   ((struct stamped_request){.end = end,
+                                             .retransmits = info.tcpi_total_retrans,
+                                             .followed_ns = clock_now_ns()}));
 }
 
 /*
@@ -177,51 +178,52 @@ static int64_t stamps_arrival_ns(void *part, uint64_t end)
     return MIN(MAX(at_ns, socket->empty_ns), read->stamp_ns);
 }
 
-static struct watch *find_watch(const struct stamped_socket *socket, uint64_t end)
+static struct stamped_request *find_request(const struct stamped_socket *socket, uint64_t end)
 {
-    VEC_FOR_EACH (watch, &socket->watches)
-        if (watch->end == end)
-            return watch;
+    VEC_FOR_EACH (request, &socket->requests)
+        if (request->end == end)
+            return request;
     return NULL;
 }
 
 static struct departure stamps_departure(const void *part, uint64_t end)
 {
-    const struct watch *watch = find_watch(part, end);
-    return watch ? (struct departure){watch->queued_ns, watch->transmitted_ns, watch->acked_ns}
-                 : (struct departure){0};
+    const struct stamped_request *request = find_request(part, end);
+    return request
+               ? (struct departure){request->queued_ns, request->transmitted_ns, request->acked_ns}
+               : (struct departure){0};
 }
 
 static void stamps_finish(void *part, uint64_t end, uint64_t response_end,
                           struct timeline *timeline)
 {
     struct stamped_socket *socket = part;
-    struct watch *watch = find_watch(socket, end);
-    if (!watch)
+    struct stamped_request *request = find_request(socket, end);
+    if (!request)
         return;
     if (timeline) {
         /* TCP_INFO takes the socket's lock, so the ACK that came with the response is stamped. */
-        bool resent = socket_info(socket->fd).tcpi_total_retrans != watch->retransmits;
-        timeline->lossy = resent || socket->after_hole || watch->stalled;
-        timeline->most_loss_ns = resent ? 0 : watch->held_ns;
+        bool resent = socket_info(socket->fd).tcpi_total_retrans != request->retransmits;
+        timeline->lossy = resent || socket->after_hole || request->stalled;
+        timeline->most_loss_ns = resent ? 0 : request->held_ns;
         stamps_wake(socket);
-        timeline->queued_ns = watch->queued_ns;
+        timeline->queued_ns = request->queued_ns;
         /* Not every driver stamps what it sends. Then this is right if the queues were empty. */
-        timeline->transmitted_ns = watch->transmitted_ns ?: watch->queued_ns;
-        timeline->acked_ns = watch->acked_ns;
+        timeline->transmitted_ns = request->transmitted_ns ?: request->queued_ns;
+        timeline->acked_ns = request->acked_ns;
         timeline->behind_bytes =
-            watch->behind_bytes - MIN(socket->read.to - response_end, watch->behind_bytes);
-        if (watch->preceded_ns > timeline->transmitted_ns)
-            timeline->preceded_ns = watch->preceded_ns;
+            request->behind_bytes - MIN(socket->read.to - response_end, request->behind_bytes);
+        if (request->preceded_ns > timeline->transmitted_ns)
+            timeline->preceded_ns = request->preceded_ns;
         timeline->capabilities =
-            SEES_QUEUED | SEES_ACKED | (watch->transmitted_ns ? SEES_TRANSMITTED : 0);
+            SEES_QUEUED | SEES_ACKED | (request->transmitted_ns ? SEES_TRANSMITTED : 0);
         if (arrival_is_known(socket, response_end, timeline)) {
             /* An ACK is stamped when TCP handles it, a moment after its packet came in. */
-            timeline->in_order_ns = MAX(socket->read.stamp_ns, watch->acked_ns);
+            timeline->in_order_ns = MAX(socket->read.stamp_ns, request->acked_ns);
             timeline->capabilities |= SEES_IN_ORDER;
         }
     }
-    *watch = socket->watches.items[--socket->watches.len];
+    *request = socket->requests.items[--socket->requests.len];
 }
 
 const struct trace_source timestamps_source = {
@@ -230,7 +232,7 @@ const struct trace_source timestamps_source = {
     .connected = stamps_connected,
     .wake = stamps_wake,
     .read = stamps_read,
-    .watch = stamps_watch,
+    .follow = stamps_follow,
     .finish = stamps_finish,
     .arrival_ns = stamps_arrival_ns,
     .departure = stamps_departure,

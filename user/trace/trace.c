@@ -168,10 +168,10 @@ void trace_read(struct trace_socket *socket, const struct wire_read *read)
         socket->sources[view]->read(socket->parts[view], read);
 }
 
-void trace_watch(struct trace_socket *socket, uint64_t end)
+void trace_follow(struct trace_socket *socket, uint64_t end)
 {
-    FOR_EACH_PART (socket, watch, view)
-        socket->sources[view]->watch(socket->parts[view], end);
+    FOR_EACH_PART (socket, follow, view)
+        socket->sources[view]->follow(socket->parts[view], end);
 }
 
 void trace_finish(struct trace_socket *socket, uint64_t end, uint64_t response_end,

@@ -49,7 +49,7 @@ void trace_wake(struct trace_socket *socket);
 void trace_read(struct trace_socket *socket, const struct wire_read *read);
 
 /* Follows the request that ends at stream offset `end`. Call before its last byte is sent. */
-void trace_watch(struct trace_socket *socket, uint64_t end);
+void trace_follow(struct trace_socket *socket, uint64_t end);
 
 /*
  * Adds the kernel's instants to each view's timeline, for a response that has just been read

@@ -25,19 +25,19 @@ static unsigned most_tries(const struct tcp_info *info)
     return info->tcpi_unacked ? 2U + info->tcpi_backoff : 0;
 }
 
-bool stall_update(struct stall_watch *watch, const struct tcp_info *info, uint64_t payload_bytes,
-                  int64_t now_ns)
+bool stall_update(struct stall_detector *detector, const struct tcp_info *info,
+                  uint64_t payload_bytes, int64_t now_ns)
 {
-    struct stall *stall = &watch->stall;
-    bool heard = info->tcpi_segs_in != watch->packets_in,
-         new_hole = info->tcpi_rcv_ooopack != watch->out_of_order,
-         full = info->tcpi_bytes_received - watch->received_bytes >= LEAST_FULL_PACKET;
+    struct stall *stall = &detector->stall;
+    bool heard = info->tcpi_segs_in != detector->packets_in,
+         new_hole = info->tcpi_rcv_ooopack != detector->out_of_order,
+         full = info->tcpi_bytes_received - detector->received_bytes >= LEAST_FULL_PACKET;
     /*
      * QUIC never lowers the size of its packets. When the MTU has fallen its ACKs still come, and
      * the holes in their numbers are the data that does not.
      */
-    bool alive = !stall->since_ns || payload_bytes != watch->payload_bytes ||
-                 (watch->quic_download ? full : heard);
+    bool alive = !stall->since_ns || payload_bytes != detector->payload_bytes ||
+                 (detector->quic_download ? full : heard);
     if (alive) {
         *stall = (struct stall){
             .since_ns = now_ns,
@@ -45,21 +45,21 @@ bool stall_update(struct stall_watch *watch, const struct tcp_info *info, uint64
             .loss_ratio = (double)info->tcpi_total_retrans / MAX(info->tcpi_data_segs_out, 1),
         };
     }
-    watch->holes = alive ? 0 : watch->holes + new_hole;
+    detector->holes = alive ? 0 : detector->holes + new_hole;
     if (alive || heard) {
-        watch->unanswered = 0;
-    } else if (info->tcpi_segs_out != watch->packets_out) {
-        watch->unanswered++;
-        watch->sent_ns = now_ns;
+        detector->unanswered = 0;
+    } else if (info->tcpi_segs_out != detector->packets_out) {
+        detector->unanswered++;
+        detector->sent_ns = now_ns;
     }
-    bool in_flight = watch->unanswered && now_ns - watch->sent_ns <= stall->rtt_ns;
-    stall->tries = MIN(watch->holes + watch->unanswered - in_flight, most_tries(info));
+    bool in_flight = detector->unanswered && now_ns - detector->sent_ns <= stall->rtt_ns;
+    stall->tries = MIN(detector->holes + detector->unanswered - in_flight, most_tries(info));
     stall->seen_ns = now_ns;
-    watch->payload_bytes = payload_bytes;
-    watch->received_bytes = info->tcpi_bytes_received;
-    watch->packets_in = info->tcpi_segs_in;
-    watch->packets_out = info->tcpi_segs_out;
-    watch->out_of_order = info->tcpi_rcv_ooopack;
+    detector->payload_bytes = payload_bytes;
+    detector->received_bytes = info->tcpi_bytes_received;
+    detector->packets_in = info->tcpi_segs_in;
+    detector->packets_out = info->tcpi_segs_out;
+    detector->out_of_order = info->tcpi_rcv_ooopack;
     return alive;
 }
 

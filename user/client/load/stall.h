@@ -18,7 +18,7 @@ struct stall {
 };
 
 /* Zeroed, but for `quic_download`. */
-struct stall_watch {
+struct stall_detector {
     bool quic_download;
     struct stall stall;
     unsigned unanswered; /* looks that found more sent, since anything came */
@@ -29,8 +29,8 @@ struct stall_watch {
 };
 
 /* Takes a look, some ten times a second. True if the connection has shown life since the last. */
-bool stall_update(struct stall_watch *watch, const struct tcp_info *info, uint64_t payload_bytes,
-                  int64_t now_ns);
+bool stall_update(struct stall_detector *detector, const struct tcp_info *info,
+                  uint64_t payload_bytes, int64_t now_ns);
 
 /*
  * The chance that a living connection would have had no answer to its tries, on the path that the

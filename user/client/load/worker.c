@@ -26,7 +26,7 @@ struct load {
     uint64_t tallied_bytes, window_limited_us;
     double counts[FLOW_COUNTS]; /* as tallied */
     int64_t polled_ns, moved_ns;
-    struct stall_watch watch;
+    struct stall_detector detector;
     struct {
         double counts[FLOW_COUNTS];
         uint32_t retransmits;
@@ -136,7 +136,7 @@ static void on_settings(struct http_conn *conn)
         return;
     load->ready = true;
     load->moved_ns = clock_now_ns();
-    load->watch.quic_download =
+    load->detector.quic_download =
         !http_uses_kernel_tcp(conn) && load->transfers.direction == DIRECTION_DOWN;
     link_established(&load->link);
     if (load->transfers.direction == DIRECTION_DOWN)
@@ -336,13 +336,13 @@ static void nudge_silent_downloads(struct worker *worker)
 
 static void watch_for_stall(struct load *load, const struct tcp_info *info)
 {
-    if (stall_update(&load->watch, info, load->tallied_bytes, clock_now_ns())) {
+    if (stall_update(&load->detector, info, load->tallied_bytes, clock_now_ns())) {
         memcpy(load->before_stall.counts, load->counts, sizeof(load->counts));
         load->before_stall.retransmits = info->tcpi_total_retrans;
-    } else if (load->watch.stall.tries) {
+    } else if (load->detector.stall.tries) {
         TELL(load->worker, on_news,
              (&(struct load_news){
-                 .change = LOAD_STALLED, .id = load->id, .stall = load->watch.stall}));
+                 .change = LOAD_STALLED, .id = load->id, .stall = load->detector.stall}));
     }
 }
 
@@ -350,7 +350,7 @@ static void watch_for_stall(struct load *load, const struct tcp_info *info)
 static void keep_stalled_downloads_alive(struct worker *worker)
 {
     for (struct load *load = LIST_FIRST(&worker->loads), *next; load; load = next) {
-        const struct stall *stall = &load->watch.stall;
+        const struct stall *stall = &load->detector.stall;
         next = LIST_NEXT(load, siblings); /* sending may close it */
         if (load->kept_alive || load->transfers.direction != DIRECTION_DOWN ||
             stall->seen_ns - stall->since_ns < MAX(KEEP_ALIVE_AFTER_NS, stall->rtt_ns))
