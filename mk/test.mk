@@ -5,10 +5,10 @@
 
 # The distribution's Python, for which the packages are installed, whatever is first on PATH.
 PYTHON ?= /usr/bin/python3
-# ASAN=0 runs on the plain build what would run under ASan and UBSan.
-ASAN ?= 1
+# ASAN=1 runs the unit and untimed tests under ASan and UBSan, as CI does.
+ASAN ?= 0
 # Most tests wait far more than they work, so more of them run at once than there are cores.
-WORKERS ?= 12
+WORKERS ?= 10
 EXTENDED_WORKERS ?= 3
 GATE_WORKERS ?= 3
 

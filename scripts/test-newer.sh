@@ -17,7 +17,7 @@ fail() {
 # namespace to a process in a chroot, and the demo needs one when it is not root.
 inside() {
     # shellcheck disable=SC2016 # the inner shell expands these
-    env -i PATH=/usr/sbin:/usr/bin:/sbin:/bin HOME=/root LC_ALL=C.UTF-8 WERROR=1 ASAN=0 \
+    env -i PATH=/usr/sbin:/usr/bin:/sbin:/bin HOME=/root LC_ALL=C.UTF-8 WERROR=1 \
         DEBIAN_FRONTEND=noninteractive PYTEST_ARGS="${PYTEST_ARGS:-}" \
         unshare --mount --pid --fork --kill-child bash -ec '
             mount --bind "$0" "$0"

@@ -7,5 +7,5 @@ import pytest
 
 on_the_older = pytest.mark.ci_guests(["6.1"])
 on_the_newer = pytest.mark.ci_guests(["6.12"])
-# For a dear test whose stage or rule another test in CI holds too.
+# For a slow test whose stage or rule another test in CI holds too.
 not_in_ci = pytest.mark.ci_guests([])
