@@ -35,6 +35,9 @@ TEST(all_that_follows_the_head_is_the_servers)
         "HTTP/1.0 200 OK\r\nVia: a\r\n\n",
         "HTTP/1.1 200 OK\r\nVia: caf\xe9\001\r\n b\r\nEmpty:\r\n\r\n",
         "HTTP/1.1 200 OK\r\nContent-Length: 3\r\n\r\n",
+        "HTTP/1.1 200 OK\r\nContent-Length: 0\r\nContent-Length: 0\r\n\r\n",
+        "HTTP/1.1 200 OK\r\nContent-Length: -1\r\n\r\n",
+        "HTTP/1.1 200 OK\r\nContent-Length:\r\n\r\n",
         "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n",
         "HTTP/1.1 200 OK\r\nContent-Length: 0\r\nTransfer-Encoding: chunked\r\n\r\n",
         "HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 103 Hints\r\nA: b\r\n\r\nHTTP/1.1 200 OK\r\n\r\n",
@@ -69,7 +72,7 @@ TEST(another_protocol_is_not_taken_for_a_refusal)
 
 TEST(a_broken_header_is_named)
 {
-    check_failure("HTTP/1.1 200 OK\r\nContent-Length: many\r\n\r\n", "is not valid HTTP");
+    check_failure("HTTP/1.1 200 OK\r\n\001: a\r\n\r\n", "is not valid HTTP");
 }
 
 TEST(interim_responses_count_towards_the_limit)

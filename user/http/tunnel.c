@@ -77,8 +77,6 @@ static void expect_response(struct tunnel *tunnel)
                                                .on_headers_complete = on_head_end};
     llhttp_init(&tunnel->parser, HTTP_RESPONSE, &settings);
     llhttp_set_lenient_headers(&tunnel->parser, true);
-    llhttp_set_lenient_chunked_length(&tunnel->parser, true);
-    llhttp_set_lenient_transfer_encoding(&tunnel->parser, true);
 #if LLHTTP_VERSION_MAJOR * 100 + LLHTTP_VERSION_MINOR >= 901
     llhttp_set_lenient_optional_cr_before_lf(&tunnel->parser, true);
 #endif
@@ -142,7 +140,8 @@ static enum tunnel_status take_head(struct tunnel *tunnel, uint8_t byte, struct 
     if (tunnel->reply_length > MOST_HEAD_BYTES)
         return error_set(err, ERROR_PROTOCOL, "the proxy's answer is longer than %d bytes",
                          MOST_HEAD_BYTES);
-    llhttp_errno_t outcome = llhttp_execute(parser, (const char *)&byte, 1);
+    /* Content-Length and Transfer-Encoding must be ignored, and llhttp has no switch for that. */
+    llhttp_errno_t outcome = llhttp_execute(parser, byte == '-' ? "_" : (const char *)&byte, 1);
     if (outcome == HPE_OK)
         return TUNNEL_LISTENING;
     if (!has_status_line(parser))
