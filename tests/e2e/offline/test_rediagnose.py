@@ -78,6 +78,34 @@ def test_a_releases_warnings_are_drawn_again_or_kept_and_none_is_doubled(release
     assert recordings.rediagnosed(once) == once
 
 
+def test_the_first_releases_cap_for_missing_connections_stays():
+    result = released("9f2f1cd/concurrent")
+    (phase,) = result["phases"]
+    phase["confidence"]["goodput"] = "medium"
+    phase["intervals"][-1]["goodput_stable"] = True
+    result["warnings"] = ["Only 2 of 8 load connections opened in time, so the link may not have "
+                          "been full."]
+
+    again = recordings.rediagnosed(result)
+
+    assert again["phases"][0]["confidence"]["goodput"] == "medium"
+    assert result["warnings"][0] in again["warnings"]
+
+
+def test_each_phase_of_a_released_result_keeps_its_own_first_failure():
+    result = released("e17fbdb/sequential")
+    reasons = ["connection refused", "the server answered 503"]
+    for phase in result["phases"]:
+        phase["probe_counts"] |= {"finished": 98, "failed": 2, "overdue": 0}
+    result["warnings"] = [f"2 of 100 probes failed and are not in the score. The first: {reason}."
+                          for reason in reasons]
+
+    again = recordings.rediagnosed(result)
+
+    assert [phase["first_probe_failure"] for phase in again["phases"]] == reasons
+    assert set(result["warnings"]) <= set(again["warnings"])
+
+
 def test_a_code_that_holds_for_two_phases_is_one_series_of_metrics():
     result = released("e17fbdb/sequential")
     result["conditions"] = [{"code": "outage", "message": "Down.", "phase": index}

@@ -7,6 +7,7 @@
 
 #define FAILURE_WORDS "probes failed and are not in the score. The first: "
 #define WIDENED_WORDS "Too few probes finished in the last intervals"
+#define FEW_CONNECTIONS_WORDS "load connections opened in time"
 #define DISCARDED_WORDS "of the server's reports do not fit"
 
 /* Before 0.2.0 a warning had no code. These words mark those that today's rules draw again. */
@@ -23,14 +24,16 @@ static const char *const redrawn[] = {
     "The download lost nothing",
 };
 
-/* The first that has those words, or NULL. */
-static const char *warning_with(const json_t *result, const char *words)
+/* Of those that have the words, the one at `index`, or else the last. NULL if there is none. */
+static const char *warning_with(const json_t *result, const char *words, size_t index)
 {
     const json_t *warning;
+    const char *found = NULL;
+    size_t count = 0;
     FOR_EACH_ITEM (warning, value_at(result, "warnings"))
-        if (strstr(text_at(warning, ""), words))
-            return text_at(warning, "");
-    return NULL;
+        if (strstr(text_at(warning, ""), words) && count++ <= index)
+            found = text_at(warning, "");
+    return found;
 }
 
 static bool is_redrawn(const json_t *result, const char *warning)
@@ -43,7 +46,7 @@ static bool is_redrawn(const json_t *result, const char *warning)
         if (strstr(warning, redrawn[i]))
             return true;
     /* The first release did not keep the counts. */
-    return strstr(warning, "load connections opened in time") &&
+    return strstr(warning, FEW_CONNECTIONS_WORDS) &&
            value_at(json_array_get(value_at(result, "phases"), 0), "connections");
 }
 
@@ -67,7 +70,9 @@ static json_t *error_kind(const json_t *result, const json_t *phase)
 
 static json_t *first_probe_failure(const json_t *result, const json_t *phase)
 {
-    const char *warning = warning_with(result, FAILURE_WORDS);
+    const json_t *first = json_array_get(value_at(result, "phases"), 0);
+    const char *warning = warning_with(result, FAILURE_WORDS,
+                                       phase != first && count_at(first, "probe_counts.failed"));
     if (!count_at(phase, "probe_counts.failed"))
         return json_null();
     char text[256];
@@ -80,7 +85,7 @@ static json_t *first_probe_failure(const json_t *result, const json_t *phase)
 /* That took its confidence. */
 static json_t *window_widened(const json_t *result, const json_t *phase)
 {
-    return json_boolean(warning_with(result, WIDENED_WORDS) &&
+    return json_boolean(warning_with(result, WIDENED_WORDS, 0) &&
                         strcmp(text_at(phase, "confidence.responsiveness"), "low") == 0);
 }
 
@@ -92,7 +97,7 @@ static json_t *discarded_reports(const json_t *result, const json_t *phase)
 }
 
 /* The saved confidence is what the rules left of it. The intervals say where it had been high. */
-static json_t *draft_confidence(UNUSED const json_t *result, const json_t *phase)
+static json_t *draft_confidence(const json_t *result, const json_t *phase)
 {
     const json_t *interval, *last = NULL;
     FOR_EACH_ITEM (interval, value_at(phase, "intervals"))
@@ -104,7 +109,10 @@ static json_t *draft_confidence(UNUSED const json_t *result, const json_t *phase
     int goodput = choice_at(phase, "confidence.goodput", confidence_names, CONFIDENCE_LOW),
         responsiveness =
             choice_at(phase, "confidence.responsiveness", confidence_names, CONFIDENCE_LOW);
-    if (json_is_true(value_at(last, "goodput_stable")))
+    /* Without the counts, no rule could lower it again. */
+    bool short_of_connections =
+        !value_at(phase, "connections") && warning_with(result, FEW_CONNECTIONS_WORDS, 0);
+    if (json_is_true(value_at(last, "goodput_stable")) && !short_of_connections)
         goodput = CONFIDENCE_HIGH;
     if (json_is_true(value_at(last, "responsiveness_stable")) && value_at(phase, "rpm") &&
         !json_is_true(value_at(phase, "window_widened")))
