@@ -143,7 +143,7 @@ static void run_on(struct path path)
     add_load(&path, phase);
     json_decref(result);
     size_t pings = phase->l4s.pings.len;
-    l4s_thin(&phase->l4s, phase->result.window);
+    l4s_thin(&phase->l4s, phase->result.window, 2400);
     kept_share = (double)phase->l4s.pings.len / (double)pings;
     struct l4s_diagnosis diagnosis;
     l4s_diagnose(phase, lanes_idle_ms, divided_ms, &diagnosis);

@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "client/mbm/grant.h"
 #include "client/reach/fetch.h"
+#include "diagnose/trim/thin.h"
 #include "mbm/echo.h"
 #include "mbm/job.h"
 #include "net/clock.h"
@@ -103,8 +104,10 @@ static double pairs_per_s(const struct streams *streams)
     for (int d = 0; d < DIRECTIONS; d++)
         if (direction_has(algorithm->direction, d))
             slower_bps = fmin(slower_bps, last->average_bps[d]);
-    return CLAMP(MOST_SHARE * slower_bps / (2 * ECHO_WIRE_BITS), LEAST_PAIRS_PER_S,
-                 MOST_PAIRS_PER_S);
+    /* The window's are all kept, as its probes are. */
+    return fmin(
+        CLAMP(MOST_SHARE * slower_bps / (2 * ECHO_WIRE_BITS), LEAST_PAIRS_PER_S, MOST_PAIRS_PER_S),
+        thin_most_probe_rate(&streams->run->settings) / 2);
 }
 
 /* False, with the reason in the record, when the streams must end. */
@@ -248,6 +251,6 @@ void streams_stop(struct streams *streams)
     if (*record->reason && !streams->run->error.kind)
         warnings_add(&streams->run->notices, "l4s_ended",
                      "The streams of --l4s ended before the load did: %s.", record->reason);
+    thin_pings(streams->run, streams->phase);
     close_streams(streams);
-    l4s_thin(record, window);
 }

@@ -8,10 +8,8 @@
 /* For a late packet, or the news of it, beyond the longest round trip seen. */
 #define GRACE_NS (500 * NS_PER_MS)
 #define BOTH_STREAMS (-1)
-/* A minute's worth, at the highest rate. */
-#define MOST_UNTHINNED_PINGS 2400
 /* Drift shows in the least and the most delay over time, so those stay for each such part. */
-#define THINNED_PARTS 64
+#define THINNED_PARTS 16
 
 struct survey {
     const struct l4s_record *record;
@@ -109,10 +107,10 @@ static struct extremes *extremes_at(struct extremes parts[THINNED_PARTS],
     return &parts[(size_t)(ping - record->pings.items) * THINNED_PARTS / record->pings.len];
 }
 
-void l4s_thin(struct l4s_record *record, struct window window)
+void l4s_thin(struct l4s_record *record, struct window window, size_t most)
 {
     struct extremes parts[THINNED_PARTS] = {0};
-    if (record->pings.len <= MOST_UNTHINNED_PINGS)
+    if (record->pings.len <= most)
         return;
     VEC_FOR_EACH (ping, &record->pings) {
         struct extremes *part = extremes_at(parts, record, ping);
@@ -125,7 +123,7 @@ void l4s_thin(struct l4s_record *record, struct window window)
     }
     struct window settled = settled_time(&(struct survey){.record = record, .window = window});
     /* Odd, so that the sample has both marks. */
-    size_t kept = 0, stride = 2 * (record->pings.len / MOST_UNTHINNED_PINGS) + 1;
+    size_t kept = 0, stride = 2 * (record->pings.len / most) + 1;
     VEC_FOR_EACH (ping, &record->pings) {
         const struct extremes *part = extremes_at(parts, record, ping);
         bool stays = ping->sent_ns <= record->load_ns || ping->sent_ns > settled.start_ns ||

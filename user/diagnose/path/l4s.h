@@ -68,8 +68,8 @@ void l4s_record_free(struct l4s_record *record);
  */
 enum ecn_mark l4s_mark_of(size_t seq, enum direction direction);
 
-/* Once the streams have ended. Leaves a long phase only a sample of the pings before the window. */
-void l4s_thin(struct l4s_record *record, struct window window);
+/* Once the streams have ended. Of more than `most` pings, only a sample before the window stays. */
+void l4s_thin(struct l4s_record *record, struct window window, size_t most);
 
 /* False without memory. */
 bool l4s_measure(const struct l4s_record *record, struct window window,

@@ -10,6 +10,7 @@
 #define OLD_PROBES 1600
 #define SAMPLES 8000
 #define READINGS 1000
+#define PINGS 2400
 #define INTERVALS 1000
 #define CLOSED_SOCKETS 1100
 /* A document with more phases than this divides as many allowances among them, down to a floor. */
@@ -39,6 +40,11 @@ double thin_most_probe_rate(const struct run_settings *settings)
                            settings->duration_ns ?: settings->time_limit_ns);
     return (double)MIN(PROBES_A_PHASE, PROBES_A_DOCUMENT / phases_in_document(settings)) /
            ns_to_s(whole_ns);
+}
+
+void thin_pings(const struct run_record *run, struct phase_record *phase)
+{
+    l4s_thin(&phase->l4s, phase->result.window, allowance(&run->settings, PINGS));
 }
 
 /* The figures stop where the load did, or an interval sooner if the phase is cut. */

@@ -17,6 +17,9 @@ double thin_most_probe_rate(const struct run_settings *settings);
 /* Probes that are unfinished, or ended after `settled_ns`, stay; and sockets that are `open`. */
 void thin_phase(const struct run_record *run, struct phase_record *phase, int64_t settled_ns);
 
+/* Those of --l4s, once the phase has its window. */
+void thin_pings(const struct run_record *run, struct phase_record *phase);
+
 /* Whether anything was left out. */
 bool thin_took_any(const struct phase_record *phase);
 

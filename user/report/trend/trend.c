@@ -15,7 +15,8 @@
 #define MOST_SINGLE_LABELS 12
 #define MOST_PERIODS 31
 
-const char *const trend_unread[] = {"probes", "sockets", "flow", "intervals", "hops", NULL};
+const char *const trend_unread[] = {"probes", "sockets", "flow", "intervals",
+                                    "hops",   "pings",   NULL};
 
 json_t *trend_start(void)
 {
