@@ -107,7 +107,7 @@ def test_what_the_network_loses_behind_a_bridge_is_not_the_clients(lab):
                for probe in probes if probe["stages_ms"]) >= 2
 
 
-@on_the_older
+@not_in_ci
 def test_a_bond_that_uses_both_ports_is_followed_through_each(lab):
     """Nothing is lost, but TCP sends again what still waits at the other port."""
     stacks.round_robin_bond(lab)
