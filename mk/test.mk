@@ -8,8 +8,8 @@ PYTHON ?= /usr/bin/python3
 # ASAN=1 runs the unit and untimed tests under ASan and UBSan, as CI does.
 ASAN ?= 0
 # Most tests wait far more than they work, so more of them run at once than there are cores.
-WORKERS ?= 10
-EXTENDED_WORKERS ?= 3
+WORKERS ?= 9
+EXTENDED_WORKERS ?= 4
 GATE_WORKERS ?= 3
 
 UNIT_SOURCES := $(sort $(wildcard tests/unit/test_*.c))

@@ -59,27 +59,6 @@ def test_the_rules_conclude_nothing_that_a_recording_keeps(here):
                 if value and comes_back(key, part_of)] == []
 
 
-def test_every_cause_and_every_condition_has_a_recording():
-    results = [diagnosed(name) for name in SITUATIONS]
-    verdicts = {(phase["verdict"]["cause"], phase["verdict"]["owner"])
-                for result in results for phase in result["phases"] if phase["verdict"]}
-    codes = SCHEMA["properties"]["conditions"]["items"]["properties"]["code"]["enum"]
-
-    assert {cause for cause, _ in verdicts} == set(SCHEMA["$defs"]["cause"]["enum"])
-    assert {("peer_window", "client"), ("peer_window", "server")} <= verdicts
-    assert {each["code"] for result in results for each in result["conditions"]} == set(codes)
-
-
-def test_every_version_and_source_has_a_recording():
-    results = [diagnosed(name) for name in SITUATIONS]
-
-    assert {result["path"]["http"] for result in results} == {"HTTP/1.1", "HTTP/2", "HTTP/3"}
-    assert {result["path"]["ip_version"] for result in results} == {4, 6}
-    assert set(map(causes.sources, results)) >= {
-        ("ebpf", "ebpf"), ("timestamps", "ebpf"), ("timestamps", "timestamps"), ("ebpf", None),
-        ("timestamps", None), ("off", None)}
-
-
 FEATURES = {
     "-s": lambda result, _: len(result["phases"]) == 2,
     "both directions at once": lambda _, phase: phase["direction"] == "both",
@@ -92,7 +71,21 @@ FEATURES = {
 }
 
 
-@pytest.mark.parametrize("feature", FEATURES)
-def test_each_feature_has_a_recording_with_privilege_and_one_without(feature):
-    assert {result["trace"]["source"] for result in map(diagnosed, SITUATIONS)
-            if FEATURES[feature](result, result["phases"][0])} >= {"ebpf", "timestamps"}
+def test_every_cause_condition_version_source_and_feature_has_a_recording():
+    """One test, so that only one worker diagnoses them all."""
+    results = [diagnosed(name) for name in SITUATIONS]
+    verdicts = {(phase["verdict"]["cause"], phase["verdict"]["owner"])
+                for result in results for phase in result["phases"] if phase["verdict"]}
+    codes = SCHEMA["properties"]["conditions"]["items"]["properties"]["code"]["enum"]
+
+    assert {cause for cause, _ in verdicts} == set(SCHEMA["$defs"]["cause"]["enum"])
+    assert {("peer_window", "client"), ("peer_window", "server")} <= verdicts
+    assert {each["code"] for result in results for each in result["conditions"]} == set(codes)
+    assert {result["path"]["http"] for result in results} == {"HTTP/1.1", "HTTP/2", "HTTP/3"}
+    assert {result["path"]["ip_version"] for result in results} == {4, 6}
+    assert set(map(causes.sources, results)) >= {
+        ("ebpf", "ebpf"), ("timestamps", "ebpf"), ("timestamps", "timestamps"), ("ebpf", None),
+        ("timestamps", None), ("off", None)}
+    for feature, has in FEATURES.items():
+        assert {result["trace"]["source"] for result in results
+                if has(result, result["phases"][0])} >= {"ebpf", "timestamps"}, feature

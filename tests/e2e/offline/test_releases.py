@@ -110,6 +110,7 @@ def test_a_saved_document_opens_whole_as_a_page(browser, tmp_path, path):
 
 
 @pytest.mark.parametrize("name", RELEASES)
+@pytest.mark.extended
 def test_every_command_still_takes_its_flags_and_their_values(name):
     commands = output("--help")
     assert re.fullmatch(r"nqtrace \S+\n", output("--version"))

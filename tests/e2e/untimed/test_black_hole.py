@@ -7,6 +7,7 @@ from harness import nqtrace, situations
 
 @pytest.mark.routers(2)
 @pytest.mark.parametrize("way", ["up", "down"])
+@pytest.mark.extended
 def test_an_mtu_black_hole_fails_the_test_and_mss_clamping_cures_it(lab, way):
     process = situations.black_hole(lab, way, "--duration", 3)
 

@@ -13,6 +13,8 @@ from harness import devices, nqtrace, pages
 from harness.lab import CLIENT_V4, NAME_V6, SERVER_V4
 from scenes.disturbed import await_intervals, disturbances, finish, start, suspend
 
+pytestmark = pytest.mark.extended
+
 LOAD = ("--duration", 30, "--id", 0.5, "--ptc", 50)
 ETH0, ETH1 = "via 192.0.2.1", "via 10.1.0.1"
 ROUNDING_S = 0.002

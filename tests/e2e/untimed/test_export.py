@@ -44,6 +44,7 @@ def test_every_format_holds_the_same_figures_as_the_text(lab):
     assert (lab.directory / "r.prom").stat().st_mode & 0o044 == 0o044
 
 
+@pytest.mark.extended
 def test_numbers_ignore_a_locale_with_decimal_commas(lab):
     subprocess.run(["localedef", "-i", "de_DE", "-f", "UTF-8", lab.directory / "de_DE.UTF-8"],
                    check=True)

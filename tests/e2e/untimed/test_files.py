@@ -24,6 +24,7 @@ def test_a_chain_its_key_and_a_bundle_of_roots_load_however_they_were_saved(lab,
 
 @pytest.mark.parametrize("kind", ["rsa:2048", "rsa-pss", "ec -pkeyopt ec_paramgen_curve:P-384",
                                   "ed25519"], ids=lambda kind: kind.split()[0])
+@pytest.mark.extended
 def test_a_chain_of_each_kind_of_key_is_verified_wherever_its_root_is_kept(lab, kind):
     stranger, _, _ = certs.issued(lab, kind)
     root, chain, key = certs.issued(lab, kind)

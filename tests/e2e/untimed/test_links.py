@@ -8,6 +8,7 @@ import pytest
 from harness import nqtrace
 
 
+@pytest.mark.extended
 def test_two_percent_loss_gives_a_result(lab):
     lab.shape(queue_ms=20)
     lab.offloads(False)
@@ -32,6 +33,7 @@ def under_way(lab, *args):
 
 @pytest.mark.parametrize("fault, kind, words", [
     ("link", "timeout", "no progress"), ("server", "connect", "load connection")])
+@pytest.mark.extended
 def test_a_dead_link_or_server_gives_a_prompt_error_and_the_partial_result(lab, fault, kind, words):
     server, client = under_way(lab, "--timeout", 2)
     broken = time.time()

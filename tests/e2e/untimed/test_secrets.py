@@ -56,6 +56,7 @@ def test_a_result_names_its_target_without_the_query(lab):
     assert f'target="{CONFIG}"' in (lab.directory / "out.prom").read_text()
 
 
+@pytest.mark.extended
 def test_no_mistake_on_the_command_line_is_answered_with_the_secret(lab):
     urls = [f"https://alice:{SECRET}@{NAME}", f"alice:{SECRET}@{NAME}", f"https://{SECRET}@{NAME}",
             *(f"https://alice:{SECRET}{odd}{SECRET}@{NAME}/c?a={SECRET}" for odd in "@/#? \x1b"),
