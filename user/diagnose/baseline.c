@@ -156,9 +156,8 @@ struct baseline baseline_of(const struct run_record *run)
         fabs(think_ms) <= 2 * baseline.jitter_ms)
         refine(run, handshakes, &http, &baseline);
     /* Other traffic may have come since, and kept a queue after the load. */
-    bool drained =
-        !(run->after_load.round_trip_ms - fmax(baseline.round_trip_ms, baseline.longer_route_ms) >
-          LEAST_STANDING_QUEUE_MS);
+    double usual_ms = fmax(baseline.round_trip_ms, baseline.longer_route_ms) + fmax(think_ms, 0);
+    bool drained = !(run->after_load.round_trip_ms - usual_ms > LEAST_STANDING_QUEUE_MS);
     baseline.one_way_rise_ms =
         drained && run->after_load.round_trips >= LEAST_IDLE_ROUND_TRIPS &&
                 !isnan(run->after_load.one_way_rise_ms)
