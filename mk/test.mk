@@ -8,7 +8,7 @@ PYTHON ?= /usr/bin/python3
 # ASAN=1 runs the unit and untimed tests under ASan and UBSan, as CI does.
 ASAN ?= 0
 # Most tests wait far more than they work, so more of them run at once than there are cores.
-WORKERS ?= 9
+WORKERS ?= 12
 EXTENDED_WORKERS ?= 4
 GATE_WORKERS ?= 3
 
