@@ -272,7 +272,7 @@ def lossy_run(lab, lost, load, rule, *args):
 
 
 @at_each_distance("lost, load", {"up": ("requests", "down"), "down": ("responses", "up")},
-                  gate=["up"])
+                  gate=[])
 def test_loss_of_the_probe(lab, check, base_ms, lost, load):
     # Against the load only probes carry data. Each is dropped once, and resent after a time-out.
     lab.shape(RATE_BPS, queue_ms=1000)

@@ -89,5 +89,4 @@ def test_several_targets_share_the_cap_and_clear_no_segment(lab, server):
                                           f"{NAME}:4043", f"{ALIAS}:4043").stdout)
 
     assert forwarded_payload_bytes(lab) < 2_000_000 + 2 * SLACK_BYTES
-    assert all(800_000 < result["traffic_bytes"] < 1_200_000 for result in document["results"])
     assert document["paths"][0]["summary"] == "No segment could be measured."

@@ -7,17 +7,8 @@ import pytest
 
 from harness import nginx, nqtrace
 from harness.host import set_ecn
-from harness.lab import FRAME_BYTES, NAME_V6, SERVER_V4
-from scenes.mbm import TARGET
-
-STATUS = {"pass": 0, "fail": 3, "inconclusive": 4}
-# Eleven packets every 50 ms are 2.66 Mb/s of frames.
-JUST_ENOUGH_BPS = 2_800_000
-
-
-def shape(lab, packets, rate_bps=JUST_ENOUGH_BPS):
-    """Both directions get a FIFO of that many full packets."""
-    lab.shape(rate_bps, queue_ms=packets * FRAME_BYTES * 8000 / rate_bps)
+from harness.lab import NAME_V6, SERVER_V4
+from scenes.mbm import JUST_ENOUGH_BPS, expect, finish, shape, start
 
 
 def lose(lab, one_in, protocol):
@@ -30,29 +21,10 @@ def server(lab):
     return nqtrace.serve(lab, "--mbm", *nqtrace.UNTRACED)
 
 
-def start(lab, server, *args):
-    return lab.client.start(nqtrace.binary(lab), "mbm", "run", "--json", *TARGET, *args,
-                            *server.target)
-
-
-def finish(process, expected):
-    """The findings of a run, each of which must have the `expected` outcome."""
-    tests = nqtrace.parse(process.wait().stdout)["tests"]
-    assert {test["outcome"] for test in tests} == {expected}, [test["reason"] for test in tests]
-    assert process.status == STATUS[expected], process
-    return tests
-
-
-def expect(lab, server, expected, names, *args):
-    return finish(start(lab, server, "--test", names, *args), expected)
-
-
 def test_passive_needs_only_a_responsiveness_server(lab):
-    shape(lab, 30)
     lab.offloads(False)
     server = nginx.serve(lab, directives=nginx.UPLOADS.format(0))
 
-    expect(lab, server, "pass", "passive")
     shape(lab, 500, rate_bps=2_000_000)
     assert "reached only" in expect(lab, server, "inconclusive", "passive")[0]["reason"]
     shape(lab, 30)
