@@ -27,7 +27,6 @@ def test_on_the_router_path_delay_falls_with_lowat_and_goodput_holds(lab):
     assert nqtrace.call(lab, "report", "s.json").stdout == process.stdout
 
 
-@pytest.mark.gate
 def test_a_download_sweep_tunes_the_server_and_recommends_for_it(lab):
     lab.delay(40)
     lab.shape(queue_ms=20)
