@@ -21,6 +21,12 @@ const struct cause_info cause_info[CAUSE_KINDS] = {
     [CAUSE_PEER_WINDOW] = {"peer_window", OWNER_SERVER, "a wait for the server to take the upload"},
     [CAUSE_OWN_WINDOW] = {"peer_window", OWNER_CLIENT,
                           "a wait for this machine to take the download"},
+    [CAUSE_STREAM_WINDOW] = {"stream_window", OWNER_SERVER, "a wait for HTTP's flow control"},
+    [CAUSE_STALLS] = {"stalls", OWNER_NETWORK, "in the network, on a link that stops now and then"},
+    [CAUSE_REORDERING] = {"reordering", OWNER_NETWORK, "in the network, from packets out of order"},
+    [CAUSE_TUNNEL] = {"tunnel", OWNER_CLIENT, "in a tunnel that this machine runs"},
+    [CAUSE_IDLE_DELAY] = {"idle_delay", OWNER_NETWORK, "there without load"},
+    [CAUSE_OWN_LOSS] = {"own_loss", OWNER_NETWORK, "from packets that the test's own load lost"},
     [CAUSE_NAGLE] = {"nagle", OWNER_CLIENT, "on this machine, where TCP gathers small writes"},
     [CAUSE_SLOW_READER] = {"slow_reader", OWNER_CLIENT, "on this machine, waiting to be read"},
 };
@@ -36,8 +42,8 @@ struct cause *causes_add(struct causes *causes, enum cause_kind kind, enum stage
     size_t at = causes->count++;
     for (; at && causes->items[at - 1].ms < ms; at--)
         causes->items[at] = causes->items[at - 1];
-    causes->items[at] =
-        (struct cause){.kind = kind, .stage = stage, .direction = direction, .ms = ms};
+    causes->items[at] = (struct cause){
+        .kind = kind, .stage = stage, .direction = direction, .ms = ms, .limit_bps = NAN};
     return &causes->items[at];
 }
 

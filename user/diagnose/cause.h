@@ -22,7 +22,13 @@ enum cause_kind {
     CAUSE_SERVER_SLOW,
     CAUSE_PEER_WINDOW,
     CAUSE_OWN_WINDOW, /* a download's `peer_window`, where the peer is this machine */
-    CAUSE_NAGLE,      /* these two are found only in other programs */
+    CAUSE_STREAM_WINDOW,
+    CAUSE_STALLS,
+    CAUSE_REORDERING,
+    CAUSE_TUNNEL,
+    CAUSE_IDLE_DELAY,
+    CAUSE_OWN_LOSS,
+    CAUSE_NAGLE, /* these two are found only in other programs */
     CAUSE_SLOW_READER,
     CAUSE_KINDS,
 };
@@ -44,6 +50,7 @@ struct cause {
     enum stage stage; /* where most of its wait shows */
     int direction;    /* enum direction, or NO_DIRECTION */
     double ms;        /* its part of the verdict's added_ms */
+    double limit_bps; /* the most that it lets one connection get; NaN if it sets no limit */
     char evidence[512], advice[1024];
     const char *place; /* where its kind's says more than is known; or NULL */
 
@@ -57,9 +64,9 @@ struct cause {
     const char *unplaced; /* why it has no range of hops */
 };
 
-/* The largest first. Two kinds can be found once in each direction. */
+/* The largest first. A kind can be found once in each direction. */
 struct causes {
-    struct cause items[CAUSE_KINDS + 2];
+    struct cause items[DIRECTIONS * CAUSE_KINDS];
     size_t count;
 };
 

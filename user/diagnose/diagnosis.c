@@ -11,7 +11,7 @@
 #include "diagnose/rules/place.h"
 #include "diagnose/rules/probes.h"
 #include "diagnose/rules/rate.h"
-#include "diagnose/rules/verdict.h"
+#include "diagnose/verdict/verdict.h"
 
 /* Those that the record shows by itself. Returns whether an outage touches the figures. */
 static bool find_caveats(const struct run_record *run, const struct phase_record *phase,

@@ -44,11 +44,12 @@ static json_t *findings(const struct causes *causes)
     for (const struct cause *cause = causes->items; cause < causes->items + causes->count; cause++)
         list = value_append(
             list,
-            json_pack("{s:s, s:s, s:s?, s:o, s:o, s:o}", "cause", cause_info[cause->kind].key,
+            json_pack("{s:s, s:s, s:s?, s:o, s:o, s:o, s:o}", "cause", cause_info[cause->kind].key,
                       "owner", owner_name(cause_info[cause->kind].owner), "direction",
                       cause->direction == NO_DIRECTION ? NULL : direction_names[cause->direction],
-                      "ms", value_real(cause->ms), "evidence", value_text(cause->evidence),
-                      "advice", value_text(cause->advice)));
+                      "ms", value_real(cause->ms), "limit_bps", value_plain(cause->limit_bps),
+                      "evidence", value_text(cause->evidence), "advice",
+                      value_text(cause->advice)));
     return list;
 }
 

@@ -162,3 +162,21 @@ void cure_advise(const struct evidence *evidence, struct cause *cause)
     if (cause->direction != NO_DIRECTION)
         give_numbers(evidence, cause);
 }
+
+void cure_advise_medium(const struct evidence *evidence, struct cause *cause)
+{
+    const struct route *route = &evidence->run->path.route;
+    /* The first router's own answers may have had priority on the radio. */
+    bool radio_is_cleared =
+        cause->hop_range.after > (cause->direction != DIRECTION_UP) && !cause->second.to;
+    if (route_wireless(route) && !cause->radio && !radio_is_cleared)
+        ADVISE(cause,
+               " %s is wireless, and its driver's and radio's queues count as network: "
+               "repeat over a cable to tell them apart.",
+               route_wireless(route)->name);
+    if (route_tun(route))
+        ADVISE(cause,
+               " %s hands packets to a program, such as a VPN. Its queues, and this machine's "
+               "beyond it, count as network: repeat without it to tell them apart.",
+               route_tun(route)->name);
+}

@@ -13,4 +13,7 @@ double cure_shape_bps(const struct evidence *evidence, enum direction direction)
 /* For a finding of bufferbloat in a plain FIFO, once it has been placed. */
 void cure_advise(const struct evidence *evidence, struct cause *cause);
 
+/* Links that hide a queue of this machine's count as network. It says so, where there is one. */
+void cure_advise_medium(const struct evidence *evidence, struct cause *cause);
+
 #endif

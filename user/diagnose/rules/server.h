@@ -7,7 +7,5 @@
 void rule_server_send_buffer(const struct evidence *evidence, struct causes *causes);
 void rule_server_qdisc(const struct evidence *evidence, struct causes *causes);
 void rule_server_slow(const struct evidence *evidence, struct causes *causes);
-void rule_peer_window(const struct evidence *evidence, struct causes *causes);
-void rule_own_window(const struct evidence *evidence, struct causes *causes);
 
 #endif

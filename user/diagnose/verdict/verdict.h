@@ -1,6 +1,6 @@
 /* Runs the rules, and sums up their findings. */
-#ifndef NQ_DIAGNOSE_RULES_VERDICT_H
-#define NQ_DIAGNOSE_RULES_VERDICT_H
+#ifndef NQ_DIAGNOSE_VERDICT_VERDICT_H
+#define NQ_DIAGNOSE_VERDICT_VERDICT_H
 
 #include "diagnose/evidence/evidence.h"
 

@@ -1,15 +1,17 @@
-#include "diagnose/rules/verdict.h"
+#include "diagnose/verdict/verdict.h"
 
 #include <math.h>
 
 #include "diagnose/queue.h"
 #include "diagnose/rules/anomalies.h"
+#include "diagnose/rules/bufferbloat.h"
 #include "diagnose/rules/load.h"
 #include "diagnose/rules/local.h"
-#include "diagnose/rules/network.h"
+#include "diagnose/rules/loss.h"
 #include "diagnose/rules/path.h"
 #include "diagnose/rules/place.h"
 #include "diagnose/rules/server.h"
+#include "diagnose/rules/windows.h"
 
 #define SUMMARISE(verdict, ...) \
     text_append((verdict)->summary, sizeof((verdict)->summary), __VA_ARGS__)
