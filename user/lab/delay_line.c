@@ -12,7 +12,6 @@
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
-#include <sys/queue.h>
 #include <unistd.h>
 
 #include "lab/namespace.h"
@@ -22,27 +21,12 @@
 #define FIRST_TABLE 100
 /* A merged IPv6 packet, behind the header that says how to split it. */
 #define MOST_PACKET_BYTES (sizeof(struct virtio_net_hdr) + 40 + 65535)
-/* Two seconds at 1 Gb/s. Past that a lane drops, as an unshaped flood could take all memory. */
-#define MOST_HELD_BYTES (256 << 20)
 #define READS_A_TURN 32
 
-struct held {
-    STAILQ_ENTRY(held) link;
-    int64_t due_ns;
-    size_t size;
-    uint8_t bytes[];
-};
-
-struct lane_queue {
-    int fd;
-    struct delay_state state;
-    STAILQ_HEAD(helds, held) packets;
-    size_t held_bytes;
-};
-
 /* With offloads a merged packet passes whole, which is what makes hundreds of Mb/s cheap. */
-static int open_device(int *fd, int lane, struct error *err)
+static int open_device(int *fd, int lane, bool merged, struct error *err)
 {
+    unsigned offloads = TUN_F_CSUM | (merged ? TUN_F_TSO4 | TUN_F_TSO6 | TUN_F_TSO_ECN : 0);
     struct ifreq request = {.ifr_flags = IFF_TUN | IFF_NO_PI | IFF_VNET_HDR};
     snprintf(request.ifr_name, sizeof(request.ifr_name), "delay%d", lane);
     *fd = open(TUN_PATH, O_RDWR | O_NONBLOCK | O_CLOEXEC);
@@ -51,8 +35,7 @@ static int open_device(int *fd, int lane, struct error *err)
             err, ERROR_SYSTEM, "a path with distance needs " TUN_PATH ": %s (%s)", strerror(errno),
             errno == EACCES ? "run it with sudo"
                             : "load the tun module, or give the container that device");
-    if (ioctl(*fd, TUNSETIFF, &request) ||
-        ioctl(*fd, TUNSETOFFLOAD, TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6 | TUN_F_TSO_ECN))
+    if (ioctl(*fd, TUNSETIFF, &request) || ioctl(*fd, TUNSETOFFLOAD, offloads))
         return error_set(err, ERROR_SYSTEM, "cannot make a TUN device: %s", strerror(errno));
     return 0;
 }
@@ -79,12 +62,12 @@ static int divert(const char *ip, const char *ingress, int lane, struct error *e
 
 int delay_line_open(struct delay_line *line, struct error *err)
 {
-    for (int lane = 0; lane < DELAY_LANES; lane++)
+    for (int lane = 0; lane < LINK_DIRECTIONS; lane++)
         line->fds[lane] = -1;
     if (accept_any_source("all", err) || accept_any_source("default", err))
         return -1;
-    for (int lane = 0; lane < DELAY_LANES; lane++)
-        if (open_device(&line->fds[lane], lane, err) ||
+    for (int lane = 0; lane < LINK_DIRECTIONS; lane++)
+        if (open_device(&line->fds[lane], lane, !link_needs_wire_packets(&line->link), err) ||
             divert("ip", line->ingress[lane], lane, err) ||
             (line->ipv6 && divert("ip -6", line->ingress[lane], lane, err)))
             return -1;
@@ -93,99 +76,67 @@ int delay_line_open(struct delay_line *line, struct error *err)
 
 void delay_line_close(struct delay_line *line)
 {
-    for (int lane = 0; lane < DELAY_LANES; lane++) {
+    for (int lane = 0; lane < LINK_DIRECTIONS; lane++) {
         if (line->fds[lane] >= 0)
             close(line->fds[lane]);
         line->fds[lane] = -1;
     }
 }
 
-/* The router forwards each packet twice, and must still count as one hop. */
-static void give_back_hop(uint8_t *ip)
-{
-    if (ip[0] >> 4 == 6) {
-        ip[7]++;
-        return;
-    }
-    /* RFC 1624: the TTL is the high byte of its word. */
-    uint32_t sum = (~((uint32_t)ip[10] << 8 | ip[11]) & 0xffff) + 0x100;
-    sum = ~(sum + (sum >> 16));
-    ip[8]++;
-    ip[10] = (uint8_t)(sum >> 8);
-    ip[11] = (uint8_t)sum;
-}
-
-/* A packet that finds no room is lost, as on any link. */
-static int take_in(struct lane_queue *queue)
+/* A packet that finds no memory is lost, as on any link. */
+static int take_in(struct link *link, enum link_direction direction, int fd)
 {
     static uint8_t bytes[MOST_PACKET_BYTES];
     for (int i = 0; i < READS_A_TURN; i++) {
-        ssize_t size = read(queue->fd, bytes, sizeof(bytes));
+        ssize_t size = read(fd, bytes, sizeof(bytes));
         if (size < 0)
             return errno == EAGAIN || errno == EINTR ? 0 : -1;
-        struct held *packet =
-            queue->held_bytes < MOST_HELD_BYTES ? malloc(sizeof(*packet) + (size_t)size) : NULL;
+        struct packet *packet = packet_new(bytes, (size_t)size, sizeof(struct virtio_net_hdr));
         if (!packet)
             continue;
-        packet->due_ns = delay_due_ns(&queue->state, clock_now_ns());
-        packet->size = (size_t)size;
-        give_back_hop(bytes + sizeof(struct virtio_net_hdr));
-        memcpy(packet->bytes, bytes, packet->size);
-        STAILQ_INSERT_TAIL(&queue->packets, packet, link);
-        queue->held_bytes += packet->size;
+        /* The router forwards each packet twice, and must still count as one hop. */
+        packet_give_back_hop(packet);
+        link_put(link, direction, packet, clock_now_ns());
     }
     return 0;
 }
 
-/* Sends on what is due by `now_ns`, and returns when the next packet is. */
-static int64_t let_out(struct lane_queue *queue, int64_t now_ns)
+static void let_out(struct link *link, enum link_direction direction, int fd)
 {
-    struct held *packet;
-    while ((packet = STAILQ_FIRST(&queue->packets)) && packet->due_ns <= now_ns) {
-        UNUSED ssize_t written = write(queue->fd, packet->bytes, packet->size);
-        STAILQ_REMOVE_HEAD(&queue->packets, link);
-        queue->held_bytes -= packet->size;
+    int64_t now_ns = clock_now_ns();
+    for (struct packet *packet; (packet = link_take(link, direction, now_ns));) {
+        UNUSED ssize_t written = write(fd, packet->bytes, packet->size);
         free(packet);
     }
-    return packet ? packet->due_ns : INT64_MAX;
 }
 
-static int turn(struct lane_queue *queues)
+static int turn(struct link *link, const int *fds)
 {
-    struct pollfd polls[DELAY_LANES];
-    int64_t next_ns = INT64_MAX;
-    for (int lane = 0; lane < DELAY_LANES; lane++) {
-        int64_t due_ns = let_out(&queues[lane], clock_now_ns());
-        next_ns = MIN(next_ns, due_ns);
-        polls[lane] = (struct pollfd){.fd = queues[lane].fd, .events = POLLIN};
+    struct pollfd polls[LINK_DIRECTIONS];
+    for (enum link_direction lane = 0; lane < LINK_DIRECTIONS; lane++) {
+        let_out(link, lane, fds[lane]);
+        polls[lane] = (struct pollfd){.fd = fds[lane], .events = POLLIN};
     }
-    int64_t wait_ns = next_ns - clock_now_ns();
+    int64_t wait_ns = link_next_ns(link) - clock_now_ns();
     wait_ns = CLAMP(wait_ns, 0, NS_PER_S);
     struct timespec wait = {wait_ns / NS_PER_S, wait_ns % NS_PER_S};
-    if (ppoll(polls, DELAY_LANES, &wait, NULL) < 0 && errno != EINTR)
+    if (ppoll(polls, LINK_DIRECTIONS, &wait, NULL) < 0 && errno != EINTR)
         return -1;
-    for (int lane = 0; lane < DELAY_LANES; lane++)
-        if (polls[lane].revents && take_in(&queues[lane]))
+    for (enum link_direction lane = 0; lane < LINK_DIRECTIONS; lane++)
+        if (polls[lane].revents && take_in(link, lane, fds[lane]))
             return -1;
     return 0;
 }
 
-int delay_line_run(const struct delay_line *line, struct error *err)
+int delay_line_run(const struct delay_line *line, struct link_counts *counts, struct error *err)
 {
-    struct lane_queue queues[DELAY_LANES];
-    for (int lane = 0; lane < DELAY_LANES; lane++) {
-        queues[lane] = (struct lane_queue){
-            .fd = line->fds[lane],
-            .state = {.delay = line->delay, .seed = {1, 1, (unsigned short)(lane + 1)}}};
-        STAILQ_INIT(&queues[lane].packets);
-    }
+    struct link *link = link_new(&line->link, counts);
     /* Any wait for a CPU would be measured as the path's. Without privilege there is some. */
     sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){.sched_priority = 1});
     prctl(PR_SET_TIMERSLACK, 1);
-    while (turn(queues) == 0)
+    while (link && turn(link, line->fds) == 0)
         continue;
     error_set(err, ERROR_SYSTEM, "the delay line failed: %s", strerror(errno));
-    for (int lane = 0; lane < DELAY_LANES; lane++)
-        let_out(&queues[lane], INT64_MAX);
+    link_free(link);
     return -1;
 }

@@ -1,21 +1,19 @@
 /*
- * Distance for a router, on kernels that lack netem. What it forwards is led into a TUN device,
+ * A link for a router, on kernels that lack netem. What it forwards is led into a TUN device,
  * held by this process, and written back, to go on through the outgoing interface's qdisc.
  */
 #ifndef NQ_LAB_DELAY_LINE_H
 #define NQ_LAB_DELAY_LINE_H
 
 #include "base/error.h"
-#include "lab/delay.h"
-
-#define DELAY_LANES 2
+#include "lab/link.h"
 
 struct delay_line {
-    const char *ingress[DELAY_LANES]; /* the interface by which each lane's packets come in */
-    struct delay delay;
+    const char *ingress[LINK_DIRECTIONS]; /* the interface by which each direction comes in */
+    struct link_setting link;
     bool ipv6; /* as well as IPv4 */
 
-    int fds[DELAY_LANES];
+    int fds[LINK_DIRECTIONS];
 };
 
 /*
@@ -25,7 +23,7 @@ struct delay_line {
 int delay_line_open(struct delay_line *line, struct error *err);
 
 /* Carries packets until it fails. It takes the highest scheduling class that it may. */
-int delay_line_run(const struct delay_line *line, struct error *err);
+int delay_line_run(const struct delay_line *line, struct link_counts *counts, struct error *err);
 
 void delay_line_close(struct delay_line *line);
 

@@ -88,15 +88,15 @@ static int start_delay_line(struct lab *lab, const struct lab_path *path, struct
 {
     struct delay_line line = {
         .ingress = {"to-client", "to-server"},
-        .delay = {.least_ns = (path->rtt_ms - path->jitter_ms) * NS_PER_MS / 2,
-                  .jitter_ns = path->jitter_ms * NS_PER_MS}};
+        .link.delay = {.least_ns = (path->rtt_ms - path->jitter_ms) * NS_PER_MS / 2,
+                       .jitter_ns = path->jitter_ms * NS_PER_MS}};
     if (namespace_enter(lab->namespaces[ROUTER], err))
         return -1;
     int status = delay_line_open(&line, err);
     if (status == 0 && (lab->delay_line = fork_helper()) < 0)
         status = error_set(err, ERROR_SYSTEM, "cannot start the delay line: %s", strerror(errno));
     if (lab->delay_line == 0)
-        _exit(-delay_line_run(&line, err));
+        _exit(-delay_line_run(&line, &(struct link_counts){0}, err));
     delay_line_close(&line);
     return status ?: namespace_enter(lab->namespaces[CLIENT], err);
 }

@@ -10,8 +10,8 @@ import contextlib
 import ipaddress
 import itertools
 
-from . import built
 from .host import Host
+from .link import Link
 from .process import wait_until
 from .workspace import Workspace
 
@@ -64,7 +64,7 @@ class Lab(Workspace):
         self._quiet = quiet
         self._congctl = congctl
         self._router_names = ["router", *(f"router{n + 1}" for n in range(1, routers))]
-        self._delay_lines = {}
+        self.links = {}
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
@@ -123,12 +123,15 @@ class Lab(Workspace):
         that often. Packets for the router itself are not delayed. A second call replaces the
         first, and loses what is on its way.
         """
+        self.link(rtt_ms=rtt_ms, jitter_ms=jitter_ms, bunch_ms=bunch_ms, router=router)
+
+    def link(self, router=None, **behaviours):
+        """As `delay`, with any of the behaviours of a `Link`, which it returns."""
         router = router or self.router
-        if router in self._delay_lines:
-            self._delay_lines[router].stop()
-        each_way_us = (round(1000 * ms) for ms in (rtt_ms / 2, jitter_ms, bunch_ms))
-        self._delay_lines[router] = router.start(built.tool("delay_line"), *each_way_us)
-        self._delay_lines[router].wait_for_stderr("ready")
+        if router in self.links:
+            self.links[router].stop()
+        self.links[router] = Link(router, self.directory / f"{router.name}.counts", **behaviours)
+        return self.links[router]
 
     def route(self, *metrics):
         """Give the default routes of both ends these `ip route` metrics.
