@@ -52,11 +52,19 @@ class QueueWatch:
         """The most that one connection has carried so far."""
         return max((sample[3] for sample in json_lines(self._process)), default=0)
 
-    def means(self, start_unix_s, end_unix_s):
+    def _during(self, start_unix_s, end_unix_s):
+        return [sample for sample in json_lines(self._process)
+                if start_unix_s < sample[0] <= end_unix_s]
+
+    def means(self, *window):
         """The mean unsent bytes of the fullest socket, and the mean backlog of the qdisc."""
-        samples = [sample for sample in json_lines(self._process)
-                   if start_unix_s < sample[0] <= end_unix_s]
+        samples = self._during(*window)
         return tuple(statistics.mean(sample[column] for sample in samples) for column in (1, 2))
+
+    def rate_bps(self, *window):
+        """Of the connection that has carried the most. On a busy host it is below the link's."""
+        carrying = [sample for sample in self._during(*window) if sample[1]]
+        return 8 * (carrying[-1][3] - carrying[0][3]) / (carrying[-1][0] - carrying[0][0])
 
 
 class PauseWatch:

@@ -20,3 +20,9 @@ def scored(lab, version, *args):
     result = saved.validate(nqtrace.run(lab, "--http", version, *args))
     assert result["path"]["http"] == NAMES[version] and result["phases"][0]["rpm"] > 0
     return result
+
+
+each_habit_of_1_1 = pytest.mark.parametrize("behaviour", [
+    {"large_bytes": 400_000, "keep_alive": False, "upload_cap": 400_000},
+    {"chunked": True, "upload_early": True},
+    {"tls": False}], ids=["closes, and has limits", "chunks, and answers early", "clear text"])

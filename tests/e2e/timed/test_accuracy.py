@@ -15,7 +15,7 @@ from statistics import mean
 import pytest
 
 from harness import nqtrace, tools
-from harness.lab import FRAME_BYTES, NAME, NAME_V6, SERVER_V4, SERVER_V6, payload_bps
+from harness.lab import FRAME_BYTES, NAME, NAME_V6, SERVER_V4, SERVER_V6
 from harness.ping import Ping, idle_ms
 from harness.process import wait_until
 
@@ -99,7 +99,7 @@ def standing_queue(lab, packets, base_ms=0, at=("down", "up")):
 
 
 def unsent_ms(watch, window):
-    return "`ss`", 8000 * watch.means(*window)[0] / payload_bps(RATE_BPS), SAMPLED
+    return "`ss`", 8000 * watch.means(*window)[0] / watch.rate_bps(*window), SAMPLED
 
 
 def think_ms(server, window):

@@ -4,8 +4,8 @@ from statistics import mean, median
 
 import pytest
 
-from harness import nqtrace, ping
-from scenes.versions import each_new_version, each_version, misbehaving, scored
+from harness import nqtrace, ping, tools
+from scenes.versions import each_habit_of_1_1, each_new_version, each_version, misbehaving, scored
 
 
 @pytest.mark.parametrize("rate_bps, options", [
@@ -80,3 +80,12 @@ def test_a_slow_server_is_not_taken_for_the_network(lab, version):
     stages = result["phases"][0]["breakdown"]["foreign"]["stages_ms"]
     assert stages["server"] == pytest.approx(150, rel=0.2) and stages["network"] < 60
     assert result["phases"][0]["verdict"]["cause"] == "server_slow"
+
+
+@each_habit_of_1_1
+def test_the_link_stays_busy_whatever_a_server_of_1_1_does_with_its_connections(lab, behaviour):
+    lab.shape(queue_ms=20)
+    result = nqtrace.run(lab, "--duration", 1.5, "--id", 0.25, *tools.plain(lab, **behaviour).target)
+
+    assert result["path"]["http"] == "HTTP/1.1"
+    assert min(result["phases"][0]["goodput_bps"].values()) > 5e6

@@ -8,7 +8,8 @@ import pytest
 
 from harness import certs, nginx, nqtrace, pages, peers, tools
 from harness.lab import ALIAS, NAME, NAME_V6
-from scenes.versions import NAMES, each_new_version, each_version, misbehaving, scored
+from scenes.versions import (NAMES, each_habit_of_1_1, each_new_version, each_version, misbehaving,
+                             scored)
 
 QUICK = ("--duration", 1.5, "--id", 0.25)
 
@@ -76,16 +77,15 @@ def test_http_3_needs_no_tcp_and_runs_over_ipv6_on_several_threads(lab):
     assert {socket["cc"] for socket in result["phases"][0]["sockets"]} == {"bbr"}
 
 
-@pytest.mark.parametrize("behaviour", [
-    {"large_bytes": 400_000, "keep_alive": False, "upload_cap": 400_000},
-    {"chunked": True, "upload_early": True},
-    {"tls": False}], ids=["closes, and has limits", "chunks, and answers early", "clear text"])
+@each_habit_of_1_1
 def test_the_load_goes_on_whatever_a_server_of_1_1_does_with_its_connections(lab, behaviour):
+    """Each direction's half of the bytes takes several transfers of a server that has limits."""
     lab.shape(queue_ms=20)
-    result = nqtrace.run(lab, *QUICK, *tools.plain(lab, **behaviour).target)
+    result = nqtrace.run(lab, "-s", "--duration", 30, "--max-bytes", "4MB",
+                         *tools.plain(lab, **behaviour).target)
 
     assert result["path"]["http"] == "HTTP/1.1"
-    assert min(result["phases"][0]["goodput_bps"].values()) > 5e6
+    assert [phase["capped"] for phase in result["phases"]] == [True, True]
 
 
 @each_new_version
