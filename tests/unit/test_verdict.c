@@ -342,7 +342,7 @@ TEST(lost_acks_are_no_queue_even_when_most_probes_meet_one)
     scene_set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 10, 10);
     scene.run.after_load.packets[DIRECTION_DOWN] = 300;
     scene.counts[FLOW_MISSING_BYTES] = 0.6e6;
-    FOR_EACH_IN_LANE (probe, &scene, LANE_FOREIGN)
+    VEC_FOR_EACH (probe, &scene.phase->probes)
         probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] += number++ % 5 < 3 ? 200 : 0;
     assert_cause(scene, CAUSE_NONE);
     scene.counts[FLOW_MISSING_BYTES] = 0.03e6;
@@ -359,6 +359,7 @@ TEST(a_window_that_holes_keep_shut_is_not_too_small)
     }
     assert_int_equal(scene_diagnose(&scene)->causes.count, 1);
     scene.counts[FLOW_RESENT] = 0;
+    scene_delay(&scene, LANE_SELF_UP, STAGE_LOSS_RECOVERY, -400);
     assert_cause(scene, CAUSE_PEER_WINDOW);
 }
 
@@ -452,7 +453,7 @@ TEST(a_path_is_not_cleared_when_most_of_the_delay_fits_no_cause)
         probe->ahead[DIRECTION_DOWN] = (struct ahead){held ? 1e6 : 0, 3000};
     }
     assert_false(scene_diagnose(&scene)->verdict.known);
-    assert_summary(scene, "fits no one cause");
+    assert_summary(scene, "fits no known cause");
 }
 
 TEST(loss_that_could_not_be_counted_is_no_policer_unless_much_came_out_of_order)

@@ -49,7 +49,7 @@ struct cause {
     enum cause_kind kind;
     enum stage stage; /* where most of its wait shows */
     int direction;    /* enum direction, or NO_DIRECTION */
-    double ms;        /* its part of the verdict's added_ms */
+    double ms;        /* its part of the verdict's added_ms; for idle_delay, the idle round trip */
     double limit_bps; /* the most that it lets one connection get; NaN if it sets no limit */
     char evidence[512], advice[1024];
     const char *place; /* where its kind's says more than is known; or NULL */
@@ -85,9 +85,13 @@ const char *cause_direction_text(int direction);
  */
 struct verdict {
     bool known;
-    double added_ms;   /* a probe's mean HTTP time above the idle round trip */
-    double stage_ms;   /* the part of it in the first finding's stage */
-    char summary[640]; /* without `known`, the reason */
+    double added_ms;       /* a probe's mean HTTP time above the idle round trip */
+    double stage_ms;       /* the part of it in the first finding's stage */
+    double unexplained_ms; /* of what load adds, also without `known`; NaN with too few probes */
+    char summary[1280];    /* without `known`, the reason */
 };
+
+#define SUMMARISE(verdict, ...) \
+    text_append((verdict)->summary, sizeof((verdict)->summary), __VA_ARGS__)
 
 #endif

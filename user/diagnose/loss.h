@@ -32,6 +32,11 @@ struct loss_info {
 
 extern const struct loss_info loss_info[LOSS_KINDS];
 
+static inline bool loss_is_own(enum loss_kind loss)
+{
+    return loss == LOSS_OWN || loss == LOSS_PROBABLY_OWN;
+}
+
 struct loss_signs {
     double ratio; /* NaN if it could not be counted */
     bool costly;  /* probes waited notably for resends in this direction */

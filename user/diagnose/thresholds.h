@@ -31,6 +31,8 @@
 #define QUEUE_DOUBT_SHARE 0.05
 /* Queues that are closer than this are one finding, since neither is the one to mend first. */
 #define LIKE_QUEUES_FACTOR 2
+/* A queue that swings between empty and full peaks at this many times its median. */
+#define QUEUE_PEAK_FACTOR 2
 
 /* Loss */
 
@@ -52,6 +54,26 @@
 #define QUEUE_RESOLUTION_JITTER_SHARE 0.15
 /* With fewer, one pause of a host decides what queue they met. */
 #define LEAST_TIMED_LOSSES 5
+
+/* The account */
+
+/* RFC 5348 gives a mean, for Reno. A few seconds of cubic or BBR can be this far above it. */
+#define LOSS_MODEL_FACTOR 2
+/* Of what load adds. The stages are known no better, so as much may be left on a sound path. */
+#define CLEARED_UNEXPLAINED_SHARE 0.1
+/* Fewer, or a smaller share of the handshakes, may be pauses of a host, or slow start. */
+#define LEAST_SPIKES 4
+#define LEAST_SPIKES_SHARE 0.03
+/* Of a loaded request. With less, neither the idle path nor the test's loss made a score poor. */
+#define POOR_SCORE_SHARE (1.0 / 3)
+/* A fault of this share of either of those is the thing to mend, and they are not named. */
+#define LEADING_FAULT_SHARE 0.25
+/* A household that is not testing seldom has more transfers at once. */
+#define FEW_CONNECTIONS 2
+/* Two witnesses of one wait disagree when one sees less than this share of what the other does. */
+#define WITNESS_LEAST_SHARE 0.25
+/* At such a rate one of the hosts is the usual limit, and no queue need form. */
+#define HOST_LIMITED_BPS 1e9
 
 /* The idle path */
 

@@ -97,6 +97,7 @@ static bool enter_phase(json_t *object, const struct phase_record *phase,
         "verdict", verdict_object(diagnosis), "verdict_reason",
         value_text(diagnosis->verdict.known ? "" : diagnosis->verdict.summary), "findings",
         findings(&diagnosis->causes));
+    news = value_with(news, "unexplained_ms", value_real(diagnosis->verdict.unexplained_ms));
     news = value_with(news, "queueing_reason", value_text(diagnosis->queue_reason ?: ""));
     news = value_with(news, "link_bps", both_directions(diagnosis->link_bps));
     news = value_with(news, "shape_bps", both_directions(diagnosis->shape_bps));

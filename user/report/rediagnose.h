@@ -4,9 +4,7 @@
 
 #include "base/value.h"
 
-/*
- * Changes `document` in place. Confidence can only fall, since a file does not say why it was low.
- */
+/* Changes `document` in place. */
 int rediagnose(json_t *document, struct error *err);
 
 #endif

@@ -60,6 +60,11 @@ struct score score_probes(const struct probe *probes, size_t count, struct windo
 
 const double score_borders_rpm[SCORE_BORDERS] = {300, 1000, 6000};
 
+bool score_is_poor(double rpm)
+{
+    return round(rpm) < score_borders_rpm[0];
+}
+
 const char *score_class(double rpm)
 {
     static const char *const classes[SCORE_BORDERS + 1] = {"poor", "fair", "good", "excellent"};

@@ -35,6 +35,9 @@ struct score score_probes(const struct probe *probes, size_t count, struct windo
 #define SCORE_BORDERS 3
 extern const double score_borders_rpm[SCORE_BORDERS];
 
+/* False for NaN. */
+bool score_is_poor(double rpm);
+
 /* "poor", "fair", "good" or "excellent" (section 1.2); NULL for NaN. */
 const char *score_class(double rpm);
 

@@ -12,7 +12,8 @@ CONCLUSIONS = {
     ".conditions", ".warnings", ".warning_codes", ".idle.jitter_ms",
     ".phases[].hops[].loaded_ms", ".phases[].hops[].slow",
     *(f".phases[].{key}" for key in (
-        "verdict", "verdict_reason", "findings", "rpm_interval", "jitter_ms", "loss_ratio",
+        "verdict", "verdict_reason", "unexplained_ms",
+        "findings", "rpm_interval", "jitter_ms", "loss_ratio",
         "loss_kind", "queueing_ms", "queueing_reason", "link_bps", "shape_bps", "bottleneck",
         "other_bottleneck", "bottleneck_reason", "confidence", "l4s", "l4s_reason")),
     *(f".phases[].breakdown.{lane}.{key}" for lane in ("self_down", "self_up", "foreign")

@@ -15,8 +15,19 @@ struct direction_evidence {
     double loss_ratio, queue_at_loss_ms;
     enum loss_kind loss;
     bool heavy_loss;
-    /* Waits for resends and for the sender's congestion window, weighed like `added_ms`. */
-    double held_ms;
+    bool full; /* by a queue that stood, or by marks */
+    /*
+     * Weighed like `added_ms`: waits for resends, and for the sender's congestion window as far as
+     * the loss accounts for that; the rest of the latter; and the most that such loss should cost.
+     */
+    double held_ms, throttled_ms, expected_ms;
+};
+
+/* Handshakes that waited longer than the queue that most of them met can hold. */
+struct spikes {
+    double mean_ms; /* what they add to the window's mean handshake */
+    size_t count;   /* in the whole phase; a run of late handshakes is one */
+    double share;   /* of its handshakes */
 };
 
 /*
@@ -34,12 +45,15 @@ struct evidence {
     double idle_ms[LANE_COUNT];         /* the idle round trip of each lane's probes */
     double lane_network_ms[LANE_COUNT]; /* what they queue for in the network; NaN if not seen */
     double lane_recovery_ms[LANE_COUNT];
+    double lane_spikes_ms[LANE_COUNT];                   /* see spikes.h; in neither of those two */
     double added_ms;                                     /* to the idle round trip */
     double stages_ms[STAGE_COUNT], parts_ms[PART_COUNT]; /* 0 for what was not seen */
+    double spikes_ms;                                    /* in none of those */
     double harmless_ms;                                  /* too little to blame on anyone */
     double drain_ms; /* to send what the uploads hold beyond lowat auto's; NaN if unknown */
 
     struct queue_table queues;
+    struct spikes spikes;
     double jitter_ms;
     struct direction_evidence by_direction[DIRECTIONS];
     struct flow_reading flow, whole_flow; /* of the window, and of the phase */
@@ -49,6 +63,24 @@ struct evidence {
 static inline struct confidences evidence_confidence(const struct evidence *evidence)
 {
     return caveats_confidence(evidence->caveats, &evidence->phase->result);
+}
+
+/* The directions in which the test's connections lose much to each other; or NO_DIRECTION. */
+static inline int crowded_direction(const struct evidence *evidence)
+{
+    const struct direction_evidence *dirs = evidence->by_direction;
+    bool down = loss_is_own(dirs[DIRECTION_DOWN].loss) && dirs[DIRECTION_DOWN].heavy_loss,
+         up = loss_is_own(dirs[DIRECTION_UP].loss) && dirs[DIRECTION_UP].heavy_loss;
+    return down && up ? DIRECTION_BOTH : down ? DIRECTION_DOWN : up ? DIRECTION_UP : NO_DIRECTION;
+}
+
+/* The idle round trip of the probes, weighed like `added_ms`. */
+static inline double evidence_idle_ms(const struct evidence *evidence)
+{
+    double ms = 0;
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        ms += evidence->weights[lane] * evidence->idle_ms[lane];
+    return ms;
 }
 
 static inline enum lane self_lane(enum direction direction)

@@ -6,6 +6,8 @@
 #include "diagnose/evidence/host_queues.h"
 #include "diagnose/evidence/losses.h"
 #include "diagnose/evidence/queues.h"
+#include "diagnose/evidence/spikes.h"
+#include "diagnose/evidence/tcp_waits.h"
 
 static void weigh_lanes(struct evidence *evidence)
 {
@@ -41,7 +43,7 @@ static void find_lane_waits(struct evidence *evidence, enum lane lane)
     bool lossy = fmax(losses_most_ratio(evidence, DIRECTION_DOWN),
                       losses_most_ratio(evidence, DIRECTION_UP)) >= LOSS_HEAVY_SHARE;
     VEC_FOR_EACH (probe, &phase->probes) {
-        if (!lossy || probe->lane != lane || !probe_counts(probe, phase->result.window))
+        if (probe->lane != lane || !probe_counts(probe, phase->result.window))
             continue;
         double ms = probe->stages_ms[VIEW_MAIN][STAGE_NETWORK] + zero_if_unseen(probe->ingress_ms) +
                     zero_if_unseen(probe->server_queue_ms) -
@@ -53,7 +55,10 @@ static void find_lane_waits(struct evidence *evidence, enum lane lane)
     double spared = 1 - zero_if_unseen(evidence->by_direction[DIRECTION_DOWN].loss_ratio),
            median_ms =
                at_least(stats_percentile(values.items, values.len, 50 * spared) - hosts_ms, 0);
-    evidence->lane_network_ms[lane] = at_most(mean_ms, median_ms);
+    evidence->lane_spikes_ms[lane] =
+        fmin(evidence->spikes.mean_ms, zero_if_unseen(at_least(mean_ms - median_ms, 0)));
+    mean_ms -= evidence->lane_spikes_ms[lane];
+    evidence->lane_network_ms[lane] = lossy ? at_most(mean_ms, median_ms) : mean_ms;
     evidence->lane_recovery_ms[lane] = zero_if_unseen(means->stages_ms[STAGE_LOSS_RECOVERY]) +
                                        means->unseen_loss_ms +
                                        zero_if_unseen(mean_ms - evidence->lane_network_ms[lane]);
@@ -67,6 +72,7 @@ static void add_lane(struct evidence *evidence, enum lane lane)
     const double *parts_ms = evidence->parts.ms[lane];
     double weight = evidence->weights[lane];
     evidence->added_ms += weight * (means->total_ms - evidence->idle_ms[lane]);
+    evidence->spikes_ms += weight * evidence->lane_spikes_ms[lane];
     for (int stage = 0; stage < STAGE_COUNT; stage++) {
         double ms = stage == STAGE_NETWORK         ? evidence->lane_network_ms[lane]
                     : stage == STAGE_LOSS_RECOVERY ? evidence->lane_recovery_ms[lane]
@@ -147,6 +153,7 @@ struct evidence evidence_gather(const struct run_record *run, const struct phase
     evidence.parts = parts_of(phase->probes.items, phase->probes.len, phase->result.window,
                               phase->lanes, losses_most_ratio(&evidence, DIRECTION_DOWN));
     weigh_lanes(&evidence);
+    evidence.spikes = spikes_of(&evidence);
     for (int lane = 0; lane < LANE_COUNT; lane++) {
         find_lane_waits(&evidence, lane);
         if (evidence.weights[lane] > 0)
@@ -159,6 +166,7 @@ struct evidence evidence_gather(const struct run_record *run, const struct phase
     evidence.queues = queues_measure(&evidence);
     evidence.stages_ms[STAGE_NETWORK] = evidence.queues.network_stage_ms;
     losses_classify(&evidence);
+    tcp_waits_bound(&evidence);
     evidence.jitter_ms = loaded_jitter_ms(&evidence);
     return evidence;
 }

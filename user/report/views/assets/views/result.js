@@ -2,11 +2,12 @@
 
 function verdictCard(result, phase) {
     const owner = OWNERS.get(phase.verdict?.owner);
+    const [reason, ...account] = (phase.verdict_reason ?? "There is no verdict.").split(/(?<=\.) (?=[A-Z])/);
     const card = el(
         "section.card",
         el("div.kicker", [directionLabel(phase.direction), owner?.label].filter(Boolean).join(" · ")),
-        el("h1", phase.verdict?.summary ?? phase.verdict_reason ?? "There is no verdict."),
-        el("p", prose(phase.verdict?.advice)),
+        el("h1", prose(phase.verdict?.summary ?? reason)),
+        el("p", prose(phase.verdict ? phase.verdict.advice : account.join(" "))),
         el("div.figures",
            figure("Responsiveness",
                   known(phase.rpm) ? `${rpmText(phase.rpm, phase.rpm_interval)}, ${phase.class}` : NOT_MEASURED,
