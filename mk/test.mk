@@ -14,7 +14,7 @@ GATE_WORKERS ?= 3
 
 UNIT_SOURCES := $(sort $(wildcard tests/unit/test_*.c))
 UNIT_PROGRAMS := $(UNIT_SOURCES:%.c=$(BUILD)/%)
-E2E_PROGRAMS := $(addprefix $(BUILD)/tests/e2e/tools/,delay_line on_demo_path)
+E2E_PROGRAMS := $(addprefix $(BUILD)/tests/e2e/tools/,delay_line on_demo_path without_rule)
 SANITIZED := $(BUILD)$(if $(filter 1,$(ASAN)),/asan)
 
 QUICK_PARTS := test-unit test-untimed test-unsanitized
@@ -137,7 +137,10 @@ $(UNIT_PROGRAMS): %: %.o $(ARCHIVE)
 	$(call say,LINK,$@) $(CC) $(CODE_FLAGS) $(LDFLAGS) $^ $(LIBS) \
 		$(shell $(PKG_CONFIG) --libs cmocka) -o $@
 
+$(BUILD)/tests/e2e/tools/without_rule: WRAPPED = \
+	$(shell sed -n 's/^ *RULE(\([a-z_]*\)).*/-Wl,--wrap=rule_\1/p' tests/e2e/tools/without_rule.c)
+
 $(E2E_PROGRAMS): %: %.o $(ARCHIVE)
-	$(call say,LINK,$@) $(CC) $(CODE_FLAGS) $(LDFLAGS) $^ $(LIBS) -o $@
+	$(call say,LINK,$@) $(CC) $(CODE_FLAGS) $(LDFLAGS) $(WRAPPED) $^ $(LIBS) -o $@
 
 -include $(UNIT_PROGRAMS:=.d) $(E2E_PROGRAMS:=.d)
