@@ -53,8 +53,7 @@ struct breakdown breakdown_of(const struct probe *probes, size_t count, struct w
     out.ingress_ms = with_ingress && !isnan(out.stages_ms[STAGE_QDISC])
                          ? out.ingress_ms / (double)shown[STAGE_QDISC]
                          : NAN;
-    /* Without the server's share, what a lossy probe left unexplained could be either. */
-    if (isnan(out.stages_ms[STAGE_SERVER]))
+    if (isnan(out.stages_ms[STAGE_SERVER]) && isnan(out.stages_ms[STAGE_NETWORK]))
         return out;
     /* The longer a response waits in the server, the likelier it is to meet a loss as well. */
     double unseen_ms = 0, most_loss_ms = 0;
@@ -65,7 +64,12 @@ struct breakdown breakdown_of(const struct probe *probes, size_t count, struct w
         unseen_ms += ms;
         most_loss_ms += probe->most_loss_ms > 0 ? probe->most_loss_ms : fmax(ms, 0);
     }
-    out.unseen_loss_ms = CLAMP(unseen_ms, 0, most_loss_ms) / (double)out.attributed;
+    double loss_ms = CLAMP(unseen_ms, 0, most_loss_ms) / (double)out.attributed;
+    if (isnan(out.stages_ms[STAGE_SERVER])) {
+        out.loss_or_server_ms = loss_ms;
+        return out;
+    }
+    out.unseen_loss_ms = loss_ms;
     out.unseen_server_ms = fmax(unseen_ms - most_loss_ms, 0) / (double)out.attributed;
     return out;
 }

@@ -15,6 +15,7 @@ struct breakdown {
      * much as the loss can explain, and the rest.
      */
     double unseen_loss_ms, unseen_server_ms;
+    double loss_or_server_ms; /* the first of those, where the server's stage is not known */
 };
 
 struct breakdown breakdown_of(const struct probe *probes, size_t count, struct window window,

@@ -31,7 +31,7 @@ def test_every_rule_that_makes_a_finding_can_be_switched_off():
 
 
 def true_causes(phase):
-    """What was found with every rule on. The two that give way to a fault are true by their figures."""
+    """What was found with every rule on. Two give way to a fault, and are true by their figures."""
     true = set(map(rule_of, phase["findings"]))
     if phase["class"] == "poor" and {"own", "probably_own"} & set(phase["loss_kind"].values()):
         true.add("own_loss")

@@ -85,7 +85,8 @@ def test_a_slow_server_is_not_taken_for_the_network(lab, version):
 @each_habit_of_1_1
 def test_the_link_stays_busy_whatever_a_server_of_1_1_does_with_its_connections(lab, behaviour):
     lab.shape(queue_ms=20)
-    result = nqtrace.run(lab, "--duration", 1.5, "--id", 0.25, *tools.plain(lab, **behaviour).target)
+    result = nqtrace.run(lab, "--duration", 1.5, "--id", 0.25,
+                         *tools.plain(lab, **behaviour).target)
 
     assert result["path"]["http"] == "HTTP/1.1"
     assert min(result["phases"][0]["goodput_bps"].values()) > 5e6

@@ -27,6 +27,19 @@ static void weigh_lanes(struct evidence *evidence)
 }
 
 /*
+ * Loss can hide the server's stage of most probes. What the server took is then known from its
+ * reports, or else from new connections: but for a download, which may have a backlog there.
+ */
+static double hidden_recovery_ms(const struct evidence *evidence, enum lane lane)
+{
+    const struct parts *parts = &evidence->parts;
+    double server_ms = lane == LANE_SELF_DOWN ? NAN : parts->ms[LANE_FOREIGN][PART_THINK];
+    for (int part = PART_READ; part < PART_COUNT && parts->reported[lane]; part++)
+        server_ms = (part == PART_READ ? 0 : server_ms) + zero_if_unseen(parts->ms[lane][part]);
+    return zero_if_unseen(at_least(evidence->phase->lanes[lane].loss_or_server_ms - server_ms, 0));
+}
+
+/*
  * Under heavy loss a few probes wait for a lost ACK or for one of many resends, which shows as
  * network. A queue delays all alike, so there it is the median of the probes that loss spared,
  * which are the quickest. The rest is loss. A probe's wait in the hosts' queues is only
@@ -60,7 +73,7 @@ static void find_lane_waits(struct evidence *evidence, enum lane lane)
     mean_ms -= evidence->lane_spikes_ms[lane];
     evidence->lane_network_ms[lane] = lossy ? at_most(mean_ms, median_ms) : mean_ms;
     evidence->lane_recovery_ms[lane] = zero_if_unseen(means->stages_ms[STAGE_LOSS_RECOVERY]) +
-                                       means->unseen_loss_ms +
+                                       means->unseen_loss_ms + hidden_recovery_ms(evidence, lane) +
                                        zero_if_unseen(mean_ms - evidence->lane_network_ms[lane]);
     VEC_FREE(&values);
 }

@@ -26,6 +26,12 @@ static const char *const wait_words[WAIT_KINDS] = {
     [WAIT_UNSEEN] = "in stages that were not seen",
 };
 
+static const char *words_for(const struct evidence *evidence, enum wait_kind kind)
+{
+    return kind <= WAIT_QUEUE_UP && evidence->queues.undivided ? "in the network"
+                                                               : wait_words[kind];
+}
+
 static enum wait_kind least_explained(const struct account *account)
 {
     enum wait_kind most = 0;
@@ -84,7 +90,7 @@ void unexplained_say_why(const struct evidence *evidence, const struct account *
                   "buffer from a congestion window that the network kept shut.");
     else
         SUMMARISE(verdict, "%s of the delay fits no known cause: %s, most of it %s.", share,
-                  units_ms(account->unexplained_ms).text, wait_words[kind]);
+                  units_ms(account->unexplained_ms).text, words_for(evidence, kind));
 }
 
 static void say_where(const struct evidence *evidence, const struct account *account,
@@ -106,9 +112,7 @@ static void say_where(const struct evidence *evidence, const struct account *acc
         if (ms[most] <= CLEARED_UNEXPLAINED_SHARE * evidence->added_ms)
             break;
         SUMMARISE(verdict, "%s %s %s", named ? "," : ":",
-                  units_ms(fmin(ms[most], evidence->added_ms)).text,
-                  most == WAIT_QUEUE_DOWN && evidence->queues.undivided ? "in the network"
-                                                                        : wait_words[most]);
+                  units_ms(fmin(ms[most], evidence->added_ms)).text, words_for(evidence, most));
         ms[most] = 0;
     }
     SUMMARISE(verdict, ".");
