@@ -143,7 +143,10 @@ struct packet *queue_take(struct queue *queue, int64_t now_ns)
 {
     struct packet *packet = queue->discipline == QUEUE_FIFO ? take_head(queue, queue->flows)
                                                             : round_robin_take(queue, now_ns);
-    if (packet)
+    if (packet) {
+        queue->counts->sent++;
+        queue->counts->sent_bytes += packet_frame_bytes(packet);
         queue->counts->waited_ns += now_ns - packet->at_ns;
+    }
     return packet;
 }

@@ -14,7 +14,8 @@ enum queue_discipline {
 
 struct queue_counts {
     int64_t arrived, dropped, marked;
-    int64_t waited_ns; /* by all that were not dropped */
+    int64_t sent, sent_bytes;
+    int64_t waited_ns; /* by all that were sent */
 };
 
 struct flow_queue {

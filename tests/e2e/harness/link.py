@@ -1,13 +1,32 @@
 """The link of user/lab/link.h, in a router of the lab."""
 
-import collections
+import operator
 import struct
+from typing import NamedTuple
 
 from . import built
 
 DIRECTIONS = ("up", "down")
 DISCIPLINES = ("fifo", "fq_codel", "fq_codel_ecn")
-Counts = collections.namedtuple("Counts", "arrived dropped marked mean_wait_ms")
+STAGES = ("shaper", "radio")
+
+
+class Counts(NamedTuple):
+    """struct queue_counts."""
+
+    arrived: int
+    dropped: int
+    marked: int
+    sent: int
+    sent_bytes: int
+    waited_ns: int
+
+    @property
+    def mean_wait_ms(self):
+        return self.waited_ns / 1e6 / max(1, self.sent)
+
+    def since(self, earlier):
+        return Counts(*map(operator.sub, self, earlier))
 
 
 def millionths(value):
@@ -55,10 +74,8 @@ class Link:
 
     def counts(self, direction, stage="shaper"):
         """The packets so far at the queue of the "shaper" or the "radio", going "down" or "up"."""
-        queues = list(struct.iter_unpack("4q", self._counts_path.read_bytes()))
-        arrived, dropped, marked, waited_ns = queues[
-            2 * DIRECTIONS.index(direction) + ("shaper", "radio").index(stage)]
-        return Counts(arrived, dropped, marked, waited_ns / 1e6 / max(1, arrived - dropped))
+        queues = list(struct.iter_unpack("6q", self._counts_path.read_bytes()))
+        return Counts(*queues[len(STAGES) * DIRECTIONS.index(direction) + STAGES.index(stage)])
 
     def stop(self):
         self.process.stop()
