@@ -1,75 +1,75 @@
 """Default runs on seeded random paths: the fault put in against the cause named."""
 
+import functools
 import json
 from collections import Counter
 
 import room
-from harness import nqtrace, paths, witness
+from harness import field_paths, nqtrace, paths
 from harness.lab import Lab
+from judge import judge
 
-# Within this factor of the least that counts, a fault may be named or not.
-BORDER = 1.3
-# Advice that, followed on a path with the second cause alone, leads away from the cure.
-OPPOSITES = {("loss", "bufferbloat"), ("loss", "local_qdisc"), ("loss", "local_ingress_qdisc"),
-             ("bufferbloat", "loss"), ("bufferbloat", "local_qdisc"),
-             ("bufferbloat", "local_ingress_qdisc"), ("local_send_buffer", "loss"),
-             ("server_send_buffer", "loss")}
+# Each family's paths, and the name under which its runs are saved.
+FAMILIES = {"first": (paths.draw, "causes"), "second": (field_paths.draw, "causes-second")}
+# Counts that are no remark on a path, but the totals of others.
+BASES = ("paths", "healthy", "two causes")
+OUT_OF = {"false alarm": "healthy", "one of two causes missed": "two causes"}
 
 
-def measure(seed):
-    path = paths.draw(seed)
-    with room.taken_by(path) as stolen, Lab(congctl=path.cc, quiet=True) as lab:
-        arguments = paths.build(lab, path)
-        watching = witness.Witness(lab, path)
-        result = json.loads(nqtrace.call(lab, "run", "--json", *arguments).stdout)
+def measure(draw, seed):
+    path = draw(seed)
+    with room.taken_by(path) as stolen, Lab(path.cc, quiet=True, routers=path.routers) as lab:
+        arguments = path.build(lab)
+        watching = path.witness(lab)
+        result = json.loads(nqtrace.call(lab, "run", "--json", *arguments, timeout_s=150,
+                                         as_nobody=not path.root).stdout)
         return {"result": result, "stolen": stolen(),
                 "measured": watching.measure(result) if result["phases"] else {}}
 
 
-def judge(path, result, measured):
-    """Return what formed, what was named, and the counts that this path adds to."""
-    strengths = {fault: witness.strength(path, fault, measured) if measured else BORDER
-                 for fault in path.faults}
-    formed = {paths.CAUSES[fault] for fault, size in strengths.items() if size >= BORDER}
-    allowed = {paths.CAUSES[fault] for fault, size in strengths.items() if size > 1 / BORDER}
-    phase = (result["phases"] or [{"verdict": None, "findings": []}])[0]
-    first = phase["verdict"] and phase["verdict"]["cause"]
-    named = [finding["cause"] for finding in phase["findings"]]
-    ways = {paths.CAUSES[fault]: fault.split()[-1] for fault in path.faults
-            if fault.endswith(("down", "up"))}
-    return formed, first, {
-        "paths": True,
-        "first is right": first in allowed or (first == "none" and not formed),
-        "no verdict": not first,
-        "two causes": len(formed) == 2,
-        "both found": len(formed) == 2 and formed <= set(named),
-        "a finding that was not put in": not set(named) <= set(map(paths.CAUSES.get, path.faults)),
-        "wrong direction": any(
-            finding["direction"] not in (ways.get(finding["cause"], finding["direction"]), None)
-            for finding in phase["findings"]),
-        "opposite advice": any((wrong, right) in OPPOSITES
-                               for wrong in set(named) - allowed for right in formed),
-        "false condition": bool(result["conditions"]),
-    }
+def print_row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_heading(*cells):
+    print_row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def print_path(seed, path, result, formed, counts):
+    phase = (result["phases"] or [{}])[0]
+    said = [" ".join(filter(None, (finding["cause"], finding["direction"],
+                                   f"{finding['ms'] or 0:.0f} ms")))
+            for finding in phase.get("findings", [])]
+    verdict = [phase["verdict"]["cause"]] if phase.get("verdict") else []
+    said = (said or verdict) if verdict else ["no verdict", *said]
+    remarks = [name for name, holds in counts.items()
+               if holds and name not in (*BASES, "right", "no verdict")]
+    print_row(seed, "right" if counts["right"] else "WRONG", path.put_in, path,
+              ", ".join(sorted(formed)) or "none", round(phase.get("rpm") or 0) or "",
+              ", ".join(said + [condition["code"] for condition in result["conditions"]]),
+              "; ".join(remarks))
 
 
 def run(survey):
-    totals = Counter()
-    print("| seed | path | put in | formed | named | |\n" + "|---" * 6 + "|")
-    for seed, saved in survey.each("causes", measure, survey.seeds):
-        path, result = paths.draw(seed), saved["result"]
-        formed, first, counts = judge(path, result, saved["measured"])
-        totals.update(name for name, holds in counts.items() if holds)
-        findings = [f"{finding['cause']} {finding['direction'] or ''} {finding['ms']:.0f} ms"
-                    for phase in result["phases"] for finding in phase["findings"]]
-        remarks = ["WRONG"] * (not counts["first is right"]) + [
-            "one missed"] * (counts["two causes"] and not counts["both found"]) + [
-            name for name in ("a finding that was not put in", "wrong direction", "opposite advice")
-            if counts[name]] + [condition["code"] for condition in result["conditions"]]
-        print(f"| {seed} | {path} | {', '.join(path.faults) or 'nothing'} "
-              f"| {', '.join(sorted(formed)) or 'none'} | {', '.join(findings) or first or '-'} "
-              f"| {', '.join(remarks)} |", flush=True)
-    print(f"\nboth found: {totals['both found']} of {totals['two causes']} with two causes")
-    for name in ("first is right", "no verdict", "a finding that was not put in", "wrong direction",
-                 "opposite advice", "false condition"):
-        print(f"{name}: {totals[name]} of {totals['paths']}")
+    families = [survey.family] if survey.family else list(FAMILIES)
+    totals = {family: Counter() for family in families}
+    for index, family in enumerate(families):
+        draw, stem = FAMILIES[family]
+        seeds = range(survey.first_seed,
+                      survey.first_seed + (survey.paths + index) // len(families))
+        print(f"### the {family} family\n")
+        print_heading("seed", "", "put in", "path", "formed", "RPM", "named", "remarks")
+        for seed, saved in survey.each(stem, functools.partial(measure, draw), seeds):
+            path = draw(seed)
+            formed, counts = judge(path, saved["result"], saved["measured"])
+            totals[family].update(counts)
+            print_path(seed, path, saved["result"], formed, counts)
+    totals["all"] = Counter()
+    for family in families:
+        totals["all"].update(totals[family])
+    print_heading("paths", *totals)
+    for name in totals["all"]:
+        if name not in BASES:
+            print_row(name, *(f"{total[name]:d} of {total[OUT_OF.get(name, 'paths')]:d}"
+                              for total in totals.values()))

@@ -19,6 +19,7 @@ def taken_by(path):
     """Yields a function that tells the share of the CPUs' time that the host has taken since."""
     # BBR offers a short queue twice what it passes, and a rule that drops needs unmerged packets.
     cost = 1 + (path.cc == "bbr") + any(CAUSES[fault] == "loss" for fault in path.faults)
+    cost += path.routers == 2  # a program carries the packets: a tunnel or a proxy
     wanted_bps = min(round(cost * (path.down_bps + path.up_bps)), MOST_BPS)
     with _changed:
         _changed.wait_for(lambda: _taken_bps.value + wanted_bps <= MOST_BPS)

@@ -44,10 +44,6 @@ def fetch(job):
 
 
 class Survey(argparse.Namespace):
-    @property
-    def seeds(self):
-        return range(self.first_seed, self.first_seed + self.paths)
-
     def each(self, part, measure, numbers):
         """Yields each number, in order, with what `measure` made of it."""
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -65,6 +61,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", choices=PARTS)
+    parser.add_argument("--family", choices=("first", "second"),
+                        help="of paths, for causes; by default half are from each")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--paths", type=int, default=100)
     parser.add_argument("--at-once", type=int, default=6)

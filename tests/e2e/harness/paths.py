@@ -1,12 +1,12 @@
-"""Seeded random paths, each with no cause of delay, one, or two; and how the lab builds them."""
+"""The survey's first family: seeded paths with no cause of delay, one, or two; and their labs."""
 
 import dataclasses
 import json
 import math
 import random
 
-from . import nqtrace, tools
-from .lab import FRAME_BYTES
+from . import nqtrace, tools, witness
+from .lab import FRAME_BYTES, SERVER_V4
 
 # Each fault, and the cause by which nqtrace should name it.
 CAUSES = {
@@ -42,6 +42,10 @@ class Path:
     loss: float = 0.03
     think_ms: float = 80
 
+    routers = 1
+    http = "2"
+    root = True
+
     def __str__(self):
         jitter = f"+{self.jitter_ms:.0f}" if self.jitter_ms else ""
         return (f"{self.down_bps / 1e6:.0f}/{self.up_bps / 1e6:.1f} Mb/s, "
@@ -50,25 +54,66 @@ class Path:
     def rate_bps(self, way):
         return self.down_bps if way == "down" else self.up_bps
 
+    @property
+    def put_in(self):
+        return ", ".join(self.faults) or "nothing"
+
+    @property
+    def causes(self):
+        """Those of the faults that were put in."""
+        return {CAUSES[fault] for fault in self.faults}
+
+    @property
+    def idle_ms(self):
+        return self.rtt_ms + self.jitter_ms
+
+    @property
+    def harmless_ms(self):
+        """The longest wait that docs/attribution.md does not call a finding."""
+        return max(5, self.idle_ms / 10)
+
+    @property
+    def directions(self):
+        """Of each cause that has one."""
+        return {CAUSES[fault]: fault.split()[-1] for fault in self.faults
+                if fault.endswith(("down", "up"))}
+
+    @property
+    def in_place(self):
+        """The cures that it has already."""
+        return {f"{end} lowat" for end in ("client", "server")
+                if f"{end} lowat off" not in self.faults}
+
+    def build(self, lab):
+        return build(lab, self)
+
+    def witness(self, lab):
+        return witness.Witness(lab, self)
+
+    def strengths(self, measured):
+        """For each cause, what the witness measured of it, over the least that is a finding."""
+        return {CAUSES[fault]: witness.strength(self, fault, measured) for fault in self.faults}
+
+
+def spread(chance, least, most):
+    """A draw that is even on a logarithmic scale."""
+    return math.exp(chance.uniform(math.log(least), math.log(most)))
+
 
 def draw(seed):
     chance = random.Random(seed)
-
-    def spread(least, most):
-        return math.exp(chance.uniform(math.log(least), math.log(most)))
-
     count = chance.choices([0, 1, 2], weights=[15, 60, 25])[0]
     while True:
         faults = chance.sample(sorted(CAUSES), count)
         if (len({CAUSES[fault] for fault in faults}) == count
                 and all(len(place & set(faults)) < 2 for place in PLACES)):
             break
-    down_bps = spread(5e6, 300e6)
-    return Path(down_bps, down_bps / spread(1, 16), spread(5, 150), tuple(faults),
+    down_bps = spread(chance, 5e6, 300e6)
+    return Path(down_bps, down_bps / spread(chance, 1, 16), spread(chance, 5, 150), tuple(faults),
                 jitter_ms=chance.choice([0, chance.uniform(2, 15)]),
                 cc=chance.choice(["cubic", "bbr"]), short_ms=chance.uniform(5, 20),
-                deep_ms=spread(100, 600), loss=chance.uniform(0.015, 0.05),
-                think_ms=spread(40, 200))
+                deep_ms=spread(chance, 100, 600), loss=chance.uniform(0.015, 0.05),
+                think_ms=spread(chance, 40, 200))
 
 
 def _shape_ingress(lab, rate_bps, queue_ms):
@@ -81,7 +126,7 @@ def _shape_ingress(lab, rate_bps, queue_ms):
         f"limit {queue_ms * rate_bps / 8000:.0f}")
 
 
-def _drop(lab, path, way):
+def drop(lab, path, way):
     """Counts what goes one way, and drops some of it. Pings pass, since they measure the queues."""
     # A rule that drops a merged packet would lose dozens at once. As little as possible is split
     # before the delay line, which would fall behind on a fast path and be a queue.
@@ -103,6 +148,13 @@ def _drop(lab, path, way):
     host.nft(hook, *rules)
 
 
+def intercept(router, server):
+    """Have a transparent proxy on `router` end each connection to the Server."""
+    tools.start(router, "relay.py", 8000, SERVER_V4, server.port).wait_for_stderr("ready")
+    router.run("nft", "table ip nat { chain proxy { type nat hook prerouting priority -100; "
+                      f"iifname down tcp dport {server.port} redirect to 8000; }}; }}")
+
+
 def split_config(lab, download, upload, small):
     """A config file that names a Server for each URL. Its path is relative, as results show it."""
     lab.write("config.json", json.dumps({"version": 1, "urls": {
@@ -117,7 +169,7 @@ def build(lab, path):
     lab.delay(path.rtt_ms, jitter_ms=path.jitter_ms)
     for way, hosts in (("down", {"client ingress fifo", "server fifo"}), ("up", {"client fifo"})):
         if f"policer {way}" in faults or f"random loss {way}" in faults:
-            _drop(lab, path, way)
+            drop(lab, path, way)
         if f"policer {way}" not in faults and hosts.isdisjoint(faults):
             deep = f"deep queue {way}" in faults
             lab.shape(path.rate_bps(way), path.deep_ms if deep else path.short_ms, at=[way])
