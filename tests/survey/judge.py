@@ -80,6 +80,8 @@ def judge(path, result, measured):
     false, causes = named - allowed, formed - CONDITIONS
     poor_and_cleared = first == "none" and phase["class"] == "poor"
     cleared = first == "none" and bool(formed - conditions)
+    # A cause that was not put in may be true, but does not excuse missing the one that was.
+    beside_the_point = first in named - path.causes and bool(causes) and not causes & named
     if formed & CONDITIONS or allowed & conditions:
         right = formed & CONDITIONS <= conditions and not false
     elif not first:
@@ -87,16 +89,16 @@ def judge(path, result, measured):
     elif first == "none":
         right = not formed
     else:
-        # A cause that was not put in may be true, but does not excuse missing the one that was.
-        right = first in allowed and (first in path.causes or not causes or bool(causes & named))
+        right = first in allowed and not beside_the_point
     return Judgement(formed, {
         "paths": True,
         "right": right and result["status"] == "ok" and not cleared and not poor_and_cleared,
         "failed": result["status"] != "ok",
         "cleared although a fault formed": cleared,
         "no verdict": not first,
-        "advice that leads away from the cure": (first in false and bool(formed)) or any(
-            (wrong, cause) in OPPOSITES for wrong in false for cause in formed),
+        "advice that leads away from the cure": (
+            beside_the_point or (first in false and bool(formed))
+            or any((wrong, cause) in OPPOSITES for wrong in false for cause in formed)),
         "advice that is already in place": any(
             _is_in_place(path, finding) for finding in phase["findings"]),
         "healthy": not formed,
