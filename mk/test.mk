@@ -128,7 +128,7 @@ bench:
 
 # SURVEY takes the options of survey.py: sudo make survey SURVEY='--only causes --first-seed 5000'
 survey:
-	$(Q)$(PACKAGES) install build run test
+	$(Q)$(PACKAGES) install build run test survey
 	$(Q)$(MAKE) $(JOBS) all $(E2E_PROGRAMS); $(HAND_BACK)
 	$(Q)NQTRACE=$(abspath $(BUILD)/nqtrace) $(PYTHON) -B tests/survey/survey.py $(BUILD)/survey \
 		$(SURVEY); $(HAND_BACK)

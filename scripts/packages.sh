@@ -47,6 +47,7 @@ list() {
         test-all) field X-Test-All-Depends ;;
         newer) field X-Newer-Depends ;;
         bench) field X-Bench-Depends ;;
+        survey) field X-Survey-Depends ;;
         static) field X-Static-Depends ;;
         test-static) field X-Test-Static-Depends ;;
         static-libraries) field X-Static-Libraries ;;
@@ -136,7 +137,7 @@ action=$1
 shift
 for group; do
     case $group in
-    build | run | test | test-all | newer | bench | deb | lint) ;;
+    build | run | test | test-all | newer | bench | survey | deb | lint) ;;
     static | test-static | static-libraries) ;;
     *) usage ;;
     esac

@@ -128,7 +128,7 @@ def test_merged_packets_from_a_tun_device_are_all_counted(lab):
     """As from virtio, they do not say how many wire packets they hold."""
     lab.run("server", "ip link set eth0 gso_max_segs 64\n"
                       "tc qdisc add dev eth0 root tbf rate 40mbit burst 70000 limit 2000000")
-    lab.run("transit", "delay_line 5000 0 0 2>/tmp/line &\n"
+    lab.run("transit", "delay_line /tmp/counts delay.least_ns=5000000 2>/tmp/line &\n"
                        "until grep -q ready /tmp/line; do kill -0 $!; sleep 0.05; done")
     # The reference is for full packets, and the server's reports are small ones.
     phase = lab.measure("--direction", "down", "--duration", 2, "--mnp", 1,

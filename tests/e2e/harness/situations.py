@@ -9,7 +9,7 @@ import os
 import signal
 from typing import Callable, NamedTuple
 
-from . import chain, devices, nginx, nqtrace, paths, tools
+from . import chain, devices, nginx, nqtrace, paths
 from .host import set_ecn
 from .lab import NAME_V6, SERVER_V4, Lab
 from .paths import Path
@@ -111,9 +111,7 @@ def transparent_proxy(lab):
     lab.delay(60, router=far)
     lab.shape(10e6, 100, router=far)
     server = nqtrace.serve(lab)
-    tools.start(near, "relay.py", 8000, SERVER_V4, server.port).wait_for_stderr("ready")
-    near.run("nft", "table ip nat { chain proxy { type nat hook prerouting priority -100; "
-                    f"iifname down tcp dport {server.port} redirect to 8000; }}; }}")
+    paths.intercept(near, server)
     # The proxy takes in seconds' worth of each upload, and then reads nothing for as long.
     return _test(lab, "--timeout", 60, *server.target)
 
