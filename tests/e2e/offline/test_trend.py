@@ -7,18 +7,16 @@ import os
 import random
 import re
 import socket
-from datetime import datetime, timezone
+from datetime import datetime
 from statistics import median
 
 import pytest
 
 from harness import built, nqtrace, pages, saved
 from harness.lab import NAME
-from scenes.trend import HOSTILE
+from scenes.trend import HOSTILE, MONDAY_S, UTC, save, trend
 
-MONDAY_S = datetime(2026, 3, 23, tzinfo=timezone.utc).timestamp()
 BERLIN = {"TZ": "CET-1CEST,M3.5.0,M10.5.0/3"}  # the clocks go forward on that week's Sunday
-UTC = {"TZ": "UTC0"}
 FAILED = {"status": "failed", "error": {"kind": "timeout", "message": "no answer"}, "phases": []}
 INVALID = ("suspended", "route_changed", "server_shared", "cut_short")
 
@@ -40,17 +38,6 @@ def result_at(hour, rpm, **top):
     result["parameters"]["direction"] = "down"
     return result | {"started_unix_s": MONDAY_S + 3600 * hour + 60, "phases": [phase],
                      "scenario": None, "target": NAME} | top
-
-
-def save(here, results):
-    for i, result in enumerate(results):
-        here.write(f"all/{i:04}.json", json.dumps(result))
-
-
-def trend(here, *args, env=UTC):
-    process = here.call("report", "--json", *(args or ["all"]), env=env)
-    assert process.status == 0, process
-    return nqtrace.parse(process.stdout)["trend"]
 
 
 def noisy(days, is_bad, seed=1):

@@ -23,15 +23,20 @@ json_t *comparison_with_difference(json_t *list, const char *name, const json_t 
     return list;
 }
 
+json_t *comparison_with_figures(json_t *rows, struct comparison_row row, double a, double b)
+{
+    if (isnan(a) && isnan(b))
+        return rows;
+    return value_append(
+        rows, json_pack("{s:s, s:s, s:s?, s:s?, s:o, s:o, s:b, s:o}", "label", row.label, "unit",
+                        row.unit, "lane", row.lane, "stage", row.stage, "a", value_real(a), "b",
+                        value_real(b), "neutral", row.neutral, "note", value_text(row.note ?: "")));
+}
+
 json_t *comparison_with_row(json_t *rows, struct comparison_row row, const json_t *const from[2],
                             const char *path)
 {
-    double a = number_at(from[0], path), b = number_at(from[1], path);
-    if (isnan(a) && isnan(b))
-        return rows;
-    return value_append(rows, json_pack("{s:s, s:s, s:s?, s:s?, s:o, s:o}", "label", row.label,
-                                        "unit", row.unit, "lane", row.lane, "stage", row.stage, "a",
-                                        value_real(a), "b", value_real(b)));
+    return comparison_with_figures(rows, row, number_at(from[0], path), number_at(from[1], path));
 }
 
 json_t *comparison_with_doubts(json_t *notes, const json_t *result, char side)

@@ -6,7 +6,12 @@
 
 struct comparison_row {
     const char *label, *unit, *lane, *stage;
+    bool neutral;     /* its change is neither better nor worse */
+    const char *note; /* on how to read it; or NULL */
 };
+
+/* Unless neither is known. */
+json_t *comparison_with_figures(json_t *rows, struct comparison_row row, double a, double b);
 
 /* The figure at `path` in each, unless neither has it. */
 json_t *comparison_with_row(json_t *rows, struct comparison_row row, const json_t *const from[2],

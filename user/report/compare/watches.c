@@ -36,7 +36,7 @@ static json_t *rows_of(const json_t *const sides[2])
         const struct stage_info *stage = wait_stage_info(i);
         snprintf(path, sizeof(path), "stages_ms.%s", stage->key);
         rows = comparison_with_row(
-            rows, (struct comparison_row){stage->label, "ms", NULL, stage->key}, sides, path);
+            rows, (struct comparison_row){stage->label, "ms", .stage = stage->key}, sides, path);
     }
     for (int i = 0; i < WAIT_STAGES; i++) {
         snprintf(path, sizeof(path), "percentiles_ms.%s.p99", wait_stage_info(i)->key);

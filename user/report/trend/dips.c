@@ -185,17 +185,21 @@ static struct dip dip_in(const struct rows *rows, const char *key)
     return dip;
 }
 
+static json_t *hours_object(struct dip dip)
+{
+    return json_pack("{s:i, s:i, s:i, s:i}", "from_hour", dip.span.from, "to_hour",
+                     (dip.span.from + dip.span.hours - 1) % HOURS_A_DAY + 1, "days", dip.days,
+                     "low_days", dip.low_days);
+}
+
 static json_t *with_dip(json_t *dips, const struct rows *rows, struct dip dip)
 {
     struct sides sides = sides_of(rows, dip.span);
-    dips = value_append(dips, json_pack("{s:s, s:i, s:i, s:i, s:i, s:o, s:o}", "figure", dip.key,
-                                        "from_hour", dip.span.from, "to_hour",
-                                        (dip.span.from + dip.span.hours - 1) % HOURS_A_DAY + 1,
-                                        "days", dip.days, "low_days", dip.low_days, "inside",
-                                        rows_sum_up(&sides.inside), "outside",
-                                        rows_sum_up(&sides.outside)));
+    json_t *object = value_with(hours_object(dip), "figure", json_string(dip.key));
+    object = value_with(object, "inside", rows_sum_up(&sides.inside));
+    object = value_with(object, "outside", rows_sum_up(&sides.outside));
     sides_free(&sides);
-    return dips;
+    return value_append(dips, object);
 }
 
 /* A line may be down both morning and evening, so the hours that are left are searched again. */
@@ -229,6 +233,12 @@ static bool is_confounded(const struct rows *rows, struct dip dip)
     }
     sides_free(&sides);
     return !shared;
+}
+
+json_t *dips_hours(const struct rows *rows, const char *key)
+{
+    struct dip dip = dip_in(rows, key);
+    return dip.span.hours ? hours_object(dip) : json_null();
 }
 
 static int days_with_two_hours(const struct rows *rows)

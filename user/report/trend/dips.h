@@ -10,4 +10,7 @@
  */
 json_t *dips_enter(json_t *series, const struct rows *rows, bool comparable);
 
+/* A dip of any figure of the rows, without its sums; or null. */
+json_t *dips_hours(const struct rows *rows, const char *key);
+
 #endif

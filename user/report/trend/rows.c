@@ -5,6 +5,7 @@
 
 #include "base/stats.h"
 #include "report/document.h"
+#include "report/idle/loss.h"
 #include "report/trend/calendar.h"
 #include "report/validity/conditions.h"
 
@@ -13,6 +14,11 @@ const char *const row_figures[] = {"rpm",           "down_bps", "up_bps", "down_
 /* Where a phase has each, but for the last. */
 static const char *const sources[] = {"rpm", "goodput_bps.down", "goodput_bps.up",
                                       "loss_ratio.down", "loss_ratio.up"};
+
+const struct loss_keys row_loss_keys[DIRECTIONS] = {
+    {"down_loss_ratio", "down_loss_kind", "down_idle_loss_ratio"},
+    {"up_loss_ratio", "up_loss_kind", "up_idle_loss_ratio"},
+};
 
 static json_t *target_of(const json_t *result)
 {
@@ -67,7 +73,12 @@ json_t *row_make(const char *file, const json_t *result, const char *direction)
         row = value_with(row, row_figures[i],
                          value_plain(i < ARRAY_LEN(sources) ? number_at(phase, sources[i])
                                                             : number_at(whole, "idle.latency_ms")));
-    return row;
+    for (int d = 0; d < DIRECTIONS; d++) {
+        row = value_with(row, row_loss_keys[d].kind,
+                         value_text(text_at(value_at(phase, "loss_kind"), direction_names[d])));
+        row = value_with(row, row_loss_keys[d].idle_ratio, value_plain(idle_loss_ratio(whole, d)));
+    }
+    return value_with(row, "idle_growth", json_null());
 }
 
 double rows_percentile(const struct rows *rows, const char *key, double percent)
@@ -121,11 +132,46 @@ static json_t *ranked(json_t *counts, const char *what)
     return list;
 }
 
+/* That of the test nearest to the median, so that it is the kind of the figure shown. */
+static json_t *median_loss_kind(const struct rows *rows, const struct loss_keys *keys,
+                                double median)
+{
+    const json_t *nearest = NULL;
+    double least = INFINITY;
+    for (size_t i = 0; i < rows->len; i++) {
+        double distance = fabs(number_at(rows->items[i], keys->ratio) - median);
+        if (distance < least) {
+            least = distance;
+            nearest = rows->items[i];
+        }
+    }
+    return value_text(text_at(nearest, keys->kind));
+}
+
+/*
+ * A test looks for loss without load only if it lost some under load. One that lost next to none
+ * counts as 0, or a single bad test would stand for them all.
+ */
+static double median_idle_loss(const struct rows *rows, const struct loss_keys *keys)
+{
+    VEC(double) values = {0};
+    bool measured = false, whole = true;
+    for (size_t i = 0; i < rows->len; i++) {
+        double ratio = number_at(rows->items[i], keys->idle_ratio);
+        measured |= !isnan(ratio);
+        if (!isnan(ratio) || number_at(rows->items[i], keys->ratio) < LOSS_NOTABLE_SHARE)
+            whole &= VEC_PUSH(&values, fmax(ratio, 0));
+    }
+    double median = measured && whole ? stats_median(values.items, values.len) : NAN;
+    VEC_FREE(&values);
+    return median;
+}
+
 json_t *rows_sum_up(const struct rows *rows)
 {
     json_t *causes = json_object(), *conditions = json_object(), *errors = json_object(),
            *reasons = json_object();
-    json_int_t unfinished = 0, left_out = 0;
+    json_int_t unfinished = 0, left_out = 0, no_verdict = 0, grown = 0;
     for (size_t i = 0; i < rows->len; i++) {
         const json_t *row = rows->items[i], *code;
         if (value_at(row, "left_out")) {
@@ -134,7 +180,10 @@ json_t *rows_sum_up(const struct rows *rows)
         } else if (value_at(row, "error")) {
             unfinished++;
             errors = with_one_more(errors, text_at(row, "error"));
+        } else {
+            no_verdict += !value_at(row, "cause");
         }
+        grown += value_at(row, "idle_growth") != NULL;
         causes = with_one_more(causes, text_at(row, "cause"));
         FOR_EACH_ITEM (code, value_at(row, "conditions"))
             conditions = with_one_more(conditions, text_at(code, ""));
@@ -150,7 +199,13 @@ json_t *rows_sum_up(const struct rows *rows)
     sum = value_with(sum, "left_out_for", ranked(reasons, "code"));
     for (const char *const *key = row_figures; *key; key++)
         sum = value_with(sum, *key, value_real(rows_percentile(rows, *key, 50)));
-    return sum;
+    for (const struct loss_keys *keys = row_loss_keys; keys < row_loss_keys + DIRECTIONS; keys++) {
+        sum =
+            value_with(sum, keys->kind, median_loss_kind(rows, keys, number_at(sum, keys->ratio)));
+        sum = value_with(sum, keys->idle_ratio, value_real(median_idle_loss(rows, keys)));
+    }
+    sum = value_with(sum, "no_verdict", json_integer(no_verdict));
+    return value_with(sum, "idle_grown", json_integer(grown));
 }
 
 static struct calendar_text time_of(const json_t *row, const char *format)
@@ -165,4 +220,10 @@ struct rows rows_alike(const struct rows *rows, size_t from, const char *time_fo
     while (to < rows->len && strcmp(time_of(rows->items[to], time_format).text, first.text) == 0)
         to++;
     return (struct rows){rows->items + from, to - from, 0};
+}
+
+bool hours_hold(const json_t *hours, uint32_t hour)
+{
+    uint32_t from = count_at(hours, "from_hour"), to = count_at(hours, "to_hour");
+    return hours && (from < to ? hour >= from && hour < to : hour >= from || hour < to);
 }

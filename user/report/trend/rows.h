@@ -4,6 +4,7 @@
 
 #include "base/value.h"
 #include "base/vec.h"
+#include "rpm/probe.h"
 
 #define HOURS_A_DAY 24
 /* The key of rows_finished_ratio in a sum. Its dips are the hours at which tests fail. */
@@ -11,6 +12,13 @@
 
 /* The keys of a row's figures. NULL-terminated. */
 extern const char *const row_figures[];
+
+/* The keys of one direction's loss, in a row and in a sum. */
+struct loss_keys {
+    const char *ratio, *kind, *idle_ratio;
+};
+
+extern const struct loss_keys row_loss_keys[DIRECTIONS];
 
 /* Some rows, which belong to someone else. */
 struct rows {
@@ -35,5 +43,8 @@ json_t *rows_sum_up(const struct rows *rows);
 
 /* The run of rows from `from` on whose times read alike in a format of strftime. It is a view. */
 struct rows rows_alike(const struct rows *rows, size_t from, const char *time_format);
+
+/* Whether `hour` is within an object's `from_hour` and `to_hour`. False for NULL. */
+bool hours_hold(const json_t *hours, uint32_t hour);
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "base/units.h"
+#include "report/idle/growth.h"
 #include "report/trend/rows.h"
 #include "report/validity/conditions.h"
 
@@ -78,8 +79,20 @@ static json_t *caution_for_failures(const json_t *inside)
                         count_at(inside, "unfinished"));
 }
 
+/* Whether most tests of a dip have a growth that the hops put beyond the user's line. */
+static bool is_placed(const json_t *dip, const json_t *growths)
+{
+    const json_t *growth, *inside = value_at(dip, "inside");
+    FOR_EACH_ITEM (growth, growths)
+        if (strcmp(text_at(growth, "kind"), growth_kind_names[GROWTH_BEYOND_LINE]) == 0 &&
+            (hours_hold(value_at(growth, "hours"), count_at(dip, "from_hour")) ||
+             (value_at(growth, "hours") && hours_hold(dip, count_at(growth, "hours.from_hour")))))
+            return 2 * count_at(inside, "idle_grown") > counted(inside);
+    return false;
+}
+
 /* The hours say when, and not whose doing it is. */
-static json_t *caution_for(const json_t *dip)
+static json_t *caution_for(const json_t *dip, const json_t *growths)
 {
     const json_t *inside = value_at(dip, "inside"), *condition,
                  *cause = json_array_get(value_at(inside, "causes"), 0);
@@ -89,17 +102,22 @@ static json_t *caution_for(const json_t *dip)
     if (is_of_failures(dip))
         return caution_for_failures(inside);
     if (cause)
-        text_append(text, sizeof(text), "The cause named most then is %.40s (%u of %u tests). ",
+        text_append(text, sizeof(text), " The cause named most then is %.40s (%u of %u tests).",
                     text_at(cause, "cause"), count_at(cause, "tests"), counted(inside));
+    if (count_at(inside, "no_verdict"))
+        text_append(text, sizeof(text), " There is no verdict for %u of the %u tests then.",
+                    count_at(inside, "no_verdict"), counted(inside));
+    if (is_placed(dip, growths))
+        return value_text(text + 1);
     text_append(text, sizeof(text),
-                "Other traffic on your own link, or a server that is busy then, would give the "
+                " Other traffic on your own link, or a server that is busy then, would give the "
                 "same hours");
     FOR_EACH_ITEM (condition, value_at(inside, "conditions"))
         if (strcmp(text_at(condition, "code"), "link_busy") == 0)
             text_append(text, sizeof(text), "; %u of these tests found the link busy beforehand",
                         count_at(condition, "tests"));
     text_append(text, sizeof(text), ".");
-    return value_text(text);
+    return value_text(text + 1);
 }
 
 json_t *summary_enter(json_t *series, enum no_dip why)
@@ -114,15 +132,22 @@ json_t *summary_enter(json_t *series, enum no_dip why)
                               "others, which may be why.",
     };
     const json_t *all = value_at(series, "all"), *dips = value_at(series, "dips"),
-                 *first = json_array_get(dips, 0), *dip;
+                 *growths = value_at(series, "idle_growths"), *first = json_array_get(dips, 0),
+                 *item;
+    bool has_hours = first;
     char text[SUMMARY_BYTES] = "";
-    FOR_EACH_ITEM (dip, dips)
-        say_dip(text, dip);
+    FOR_EACH_ITEM (item, dips)
+        say_dip(text, item);
+    /* The rest of the growths are told beside their hops. */
+    if (json_array_size(growths))
+        text_append(text, sizeof(text), " %s", text_at(json_array_get(growths, 0), "summary"));
+    FOR_EACH_ITEM (item, growths)
+        has_hours |= value_at(item, "hours") != NULL;
     if (!is_of_failures(first))
         say_failures(text, all);
-    if (!first || why == NO_DIP_CONFOUNDED)
+    if (!has_hours || why == NO_DIP_CONFOUNDED)
         text_append(text, sizeof(text), " %s", sentences[why]);
     say_left_out(text, all);
-    json_t *caution = caution_for(first);
+    json_t *caution = caution_for(first, growths);
     return value_with(value_with(series, "summary", value_text(text + 1)), "caution", caution);
 }

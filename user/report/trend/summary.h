@@ -12,7 +12,7 @@ enum no_dip {
     NO_DIP_CONFOUNDED,
 };
 
-/* Adds `summary` and `caution` to a series that has `all` and `dips`. As value_with. */
+/* Adds `summary` and `caution` to a series that has its sums, dips and growths. As value_with. */
 json_t *summary_enter(json_t *series, enum no_dip why);
 
 #endif

@@ -9,18 +9,20 @@
 #include "report/trend/calendar.h"
 #include "report/trend/dips.h"
 #include "report/trend/fingerprint.h"
+#include "report/trend/growths.h"
+#include "report/trend/paths.h"
 #include "rpm/protocol.h"
 
 /* Past this many, labels that are each in one file share a table, though never a pattern. */
 #define MOST_SINGLE_LABELS 12
 #define MOST_PERIODS 31
 
-const char *const trend_unread[] = {"probes", "sockets", "flow", "intervals",
-                                    "hops",   "pings",   NULL};
+const char *const trend_unread[] = {"probes",  "sockets", "flow", "intervals",
+                                    "samples", "pings",   NULL};
 
 json_t *trend_start(void)
 {
-    return json_pack("{s:[], s:[], s:{}}", "rows", "skipped", "setups");
+    return json_pack("{s:[], s:[], s:{}, s:{}}", "rows", "skipped", "setups", "routes");
 }
 
 /* What moves the figures without the path's doing. Rows that were run alike share one. */
@@ -54,6 +56,8 @@ static int add_result(json_t *gathered, const char *file, const json_t *result, 
         json_t *row = value_with(row_make(file, result, direction_names[d]), "setup",
                                  setup_of(gathered, result));
         row = value_with(row, "fingerprint", json_integer(fingerprint_of(result)));
+        if (value_at(row, "idle_ms"))
+            row = paths_enter(row, json_object_get(gathered, "routes"), result);
         if (json_array_append_new(json_object_get(gathered, "rows"), row))
             return error_no_memory(err);
     }
@@ -194,12 +198,14 @@ static json_t *differences(const struct rows *rows)
 
 static json_t *series_of(const struct rows *rows)
 {
-    static const char *const scratch[] = {"setup", "fingerprint", "pooled"};
+    static const char *const scratch[] = {"setup",     "fingerprint", "pooled",
+                                          PATHS_ROUTE, PATHS_TIMES,   GROWTHS_USUAL};
     const json_t *first = rows->items[0];
-    json_t *series = json_pack(
-        "{s:o, s:O?, s:s, s:o, s:o, s:o}", "label", value_text(series_label(first)), "target",
-        value_at(first, "target"), "direction", text_at(first, "direction"), "differences",
-        differences(rows), "all", rows_sum_up(rows), "by_hour", by_hour(rows));
+    json_t *series = json_pack("{s:o, s:O?, s:s, s:o}", "label", value_text(series_label(first)),
+                               "target", value_at(first, "target"), "direction",
+                               text_at(first, "direction"), "differences", differences(rows));
+    series = growths_enter(series, rows, !is_pooled(first));
+    series = value_with(value_with(series, "all", rows_sum_up(rows)), "by_hour", by_hour(rows));
     series = dips_enter(with_periods(series, rows), rows, !is_pooled(first));
     json_t *list = json_array();
     for (size_t i = 0; i < rows->len; i++) {

@@ -94,11 +94,25 @@ int csv_trend(const json_t *trend, FILE *out)
                                        "direction",      "status",   "error",  "rpm",
                                        "confidence",     "down_bps", "up_bps", "down_loss_ratio",
                                        "up_loss_ratio",  "idle_ms",  "cause",  "file"};
+    /* Each one's name, and where a row has it. They follow `conditions`, which was the last. */
+    static const char *const later[][2] = {
+        {"down_loss_kind", "down_loss_kind"},
+        {"up_loss_kind", "up_loss_kind"},
+        {"down_idle_loss_ratio", "down_idle_loss_ratio"},
+        {"up_idle_loss_ratio", "up_idle_loss_ratio"},
+        {"idle_growth_ms", "idle_growth.ms"},
+        {"idle_growth_kind", "idle_growth.kind"},
+        {"idle_growth_after_address", "idle_growth.link.after_address"},
+        {"idle_growth_address", "idle_growth.link.address"},
+    };
     const json_t *series, *row, *code;
     fputs("time", out);
     for (size_t i = 0; i < ARRAY_LEN(keys); i++)
         fprintf(out, ",%s", keys[i]);
-    fputs(",conditions\r\n", out);
+    fputs(",conditions", out);
+    for (size_t i = 0; i < ARRAY_LEN(later); i++)
+        fprintf(out, ",%s", later[i][0]);
+    fputs("\r\n", out);
     FOR_EACH_ITEM (series, value_at(trend, "trend.series")) {
         FOR_EACH_ITEM (row, value_at(series, "rows")) {
             char codes[256] = "";
@@ -109,6 +123,8 @@ int csv_trend(const json_t *trend, FILE *out)
                 text_append(codes, sizeof(codes), "%s%s", code_index ? " " : "", text_at(code, ""));
             fputc(',', out);
             put_text(out, codes);
+            for (size_t i = 0; i < ARRAY_LEN(later); i++)
+                put_cell(out, value_at(row, later[i][1]));
             fputs("\r\n", out);
         }
     }

@@ -26,8 +26,22 @@ static const char *const sample_columns[] = {
 };
 
 static const char *const trend_columns[] = {
-    "time",   "label",           "error",         "cause",   "rpm",      "down_bps",
-    "up_bps", "down_loss_ratio", "up_loss_ratio", "idle_ms", "left_out", NULL,
+    "time",
+    "label",
+    "error",
+    "cause",
+    "rpm",
+    "down_bps",
+    "up_bps",
+    "down_loss_ratio",
+    "up_loss_ratio",
+    "idle_ms",
+    "left_out",
+    "down_loss_kind",
+    "up_loss_kind",
+    "down_idle_loss_ratio",
+    "up_idle_loss_ratio",
+    NULL,
 };
 
 static json_t *cell(const json_t *item, const char *path)

@@ -1,7 +1,8 @@
 /* Two results side by side, stage by stage. */
 
 const SIDES = ["a", "b"];
-const formatOf = row => row.unit === "ms" ? FORMAT.ms : row.unit === "bps" ? FORMAT.bps : FORMAT.count;
+const formatOf = row => row.unit === "ms" ? FORMAT.ms : row.unit === "bps" ? FORMAT.bps :
+                        row.unit === "ratio" ? FORMAT.ratio : FORMAT.count;
 
 /* As in the text view, a change counts if it is over a tenth, and for a delay over 1 ms too. */
 function changeOf(row) {
@@ -10,9 +11,9 @@ function changeOf(row) {
     const change = row.b - row.a, delay = row.unit === "ms";
     const size = formatOf(row)(Math.abs(change));
     const text = (parseFloat(size) === 0 ? "" : change < 0 ? "−" : "+") + size;
-    if (Math.abs(change) <= Math.max(row.a / 10, delay ? 1 : 0))
+    if (row.neutral || Math.abs(change) <= Math.max(row.a / 10, delay ? 1 : 0))
         return el("span.dim", text);
-    const judgement = (change < 0) === delay ? "better" : "worse";
+    const judgement = (change < 0) === (delay || row.unit === "ratio") ? "better" : "worse";
     const share = row.a >= 1 ? `${FORMAT.count(100 * Math.abs(change) / row.a)}% ` : "";
     return el(`span.${judgement}`, text, " ", el("small", share + judgement));
 }
@@ -23,7 +24,7 @@ function changeTable(rows) {
         const line = tableRow([[stage && swatch(stage.key), row.label],
                                ...SIDES.map(side => formatOf(row)(row[side])), changeOf(row)]);
         line.classList.toggle("marked", row.stage === "total");
-        return line;
+        return [line, row.note && el("tr.note", Object.assign(el("td.dim", row.note), {colSpan: 4}))];
     })));
 }
 
@@ -41,7 +42,13 @@ function changeCard(phase) {
         phase.rpm_within_noise != null && el("p", `The difference in RPM is ${phase.rpm_within_noise ? "within" : "more than"} the noise.`),
         lane && el("p", "The largest change is in the ", el("b", moved.label), " stage of a request ",
                    `${lane.label.toLowerCase()}: `, el("b", fromTo(moved)), "."),
-        list(phase.verdicts).map((text, i) => el("p", el("b", `${"AB"[i]}: `), text ?? "no verdict")));
+        list(phase.verdicts).map((text, i) => el("p", el("b", `${"AB"[i]}: `), prose(text ?? phase.verdict_reasons?.[i] ?? "no verdict"))));
+}
+
+function idleComparison(idle) {
+    const rows = list(idle.rows);
+    return rows.length + list(idle.hops).length > 0 &&
+        [el("h2", "Without load"), idleHops(idle, ["A", "B"]), rows.length > 0 && changeTable(rows)];
 }
 
 function laneComparisons(rows) {
@@ -84,6 +91,7 @@ VIEWS.set("comparison", ({comparison}) => {
     return [
         masthead(...list(comparison.names).map(
             (name, i) => `${"AB"[i]}: ${[comparison.labels?.[i], name].filter(Boolean).join(", ")}`)),
+        comparison.idle?.summary && el("p.notice", el("b", comparison.idle.summary)),
         phases.map(changeCard),
         processes.map(processComparison),
         phases.length + processes.length === 0 && el("section.card", el(
@@ -91,6 +99,7 @@ VIEWS.set("comparison", ({comparison}) => {
         differences.length > 0 && el(
             "div.notice.words", el("b", "The two were not run alike"),
             table(["parameter", "A", "B"], differences.map(({name, a, b}) => tableRow([name, a, b])))),
+        idleComparison(comparison.idle ?? {}),
         phases.map(phase => [el("h2", `${directionLabel(phase.direction)}, stage by stage`),
                              laneComparisons(list(phase.rows))]),
         notices(comparison.notes),
