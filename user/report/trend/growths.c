@@ -129,7 +129,7 @@ static json_t *when(char *text, size_t size, const struct rows *timed, const str
     struct rows since = against_usual(timed, group), period = period_of(&since, group->len);
     const struct rows *during = period.len ? &period : group;
     const json_t *first = during->items[0], *last = during->items[during->len - 1];
-    bool lasts = period.len && last == since.items[since.len - 1];
+    bool lasts = period.len && period.items + period.len == since.items + since.len;
     json_t *hours = period.len ? json_null() : dips_hours(&since, GROWTHS_USUAL);
     VEC_FREE(&since);
     if (json_is_object(hours))
