@@ -152,6 +152,15 @@
 /* A link's rate is counted over so many, for what is in flight at either end to be small. */
 #define LINK_RATE_ROUND_TRIPS 4
 
+/* One test against another */
+
+/* Two medians of ten round trips differ by about half the jitter, so this is four deviations. */
+#define IDLE_CHANGE_JITTERS 2
+/* A cable within a home adds less. An access line, but for some fibre, adds more. */
+#define AT_HOME_MS 3.0
+/* Two counts of lost packets are further apart than this by chance once in twenty. */
+#define LOSS_CHANGE_DEVIATIONS 2
+
 /* Other programs' sockets */
 
 /* Fewer waits may be one accident. */

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-static json_t *hop_range_object(const struct hops *hops, struct hop_range hop_range)
+json_t *hops_range_object(const struct hops *hops, struct hop_range hop_range)
 {
     bool answers = hop_range.to <= hops->count;
     return json_pack("{s:o, s:o, s:i, s:o}", "ttl", value_whole(answers ? hop_range.to : NAN),
@@ -19,7 +19,7 @@ json_t *hops_enter_bleaching(json_t *object, const struct hops *hops)
     const char *unbleached =
         bleached.after ? "ECT(1) reached the last hop that quoted it." : unseen;
     object = value_with(object, "bleached_at",
-                        bleached.to ? hop_range_object(hops, bleached) : json_null());
+                        bleached.to ? hops_range_object(hops, bleached) : json_null());
     return value_with(object, "bleached_reason", value_text(bleached.to ? "" : unbleached));
 }
 
@@ -29,7 +29,7 @@ static json_t *bottleneck(const struct phase_record *phase, const struct cause *
     if (!cause || !cause->hop_range.to)
         return json_null();
     bool has_direction = cause->direction != NO_DIRECTION && !cause->second.to;
-    json_t *object = hop_range_object(&phase->hops, second ? cause->second : cause->hop_range);
+    json_t *object = hops_range_object(&phase->hops, second ? cause->second : cause->hop_range);
     object = value_with(object, "radio", json_boolean(cause->radio));
     object = value_with(object, "direction",
                         value_text(has_direction ? direction_names[cause->direction] : ""));

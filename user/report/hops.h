@@ -5,6 +5,9 @@
 #include "base/value.h"
 #include "diagnose/diagnosis.h"
 
+/* The TTL and address of each end. */
+json_t *hops_range_object(const struct hops *hops, struct hop_range hop_range);
+
 /* Adds `bleached_at` and its reason, as value_with does. */
 json_t *hops_enter_bleaching(json_t *object, const struct hops *hops);
 

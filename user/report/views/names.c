@@ -5,6 +5,7 @@
 #include "diagnose/parts.h"
 #include "diagnose/watch/waits.h"
 #include "report/document.h"
+#include "report/idle/loss.h"
 #include "report/views/text/common.h"
 #include "rpm/score.h"
 
@@ -20,6 +21,14 @@ static const char *const cause_colours[CAUSE_KINDS] = {
     [CAUSE_SERVER_SEND_BUFFER] = "server",
     [CAUSE_SERVER_QDISC] = "server-owner",
     [CAUSE_SERVER_SLOW] = "down",
+    [CAUSE_PEER_WINDOW] = "peer-window",
+    [CAUSE_OWN_WINDOW] = "peer-window",
+    [CAUSE_STREAM_WINDOW] = "stream-window",
+    [CAUSE_STALLS] = "stalls",
+    [CAUSE_REORDERING] = "reordering",
+    [CAUSE_TUNNEL] = "tunnel",
+    [CAUSE_IDLE_DELAY] = "base",
+    [CAUSE_OWN_LOSS] = "own-loss",
 };
 
 static json_t *named(const char *key, const char *label)
@@ -110,7 +119,9 @@ static json_t *loss_kinds(void)
 {
     json_t *list = json_array();
     for (int kind = LOSS_NONE + 1; kind < LOSS_KINDS; kind++)
-        list = value_append(list, named(loss_info[kind].key, loss_info[kind].words));
+        list =
+            value_append(list, value_with(named(loss_info[kind].key, loss_info[kind].words), "own",
+                                          json_boolean(loss_is_the_tests(loss_info[kind].key))));
     return list;
 }
 
