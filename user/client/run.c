@@ -12,6 +12,7 @@
 #include "client/phase.h"
 #include "client/reach/far_end.h"
 #include "client/reach/locate.h"
+#include "client/trial.h"
 #include "diagnose/scoring/scoring.h"
 #include "net/clock.h"
 
@@ -141,8 +142,10 @@ void client_run(const struct client_options *options, struct loop *loop,
         set_up(&session, &hops, observer, run) == 0)
         run_phases(&session, hops, observer, run);
     hop_timer_close(hops);
-    if (!run->error.kind)
+    if (!run->error.kind) {
         after_load_measure(&session, observer, run);
+        trial_measure(&session, observer, run);
+    }
     continuity_conclude(&session.continuity, run);
     scoring_fail_black_holes(run);
     if (!run->error.kind)

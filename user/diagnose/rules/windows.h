@@ -1,4 +1,4 @@
-/* A receiver's window that holds a connection back. */
+/* A receiver's window, TCP's or HTTP's, that holds a connection back. */
 #ifndef NQ_DIAGNOSE_RULES_WINDOWS_H
 #define NQ_DIAGNOSE_RULES_WINDOWS_H
 
@@ -9,5 +9,6 @@ double peer_window_share(const struct phase_record *phase);
 
 void rule_peer_window(const struct evidence *evidence, struct causes *causes);
 void rule_own_window(const struct evidence *evidence, struct causes *causes);
+void rule_stream_window(const struct evidence *evidence, struct causes *causes);
 
 #endif

@@ -172,6 +172,7 @@ const struct http_protocol h2_protocol = {
     .send_more = h2_send_more,
     .ping = h2_ping,
     .pings_promptly = h2_pings_promptly,
+    .send_window = h2_output_window,
     .goaway = h2_goaway,
     .forget = h2_forget,
     .open = h2_open,

@@ -35,6 +35,7 @@ void h2_output_callbacks(nghttp2_session_callbacks *callbacks);
 nghttp2_data_provider h2_output_body(struct http_stream *stream);
 void h2_output_write(struct http_conn *conn);
 bool h2_output_has_bulk(const struct http_conn *conn);
+struct http_send_window h2_output_window(const struct http_stream *stream);
 
 /* Opens a client's stream to the size of the window, unless most of that is open. */
 void h2_output_top_up(struct http_conn *conn, int32_t id);

@@ -123,11 +123,18 @@ nghttp2_data_provider h2_output_body(struct http_stream *stream)
     return (nghttp2_data_provider){.source.ptr = stream, .read_callback = read_body};
 }
 
-static bool has_window(const struct http_stream *stream)
+struct http_send_window h2_output_window(const struct http_stream *stream)
 {
     nghttp2_session *session = h2_of(stream->conn)->session;
-    return nghttp2_session_get_remote_window_size(session) > 0 &&
-           nghttp2_session_get_stream_remote_window_size(session, (int32_t)stream->id) > 0;
+    return (struct http_send_window){
+        nghttp2_session_get_stream_remote_window_size(session, (int32_t)stream->id),
+        nghttp2_session_get_remote_window_size(session)};
+}
+
+static bool has_window(const struct http_stream *stream)
+{
+    struct http_send_window open = h2_output_window(stream);
+    return open.stream_bytes > 0 && open.connection_bytes > 0;
 }
 
 static struct http_stream *next_in_line(const struct http_conn *conn)

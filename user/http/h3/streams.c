@@ -330,6 +330,16 @@ static uint32_t h3_stream_limit(const struct http_conn *conn)
     return conn->stream_count + (uint32_t)MIN(left, UINT16_MAX);
 }
 
+/* What nghttp3 has been given counts as sent. */
+static struct http_send_window h3_send_window(const struct http_stream *stream)
+{
+    ngtcp2_conn *transport = quic_of(stream->conn)->transport;
+    double unsent = (double)h3_stream_of(stream)->unsent;
+    return (struct http_send_window){
+        (double)ngtcp2_conn_get_max_stream_data_left(transport, stream->id) - unsent,
+        (double)ngtcp2_conn_get_max_data_left(transport) - unsent};
+}
+
 static void h3_free(struct http_conn *conn)
 {
     nghttp3_conn_del(quic_of(conn)->http);
@@ -343,6 +353,7 @@ bool streams_open(struct http_conn *conn)
         .cancel = h3_cancel,
         .stream_limit = h3_stream_limit,
         .free = h3_free,
+        .send_window = h3_send_window,
         .goaway = h3_goaway,
         .forget = h3_forget,
     };
