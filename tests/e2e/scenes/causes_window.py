@@ -21,7 +21,8 @@ def stock_upload_window_on_a_long_path(_, phase):
     (finding,) = phase["findings"]
     assert 0.75 < finding["limit_bps"] / window_bps(64 * KIB, 160) <= 1
     assert "http2_body_preread_size" in finding["advice"] and "LOWAT" not in finding["advice"]
-    assert phase["first_connection"]["up"]["stream_window_bytes"] == pytest.approx(64 * KIB, rel=0.1)
+    granted_bytes = phase["first_connection"]["up"]["stream_window_bytes"]
+    assert granted_bytes == pytest.approx(64 * KIB, rel=0.1)
 
 
 @check

@@ -64,7 +64,7 @@ static struct spans spans_of(const struct evidence *evidence, enum direction dir
 
 /*
  * A slow reader shuts a window of any size, and holes fill one. So much of it must also have been
- * in flight. A send buffer is counted only while all of it is, with the kernel's overhead.
+ * in flight. Up to half of a send buffer is the kernel's overhead.
  */
 static struct limit find_hold(const struct spans *spans, enum hold hold)
 {
@@ -73,13 +73,13 @@ static struct limit find_hold(const struct spans *spans, enum hold hold)
         &evidence->phase->first_connections[spans->direction].sizes;
     double bytes = at_most(sizes->bytes[hold],
                            hold == HOLD_STREAM_WINDOW ? sizes->connection_window_bytes : NAN),
-           idle_ms = evidence->idle.round_trip_ms, shares = 0;
+           idle_ms = evidence->idle.round_trip_ms, shares = 0,
+           least_bytes = WINDOW_IN_FLIGHT_SHARE * bytes / (hold == HOLD_SEND_BUFFER ? 2 : 1);
     VEC(double) rates_bps = {0};
     VEC_FOR_EACH (span, &spans->list) {
         double share = (span->to->held_ms[hold] - span->from->held_ms[hold]) / span_ms(*span),
                bps = span_bps(*span), srtt_ms = span_srtt_ms(*span);
-        if (!(share >= WINDOW_LIMITING_SHARE) ||
-            !(hold == HOLD_SEND_BUFFER || bps * srtt_ms / 8e3 >= WINDOW_IN_FLIGHT_SHARE * bytes) ||
+        if (!(share >= WINDOW_LIMITING_SHARE) || !(bps * srtt_ms / 8e3 >= least_bytes) ||
             span_loses(spans, *span, LOSS_HEAVY_SHARE, DISORDER_HEAVY_SHARE))
             continue;
         /* Alone, it would not wait in the queues that the other connections keep. */
