@@ -292,6 +292,9 @@ static void on_sample(void *context, const void *body)
     const struct load_sample *sample = body;
     struct socket_record *socket =
         is_disturbed(phase->session) ? NULL : pool_socket(&phase->pool, sample->id);
+    if (socket && sample->first.reading.at_ns)
+        first_connection_record(&phase->record->first_connections[sample->first.direction],
+                                &sample->first);
     if (socket && VEC_PUSH(&socket->samples, sample->sample))
         OBSERVE(phase->plan->observer, on_sample, phase->run, socket);
     if (socket && sample->server.at_ns && VEC_PUSH(&socket->server_samples, sample->server))

@@ -61,6 +61,7 @@ static void draw_figures(const struct evidence *evidence, struct phase_diagnosis
         diagnosis->link_bps[d] = cure_link_bps(evidence, d);
         diagnosis->shape_bps[d] =
             is_on_radio(&diagnosis->causes, d) ? NAN : cure_shape_bps(evidence, d);
+        diagnosis->one_connection[d] = one_connection_of(evidence, &diagnosis->causes, d);
         diagnosis->loss[d] = evidence->by_direction[d].loss;
         diagnosis->queue_ms[d] = network_row(evidence, d)->load_ms;
     }

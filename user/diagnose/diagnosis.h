@@ -8,6 +8,7 @@
 #include "diagnose/path/hop_delays.h"
 #include "diagnose/path/l4s_diagnosis.h"
 #include "diagnose/record.h"
+#include "diagnose/rules/one_connection.h"
 #include "rpm/margin.h"
 
 struct phase_diagnosis {
@@ -24,6 +25,7 @@ struct phase_diagnosis {
     double link_bps[DIRECTIONS], shape_bps[DIRECTIONS]; /* NaN without a queue that stood */
     const char *queue_reason;                           /* why `queue_ms` is unknown, or NULL */
     struct l4s_diagnosis l4s;
+    struct one_connection one_connection[DIRECTIONS];
 };
 
 struct diagnosis {

@@ -15,6 +15,8 @@ void record_free(struct run_record *run)
         VEC_FREE(&phase->sockets);
         VEC_FREE(&phase->probes);
         VEC_FREE(&phase->flow.readings);
+        for (int d = 0; d < DIRECTIONS; d++)
+            VEC_FREE(&phase->first_connections[d].readings);
         VEC_FREE(&phase->qdiscs.list);
         l4s_record_free(&phase->l4s);
         rpm_free(&phase->algorithm);

@@ -6,6 +6,7 @@
 #include "diagnose/caveats/warning.h"
 #include "diagnose/ecn.h"
 #include "diagnose/loss.h"
+#include "diagnose/one_connection.h"
 #include "diagnose/path/hops.h"
 #include "diagnose/path/l4s.h"
 #include "rpm/config.h"
@@ -91,6 +92,7 @@ struct phase_record {
     char first_failure[256]; /* of a probe */
     struct qdiscs qdiscs;
     struct flow flow;
+    struct first_connection first_connections[DIRECTIONS];
     struct hops hops;
     struct l4s_record l4s;
     struct thinned thinned;
@@ -182,6 +184,7 @@ struct run_record {
     size_t phase_count;
     struct after_load_record after_load;
     struct disturbance disturbances[DISTURBANCE_KINDS];
+    struct trial_record trial;
     struct warnings notices; /* what the client saw happen, and nothing else here shows */
 };
 

@@ -109,6 +109,19 @@
 #define WINDOW_THROTTLING_SHARE 0.5
 /* On a shorter path it is the reader's CPU that shuts a window, and not the buffer's size. */
 #define WINDOW_LEAST_ROUND_TRIP_MS 10.0
+/* Of a window that limits by its size. Some receivers reopen one only when half of it is used. */
+#define WINDOW_IN_FLIGHT_SHARE 0.4
+
+/* One connection */
+
+/* With this share of what all got together, or less, it is far below the link. */
+#define LIMIT_FAR_BELOW_SHARE 0.5
+/* A rate is taken over at least so long, in which a sender's bursts even out. */
+#define LIMIT_LEAST_SPAN_MS 1400.0
+/* Rates that are closer are the same: a span may hold one burst more, or one fewer, of eight. */
+#define LIMIT_SAME_RATE_SHARE 0.8
+/* Under a cap it keeps its rate while the connections grow to this many times their number. */
+#define LIMIT_JOINED_FACTOR 3
 
 /* Conditions and warnings */
 

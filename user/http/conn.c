@@ -326,6 +326,15 @@ void http_set_lowat(struct http_conn *conn, struct lowat lowat)
     conn->tuner.due_ns = 0;
 }
 
+struct http_send_window http_send_window(const struct http_conn *conn)
+{
+    const struct http_stream *stream;
+    TAILQ_FOREACH (stream, &conn->streams, link)
+        if (!stream->body && stream->body_left && conn->protocol->send_window)
+            return conn->protocol->send_window(stream);
+    return (struct http_send_window){NAN, NAN};
+}
+
 uint32_t http_stream_limit(const struct http_conn *conn)
 {
     return conn->protocol->stream_limit(conn);

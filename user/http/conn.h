@@ -250,6 +250,13 @@ void http_release(struct http_conn *conn);
 /* Within a hold, but not from a stream's operation: sends now what the release would. */
 void http_flush(struct http_conn *conn);
 
+/* What the peer's flow control still allows a bulk body. NaN without either. */
+struct http_send_window {
+    double stream_bytes, connection_bytes;
+};
+
+struct http_send_window http_send_window(const struct http_conn *conn);
+
 /* How many streams the peer lets us have open. */
 uint32_t http_stream_limit(const struct http_conn *conn);
 

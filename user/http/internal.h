@@ -50,6 +50,7 @@ struct http_protocol {
     void (*send_more)(struct http_stream *stream, const char *text);
     void (*ping)(struct http_conn *conn);
     bool (*pings_promptly)(const struct http_conn *conn);
+    struct http_send_window (*send_window)(const struct http_stream *stream);
     void (*goaway)(struct http_conn *conn);
     void (*forget)(struct http_stream *stream); /* which is ending */
 

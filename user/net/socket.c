@@ -2,7 +2,9 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/sock_diag.h>
 #include <linux/sockios.h>
+#include <math.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/resource.h>
@@ -135,6 +137,21 @@ uint64_t socket_unacked(int fd)
     int bytes = 0;
     ioctl(fd, SIOCOUTQ, &bytes);
     return (uint64_t)bytes;
+}
+
+/*
+ * Linux wakes a writer once a third is free. tcpi_sndbuf_limited misses one that waits for that
+ * with poll, and counts a wait for TCP_NOTSENT_LOWAT.
+ */
+struct send_buffer socket_send_buffer(int fd, const struct tcp_info *info)
+{
+    uint32_t memory[SK_MEMINFO_VARS];
+    socklen_t size = sizeof(memory);
+    if (getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory, &size))
+        return (struct send_buffer){.bytes = NAN};
+    double bytes = memory[SK_MEMINFO_SNDBUF];
+    return (struct send_buffer){bytes, !info->tcpi_notsent_bytes &&
+                                           3.0 * memory[SK_MEMINFO_WMEM_QUEUED] > 2 * bytes};
 }
 
 int socket_path_mtu(int fd, int family)

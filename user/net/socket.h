@@ -50,6 +50,13 @@ bool socket_accurate_ecn(int fd, struct socket_accurate_ecn *out);
 /* Bytes written that the peer has not acknowledged, unsent ones included. */
 uint64_t socket_unacked(int fd);
 
+struct send_buffer {
+    double bytes; /* as the kernel has tuned it; NaN if it does not say */
+    bool holds;   /* all in it has been sent, and it takes no more */
+};
+
+struct send_buffer socket_send_buffer(int fd, const struct tcp_info *info);
+
 /* Of a connected socket's route, as lowered by ICMP; 0 if there is none. */
 int socket_path_mtu(int fd, int family);
 

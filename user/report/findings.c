@@ -74,6 +74,22 @@ static const char *loss_key(const struct phase_diagnosis *diagnosis, enum direct
     return unseen ? NULL : loss_info[diagnosis->loss[direction]].key;
 }
 
+static json_t *with_one_connection(json_t *object, const struct one_connection both[DIRECTIONS])
+{
+    json_t *limits = json_object(), *reasons = json_object();
+    for (int d = 0; d < DIRECTIONS; d++) {
+        const struct one_connection *one = &both[d];
+        limits = value_with(limits, direction_names[d],
+                            one->limit ? json_pack("{s:o, s:s, s:o}", "bps", value_plain(one->bps),
+                                                   "limit", one->limit, "summary",
+                                                   value_text(one->summary))
+                                       : json_null());
+        reasons = value_with(reasons, direction_names[d], value_text(one->reason ?: ""));
+    }
+    object = value_with(object, "one_connection", limits);
+    return value_with(object, "one_connection_reason", reasons);
+}
+
 static bool enter_phase(json_t *object, const struct phase_record *phase,
                         const struct phase_diagnosis *diagnosis)
 {
@@ -101,6 +117,7 @@ static bool enter_phase(json_t *object, const struct phase_record *phase,
     news = value_with(news, "queueing_reason", value_text(diagnosis->queue_reason ?: ""));
     news = value_with(news, "link_bps", both_directions(diagnosis->link_bps));
     news = value_with(news, "shape_bps", both_directions(diagnosis->shape_bps));
+    news = with_one_connection(news, diagnosis->one_connection);
     /* A verdict stays where the streams that it was drawn from were not kept. */
     if (phase->l4s.asked || !json_object_get(object, "l4s"))
         news = l4s_enter(news, &diagnosis->l4s);

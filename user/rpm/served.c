@@ -33,6 +33,10 @@ static const struct {
     {"resent", AT(resent), false},
     {"dup", AT(duplicates), false},
     {"ce", AT(ce_echoed), false},
+    {"wnd", AT(peer_window_bytes), false},
+    {"wnd_ms", AT(peer_window_ms), false},
+    {"buf", AT(send_buffer_bytes), false},
+    {"buf_ms", AT(send_buffer_ms), false},
 };
 
 struct served served_nothing(void)
@@ -136,7 +140,9 @@ struct served_text served_format_socket(const struct served_socket *socket)
 
 bool served_parse_socket(struct served_socket *socket, const char *line)
 {
-    *socket = (struct served_socket){NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, ""};
+    *socket = (struct served_socket){0};
+    for (size_t i = 0; i < ARRAY_LEN(socket_figures); i++)
+        *(double *)((char *)socket + socket_figures[i].offset) = NAN;
     if (strlen(line) >= SERVED_TEXT_SIZE)
         return false;
     for (struct field field; field_next(&line, &field);) {

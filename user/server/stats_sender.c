@@ -7,7 +7,7 @@
 #include "net/socket.h"
 #include "rpm/served.h"
 
-/* Lines are a third of a percent of a download, and one a second on a slow one. */
+/* Lines are under half a percent of a download, and one a second on a slow one. */
 #define LEAST_GAP_NS (100 * NS_PER_MS)
 #define MOST_GAP_NS NS_PER_S
 #define BYTES_A_LINE 32768
@@ -16,7 +16,7 @@ struct stats_sender {
     struct http_stream *stream;
     struct event *timer;
     bool armed;
-    int64_t asked_ns, reported_ns;
+    int64_t asked_ns, reported_ns, buffer_held_ns;
     uint64_t reported_bytes; /* of the download, by then */
     struct served_text line;
 };
@@ -26,7 +26,11 @@ static void read_socket(struct stats_sender *sender)
     const struct http_conn *conn = sender->stream->conn;
     const struct wire *wire = &conn->wire;
     struct tcp_info info = socket_info(wire->fd);
-    sender->reported_ns = clock_now_ns();
+    struct send_buffer buffer = socket_send_buffer(wire->fd, &info);
+    int64_t now_ns = clock_now_ns();
+    if (buffer.holds && sender->reported_ns)
+        sender->buffer_held_ns += now_ns - sender->reported_ns;
+    sender->reported_ns = now_ns;
     sender->reported_bytes = conn->body_sent;
     struct served_socket socket = {
         .at_ms = ns_to_ms(sender->reported_ns - sender->asked_ns),
@@ -38,6 +42,10 @@ static void read_socket(struct stats_sender *sender)
         .resent = info.tcpi_total_retrans,
         .duplicates = MIN(info.tcpi_dsack_dups, info.tcpi_total_retrans),
         .ce_echoed = info.tcpi_delivered_ce,
+        .peer_window_ms = (double)info.tcpi_rwnd_limited / 1e3,
+        .send_buffer_ms = ns_to_ms(sender->buffer_held_ns),
+        .peer_window_bytes = info.tcpi_snd_wnd ? (double)info.tcpi_snd_wnd : NAN,
+        .send_buffer_bytes = buffer.bytes,
     };
     socket_get_cc(wire->fd, socket.cc);
     sender->line = served_format_socket(&socket);

@@ -22,11 +22,12 @@ struct load {
     struct transfer_set transfers;
     struct stats_reader stats_reader;
     uint32_t probes;
-    bool ready, retiring, nudged, kept_alive, dead;
+    bool first, ready, retiring, nudged, kept_alive, dead;
     uint64_t tallied_bytes, window_limited_us;
     double counts[FLOW_COUNTS]; /* as tallied */
     int64_t polled_ns, moved_ns;
     struct stall_detector detector;
+    struct connection_state state; /* of the first */
     struct {
         double counts[FLOW_COUNTS];
         uint32_t retransmits;
@@ -232,6 +233,7 @@ static void do_open(void *context, const void *body)
         trace_time_arrivals(load->link.trace);
     load->worker = worker;
     load->id = order->id;
+    load->first = order->first;
     load->transfers = (struct transfer_set){
         .link = &load->link, .sizes = &worker->sizes, .direction = order->direction};
     LIST_INSERT_HEAD(&worker->loads, load, siblings);
@@ -310,7 +312,7 @@ static bool upload_held_back(struct load *load, const struct tcp_info *info)
 {
     int64_t now_ns = clock_now_ns();
     int64_t limited_ns = (int64_t)(info->tcpi_rwnd_limited - load->window_limited_us) * NS_PER_US;
-    bool drained = !load->link.conn->bulk_ready && !info->tcpi_notsent_bytes,
+    bool drained = upload_is_drained(load->link.conn, info),
          limited = 2 * limited_ns > now_ns - load->polled_ns;
     load->window_limited_us = info->tcpi_rwnd_limited;
     load->polled_ns = now_ns;
@@ -360,6 +362,16 @@ static void keep_stalled_downloads_alive(struct worker *worker)
     }
 }
 
+static void follow_first(struct load *load, const struct tcp_info *info)
+{
+    const struct server_sample *server = &load->stats_reader.last;
+    if (load->transfers.direction == DIRECTION_UP)
+        first_connection_poll_upload(&load->state, load->link.conn, info, load->tallied_bytes);
+    else
+        first_connection_poll_download(&load->state, server->at_ns ? &server->reported : NULL,
+                                       load->tallied_bytes);
+}
+
 static void do_poll(void *context, const void *body)
 {
     struct worker *worker = context;
@@ -380,11 +392,14 @@ static void do_poll(void *context, const void *body)
         worker->tally.starved_polls[direction] += direction == DIRECTION_UP
                                                       ? upload_held_back(load, &info)
                                                       : transfer_in_gap(&load->transfers);
+        if (load->first)
+            follow_first(load, &info);
         if (!((const struct order *)body)->samples)
             continue;
         tally_flow(load, &info);
         struct load_sample sample = {.id = load->id,
                                      .sample = trace_sample(load->link.trace, &info)};
+        sample.first = load->state;
         if (load->stats_reader.fresh)
             sample.server = load->stats_reader.last;
         load->stats_reader.fresh = false;

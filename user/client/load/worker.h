@@ -8,6 +8,7 @@
 #include <math.h>
 
 #include "client/exchange.h"
+#include "client/load/first_connection.h"
 #include "client/load/stall.h"
 
 /* Recovering from a time-out can take several round trips in which nothing is delivered. */
@@ -33,7 +34,8 @@ struct load_news {
 struct load_sample {
     uint32_t id;
     struct socket_sample sample;
-    struct server_sample server; /* zero if it has reported nothing new */
+    struct server_sample server;   /* zero if it has reported nothing new */
+    struct connection_state first; /* zero unless it is the first in its direction */
 };
 
 /* The one-way delays of the sockets that carry one direction's load: see struct path_news. */

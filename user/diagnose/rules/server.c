@@ -32,10 +32,11 @@ void rule_server_send_buffer(const struct evidence *evidence, struct causes *cau
     else
         ADVISE(cause,
                "Responses wait behind the download in the server's TCP or in its program: from "
-               "here the two look alike. First set TCP_NOTSENT_LOWAT on the server (sysctl "
-               "net.ipv4.tcp_notsent_lowat), or lower it. If `ss -ti` there shows little notsent "
-               "during a test, the program or a proxy before it holds the data: have that buffer "
-               "less (Traffic Server 9.2: proxy.config.http2.default_buffer_water_mark 32768).");
+               "here the two look alike. Check that TCP_NOTSENT_LOWAT is set on the server (sysctl "
+               "net.ipv4.tcp_notsent_lowat). If it is, the program or a proxy before it holds the "
+               "data: have that buffer less (nginx: output_buffers 1 8k and ssl_buffer_size 4k; "
+               "Traffic Server 9.2: proxy.config.http2.default_buffer_water_mark 32768). If `ss "
+               "-ti` there still shows up to 64 KiB notsent, lower gso_max_size on its interface.");
 }
 
 void rule_server_qdisc(const struct evidence *evidence, struct causes *causes)

@@ -4,6 +4,7 @@
 #include "diagnose/rules/load.h"
 #include "diagnose/rules/local.h"
 #include "diagnose/rules/loss.h"
+#include "diagnose/rules/one_connection.h"
 #include "diagnose/rules/place.h"
 #include "diagnose/rules/poor_score.h"
 #include "diagnose/rules/server.h"
@@ -40,6 +41,7 @@ static void find_causes(const struct evidence *evidence, struct causes *causes)
     rule_server_slow(evidence, causes);
     rule_peer_window(evidence, causes);
     rule_own_window(evidence, causes);
+    rule_stream_window(evidence, causes);
 }
 
 static void mention_own_loss(const struct evidence *evidence, struct verdict *verdict)
@@ -177,6 +179,7 @@ struct verdict verdict_reach(const struct evidence *evidence, struct causes *cau
         return verdict;
     }
     find_causes(evidence, causes);
+    one_connection_limit_findings(evidence, causes);
     witnesses_hear(evidence, causes, disputes, sizeof(disputes));
     rule_idle_delay(evidence, causes);
     if (!doubt_of_load(evidence).reason)

@@ -4,6 +4,7 @@
 #include "report/record/codecs.h"
 #include "report/record/devices.h"
 #include "report/record/hops.h"
+#include "report/record/one_connection.h"
 #include "report/record/samples.h"
 #include "report/record/sockets.h"
 #include "report/record/thinned.h"
@@ -142,6 +143,8 @@ static const struct field phase_fields[] = {
      .listed = listed_in_full},
     {"probes", &LIST, OF(probes), .table = &probe_table, .packed = true, .listed = is_listed},
     {"sockets", &LIST, OF(sockets), .table = &socket_table},
+    {"first_connection", &FIRST_CONNECTION, OF(first_connections),
+     .each = NAMES(direction_names, DIRECTIONS)},
     {"l4s_streams", &OBJECT, OF(l4s), .table = &l4s_table, .flag = OF(l4s.asked)},
 };
 

@@ -4,6 +4,7 @@
 
 #include "diagnose/scoring/scoring.h"
 #include "report/record/codecs.h"
+#include "report/record/one_connection.h"
 #include "report/record/phase.h"
 #include "report/record/setup.h"
 
@@ -187,6 +188,7 @@ static const struct field run_fields[] = {
     {"server_trace.idle_qdisc_ms", &TIME, .member = OF(server_trace.idle_qdisc_ms)},
     {"server_trace.lowat_limit_bytes", &INTEGER, OF(server_trace.lowat_limit_bytes),
      .zero_is_null = true},
+    {"trial", &TRIAL, .member = OF(trial)},
     {"traffic_bytes", &INTEGER, .member = OF(traffic_bytes)},
     {"suspension", &OBJECT, OF(disturbances[DISTURBANCE_SUSPENSION]), .table = &disturbance_table,
      .known = was_suspended},

@@ -41,6 +41,17 @@ static void print_goodput(struct page *page, const json_t *phase)
     page_end_line(page);
 }
 
+static void print_one_connection(struct page *page, const json_t *phase)
+{
+    for (int d = 0; d < DIRECTIONS; d++) {
+        const json_t *one = value_at(value_at(phase, "one_connection"), direction_names[d]);
+        if (!*text_at(one, "summary"))
+            continue;
+        page_label(page, "One connection");
+        page_paragraph(page, INK_PLAIN, "%s", text_at(one, "summary"));
+    }
+}
+
 static void print_latency(struct page *page, const json_t *result, const json_t *phase)
 {
     double foreign_ms = 60000 / number_at(phase, "foreign_rpm"),
@@ -115,6 +126,7 @@ void text_result(struct page *page, const json_t *result, bool verbose)
             page_paragraph(page, INK_BOLD, "== %s ==", document_direction_label(phase));
         print_rpm(page, phase);
         print_goodput(page, phase);
+        print_one_connection(page, phase);
         print_latency(page, result, phase);
         print_jitter(page, result, phase);
         text_loss(page, phase);

@@ -18,7 +18,9 @@ function verdictCard(result, phase) {
                       `${phase.confidence?.goodput} confidence`)),
            figure("Idle latency", FORMAT.ms(result.idle?.latency_ms)),
            known(phase.jitter_ms) && figure("Jitter", FORMAT.ms(phase.jitter_ms), `${FORMAT.ms(result.idle?.jitter_ms)} idle`),
-           ["down", "up"].map(way => lossFigure(phase, way)).filter(Boolean).map(texts => figure(...texts))));
+           ["down", "up"].map(way => lossFigure(phase, way)).filter(Boolean).map(texts => figure(...texts))),
+        ["down", "up"].map(direction => phase.one_connection?.[direction]?.summary).filter(Boolean)
+            .map(summary => el("p", el("b", "One connection: "), prose(summary))));
     return owner ? styled(card, {"--accent": paint(owner.colour)}) : card;
 }
 
