@@ -1,7 +1,8 @@
 """Scores that are poor with no fault of the load."""
 
-from . import nqtrace
-from .situations import _test, situation
+from . import chain, nqtrace
+from .lab import SERVER_V4
+from .situations import STEADY, _test, situation
 
 
 @situation(routers=3)
@@ -18,3 +19,16 @@ def bbr_into_short_queues(lab):
     lab.shape(20e6, 15, at=["down"])
     lab.shape(5e6, 15, at=["up"])
     return _test(lab, "--cc", "bbr", *nqtrace.serve(lab, "--cc", "bbr").target)
+
+
+@situation(routers=4)
+def neighbours_download_fills_the_providers_link(lab):
+    """A real transfer, from the server to the second router. The test's load takes over part of it."""
+    lab.delay(20)
+    chain.shape(lab, 4, "down", 20e6, 220)
+    lab.server.start("iperf3", "--server", "--forceflush", "--logfile", "/dev/stderr"
+                     ).wait_for_stderr("listening")
+    lab.routers[1].start("iperf3", "--client", SERVER_V4, "--reverse", "--congestion", "cubic",
+                         "--parallel", 2, "--time", 40)
+    lab.client.run("sleep", 6)
+    return _test(lab, "--direction", "down", *STEADY, *nqtrace.serve(lab).target)

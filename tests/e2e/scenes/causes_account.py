@@ -20,3 +20,10 @@ def bbr_into_short_queues(result, phase):
     assert found(phase)[0] == ("own_loss", "both") and phase["class"] == "poor"
     assert min(phase["loss_ratio"].values()) > 0.2 and not result["conditions"]
     assert "--cc cubic" in phase["verdict"]["advice"]
+
+
+@check
+def neighbours_download_fills_the_providers_link(_, phase):
+    assert found(phase)[0] == ("idle_delay", None) and 120 < phase["findings"][0]["ms"] <= 245
+    assert "between 203.0.113.6 and 203.0.113.10" in phase["verdict"]["summary"]
+    assert "Shaping at home will not help" in phase["verdict"]["advice"]

@@ -23,7 +23,8 @@
     RULE(peer_window)         \
     RULE(server_qdisc)        \
     RULE(server_send_buffer)  \
-    RULE(server_slow)
+    RULE(server_slow)         \
+    RULE(stream_window)
 
 static const char *switched_off;
 

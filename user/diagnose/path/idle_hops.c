@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "diagnose/thresholds.h"
+
 #include "diagnose/path/hop_delays.h"
 
 /* The least answers of two hops behind one queue differ by this much, and by this share of it. */
@@ -39,4 +41,10 @@ struct idle_place idle_hops_place(const struct hops *hops, double round_trip_ms)
     if (!found.to || (!found.after && found.to == delays.target && delays.target > 1))
         return nowhere;
     return (struct idle_place){found, places[0].share * whole_ms};
+}
+
+bool idle_hops_is_beyond_line(struct hop_range hop_range, double second_link_ms)
+{
+    return hop_range.after > OWN_LINE_HOPS ||
+           (hop_range.after == OWN_LINE_HOPS && second_link_ms >= AT_HOME_MS);
 }

@@ -18,4 +18,10 @@ struct idle_place {
  */
 struct idle_place idle_hops_place(const struct hops *hops, double round_trip_ms);
 
+/*
+ * Whether a range is surely past the user's own line. `second_link_ms` is what the link after the
+ * first router adds: if that is next to nothing, the second router may be a modem at home.
+ */
+bool idle_hops_is_beyond_line(struct hop_range hop_range, double second_link_ms);
+
 #endif

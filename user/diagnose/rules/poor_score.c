@@ -1,6 +1,6 @@
 #include "diagnose/rules/poor_score.h"
 
-#include "diagnose/path/idle_hops.h"
+#include "diagnose/evidence/idle_link.h"
 #include "diagnose/rules/place.h"
 
 static bool makes_it_poor(const struct evidence *evidence, const struct causes *causes, double ms)
@@ -12,14 +12,18 @@ static bool makes_it_poor(const struct evidence *evidence, const struct causes *
     return ms >= POOR_SCORE_SHARE * (evidence_idle_ms(evidence) + evidence->added_ms);
 }
 
-static void advise_on_idle_delay(struct hop_range link, struct cause *cause)
+static void advise_on_idle_delay(const struct idle_link *link, struct cause *cause)
 {
+    if (link->kept_full) {
+        ADVISE(cause,
+               "Other traffic keeps a queue full there, beyond your own line. Shaping at home "
+               "will not help: it is the provider's to mend. Repeat at a quiet hour, and show "
+               "them what `nqtrace compare` makes of the two.");
+        return;
+    }
     ADVISE(cause, "It is distance, or a queue that other traffic keeps full; one test cannot tell "
                   "which. Repeat at a quiet hour, and `nqtrace compare` the two. ");
-    if (link.to && link.after < OWN_LINE_HOPS)
-        ADVISE(cause, "That link may be your own line: if it is no satellite's, look first for "
-                      "another device that fills it, which SQM on your router would cure.");
-    else if (link.to)
+    if (link->beyond_line)
         ADVISE(cause, "Shaping at home will not help: a queue there is the provider's to mend, and "
                       "only a nearer server shortens a distance.");
     else
@@ -28,22 +32,23 @@ static void advise_on_idle_delay(struct hop_range link, struct cause *cause)
 
 void rule_idle_delay(const struct evidence *evidence, struct causes *causes)
 {
-    const struct hops *hops = &evidence->phase->hops;
-    double ms = evidence_idle_ms(evidence), best_rpm = 60e3 / ms;
-    if (!score_is_poor(evidence->phase->result.score.rpm) ||
-        !(score_is_poor(best_rpm) || makes_it_poor(evidence, causes, ms)))
+    struct idle_link link = idle_link_of(evidence);
+    double ms = link.kept_full ? evidence->run->idle_latency_ms : evidence_idle_ms(evidence),
+           best_rpm = 60e3 / ms;
+    if (!link.kept_full && !(score_is_poor(evidence->phase->result.score.rpm) &&
+                             (score_is_poor(best_rpm) || makes_it_poor(evidence, causes, ms))))
         return;
     struct cause *cause = causes_add(causes, CAUSE_IDLE_DELAY, STAGE_NETWORK, NO_DIRECTION, ms);
-    struct idle_place place = {0};
-    if (isnan(evidence->idle.longer_route_ms) && !evidence->idle.busy)
-        place = idle_hops_place(hops, ms);
-    cause->hop_range = place.hop_range;
+    /* The hops were timed before the load, so with a queue that has gone since they show that. */
+    if (evidence->idle.busy && !link.kept_full)
+        link = (struct idle_link){0};
+    cause->hop_range = link.place.hop_range;
     CITE(cause, "A round trip takes %s without load, which allows %.0f RPM at most.",
          units_ms(ms).text, best_rpm);
-    if (place.hop_range.to)
-        CITE(cause, " %s of it is added%s.", units_ms(fmin(place.ms, ms)).text,
+    if (cause->hop_range.to)
+        CITE(cause, " %s of it is added%s.", units_ms(fmin(link.place.ms, ms)).text,
              place_describe(evidence, cause).text + 1);
-    advise_on_idle_delay(place.hop_range, cause);
+    advise_on_idle_delay(&link, cause);
 }
 
 static void advise_on_own_loss(const struct evidence *evidence, struct cause *cause)

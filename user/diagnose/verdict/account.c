@@ -1,5 +1,6 @@
 #include "diagnose/verdict/account.h"
 
+#include "diagnose/evidence/idle_link.h"
 #include "diagnose/evidence/losses.h"
 #include "diagnose/evidence/queues.h"
 #include "diagnose/evidence/usual_backlog.h"
@@ -29,7 +30,6 @@ static const struct {
     [CAUSE_SERVER_SLOW] = {ONE(WAIT_SERVER_PROGRAM), ONE(WAIT_SPIKES)},
     [CAUSE_PEER_WINDOW] = {ONE(WAIT_WINDOW_UP), ONE(WAIT_SERVER_PROGRAM)},
     [CAUSE_OWN_WINDOW] = {ONE(WAIT_WINDOW_DOWN), BOTH(WAIT_TCP_DOWN)},
-    [CAUSE_STREAM_WINDOW] = {BOTH(WAIT_THROTTLED_DOWN), BOTH(WAIT_TCP_DOWN)},
 };
 
 static struct wait_entry sound_if(bool sound, double ms)
@@ -144,6 +144,9 @@ struct account account_close(const struct evidence *evidence, const struct cause
     for (const struct cause *cause = causes->items; cause < causes->items + causes->count;
          cause++) {
         bool one_way = cause->direction == DIRECTION_DOWN || cause->direction == DIRECTION_UP;
+        /* Its milliseconds are none of the load's, but a queue that others keep full swings. */
+        if (cause->kind == CAUSE_IDLE_DELAY && idle_link_of(evidence).kept_full)
+            claim(waits, BOTH(WAIT_QUEUE_DOWN) | BOTH(WAIT_TCP_DOWN), evidence->added_ms);
         unsigned allowed = one_way ? ~BY_DIRECTION(!cause->direction) : ~0U;
         claim(waits, claims[cause->kind].following & allowed,
               claim(waits, claims[cause->kind].own & allowed, cause->ms));

@@ -1,5 +1,6 @@
 #include "diagnose/verdict/doubts.h"
 
+#include "diagnose/evidence/limits.h"
 #include "diagnose/evidence/losses.h"
 #include "diagnose/rules/anomalies.h"
 #include "diagnose/rules/load.h"
@@ -124,6 +125,9 @@ static struct doubt doubt_of_link(const struct evidence *evidence)
         if (!account_loss_is_sound(evidence, d) && evidence->by_direction[d].heavy_loss)
             return DOUBT("packets were lost that a full queue does not account for",
                          "find where they are dropped, with `mtr` during a test");
+    for (int d = 0; d < DIRECTIONS; d++)
+        if (limit_is_far_below(evidence, d, limit_of_first_connection(evidence, d).bps))
+            return DOUBT("something holds one connection far below the link", "lift that limit");
     /* A queue that has begun to form is named as that, with a warning. */
     if (load_had_not_built_up(evidence->phase) && evidence->added_ms <= evidence->harmless_ms)
         return DOUBT("the load had not built up", "give the test more time");

@@ -1,5 +1,6 @@
 #include "diagnose/verdict/verdict.h"
 
+#include "diagnose/evidence/limits.h"
 #include "diagnose/rules/bufferbloat.h"
 #include "diagnose/rules/load.h"
 #include "diagnose/rules/local.h"
@@ -42,6 +43,32 @@ static void find_causes(const struct evidence *evidence, struct causes *causes)
     rule_peer_window(evidence, causes);
     rule_own_window(evidence, causes);
     rule_stream_window(evidence, causes);
+}
+
+static bool is_a_small_window(const struct cause *cause)
+{
+    return !isnan(cause->limit_bps) &&
+           (cause->kind == CAUSE_STREAM_WINDOW || cause->kind == CAUSE_PEER_WINDOW ||
+            cause->kind == CAUSE_OWN_WINDOW);
+}
+
+/*
+ * A window costs the probes next to nothing, but one that holds a connection far below the link at
+ * least doubles the time of a transfer. So it goes before all that does not double a request's.
+ */
+static void put_small_window_first(const struct evidence *evidence, struct causes *causes)
+{
+    for (size_t i = 0; i < causes->count; i++) {
+        struct cause cause = causes->items[i];
+        if (is_a_small_window(&cause) &&
+            limit_is_far_below(evidence, cause.direction, cause.limit_bps)) {
+            memmove(causes->items + 1, causes->items, i * sizeof(cause));
+            causes->items[0] = cause;
+            return;
+        }
+        if (cause.kind != CAUSE_IDLE_DELAY && cause.ms >= evidence_idle_ms(evidence))
+            return;
+    }
 }
 
 static void mention_own_loss(const struct evidence *evidence, struct verdict *verdict)
@@ -108,9 +135,18 @@ static void accuse(const struct evidence *evidence, const struct cause *first,
                          first->kind == CAUSE_REORDERING;
     verdict->stage_ms = fmin(evidence->stages_ms[first->stage], verdict->added_ms);
     if (first->kind == CAUSE_IDLE_DELAY) {
+        double added_ms = at_least(evidence_idle_ms(evidence) + verdict->added_ms - first->ms, 0);
         SUMMARISE(verdict, "%s of the delay is there without load%s: %s, to which load adds %s.",
-                  first->ms > verdict->added_ms ? "Most" : "Part",
-                  place_describe(evidence, first).text, units_ms(first->ms).text,
+                  first->ms > added_ms ? "Most" : "Part", place_describe(evidence, first).text,
+                  units_ms(first->ms).text, units_ms(added_ms).text);
+        return;
+    }
+    if (is_a_small_window(first) && 2 * first->ms <= verdict->added_ms) {
+        SUMMARISE(verdict, "One %sload gets only %s, because of %s. Load adds %s to a round trip.",
+                  direction_names[first->direction], units_rate(first->limit_bps).text,
+                  first->kind == CAUSE_STREAM_WINDOW ? "the server's flow control"
+                  : first->kind == CAUSE_OWN_WINDOW  ? "this machine's receive window"
+                                                     : "the server's receive window",
                   units_ms(verdict->added_ms).text);
         return;
     }
@@ -161,13 +197,6 @@ static bool can_clear(const struct evidence *evidence, const struct account *acc
     return false;
 }
 
-/* A finding that holds one connection back may cost the probes next to nothing. */
-static bool explains_enough(const struct evidence *evidence, const struct account *account,
-                            const struct cause *first)
-{
-    return account->unexplained_ms <= fmax(first->ms, evidence->harmless_ms);
-}
-
 struct verdict verdict_reach(const struct evidence *evidence, struct causes *causes)
 {
     struct verdict verdict = {.added_ms = NAN, .stage_ms = NAN, .unexplained_ms = NAN};
@@ -185,13 +214,15 @@ struct verdict verdict_reach(const struct evidence *evidence, struct causes *cau
     if (!doubt_of_load(evidence).reason)
         rule_own_loss(evidence, causes);
     struct account account = account_close(evidence, causes);
-    const struct cause *first = causes->count ? causes->items : NULL;
     verdict.unexplained_ms = account.unexplained_ms;
-    if (first && !explains_enough(evidence, &account, first)) {
+    if (causes->count &&
+        account.unexplained_ms > fmax(causes->items[0].ms, evidence->harmless_ms)) {
         causes->count = 0;
         withhold(evidence, &account, NULL, disputes, &verdict);
         return verdict;
     }
+    put_small_window_first(evidence, causes);
+    const struct cause *first = causes->count ? causes->items : NULL;
     if (!first && !can_clear(evidence, &account, disputes, &verdict))
         return verdict;
     verdict.known = true;

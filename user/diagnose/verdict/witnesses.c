@@ -1,5 +1,6 @@
 #include "diagnose/verdict/witnesses.h"
 
+#include "diagnose/evidence/idle_link.h"
 #include "diagnose/rules/place.h"
 
 /* Either is NaN if it was not seen, and then there is no contradiction. */
@@ -41,6 +42,12 @@ static bool hops_deny_queue(const struct evidence *evidence, char *text, size_t 
     return true;
 }
 
+/* The load then only takes over some of a queue that was there without it. */
+static bool idle_probes_deny_queue(const struct evidence *evidence)
+{
+    return idle_link_of(evidence).kept_full;
+}
+
 /* Whatever stands before the server and holds a request looks like the server from here. */
 static bool server_denies_slowness(const struct evidence *evidence, const struct cause *cause,
                                    char *text, size_t size)
@@ -75,8 +82,9 @@ void witnesses_hear(const struct evidence *evidence, struct causes *causes, char
     bool has_queue = false;
     for (size_t i = 0; i < causes->count; i++)
         has_queue |= causes->items[i].kind == CAUSE_BUFFERBLOAT;
-    bool no_queue = has_queue && (load_denies_queue(evidence, text, size) ||
-                                  hops_deny_queue(evidence, text, size));
+    bool no_queue =
+        has_queue && (idle_probes_deny_queue(evidence) || load_denies_queue(evidence, text, size) ||
+                      hops_deny_queue(evidence, text, size));
     size_t kept = 0;
     for (const struct cause *cause = causes->items; cause < causes->items + causes->count; cause++)
         if (!(cause->kind == CAUSE_BUFFERBLOAT && no_queue) &&

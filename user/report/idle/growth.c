@@ -74,9 +74,9 @@ static enum growth_kind kind_of_link(const struct idle_path *low, struct hop_ran
     /* A first hop that is far over a cable is a provider's router, or the far end of a tunnel. */
     if (hop_range.to == 1 && (low->wireless || level_ms(low, 1) < AT_HOME_MS))
         return GROWTH_FIRST_LINK;
-    bool past_modem = hop_range.after == OWN_LINE_HOPS &&
-                      level_ms(low, OWN_LINE_HOPS) - level_ms(low, 1) >= AT_HOME_MS;
-    return hop_range.after > OWN_LINE_HOPS || past_modem ? GROWTH_BEYOND_LINE : GROWTH_OWN_LINE;
+    return idle_hops_is_beyond_line(hop_range, level_ms(low, OWN_LINE_HOPS) - level_ms(low, 1))
+               ? GROWTH_BEYOND_LINE
+               : GROWTH_OWN_LINE;
 }
 
 static enum growth_kind find_link(struct growth *growth)
