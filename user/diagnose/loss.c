@@ -11,6 +11,7 @@ const struct loss_info loss_info[LOSS_KINDS] = {
     [LOSS_OUTAGE] = {"outage", "with an outage"},
     [LOSS_OWN] = {"own", "the test's own"},
     [LOSS_PROBABLY_OWN] = {"probably_own", "probably the test's own"},
+    [LOSS_POLICER_OR_BUFFER] = {"policer_or_buffer", "a policer or a small buffer"},
 };
 
 enum loss_kind loss_classify(const struct loss_signs *signs)
@@ -30,6 +31,8 @@ enum loss_kind loss_classify(const struct loss_signs *signs)
         return LOSS_WITHOUT_QUEUE;
     if (signs->no_queue && signs->after_load_lost > 0)
         return LOSS_WITHOUT_LOAD;
+    if (signs->maybe_no_queue && signs->loaded && signs->heavy)
+        return LOSS_POLICER_OR_BUFFER;
     return signs->after_load_packets >= CLEAN_LINK_PACKETS && signs->after_load_lost == 0
                ? LOSS_OWN
                : LOSS_PROBABLY_OWN;

@@ -21,8 +21,9 @@ enum loss_kind {
     LOSS_OVERFLOW,      /* of a deep queue */
     LOSS_LOCAL,         /* in a qdisc of this machine */
     LOSS_OUTAGE,
-    LOSS_OWN,          /* the test's connections crowd a short queue */
-    LOSS_PROBABLY_OWN, /* the same, but too little was sent without load to clear the link */
+    LOSS_OWN,               /* the test's connections crowd a short queue */
+    LOSS_PROBABLY_OWN,      /* the same, but too little was sent without load to clear the link */
+    LOSS_POLICER_OR_BUFFER, /* a policer, or a buffer of a few packets: there is no telling */
     LOSS_KINDS,
 };
 
@@ -37,8 +38,9 @@ struct loss_signs {
     bool costly;  /* probes waited notably for resends in this direction */
     bool heavy;   /* LOSS_HEAVY_SHARE, or signs of as much */
     double after_load_packets, after_load_lost;
-    bool loaded;   /* the test tried to fill this direction */
-    bool no_queue; /* known to be so */
+    bool loaded;         /* the test tried to fill this direction */
+    bool no_queue;       /* known to be so */
+    bool maybe_no_queue; /* none shows, but nor would a few packets */
     bool deep_queue, dropped_here, outage;
 };
 

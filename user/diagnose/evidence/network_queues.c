@@ -7,6 +7,7 @@
 #include "diagnose/evidence/host_queues.h"
 #include "diagnose/evidence/own_wait.h"
 #include "diagnose/path/one_way_delay.h"
+#include "diagnose/path/probe_delays.h"
 
 /* What was measured. The waits are the network's alone, but for the last three. */
 struct readings {
@@ -97,6 +98,25 @@ static double untimed_down_ms(const struct evidence *evidence, double shared_ms)
                                                  : 0;
 }
 
+/*
+ * TCP's timestamps are read against the least so far, which one false reading lowers for good, and
+ * which a queue that always stood raises. So where the server's own clock shows that just one
+ * direction is as it was without load, the queue is in the other.
+ */
+static double checked_down_ms(const struct readings *readings, double down_ms, double shared_ms)
+{
+    const struct evidence *evidence = readings->evidence;
+    bool empty[DIRECTIONS];
+    for (int d = 0; d < DIRECTIONS; d++)
+        empty[d] = probe_delays_one_way(evidence->run, evidence->phase, &evidence->idle, d) ==
+                   DELAYS_AS_IDLE;
+    if (empty[DIRECTION_DOWN] == empty[DIRECTION_UP])
+        return down_ms;
+    double clocked_ms = empty[DIRECTION_DOWN] ? 0 : shared_ms,
+           error_ms = QUEUE_RESOLUTION_MS + zero_if_unseen(evidence->idle.jitter_ms);
+    return fabs(clocked_ms - down_ms) > error_ms ? clocked_ms : down_ms;
+}
+
 /* The part of what new connections wait for that is on the way down. NaN if there is no saying. */
 static double new_flow_down_ms(const struct readings *readings, const double own_ms[DIRECTIONS])
 {
@@ -110,8 +130,8 @@ static double new_flow_down_ms(const struct readings *readings, const double own
     /* A download's probes read a little high in a FIFO too, but that holds far more. */
     bool includes_own = readings->one_way.of_load &&
                         readings->one_way.down_ms < FLOW_QUEUE_FACTOR * own_ms[DIRECTION_DOWN];
-    return CLAMP(readings->timed_down_ms - (includes_own ? own_ms[DIRECTION_DOWN] : 0), 0,
-                 shared_ms);
+    double down_ms = readings->timed_down_ms - (includes_own ? own_ms[DIRECTION_DOWN] : 0);
+    return checked_down_ms(readings, CLAMP(down_ms, 0, shared_ms), shared_ms);
 }
 
 /*
@@ -156,7 +176,8 @@ static struct waits find_fifos(const struct readings *readings)
 {
     double down_ms = readings->one_way.reason
                          ? untimed_down_ms(readings->evidence, readings->mean_ms)
-                         : readings->mean_ms - timed_up_ms(readings);
+                         : checked_down_ms(readings, readings->mean_ms - timed_up_ms(readings),
+                                           readings->mean_ms);
     return (struct waits){.shared_ms = {down_ms, readings->mean_ms - down_ms}};
 }
 

@@ -9,20 +9,74 @@ static bool is_a_fault(enum loss_kind loss)
     return loss == LOSS_WITHOUT_LOAD || loss == LOSS_WITHOUT_QUEUE;
 }
 
+static bool showed_a_bucket(const struct direction_evidence *dir)
+{
+    return !isnan(dir->drops.bucket.rate_bps);
+}
+
 static void cite_loss(const struct evidence *evidence, struct cause *cause,
                       enum direction direction)
 {
     const struct direction_evidence *dir = &evidence->by_direction[direction];
     const struct after_load_record *after_load = &evidence->run->after_load;
+    bool policed = dir->loss == LOSS_WITHOUT_QUEUE;
     CITE(cause, "%s%s of the packets are lost%s", *cause->evidence ? " " : "",
          isnan(dir->loss_ratio) ? "Some" : units_share(dir->loss_ratio).text,
          cause_direction_text(direction));
-    if (dir->loss == LOSS_WITHOUT_QUEUE)
-        CITE(cause, ", with only %s of queue", units_ms(dir->queue_at_loss_ms).text);
+    if (policed && dir->drops.timed)
+        CITE(cause, ", with only %s of queue", units_ms(dir->drops.queue_ms).text);
+    else if (policed)
+        CITE(cause, ", with no queue to be seen");
     if (after_load->packets[direction] > 0)
         CITE(cause, "; without load, %.0f of %.0f", after_load->lost[direction],
              after_load->packets[direction]);
     CITE(cause, ".");
+    if (policed && showed_a_bucket(dir))
+        CITE(cause, " %s passed until the first losses and about %s after, as by a token bucket.",
+             units_rate(dir->drops.bucket.burst_bps).text,
+             units_rate(dir->drops.bucket.rate_bps).text);
+}
+
+/* A shaper of this machine's that let such loss happen is set too high to prevent it. */
+static void advise_shaping(const struct evidence *evidence, struct cause *cause,
+                           enum direction direction)
+{
+    bool up = direction == DIRECTION_UP;
+    struct queue queue = local_qdisc(evidence, up ? QUEUE_LOCAL_EGRESS : QUEUE_LOCAL_INGRESS);
+    if (up)
+        ADVISE(cause, " Shape the traffic that you send to just below the policed rate, on your "
+                      "router, with fq_codel or cake (SQM).");
+    else
+        ADVISE(cause, " Shape the traffic that you receive to below the policed rate: ahead of the "
+                      "policer if you can, or else on your router, with cake's `ingress`.");
+    if (queue.qdisc && queue_is_managed(queue))
+        ADVISE(cause, " %s on %s helps only with a rate below that.", queue_name(queue).text,
+               queue_device(queue)->name);
+}
+
+static void advise_policer(const struct evidence *evidence, struct cause *cause)
+{
+    bool bucket = true, link_is_clean = true;
+    for (int d = 0; d < DIRECTIONS; d++) {
+        if (!direction_has(cause->direction, d))
+            continue;
+        bool showed = showed_a_bucket(&evidence->by_direction[d]);
+        bucket &= showed;
+        link_is_clean &= showed || evidence->run->after_load.packets[d] >= CLEAN_LINK_PACKETS;
+    }
+    ADVISE(cause, "Packets are dropped%s before any queue forms, as by a policer%s.",
+           cause_direction_text(cause->direction),
+           bucket          ? ""
+           : link_is_clean ? " or a buffer of a packet or two"
+                           : ", a buffer of a packet or two, or a faulty link");
+    if (!link_is_clean)
+        ADVISE(cause,
+               " First see whether `ping` loses packets without load: if so, mend the link.");
+    for (int d = 0; d < DIRECTIONS; d++)
+        if (direction_has(cause->direction, d))
+            advise_shaping(evidence, cause, d);
+    ADVISE(cause, " If a shaper is there already, lower its rate. Or ask whoever limits the rate "
+                  "to queue what exceeds it.");
 }
 
 static void add_loss(const struct evidence *evidence, struct causes *causes, int direction,
@@ -32,24 +86,17 @@ static void add_loss(const struct evidence *evidence, struct causes *causes, int
     for (int d = 0; d < DIRECTIONS; d++)
         ms += direction_has(direction, d) ? evidence->by_direction[d].held_ms : 0;
     struct cause *cause = causes_add(causes, CAUSE_LOSS, STAGE_LOSS_RECOVERY, direction, ms);
-    bool cleared = true;
-    for (int d = 0; d < DIRECTIONS; d++) {
-        if (!direction_has(direction, d))
-            continue;
-        cite_loss(evidence, cause, d);
-        cleared &= evidence->run->after_load.packets[d] > 0;
-    }
+    for (int d = 0; d < DIRECTIONS; d++)
+        if (direction_has(direction, d))
+            cite_loss(evidence, cause, d);
     if (kind == LOSS_WITHOUT_LOAD)
         ADVISE(cause,
-               "Packets are lost%s even without load. Look for a faulty link: a weak radio "
-               "signal, a bad cable or line, or a hop that other traffic fills.",
+               "Packets are lost%s even without load. Look for a faulty link, the nearest first: a "
+               "weak radio signal or a bad cable, then the line, then a hop that other traffic "
+               "fills. `mtr` shows from which hop on they are lost.",
                cause_direction_text(direction));
     else
-        ADVISE(cause,
-               "Packets are dropped%s before any queue forms, as by a policer or a buffer of a "
-               "packet or two%s. Shape the traffic "
-               "to just below that rate before it gets there, with fq_codel or cake (SQM).",
-               cause_direction_text(direction), cleared ? "" : ", or else by a faulty link");
+        advise_policer(evidence, cause);
     cure_advise_medium(evidence, cause);
 }
 
@@ -61,4 +108,16 @@ void rule_loss(const struct evidence *evidence, struct causes *causes)
         add_loss(evidence, causes, down == up ? DIRECTION_BOTH : DIRECTION_DOWN, down);
     if (is_a_fault(up) && up != down)
         add_loss(evidence, causes, DIRECTION_UP, up);
+}
+
+const char *loss_doubt(const struct evidence *evidence)
+{
+    if (evidence->by_direction[DIRECTION_DOWN].loss != LOSS_POLICER_OR_BUFFER &&
+        evidence->by_direction[DIRECTION_UP].loss != LOSS_POLICER_OR_BUFFER)
+        return NULL;
+    if (evidence->phase->algorithm.direction == DIRECTION_BOTH)
+        return "their loss may be a policer's, or the test's own in a buffer of a few packets: "
+               "repeat with -s, which loads one direction at a time";
+    return "their loss may be a policer's, or the test's own in a buffer of a few packets: a "
+           "shaper (SQM) just below the link's rate cures either, so try one and compare";
 }

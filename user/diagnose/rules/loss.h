@@ -6,4 +6,10 @@
 
 void rule_loss(const struct evidence *evidence, struct causes *causes);
 
+/*
+ * Why loss that may be a policer's keeps the path from being cleared, and what to try; or NULL. It
+ * follows "The traced requests show no fault, but ".
+ */
+const char *loss_doubt(const struct evidence *evidence);
+
 #endif
