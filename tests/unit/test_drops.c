@@ -84,6 +84,21 @@ TEST(a_burst_names_a_policer_whose_queue_has_no_direction)
     assert_advice(scene, "as by a policer.");
 }
 
+TEST(an_aqm_that_is_in_place_is_told_to_take_a_rate)
+{
+    start(12, 40e6, NAN);
+    TEXT_COPY(scene.qdisc[0].kind, "cake");
+    assert_advice(scene, "cake on eth7 cannot prevent this unless it is shaped");
+}
+
+TEST(a_faulty_link_is_looked_for_first_where_nothing_clears_it)
+{
+    start(0, 10e6, NAN);
+    assert_advice(scene, "as by a policer or a buffer of a packet or two. Shape");
+    scene.run.after_load.packets[DIRECTION_UP] = 20;
+    assert_advice(scene, "or a faulty link. First see whether");
+}
+
 TEST(what_may_be_a_policer_is_neither_named_nor_cleared)
 {
     start(12, 10e6, NAN);
@@ -173,7 +188,9 @@ TEST(round_trips_that_resends_timed_by_timestamp_are_not_the_least)
     assert_same(scene.phase->base_rtt_ms, SCENE_RTT_MS);
 }
 
-RUN_TESTS(cmocka_unit_test(loss_that_hides_its_own_cost_is_not_taken_for_none),
+RUN_TESTS(cmocka_unit_test(an_aqm_that_is_in_place_is_told_to_take_a_rate),
+          cmocka_unit_test(a_faulty_link_is_looked_for_first_where_nothing_clears_it),
+          cmocka_unit_test(loss_that_hides_its_own_cost_is_not_taken_for_none),
           cmocka_unit_test(a_burst_names_a_policer_whose_queue_has_no_direction),
           cmocka_unit_test(what_may_be_a_policer_is_neither_named_nor_cleared),
           cmocka_unit_test(a_burst_into_a_queue_is_a_shaper),

@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "base/stats.h"
-#include "diagnose/evidence/evidence.h"
 #include "diagnose/evidence/own_wait.h"
 #include "diagnose/path/probe_delays.h"
 

@@ -37,7 +37,7 @@ static void cite_loss(const struct evidence *evidence, struct cause *cause,
              units_rate(dir->drops.bucket.rate_bps).text);
 }
 
-/* A shaper of this machine's that let such loss happen is set too high to prevent it. */
+/* An AQM that is already on this machine has no queue to manage until it is the bottleneck. */
 static void advise_shaping(const struct evidence *evidence, struct cause *cause,
                            enum direction direction)
 {
@@ -50,8 +50,8 @@ static void advise_shaping(const struct evidence *evidence, struct cause *cause,
         ADVISE(cause, " Shape the traffic that you receive to below the policed rate: ahead of the "
                       "policer if you can, or else on your router, with cake's `ingress`.");
     if (queue.qdisc && queue_is_managed(queue))
-        ADVISE(cause, " %s on %s helps only with a rate below that.", queue_name(queue).text,
-               queue_device(queue)->name);
+        ADVISE(cause, " %s on %s cannot prevent this unless it is shaped to below that rate.",
+               queue_name(queue).text, queue_device(queue)->name);
 }
 
 static void advise_policer(const struct evidence *evidence, struct cause *cause)
