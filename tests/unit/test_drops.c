@@ -131,6 +131,18 @@ TEST(under_jitter_it_takes_a_burst_to_name_a_policer)
     }
 }
 
+TEST(a_queue_within_jitters_error_of_the_line_names_no_policer)
+{
+    start(12, 10e6, 2.5 + 1.5);
+    add_jitter();
+    scene.run.after_load.one_way_rise_ms = 2.5;
+    time_down(2.5 + 12);
+    assert_int_equal(loss_up(), LOSS_POLICER_OR_BUFFER);
+    for (size_t i = 0; i < READINGS; i++)
+        readings[i].counts[FLOW_UP_HOLE_RISE_MS] = 2.5 * readings[i].counts[FLOW_UP_HOLES];
+    assert_int_equal(loss_up(), LOSS_WITHOUT_QUEUE);
+}
+
 TEST(behind_a_deep_queue_down_a_small_buffer_up_is_no_policer)
 {
     start(150, 10e6, 1.5);
@@ -188,7 +200,8 @@ TEST(round_trips_that_resends_timed_by_timestamp_are_not_the_least)
     assert_same(scene.phase->base_rtt_ms, SCENE_RTT_MS);
 }
 
-RUN_TESTS(cmocka_unit_test(an_aqm_that_is_in_place_is_told_to_take_a_rate),
+RUN_TESTS(cmocka_unit_test(a_queue_within_jitters_error_of_the_line_names_no_policer),
+          cmocka_unit_test(an_aqm_that_is_in_place_is_told_to_take_a_rate),
           cmocka_unit_test(a_faulty_link_is_looked_for_first_where_nothing_clears_it),
           cmocka_unit_test(loss_that_hides_its_own_cost_is_not_taken_for_none),
           cmocka_unit_test(a_burst_names_a_policer_whose_queue_has_no_direction),

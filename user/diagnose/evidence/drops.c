@@ -148,8 +148,9 @@ struct witnesses {
     double resolution_ms, jitter_error_ms;
     bool timed_low, burst;
     enum probe_delays delays;
-    /* Jitter cannot hide a queue: there is little, or even one packet would take far longer. */
-    bool sharp;
+    /* The least that a buffer's losses read: more than the resolution where one packet takes long.
+     */
+    double least_buffer_ms;
     bool stood; /* the mean shows a queue, beyond its errors */
     /* As in a flow queue, where new connections meet nothing and CoDel drops from only 5 ms. */
     bool waits_alone;
@@ -186,7 +187,8 @@ static enum drop_place place_timed(const struct witnesses *seen)
     bool resolved = !(seen->met_ms < seen->resolution_ms);
     if (resolved && (seen->stood || !(seen->met_ms < slight_ms)))
         return DROPS_AT_QUEUE;
-    bool none = !resolved && seen->sharp && !seen->timed_low;
+    bool none = !resolved && !seen->timed_low &&
+                seen->met_ms + seen->jitter_error_ms < seen->least_buffer_ms;
     if (seen->delays == DELAYS_SWINGING || seen->waits_alone)
         return none ? DROPS_UNCLEAR : DROPS_AT_QUEUE;
     return none ? DROPS_WITHOUT_QUEUE : DROPS_UNCLEAR;
@@ -204,7 +206,9 @@ static enum drop_place place_untimed(const struct witnesses *seen)
     if (swinging || seen->stood || seen->waits_alone)
         return DROPS_AT_QUEUE;
     /* A buffer that bursts overflow adds next to nothing to the mean, so that proves nothing. */
-    return seen->delays == DELAYS_AS_IDLE && seen->sharp ? DROPS_WITHOUT_QUEUE : DROPS_UNCLEAR;
+    return seen->delays == DELAYS_AS_IDLE && seen->jitter_error_ms < seen->least_buffer_ms
+               ? DROPS_WITHOUT_QUEUE
+               : DROPS_UNCLEAR;
 }
 
 struct drops drops_of(const struct evidence *evidence, enum direction direction)
@@ -227,7 +231,7 @@ struct drops drops_of(const struct evidence *evidence, enum direction direction)
         .burst = !isnan(drops.bucket.rate_bps),
         .delays = probe_delays(evidence, direction),
     };
-    seen.sharp = seen.jitter_error_ms < at_least(seen.resolution_ms, row->packet_ms / 4);
+    seen.least_buffer_ms = at_least(seen.resolution_ms, row->packet_ms / 4);
     seen.stood = table_one_way_ms(&evidence->queues, direction) -
                      (direction == DIRECTION_UP ? division_error_ms(evidence) : 0) >=
                  seen.resolution_ms;
