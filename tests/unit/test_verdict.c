@@ -365,19 +365,19 @@ TEST(a_window_that_holes_keep_shut_is_not_too_small)
 
 TEST(one_socket_that_resent_cannot_lower_the_least_round_trip)
 {
-    struct socket_record sockets[] = {{.facts = {.retransmits = 9, .min_rtt_ms = 4}},
+    struct socket_record sockets[] = {{.facts = {.retransmits = 9, .min_rtt_ms = 4.5}},
                                       {.facts = {.retransmits = 9, .min_rtt_ms = NAN}},
-                                      {.facts = {.retransmits = 9, .min_rtt_ms = 35}}};
+                                      {.facts = {.retransmits = 9, .min_rtt_ms = 35.5}}};
     scene_start(&scene, DIRECTION_UP);
     LEND(scene.phase->sockets, sockets, ARRAY_LEN(sockets));
     assert_cause(scene, CAUSE_NONE);
     assert_same(scene.phase->base_rtt_ms, SCENE_RTT_MS);
-    sockets[2].facts.min_rtt_ms = 5;
+    sockets[2].facts.min_rtt_ms = 5.5;
     scene_diagnose(&scene);
-    assert_same(scene.phase->base_rtt_ms, 5);
+    assert_same(scene.phase->base_rtt_ms, 5.5);
     sockets[0].facts.retransmits = 0;
     scene_diagnose(&scene);
-    assert_same(scene.phase->base_rtt_ms, 4);
+    assert_same(scene.phase->base_rtt_ms, 4.5);
 }
 
 TEST(a_policer_is_found_by_earlier_losses_when_the_window_timed_none)

@@ -48,7 +48,8 @@ bool record_is_cpu_bound(const struct phase_record *phase)
 
 /*
  * The kernel times a resend by its echoed timestamp, which can read far too low. So the least round
- * trip of a socket that resent counts only as far as a second one bears it out.
+ * trip of a socket that resent counts only as far as a second one bears it out, and not at all if
+ * it is in whole milliseconds, as a timestamp's is.
  */
 double record_least_socket_rtt_ms(const struct phase_record *phase)
 {
@@ -58,7 +59,7 @@ double record_least_socket_rtt_ms(const struct phase_record *phase)
         double ms = socket->facts.min_rtt_ms;
         if (!socket->facts.retransmits) {
             least_ms = fmin(least_ms, ms);
-        } else if (!isnan(ms)) {
+        } else if (!isnan(ms) && ms != round(ms)) {
             least_ms = isnan(doubted_ms) ? least_ms : fmin(least_ms, fmax(doubted_ms, ms));
             doubted_ms = fmin(doubted_ms, ms);
         }

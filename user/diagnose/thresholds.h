@@ -54,6 +54,23 @@
 #define QUEUE_RESOLUTION_JITTER_SHARE 0.15
 /* With fewer, one pause of a host decides what queue they met. */
 #define LEAST_TIMED_LOSSES 5
+/* Of what jitter adds to a direction on average. The uplink's figure has the downlink's error too.
+ */
+#define DOWN_JITTER_ERROR_SHARE 0.1
+#define UP_JITTER_ERROR_SHARE 0.5
+/* With fewer, a queue that a quarter of the probes meet may be missed. */
+#define LEAST_PROBE_DELAYS 8
+/* The same for one that a tenth of them meet. */
+#define ENOUGH_PROBE_DELAYS 24
+/* A token bucket has run dry when so many are resent or out of order: more than one stray loss. */
+#define BUCKET_EMPTY_PACKETS 5
+/* Its rate is what passes in the seconds after that. */
+#define BUCKET_LEAST_SECONDS 3
+/* A link may carry this much more than TCP later gets from it. */
+#define BUCKET_RATE_FACTOR 1.25
+/* A smaller burst may be an error of one reading, or packets that were acknowledged together. */
+#define BUCKET_LEAST_MS 100.0
+#define BUCKET_LEAST_PACKETS 16
 
 /* The account */
 

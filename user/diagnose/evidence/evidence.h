@@ -7,12 +7,27 @@
 #include "diagnose/caveats/caveats.h"
 #include "diagnose/evidence/queue_table.h"
 #include "diagnose/parts.h"
+#include "diagnose/path/token_bucket.h"
 #include "diagnose/queue.h"
+
+enum drop_place {
+    DROPS_AT_QUEUE,
+    DROPS_WITHOUT_QUEUE,
+    DROPS_UNCLEAR, /* no queue shows, but one of a few packets would not either */
+};
+
+struct drops {
+    enum drop_place place;
+    bool timed;      /* enough of the losses themselves were */
+    double queue_ms; /* that they met; if not timed, the mean queue with all its errors */
+    struct token_bucket bucket;
+};
 
 /* One direction of the path. */
 struct direction_evidence {
     bool loaded;
-    double loss_ratio, queue_at_loss_ms;
+    double loss_ratio;
+    struct drops drops;
     enum loss_kind loss;
     bool heavy_loss;
     bool full; /* by a queue that stood, or by marks */

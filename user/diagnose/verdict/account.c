@@ -54,7 +54,7 @@ bool account_loss_is_sound(const struct evidence *evidence, enum direction direc
 {
     enum loss_kind loss = evidence->by_direction[direction].loss;
     enum queue_site site = direction == DIRECTION_UP ? QUEUE_LOCAL_EGRESS : QUEUE_LOCAL_INGRESS;
-    return loss == LOSS_NONE || loss_is_own(loss) ||
+    return loss == LOSS_NONE || loss_is_own(loss) || loss == LOSS_POLICER_OR_BUFFER ||
            (loss == LOSS_LOCAL && queue_is_managed(local_qdisc(evidence, site)));
 }
 

@@ -118,9 +118,23 @@ static bool shows_no_bottleneck(const struct evidence *evidence, enum direction 
                HOST_LIMITED_BPS;
 }
 
+double unclear_loss_ms(const struct evidence *evidence)
+{
+    double ms = NAN;
+    for (int d = 0; d < DIRECTIONS; d++)
+        if (evidence->by_direction[d].loss == LOSS_POLICER_OR_BUFFER)
+            ms = zero_if_unseen(ms) + evidence->by_direction[d].held_ms;
+    return ms;
+}
+
 static struct doubt doubt_of_link(const struct evidence *evidence)
 {
     bool down = shows_no_bottleneck(evidence, DIRECTION_DOWN);
+    if (!isnan(unclear_loss_ms(evidence)))
+        return DOUBT("their loss may be a policer's, or the test's own in a buffer of a few packets",
+                     evidence->phase->algorithm.direction == DIRECTION_BOTH
+                         ? "repeat with -s, which loads one direction at a time"
+                         : "try a shaper (SQM) just below the link's rate, which cures either");
     for (int d = 0; d < DIRECTIONS; d++)
         if (!account_loss_is_sound(evidence, d) && evidence->by_direction[d].heavy_loss)
             return DOUBT("packets were lost that a full queue does not account for",

@@ -23,6 +23,9 @@ struct doubt doubt_of_load(const struct evidence *evidence);
 /* Any reason, that one among them. */
 struct doubt doubt_of_clearing(const struct evidence *evidence);
 
+/* What loss costs that may be a policer's or the test's own. NaN if there is none. */
+double unclear_loss_ms(const struct evidence *evidence);
+
 bool load_had_not_built_up(const struct phase_record *phase);
 
 #endif

@@ -211,8 +211,11 @@ struct verdict verdict_reach(const struct evidence *evidence, struct causes *cau
     one_connection_limit_findings(evidence, causes);
     witnesses_hear(evidence, causes, disputes, sizeof(disputes));
     rule_idle_delay(evidence, causes);
-    if (!doubt_of_load(evidence).reason)
+    if (!doubt_of_load(evidence).reason && isnan(unclear_loss_ms(evidence)))
         rule_own_loss(evidence, causes);
+    /* Beside what may be a policer, a small finding is no verdict. */
+    if (causes->count && causes->items[0].ms < LEADING_FAULT_SHARE * unclear_loss_ms(evidence))
+        causes->count = 0;
     struct account account = account_close(evidence, causes);
     verdict.unexplained_ms = account.unexplained_ms;
     if (causes->count &&
