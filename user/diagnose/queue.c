@@ -55,6 +55,19 @@ static const struct qdisc *busiest_child(struct queue queue)
     return busiest;
 }
 
+static struct queue busiest_leaf(struct queue queue)
+{
+    while (queue.qdisc && !queue.qdisc->leaf) {
+        const struct qdisc *child = busiest_child(queue);
+        /* netem keeps packets itself, ahead of its child. */
+        if (child && queue_is_netem(queue) &&
+            2 * child->backlog.sum_bytes <= queue.qdisc->backlog.sum_bytes)
+            break;
+        queue.qdisc = child;
+    }
+    return queue;
+}
+
 struct queue queue_busiest(const struct route *route, const struct qdiscs *all, bool ingress)
 {
     struct queue queue = {route, all, NULL}, possible = queue;
@@ -67,15 +80,16 @@ struct queue queue_busiest(const struct route *route, const struct qdiscs *all, 
     }
     if (!queue_held_packets(queue) && queue_held_packets(possible))
         queue = possible;
-    while (queue.qdisc && !queue.qdisc->leaf) {
-        const struct qdisc *child = busiest_child(queue);
-        /* netem keeps packets itself, ahead of its child. */
-        if (child && queue_is_netem(queue) &&
-            2 * child->backlog.sum_bytes <= queue.qdisc->backlog.sum_bytes)
-            break;
-        queue.qdisc = child;
-    }
-    return queue;
+    return busiest_leaf(queue);
+}
+
+struct queue queue_on_device(const struct route *route, const struct qdiscs *all, int device)
+{
+    struct queue queue = {route, all, NULL};
+    VEC_FOR_EACH (qdisc, &all->list)
+        if (qdisc->device == device && qdisc->above == NO_POSITION)
+            queue.qdisc = qdisc;
+    return busiest_leaf(queue);
 }
 
 struct queue queue_past_netem(struct queue queue)
@@ -162,18 +176,27 @@ static bool is_shaper(const struct qdisc *qdisc)
     return IS(qdisc, "tbf", "htb", "hfsc", "cbq");
 }
 
-bool queue_is_harmful(struct queue queue)
+static bool has_shaper(struct queue queue)
 {
-    bool limited = queue_device(queue)->lowest;
+    bool shaped = false;
     for (const struct qdisc *at = queue.qdisc; at; at = above(queue, at))
-        limited |= is_shaper(at);
-    return limited && is_fifo(queue.qdisc);
+        shaped |= is_shaper(at);
+    return shaped;
 }
 
-/* A device's name may hold what a shell would run. */
-static const char *name_for_a_shell(struct queue queue)
+bool queue_may_be_shaped(struct queue queue)
 {
-    const char *name = queue_device(queue)->name;
+    return has_shaper(queue) || IS(queue.qdisc, "cake");
+}
+
+bool queue_is_harmful(struct queue queue)
+{
+    return (queue_device(queue)->lowest || has_shaper(queue)) && is_fifo(queue.qdisc);
+}
+
+const char *queue_name_for_a_shell(const struct device *device)
+{
+    const char *name = device->name;
     size_t plain =
         strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.@+-");
     return name[plain] ? "IFACE" : name;
@@ -198,7 +221,7 @@ struct queue_text queue_cure(struct queue queue, const char *sudo)
 {
     struct queue_text out = {"`"}, tc = {""};
     const struct qdisc *parent = above(queue, queue.qdisc);
-    SAY(tc, "%stc qdisc replace dev %s", sudo, name_for_a_shell(queue));
+    SAY(tc, "%stc qdisc replace dev %s", sudo, queue_name_for_a_shell(queue_device(queue)));
     if (!parent) {
         SAY(out, "%s root fq_codel`", tc.text);
         return out;
@@ -236,11 +259,16 @@ void queue_advise(struct queue queue, char *advice, size_t size)
         text_append(advice, size,
                     "%s already manages its queue: check its target and rate with `tc -s qdisc "
                     "show dev %s`.",
-                    place.text, name_for_a_shell(queue));
+                    place.text, queue_name_for_a_shell(queue_device(queue)));
     else if (queue_is_netem(queue))
         text_append(advice, size,
                     "Packets wait in %s, which is there to delay them: see `tc qdisc show dev %s`.",
-                    place.text, name_for_a_shell(queue));
+                    place.text, queue_name_for_a_shell(queue_device(queue)));
+    else if (IS(queue.qdisc, "fq", "sfq"))
+        text_append(advice, size,
+                    "Packets wait in %s, which already keeps flows apart, but has no AQM. If a "
+                    "busy flow's own wait matters: %s.",
+                    place.text, queue_cure(queue, "").text);
     else
         text_append(advice, size, "Packets wait in %s. %s: %s.", place.text,
                     is_shaper(above(queue, queue.qdisc))

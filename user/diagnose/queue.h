@@ -21,6 +21,9 @@ struct queue_text {
  */
 struct queue queue_busiest(const struct route *route, const struct qdiscs *all, bool ingress);
 
+/* The same of one device, by its position in the route. */
+struct queue queue_on_device(const struct route *route, const struct qdiscs *all, int device);
+
 /* For a netem with a child, the leaf under it that held the most. Otherwise the same. */
 struct queue queue_past_netem(struct queue queue);
 
@@ -45,6 +48,12 @@ const char *queue_outermost_kind(struct queue queue);
 
 /* "tbf", or "fq_codel under htb". */
 struct queue_text queue_name(struct queue queue);
+
+/* Whether it is cake, or under a shaper. */
+bool queue_may_be_shaped(struct queue queue);
+
+/* A device's name may hold what a shell would run. Then this is "IFACE". */
+const char *queue_name_for_a_shell(const struct device *device);
 
 /* A FIFO behind a shaper or the link itself, where a backlog can build up. */
 bool queue_is_harmful(struct queue queue);

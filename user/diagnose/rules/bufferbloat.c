@@ -16,8 +16,10 @@ static bool is_marked(const struct ecn_stats *ecn, int direction)
 static void advise_queue(const struct evidence *evidence, struct cause *cause)
 {
     if (is_marked(&evidence->phase->ecn, cause->direction))
-        ADVISE(cause, "The bottleneck marks congestion (ECN), but only once its queue is long: "
-                      "lower the target of its AQM.");
+        ADVISE(cause,
+               "An AQM on the path marks congestion (ECN), yet the queue is long. If that is at "
+               "the bottleneck, lower the target of its AQM. If it is a shaper before the "
+               "bottleneck, lower its rate.");
     else if (has_flow_queue(evidence, cause->direction))
         ADVISE(cause, "The bottleneck lets new connections pass, but a busy one waits in a deep "
                       "queue (bufferbloat). Give it an AQM, as fq_codel and cake have, or lower "

@@ -7,13 +7,20 @@
 /* What the bottleneck carried, in Ethernet frames. NaN unless a queue shows that it was full. */
 double cure_link_bps(const struct evidence *evidence, enum direction direction);
 
-/* The rate to give a shaper. NaN where no fixed rate would do. */
-double cure_shape_bps(const struct evidence *evidence, enum direction direction);
+/* What the other direction's ACKs put on the link in `direction`. NaN unless both are loaded. */
+double cure_ack_bps(const struct evidence *evidence, enum direction direction);
+
+/* The rate to give a shaper before a link of `link_bps`. NaN where no fixed rate would do. */
+double cure_shaper_bps(const struct evidence *evidence, enum direction direction, double link_bps);
+
+/* The one that the findings' advice gives for the network's bottleneck, or NaN. */
+double cure_shape_bps(const struct evidence *evidence, const struct causes *causes,
+                      enum direction direction);
 
 /* For a finding of bufferbloat in a plain FIFO, once it has been placed. */
 void cure_advise(const struct evidence *evidence, struct cause *cause);
 
-/* Links that hide a queue of this machine's count as network. It says so, where there is one. */
+/* A host's queues that were not seen count as network. It says so, where there may be one. */
 void cure_advise_medium(const struct evidence *evidence, struct cause *cause);
 
 #endif

@@ -1,5 +1,6 @@
 #include "diagnose/rules/load.h"
 
+#include "base/text.h"
 #include "rpm/sharing.h"
 
 bool load_was_cut_short(const struct phase_record *phase)
@@ -31,8 +32,8 @@ void rule_cut_short(const struct phase_record *phase, struct caveats *caveats)
     caveats_raise(
         caveats, CONDITION_CUT_SHORT, DIRECTION_BOTH,
         "The test stopped at the limit set by --max-bytes, before its load had built up. "
-        "The path may carry more, and queue far more, than was measured. Raise the limit, "
-        "or test one --direction.");
+        "The path may carry more, and queue far more, than was measured. Raise the limit%s.",
+        phase->algorithm.direction == DIRECTION_BOTH ? ", or test one --direction" : "");
     caveats_cap(caveats, CONFIDENCE_LOW, CONFIDENCE_LOW);
 }
 
@@ -46,7 +47,32 @@ void rule_server_shared(const struct phase_record *phase, struct caveats *caveat
     caveats_cap(caveats, CONFIDENCE_LOW, CONFIDENCE_MEDIUM);
 }
 
-void rule_load_fell_short(const struct phase_record *phase, struct caveats *caveats)
+/* A thread also counts as busy while it waits for a CPU that others have. */
+static bool was_kept_from_running(const struct phase_record *phase)
+{
+    return !record_is_cpu_bound(phase) ||
+           2 * phase->cpu_s < ns_to_s(rpm_end_ns(&phase->algorithm) - phase->algorithm.start_ns);
+}
+
+struct load_advice load_advise_cpu(const struct run_record *run, const struct phase_record *phase)
+{
+    struct load_advice advice = {""};
+    /* One core is for the probes, and a connection stays on one thread. */
+    bool has_room = phase->threads + 1 < phase->cores && phase->threads < phase->connections_open;
+    if (was_kept_from_running(phase))
+        TEXT_COPY(advice.text, "nqtrace was kept from running. Look for other work, a CPU quota or "
+                               "power saving on this machine.");
+    else
+        text_append(advice.text, sizeof(advice.text), "Use %sa faster client%s.",
+                    has_room ? "more --threads, or " : "",
+                    !run_capabilities(run)->kernel_tcp ? ", or --http 2, which costs less"
+                    : *run->path.tls_version           ? ", or a server without TLS"
+                                                       : "");
+    return advice;
+}
+
+void rule_load_fell_short(const struct run_record *run, const struct phase_record *phase,
+                          struct caveats *caveats)
 {
     struct window window = phase->result.window;
     if (!phase->error && window.end_ns > window.start_ns &&
@@ -56,7 +82,8 @@ void rule_load_fell_short(const struct phase_record *phase, struct caveats *cave
     if (record_is_cpu_bound(phase))
         warnings_add(&caveats->warnings, "cpu_bound",
                      "This machine's CPU was the bottleneck, so the figures describe the client, "
-                     "not the path. Use a faster client, more --threads, or a server without TLS.");
+                     "not the path. %s",
+                     load_advise_cpu(run, phase).text);
     if (record_lacks_connections(phase))
         caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_HIGH);
     if (record_lacks_connections(phase) && !phase->error)

@@ -2,7 +2,9 @@
 
 #include <math.h>
 
+#include "diagnose/evidence/tunnel.h"
 #include "diagnose/queue.h"
+#include "diagnose/rules/load.h"
 
 static double own_drops_ms(const struct evidence *evidence, enum direction direction)
 {
@@ -24,7 +26,8 @@ void rule_local_qdisc(const struct evidence *evidence, struct causes *causes)
     const struct queue_row *row = &evidence->queues.rows[QUEUE_LOCAL_EGRESS];
     struct queue queue = local_qdisc(evidence, QUEUE_LOCAL_EGRESS);
     double wait_ms = zero_if_unseen(row->added_ms),
-           ms = wait_ms + own_drops_ms(evidence, DIRECTION_UP);
+           ms = wait_ms +
+                (tunnel_has_lower_queue(evidence) ? 0 : own_drops_ms(evidence, DIRECTION_UP));
     /* Dropping is an AQM's job, so only its length counts against it. */
     if (!((queue_is_managed(queue) ? row->load_ms : ms) > row_harmless_ms(row)))
         return;
@@ -32,8 +35,16 @@ void rule_local_qdisc(const struct evidence *evidence, struct causes *causes)
     CITE(cause, "Requests wait %s between %s and the driver.", units_ms(wait_ms).text,
          run_capabilities(evidence->run)->transport);
     cite_drops(cause, queue);
-    if (queue_held_packets(queue))
+    const struct device *tunnel = tunnel_device(route);
+    if (queue_held_packets(queue) &&
+        !(tunnel && queue_wait_ms(queue) < LEAST_BACKLOG_SHARE * wait_ms))
         queue_advise(queue, cause->advice, sizeof(cause->advice));
+    else if (tunnel && strcmp(tunnel->kind, "wireguard") == 0)
+        ADVISE(cause,
+               "No qdisc under %s was seen to hold that much. First look at this machine's CPUs, "
+               "for which WireGuard queues what it has to encrypt. If they have time to spare, "
+               "find the backlog with `tc -s qdisc` during a test, where its packets leave.",
+               tunnel->name);
     else if (route_hidden(route))
         ADVISE(cause,
                "The queue is on a device under %s, which is not known: %s. Find its backlog with "
@@ -84,8 +95,9 @@ void rule_local_send_buffer(const struct evidence *evidence, struct causes *caus
         CITE(cause, "No request on an upload got through.");
     if (lowat.mode == LOWAT_OFF)
         ADVISE(cause,
-               "Nothing limits unsent data (lowat off). Set TCP_NOTSENT_LOWAT in the "
-               "application, or sysctl net.ipv4.tcp_notsent_lowat; --lowat auto shows the gain.");
+               "The test asked for no limit on unsent data (lowat off), whatever this machine's "
+               "setting. Set TCP_NOTSENT_LOWAT in an application that has none, or sysctl "
+               "net.ipv4.tcp_notsent_lowat; --lowat auto shows the gain.");
     else
         ADVISE(cause,
                "A TCP_NOTSENT_LOWAT of %s is too much for each connection's rate. Lower "
@@ -104,9 +116,7 @@ void rule_local_cpu(const struct evidence *evidence, struct causes *causes)
         NO_DIRECTION, inside_ms + unread_ms);
     CITE(cause, "A probe spends %s inside nqtrace, and its response waits %s to be read.",
          units_ms(inside_ms).text, units_ms(unread_ms).text);
-    ADVISE(cause, record_is_cpu_bound(evidence->phase)
-                      ? "This machine's CPU could not keep up. Use a faster client, or a server "
-                        "without TLS."
-                      : "nqtrace was kept from running. Look for other work, a CPU quota or power "
-                        "saving on this machine.");
+    ADVISE(cause, "%s%s",
+           record_is_cpu_bound(evidence->phase) ? "This machine's CPU could not keep up. " : "",
+           load_advise_cpu(evidence->run, evidence->phase).text);
 }

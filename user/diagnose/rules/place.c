@@ -2,30 +2,14 @@
 
 #include <math.h>
 
-#include "diagnose/evidence/host_queues.h"
 #include "diagnose/queue.h"
-
-struct hop_delays place_hop_delays(const struct evidence *evidence)
-{
-    const struct phase_record *phase = evidence->phase;
-    const struct hop_delays_reference reference = {
-        .probes = phase->probes.items,
-        .probe_count = phase->probes.len,
-        .window = phase->result.window,
-        .idle_ms = evidence->run->idle_min_ms,
-        .resent_ms =
-            zero_if_unseen(phase->result.score.metrics[METRIC_TCP_F].median_ms) + SYN_RESENT_MS,
-        .local_ms = zero_if_unseen(phase->lanes[LANE_FOREIGN].stages_ms[STAGE_QDISC]),
-        .server_ms =
-            zero_if_unseen(host_queue_lane_ms(evidence, QUEUE_SERVER_EGRESS, LANE_FOREIGN)),
-    };
-    return hop_delays_of(&phase->hops, &reference);
-}
 
 static const char *obstacle(const struct evidence *evidence, int direction)
 {
     if (!evidence->phase->hops.count)
         return "There are no hops to go by.";
+    if (evidence->tunnel[DIRECTION_DOWN].queue_ms + evidence->tunnel[DIRECTION_UP].queue_ms > 0)
+        return "The queue in the tunnel delays the answers of every hop.";
     if (has_flow_queue(evidence, direction))
         return "The bottleneck lets thin flows pass, and so the packets that time the hops.";
     if (caveats_have(evidence->caveats, CONDITION_PROXY_ON_PATH))

@@ -2,10 +2,7 @@
 #ifndef NQ_DIAGNOSE_RULES_PLACE_H
 #define NQ_DIAGNOSE_RULES_PLACE_H
 
-#include "diagnose/evidence/evidence.h"
-#include "diagnose/path/hop_delays.h"
-
-struct hop_delays place_hop_delays(const struct evidence *evidence);
+#include "diagnose/evidence/hop_levels.h"
 
 /* Gives a finding of bufferbloat its range of hops, if the hops show one; otherwise the reason. */
 void place_queue(const struct evidence *evidence, struct cause *cause);

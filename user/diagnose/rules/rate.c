@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "base/stats.h"
+
 #define ACK_BYTES_A_BYTE (66.0 / 1448)
 
 /*
@@ -65,6 +67,33 @@ static void find_fall(const struct run_record *run, const struct phase_record *p
     caveats_cap(caveats, CONFIDENCE_LOW, CONFIDENCE_MEDIUM);
 }
 
+/*
+ * On a link with a channel each way, one direction gains nothing when the other yields. Here the
+ * two rates moved, their sum hardly did, and the link stayed full.
+ */
+static bool directions_share(const struct run_record *run, const struct phase_record *phase,
+                             double *sum_bps)
+{
+    double bps[DIRECTIONS + 1][RECORD_RECENT_INTERVALS], *sums = bps[DIRECTIONS];
+    size_t all = phase->algorithm.intervals.len, count = 0;
+    /* The first of the phase is the load's own start. */
+    for (size_t i = MAX(all, RECORD_RECENT_INTERVALS + 1) - RECORD_RECENT_INTERVALS; i < all; i++) {
+        for (int d = 0; d < DIRECTIONS; d++)
+            bps[d][count] = phase->algorithm.intervals.items[i].goodput_bps[d];
+        sums[count] = bps[DIRECTION_DOWN][count] + bps[DIRECTION_UP][count];
+        count++;
+    }
+    if (phase->algorithm.direction != DIRECTION_BOTH || count < LEAST_HALF_DUPLEX_INTERVALS ||
+        !(phase->result.score.metrics[METRIC_TCP_F].median_ms - run->idle_latency_ms >
+          SHORT_QUEUE_MS))
+        return false;
+    double swing_bps = fmin(stats_deviation(bps[DIRECTION_DOWN], count),
+                            stats_deviation(bps[DIRECTION_UP], count));
+    bool steady = stats_deviation(sums, count) < HALF_DUPLEX_SUM_SHARE * swing_bps;
+    *sum_bps = stats_median(sums, count);
+    return steady && swing_bps > HALF_DUPLEX_SWING_SHARE * *sum_bps;
+}
+
 void rule_rate_unsteady(const struct run_record *run, const struct phase_record *phase,
                         const struct baseline *idle, struct caveats *caveats)
 {
@@ -73,13 +102,21 @@ void rule_rate_unsteady(const struct run_record *run, const struct phase_record 
     if (phase->error || record_is_cpu_bound(phase) ||
         !(round_trip_ms < ns_to_ms(phase->algorithm.params.id_ns)))
         return;
+    double sum_bps;
+    if (directions_share(run, phase, &sum_bps)) {
+        warnings_add(&caveats->warnings, HALF_DUPLEX_WARNING,
+                     "Each direction gained what the other lost, at about %s together: they share "
+                     "one link, as on a radio. Either alone may get up to that. -s measures it.",
+                     units_rate(sum_bps).text);
+        return;
+    }
     for (int d = 0; d < DIRECTIONS; d++)
         if (direction_has(phase->algorithm.direction, d))
             find_fall(run, phase, idle, d, caveats);
 }
 
-void rule_long_round_trip(const struct phase_record *phase, const struct baseline *idle,
-                          struct caveats *caveats)
+void rule_long_round_trip(const struct run_record *run, const struct phase_record *phase,
+                          const struct baseline *idle, struct caveats *caveats)
 {
     const struct rpm_params *params = &phase->algorithm.params;
     double round_trip_s = idle->round_trip_ms / 1e3,
@@ -88,12 +125,17 @@ void rule_long_round_trip(const struct phase_record *phase, const struct baselin
         return;
     /* The queues lengthen the round trip, and the test needs a few windows to settle. */
     double loaded_s = fmax(phase->result.score.metrics[METRIC_TCP_F].median_ms / 1e3, round_trip_s);
-    double id_s = ceil(ROUND_TRIPS_TO_SETTLE * loaded_s / params->mad);
-    warnings_add(
-        &caveats->warnings, "long_round_trip",
-        "With a round trip of %s, TCP changes its rate too slowly for this test to see it "
-        "settle, so the link may carry more. Give it time: -s --id %.0f --time-limit %.0f.",
-        units_ms(idle->round_trip_ms).text, id_s, 5 * params->mad * id_s);
+    double id_s = ceil(ROUND_TRIPS_TO_SETTLE * loaded_s / params->mad),
+           limit_s = 5 * params->mad * id_s;
+    char longer[48] = "";
+    if (ns_to_s(run->settings.duration_ns ?: run->settings.time_limit_ns) < limit_s)
+        text_append(longer, sizeof(longer), " --%s %.0f",
+                    run->settings.duration_ns ? "duration" : "time-limit", limit_s);
+    warnings_add(&caveats->warnings, "long_round_trip",
+                 "With a round trip of %s, TCP changes its rate too slowly for this test to see it "
+                 "settle, so the link may carry more. Give it time: %s--id %.0f%s.",
+                 units_ms(idle->round_trip_ms).text,
+                 phase->algorithm.direction == DIRECTION_BOTH ? "-s " : "", id_s, longer);
     caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
 }
 
@@ -125,5 +167,19 @@ void rule_crowded_uplink(const struct evidence *evidence, struct caveats *caveat
         up->loss != LOSS_WITHOUT_LOAD && !caveats_have(evidence->caveats, CONDITION_OUTAGE))
         warnings_add(&caveats->warnings, "crowded_uplink",
                      "The uplink lost requests during the download. If it is slow, ACKs and probes "
-                     "filled it, and lowered the figures: try --mps 10.");
+                     "filled it, and lowered the figures: %s.",
+                     evidence->phase->algorithm.params.mps > 10 ? "try --mps 10"
+                                                                : "--direction up gives its rate");
+}
+
+struct rate_note rate_note_acks(const struct rpm_result *result, const double ack_bps[DIRECTIONS])
+{
+    struct rate_note note = {""};
+    int d = ack_bps[DIRECTION_UP] > ack_bps[DIRECTION_DOWN] ? DIRECTION_UP : DIRECTION_DOWN;
+    if (ack_bps[d] > NOTABLE_ACKS_SHARE * result->goodput_bps[d])
+        text_append(
+            note.text, sizeof(note.text),
+            "the %sload's ACKs take the rest of the %slink, up to %s (-s measures it alone)",
+            direction_names[!d], direction_names[d], units_rate(ack_bps[d]).text);
+    return note;
 }

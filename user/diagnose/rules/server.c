@@ -30,6 +30,79 @@ static struct usual_backlog usual_backlog(const struct evidence *evidence)
                                   evidence->parts.reported[LANE_SELF_DOWN] && reported > 0};
 }
 
+/* Of the responses on a download. NaN if it was not seen. */
+static struct ahead mean_ahead(const struct phase_record *phase)
+{
+    double count = 0, bytes = 0, allowed_bytes = 0;
+    VEC_FOR_EACH (probe, &phase->probes) {
+        const struct ahead *ahead = &probe->ahead[DIRECTION_DOWN];
+        if (probe->lane != LANE_SELF_DOWN || !probe_counts(probe, phase->result.window) ||
+            isnan(ahead->bytes + ahead->allowed_bytes))
+            continue;
+        count++;
+        bytes += ahead->bytes;
+        allowed_bytes += ahead->allowed_bytes;
+    }
+    return (struct ahead){bytes / count, allowed_bytes / count};
+}
+
+/* The mean of the limits that the server last reported of its sockets. NaN if they have none. */
+static double reported_lowat_bytes(const struct phase_record *phase)
+{
+    double bytes = 0, count = 0;
+    VEC_FOR_EACH (socket, &phase->sockets) {
+        if (!socket->server_samples.len)
+            continue;
+        bytes += socket->server_samples.items[socket->server_samples.len - 1].reported.lowat_bytes;
+        count++;
+    }
+    return bytes / count;
+}
+
+static void advise_known_lowat(const struct evidence *evidence, struct cause *cause)
+{
+    const struct tuning *asked = &evidence->run->settings.tuning;
+    double lowat_bytes = reported_lowat_bytes(evidence->phase);
+    ADVISE(cause, "Responses wait behind the download in the server's send buffer. ");
+    if (asked->has_lowat && asked->lowat.mode != LOWAT_AUTO)
+        ADVISE(cause,
+               "The test asked for that, with --server-lowat %s: a test without it shows the "
+               "server's own setting, and one with auto the gain.",
+               lowat_format(asked->lowat).text);
+    else if (asked->has_lowat || lowat_bytes <= mean_ahead(evidence->phase).allowed_bytes)
+        ADVISE(cause, "Its TCP_NOTSENT_LOWAT is already as low as helps. What it had taken in "
+                      "drains slowly when a connection's rate falls: look for loss, or use a "
+                      "smaller --mnp.");
+    else if (!isnan(lowat_bytes))
+        ADVISE(cause,
+               "Its TCP_NOTSENT_LOWAT of %s is too much for each connection's rate: lower it "
+               "(`nqtrace serve --lowat auto`).",
+               units_bytes(lowat_bytes).text);
+    else
+        ADVISE(cause, "Set TCP_NOTSENT_LOWAT on the server (`nqtrace serve --lowat auto`; for "
+                      "other programs, sysctl net.ipv4.tcp_notsent_lowat).");
+}
+
+/* On a slow connection, what any fixed limit lets by is a long wait too. */
+static void advise_unknown_lowat(struct cause *cause, double ahead_bytes)
+{
+    ADVISE(cause, "Responses wait behind the download in the server's TCP or in its program: from "
+                  "here the two look alike. ");
+    if (ahead_bytes < LIMITED_BACKLOG_BYTES)
+        ADVISE(cause,
+               "About %s are ahead of each, so it may have a TCP_NOTSENT_LOWAT already. First read "
+               "sysctl net.ipv4.tcp_notsent_lowat there, and the program's own setting. If they "
+               "allow more than 16 KiB, try that. If not, the rest is in the program's buffers "
+               "(nginx: output_buffers 1 8k), which matter only to connections as slow as these.",
+               units_bytes(ahead_bytes).text);
+    else
+        ADVISE(cause,
+               "First set TCP_NOTSENT_LOWAT on the server (sysctl net.ipv4.tcp_notsent_lowat), or "
+               "lower it, if `ss -ti` there shows much notsent during a test. If it shows little, "
+               "the program or a proxy before it holds the data: have that buffer less (Traffic "
+               "Server 9.2: proxy.config.http2.default_buffer_water_mark 32768).");
+}
+
 void rule_server_send_buffer(const struct evidence *evidence, struct causes *causes)
 {
     const double *lane_ms = evidence->parts.ms[LANE_SELF_DOWN];
@@ -49,17 +122,11 @@ void rule_server_send_buffer(const struct evidence *evidence, struct causes *cau
         ADVISE(cause, "Responses wait behind the download in the server's QUIC, on which "
                       "TCP_NOTSENT_LOWAT has no effect. Have it buffer less of a stream, or let "
                       "streams take turns.");
-    else if (backlog.reported)
-        ADVISE(cause, "Responses wait behind the download in the server's send buffer. Set "
-                      "TCP_NOTSENT_LOWAT on the server (sysctl net.ipv4.tcp_notsent_lowat, or "
-                      "`nqtrace serve --lowat auto`).");
+    else if (backlog.reported || evidence->run->settings.tuning.has_lowat ||
+             !isnan(reported_lowat_bytes(evidence->phase)))
+        advise_known_lowat(evidence, cause);
     else
-        ADVISE(cause,
-               "Responses wait behind the download in the server's TCP or in its program: from "
-               "here the two look alike. First set TCP_NOTSENT_LOWAT on the server (sysctl "
-               "net.ipv4.tcp_notsent_lowat), or lower it. If `ss -ti` there shows little notsent "
-               "during a test, the program or a proxy before it holds the data: have that buffer "
-               "less (Traffic Server 9.2: proxy.config.http2.default_buffer_water_mark 32768).");
+        advise_unknown_lowat(cause, mean_ahead(evidence->phase).bytes);
 }
 
 void rule_server_qdisc(const struct evidence *evidence, struct causes *causes)

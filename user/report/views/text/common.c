@@ -24,9 +24,9 @@ void text_rpm(struct page *page, double rpm, struct margin margin)
              : strcmp(class, "fair") == 0 ? INK_YELLOW
                                           : INK_GREEN,
              "(%s)", class);
+    struct margin bounds = margin_rounded(rpm, margin);
     if (margin.high >= margin.low)
-        page_put(page, INK_PLAIN, ", likely %.0f to %.0f", step * floor(margin.low / step),
-                 step * ceil(margin.high / step));
+        page_put(page, INK_PLAIN, ", likely %.0f to %.0f", bounds.low, bounds.high);
 }
 
 void text_note(struct page *page, bool *first, enum ink ink, const char *label, const char *lead,

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "report/document.h"
 #include "report/findings.h"
 #include "report/views/text/common.h"
@@ -26,19 +27,19 @@ static void print_rpm(struct page *page, const json_t *phase)
 
 static void print_goodput(struct page *page, const json_t *phase)
 {
-    bool any = false;
+    const char *note = text_at(phase, "goodput_note");
+    char rates[80] = "";
     page_label(page, "Goodput");
     for (int d = 0; d < DIRECTIONS; d++) {
         double bps = number_at(value_at(phase, "goodput_bps"), direction_names[d]);
         if (!isnan(bps))
-            page_put(page, INK_PLAIN, "%s %s, ", units_rate(bps).text, direction_names[d]);
-        any |= !isnan(bps);
+            text_append(rates, sizeof(rates), "%s %s, ", units_rate(bps).text, direction_names[d]);
     }
-    if (any)
-        page_put(page, INK_PLAIN, "%s confidence", text_at(phase, "confidence.goodput"));
+    if (*rates)
+        page_paragraph(page, INK_PLAIN, "%s%s confidence%s%s", rates,
+                       text_at(phase, "confidence.goodput"), *note ? "; " : "", note);
     else
-        page_put(page, INK_PLAIN, "not measured");
-    page_end_line(page);
+        page_paragraph(page, INK_PLAIN, "not measured");
 }
 
 static void print_latency(struct page *page, const json_t *result, const json_t *phase)
