@@ -245,7 +245,8 @@ TEST(network_advice_follows_the_depth_the_marks_and_the_medium)
     scene.run.path.route.devices[0].wireless = true;
     assert_advice(scene, "eth7 is wireless");
     TEXT_COPY(scene.run.path.route.devices[0].kind, "tun");
-    assert_advice(scene, "eth7 hands packets to a program");
+    scene.phase->ecn = (struct ecn_stats){0};
+    assert_advice(scene, "through the tunnel of eth7");
     scene_set(&scene, LANE_SELF_DOWN, STAGE_NETWORK, 100, 1);
     assert_advice(scene, "lets new connections pass");
 }

@@ -9,6 +9,7 @@
 #include "diagnose/trim/cut.h"
 #include "diagnose/trim/thin.h"
 #include "net/clock.h"
+#include "net/route/tunnel.h"
 
 #define LONGEST_POLL_GAP_NS (100 * NS_PER_MS)
 #define MOST_SAMPLES_A_SOCKET 600
@@ -375,7 +376,8 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
     struct streams *streams = streams_start(session, run, record);
     int64_t cpu_ns = clock_read_ns(CLOCK_PROCESS_CPUTIME_ID);
     struct error err;
-    phase.recorder.sampler = sampler_start(&run->path.route, is_disturbed, session);
+    struct tunnel *tunnel = tunnel_open(&run->path.route);
+    phase.recorder.sampler = sampler_start(&run->path.route, tunnel, is_disturbed, session);
     hop_timer_begin_load(plan->hops);
     phase.done = start(&phase, &run->error) != 0;
     while (!phase.done && !is_disturbed(session)) {
@@ -403,5 +405,7 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
     if (!lost_ns || record->algorithm.intervals.len)
         health_conclude(&phase.health, run);
     scoring_phase(run, record);
+    record->tunnel =
+        tunnel_close(tunnel, record->result.window.start_ns, record->result.window.end_ns);
     streams_stop(streams);
 }

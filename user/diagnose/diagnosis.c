@@ -18,7 +18,7 @@ static bool find_caveats(const struct run_record *run, const struct phase_record
                          const struct baseline *idle, struct caveats *caveats)
 {
     rule_disturbances(run, record_phase_number(run, phase), caveats);
-    rule_load_fell_short(phase, caveats);
+    rule_load_fell_short(run, phase, caveats);
     rule_missing_probes(phase, caveats);
     rule_discarded_reports(phase, caveats);
     rule_proxied_figures(run, phase, caveats);
@@ -32,18 +32,9 @@ static bool find_caveats(const struct run_record *run, const struct phase_record
         if (!load_was_shared(phase))
             rule_rate_unsteady(run, phase, idle, caveats);
     }
-    rule_long_round_trip(phase, idle, caveats);
+    rule_long_round_trip(run, phase, idle, caveats);
     rule_quic_window(run, phase, caveats);
     return outage == OUTAGE_SCORED;
-}
-
-/* A radio has no fixed rate to shape to. */
-static bool is_on_radio(const struct causes *causes, enum direction direction)
-{
-    for (size_t i = 0; i < causes->count; i++)
-        if (causes->items[i].radio && direction_has(causes->items[i].direction, direction))
-            return true;
-    return false;
 }
 
 static void draw_figures(const struct evidence *evidence, struct phase_diagnosis *diagnosis)
@@ -59,9 +50,9 @@ static void draw_figures(const struct evidence *evidence, struct phase_diagnosis
     for (int d = 0; d < DIRECTIONS; d++) {
         diagnosis->loss_ratio[d] = evidence->by_direction[d].loss_ratio;
         diagnosis->link_bps[d] = cure_link_bps(evidence, d);
-        diagnosis->shape_bps[d] =
-            is_on_radio(&diagnosis->causes, d) ? NAN : cure_shape_bps(evidence, d);
         diagnosis->one_connection[d] = one_connection_of(evidence, &diagnosis->causes, d);
+        diagnosis->shape_bps[d] = cure_shape_bps(evidence, &diagnosis->causes, d);
+        diagnosis->ack_bps[d] = cure_ack_bps(evidence, d);
         diagnosis->loss[d] = evidence->by_direction[d].loss;
         diagnosis->queue_ms[d] = network_row(evidence, d)->load_ms;
     }
@@ -78,6 +69,7 @@ static void diagnose_phase(const struct run_record *run, const struct phase_reco
     l4s_diagnose(phase, diagnosis->idle_ms, diagnosis->queue_ms, &diagnosis->l4s);
     rule_late_acks(&evidence, caveats);
     rule_crowded_uplink(&evidence, caveats);
+    rule_wide_interval(phase, diagnosis->rpm_interval, caveats);
     diagnosis->confidence = caveats_confidence(caveats, &phase->result);
 }
 

@@ -24,6 +24,7 @@ struct phase_diagnosis {
     struct hop_delays hop_delays;
     double link_bps[DIRECTIONS], shape_bps[DIRECTIONS]; /* NaN without a queue that stood */
     const char *queue_reason;                           /* why `queue_ms` is unknown, or NULL */
+    double ack_bps[DIRECTIONS];
     struct l4s_diagnosis l4s;
     struct one_connection one_connection[DIRECTIONS];
 };

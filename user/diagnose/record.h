@@ -88,9 +88,11 @@ struct phase_record {
     int connections_replaced;                 /* because they had died */
     bool capped;                              /* --max-bytes ended it */
     double cpu_s;
+    int threads, cores; /* for the load, and that it may run on; 0 if not known */
     double base_rtt_ms;
     char first_failure[256]; /* of a probe */
     struct qdiscs qdiscs;
+    struct tunnel_queues tunnel;
     struct flow flow;
     struct first_connection first_connections[DIRECTIONS];
     struct hops hops;

@@ -33,6 +33,8 @@
 #define LIKE_QUEUES_FACTOR 2
 /* A queue that swings between empty and full peaks at this many times its median. */
 #define QUEUE_PEAK_FACTOR 2
+/* A tunnel's waits and the probes' are sampled apart, and differ by up to this share. */
+#define TUNNEL_DOUBT_SHARE 0.25
 
 /* Loss */
 
@@ -158,6 +160,12 @@
 #define LEAST_STUCK_MS 2000.0
 /* A rate that falls to this share of itself has changed, and not only wavered. */
 #define UNSTEADY_SHARE 0.55
+/* Two rates whose sum varies by under this share of what each does move against each other. */
+#define HALF_DUPLEX_SUM_SHARE 0.75
+/* Of their sum. By less, each moves with the other's ACKs on any link. */
+#define HALF_DUPLEX_SWING_SHARE 0.02
+/* Fewer can move against each other by chance. */
+#define LEAST_HALF_DUPLEX_INTERVALS 7
 /* TCP changes its rate once a round trip, so over fewer any rate looks stable. */
 #define ROUND_TRIPS_TO_SETTLE 8
 /* A queue swings by a third of itself, so one of this share of the window moves a rate by 5%. */
@@ -168,6 +176,10 @@
 #define CROWDED_REQUESTS_SHARE 0.05
 /* A pause of either host spoils a few of the server's reports. */
 #define DISCARDED_REPORTS_SHARE 0.1
+/* An RPM whose bounds are so far apart has medium confidence at most; at its square, low. */
+#define WIDE_INTERVAL_FACTOR 2.0
+/* ACKs that take this share of the goodput beside them make it read too low for the link. */
+#define NOTABLE_ACKS_SHARE 0.2
 
 /* Places and cures */
 
@@ -181,6 +193,12 @@
 #define CROWDED_UPLINK_LOSS_SHARE 0.1
 /* A link's rate is counted over so many, for what is in flight at either end to be small. */
 #define LINK_RATE_ROUND_TRIPS 4
+/* Beside so much the other way, a link whose directions share it gives one notably less. */
+#define OTHER_DIRECTION_SHARE 0.1
+/* A lowat of 16 KiB, the piece by which a write may pass it, and nginx's two output buffers. */
+#define LIMITED_BACKLOG_BYTES (128 << 10)
+/* A qdisc whose mean backlog is under this share of a wait is not where that wait is. */
+#define LEAST_BACKLOG_SHARE 0.1
 
 /* One test against another */
 

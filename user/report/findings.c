@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "diagnose/rules/rate.h"
 #include "report/hops.h"
 #include "report/l4s.h"
 
@@ -118,6 +119,9 @@ static bool enter_phase(json_t *object, const struct phase_record *phase,
     news = value_with(news, "link_bps", both_directions(diagnosis->link_bps));
     news = value_with(news, "shape_bps", both_directions(diagnosis->shape_bps));
     news = with_one_connection(news, diagnosis->one_connection);
+    news = value_with(news, "ack_bps", both_directions(diagnosis->ack_bps));
+    news = value_with(news, "goodput_note",
+                      value_text(rate_note_acks(&phase->result, diagnosis->ack_bps).text));
     /* A verdict stays where the streams that it was drawn from were not kept. */
     if (phase->l4s.asked || !json_object_get(object, "l4s"))
         news = l4s_enter(news, &diagnosis->l4s);

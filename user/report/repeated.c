@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "base/stats.h"
+#include "diagnose/rules/probes.h"
 #include "report/document.h"
 #include "report/findings.h"
 #include "report/validity/conditions.h"
@@ -93,6 +94,10 @@ json_t *repeated_as_result(const json_t *document)
     json_t *result = json_deep_copy(repeated_typical(document)), *phase;
     FOR_EACH_ITEM (phase, value_at(result, "phases")) {
         const json_t *rpm = repeated_rpm(document, text_at(phase, "direction"));
+        json_t *confidence = json_object_get(phase, "confidence");
+        int most = probes_most_confidence(number_at(rpm, "median"), findings_margin_at(rpm, ""));
+        if (choice_at(confidence, "responsiveness", confidence_names, CONFIDENCE_LOW) > most)
+            json_object_set_new(confidence, "responsiveness", json_string(confidence_names[most]));
         if (value_at(rpm, "median") &&
             json_object_update_new(phase, json_pack("{s:O, s:O}", "rpm", value_at(rpm, "median"),
                                                     "rpm_interval", rpm))) {

@@ -16,7 +16,7 @@ enum device_role {
     ROLE_LOWER,    /* the device above stands on it */
     ROLE_REDIRECT, /* a filter sends it what the device above was to send */
     ROLE_INGRESS,  /* a filter sends it what the device above has received */
-    ROLE_POSSIBLE, /* it may be under a device whose underside is hidden */
+    ROLE_POSSIBLE, /* it may be under a device whose underside is hidden, or a TUN device */
 };
 
 enum stamping {
@@ -46,6 +46,7 @@ struct route {
 struct qdisc_counts {
     uint32_t backlog_bytes, backlog_packets, drops;
     uint64_t sent_bytes;
+    uint32_t sent_packets;
 };
 
 /* Over all readings of one queue. */
@@ -71,6 +72,17 @@ struct qdiscs {
     VEC(struct qdisc) list;
     int64_t first_ns, now_ns;        /* of the readings; 0 if there was none */
     struct backlog_summary wireless; /* the queue that a Wi-Fi driver has in place of a qdisc */
+};
+
+/* Mean waits beyond a TUN device's driver, in the scored window. NaN for what was not seen. */
+struct tunnel_queues {
+    bool measured;
+    double device_ms, drops; /* in the device, until its program reads them */
+    /* Of the TCP socket that carries the tunnel. The last is its round trip above the least. */
+    double unsent_ms, unread_ms, rtt_rise_ms;
+    int lower; /* the position of a device that sent as much and had a backlog, or NO_POSITION */
+    double lower_ms;
+    double sent_bps; /* what the program read */
 };
 
 /* One reading of the leaves of the device in which what we receive has waited most. */

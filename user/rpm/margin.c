@@ -68,3 +68,9 @@ double margin_step(double rpm, struct margin margin)
     double doubt = fmin((margin.high - margin.low) / 2, rpm / 10);
     return margin.high > margin.low && doubt >= 1 ? pow(10, floor(log10(doubt))) : 1;
 }
+
+struct margin margin_rounded(double rpm, struct margin margin)
+{
+    double step = margin_step(rpm, margin);
+    return (struct margin){step * floor(margin.low / step), step * ceil(margin.high / step)};
+}

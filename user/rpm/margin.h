@@ -21,4 +21,7 @@ bool margin_within_noise(double a, struct margin of_a, double b, struct margin o
 /* The unit of the last digit that is known; 1 without a margin. */
 double margin_step(double rpm, struct margin margin);
 
+/* Widened to whole steps, as it is shown. */
+struct margin margin_rounded(double rpm, struct margin margin);
+
 #endif

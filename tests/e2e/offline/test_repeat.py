@@ -113,3 +113,16 @@ def test_only_the_result_of_a_test_can_be_diagnosed_again(here):
     process = here.call("report", "--rediagnose", FOLDER / "9f2f1cd/suite_plan.json")
 
     assert "not an RFC 8337 suite" in nqtrace.error_line(process, 2)
+
+
+def test_a_median_with_a_wide_interval_is_not_compared_with_high_confidence(here):
+    result = scored(380, 340, 425)
+    result["phases"][0]["confidence"]["responsiveness"] = "high"
+    series = {"schema": 1, "nqtrace": result["nqtrace"], "status": "ok", "error": None, "repeat": 2,
+              "rpm": {"median": 380, "low": 250, "high": 580}, "runs": [result, result]}
+    files = [here.write(f"{name}.json", json.dumps(document))
+             for name, document in (("a", result), ("b", series))]
+
+    text = " ".join(here.call("compare", *files).stdout.split())
+
+    assert "B's RPM (both) has only medium confidence" in text and "A's RPM" not in text

@@ -33,6 +33,8 @@ int pool_start(struct pool *pool, struct session *session, uint64_t traffic_limi
 {
     pool->session = session;
     int threads = thread_count(session->options);
+    pool->record->threads = threads;
+    pool->record->cores = loop_cores();
     for (; pool->worker_count < (size_t)threads; pool->worker_count++) {
         pool->workers[pool->worker_count] =
             worker_start(session, pool->worker_count, traffic_limit, listener, err);

@@ -22,3 +22,11 @@ void warnings_add(struct warnings *warnings, const char *code, const char *forma
             return;
     warnings->count++;
 }
+
+bool warnings_have(const struct warnings *warnings, const char *code)
+{
+    for (size_t i = 0; i < warnings->count; i++)
+        if (strcmp(warnings->items[i].code, code) == 0)
+            return true;
+    return false;
+}

@@ -21,4 +21,6 @@ struct warnings {
 void warnings_add(struct warnings *warnings, const char *code, const char *format, ...)
     PRINTF_LIKE(3, 4);
 
+bool warnings_have(const struct warnings *warnings, const char *code);
+
 #endif

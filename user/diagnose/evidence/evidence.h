@@ -45,6 +45,11 @@ struct spikes {
     double share;   /* of its handshakes */
 };
 
+/* What the load waits in a tunnel that this machine runs, and its part of `added_ms`; or 0. */
+struct tunnel_wait {
+    double queue_ms, added_ms;
+};
+
 /*
  * Times with no lane are weighed as the score weighs them: half foreign probes, half self probes.
  */
@@ -69,6 +74,7 @@ struct evidence {
 
     struct queue_table queues;
     struct spikes spikes;
+    struct tunnel_wait tunnel[DIRECTIONS]; /* in the network stage, but in none of its rows */
     double jitter_ms;
     struct direction_evidence by_direction[DIRECTIONS];
     struct flow_reading flow, whole_flow; /* of the window, and of the phase */

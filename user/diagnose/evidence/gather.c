@@ -8,6 +8,7 @@
 #include "diagnose/evidence/queues.h"
 #include "diagnose/evidence/spikes.h"
 #include "diagnose/evidence/tcp_waits.h"
+#include "diagnose/evidence/tunnel.h"
 
 static void weigh_lanes(struct evidence *evidence)
 {
@@ -180,6 +181,7 @@ struct evidence evidence_gather(const struct run_record *run, const struct phase
     evidence.stages_ms[STAGE_NETWORK] = evidence.queues.network_stage_ms;
     losses_classify(&evidence);
     tcp_waits_bound(&evidence);
+    tunnel_claim(&evidence);
     evidence.jitter_ms = loaded_jitter_ms(&evidence);
     return evidence;
 }

@@ -29,10 +29,11 @@ void rule_disturbances(const struct run_record *run, size_t phase_number, struct
                       "Repeat the test.",
                       suspension->event, ns_to_s(suspension->at_ns - run->start_ns));
     if (change->at_ns && change->cut_phase == phase_number)
-        caveats_raise(caveats, CONDITION_ROUTE_CHANGED, DIRECTION_BOTH,
-                      "The %s, %.1f s into the test. It ends there: every figure is of the first "
-                      "route. Repeat the test, or hold it to one with --interface.",
-                      change->event, ns_to_s(change->at_ns - run->start_ns));
+        caveats_raise(
+            caveats, CONDITION_ROUTE_CHANGED, DIRECTION_BOTH,
+            "The %s, %.1f s into the test. It ends there: every figure is of the first "
+            "route. Repeat the test; if the interface changed, --interface holds it to one.",
+            change->event, ns_to_s(change->at_ns - run->start_ns));
     if (phase_number && anomalies_disturbance(run, &run->phases[phase_number - 1]))
         caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
 }
@@ -114,10 +115,12 @@ void rule_syn_loss(const struct phase_record *phase, struct caveats *caveats)
         return;
     double per_second = accepted / ns_to_s(window.end_ns - window.start_ns);
     /* Every other probe is a new connection, and the load opens some too. */
+    double mps = floor(1.6 * per_second - 4), given = phase->algorithm.params.mps;
     caveats_raise(caveats, CONDITION_SYN_LOSS, DIRECTION_BOTH,
                   "%s of new connections lost their SYN, far more than other packets: a firewall "
                   "seems to allow about %.0f a second. Each resend takes a second, which lowers "
                   "the RPM. Stay under the limit with --mps %.0f.",
-                  units_share(lost / syns).text, per_second, fmax(floor(1.6 * per_second - 4), 1));
+                  units_share(lost / syns).text, per_second,
+                  fmax(mps < given ? mps : floor(given / 2), 1));
     caveats_cap(caveats, CONFIDENCE_HIGH, CONFIDENCE_LOW);
 }

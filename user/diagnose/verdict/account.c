@@ -16,7 +16,7 @@ static const struct {
     unsigned own, following;
 } claims[CAUSE_KINDS] = {
     [CAUSE_BUFFERBLOAT] = {BOTH(WAIT_QUEUE_DOWN), BOTH(WAIT_TCP_DOWN)},
-    [CAUSE_TUNNEL] = {BOTH(WAIT_QUEUE_DOWN) | ONE(WAIT_LOCAL_EGRESS), BOTH(WAIT_TCP_DOWN)},
+    [CAUSE_TUNNEL] = {ONE(WAIT_TUNNEL), BOTH(WAIT_TCP_DOWN)},
     [CAUSE_LOSS] = {BOTH(WAIT_TCP_DOWN), 0},
     [CAUSE_OWN_LOSS] = {BOTH(WAIT_TCP_DOWN), 0},
     [CAUSE_REORDERING] = {BOTH(WAIT_THROTTLED_DOWN) | ONE(WAIT_SPIKES), BOTH(WAIT_TCP_DOWN)},
@@ -136,7 +136,9 @@ struct account account_close(const struct evidence *evidence, const struct cause
     struct wait_entry *waits = account.waits;
     for (int d = 0; d < DIRECTIONS; d++)
         enter_direction(evidence, d, waits);
-    waits[WAIT_SPIKES] = sound_if(false, evidence->spikes_ms);
+    waits[WAIT_SPIKES] = sound_if(false, evidence->spikes_ms + evidence->stalled_ms);
+    waits[WAIT_TUNNEL] = sound_if(false, evidence->tunnel[DIRECTION_DOWN].added_ms +
+                                             evidence->tunnel[DIRECTION_UP].added_ms);
     enter_hosts(evidence, waits);
     enter_remainders(evidence, waits);
     for (int kind = 0; kind < WAIT_KINDS; kind++)

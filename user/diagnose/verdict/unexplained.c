@@ -15,6 +15,7 @@ static const char *const wait_words[WAIT_KINDS] = {
     [WAIT_WINDOW_DOWN] = "waiting for this machine's receive window",
     [WAIT_WINDOW_UP] = "waiting for the server's receive window",
     [WAIT_SPIKES] = "in spikes of delay that only some packets meet",
+    [WAIT_TUNNEL] = "in the tunnel",
     [WAIT_LOCAL_EGRESS] = "in this machine's qdisc",
     [WAIT_LOCAL_INGRESS] = "in this machine's queue for what it receives",
     [WAIT_LOCAL_BACKLOG] = "in this machine's send buffer",
@@ -149,7 +150,7 @@ static void say_what_is_ruled_out(const struct evidence *evidence, const struct 
     bool direct = !caveats_have(evidence->caveats, CONDITION_PROXY_ON_PATH) && !evidence->idle.busy;
     const char *const all[] = {
         both_lanes && was_seen(evidence, STAGE_QDISC) &&
-                are_sound(account, WAIT_LOCAL_EGRESS, WAIT_LOCAL_PROGRAM)
+                are_sound(account, WAIT_TUNNEL, WAIT_LOCAL_PROGRAM)
             ? "a wait on this machine"
             : NULL,
         direct && filled && was_seen(evidence, STAGE_NETWORK) &&
@@ -177,6 +178,8 @@ static const char *next_step(const struct evidence *evidence, enum wait_kind kin
     bool in_server = kind >= WAIT_SERVER_EGRESS && kind < WAIT_UNSEEN;
     if (is_beyond_a_proxy(evidence, kind))
         return "test past the proxy";
+    if (kind == WAIT_TUNNEL)
+        return "test without the tunnel";
     if (kind >= WAIT_LOCAL_EGRESS && kind <= WAIT_LOCAL_PROGRAM)
         return "watch `top` and `tc -s qdisc` on this machine during a test";
     if (!run_capabilities(run)->kernel_tcp)

@@ -9,6 +9,7 @@
 #include "diagnose/rules/place.h"
 #include "diagnose/rules/poor_score.h"
 #include "diagnose/rules/server.h"
+#include "diagnose/rules/tunnel.h"
 #include "diagnose/rules/windows.h"
 #include "diagnose/verdict/doubts.h"
 #include "diagnose/verdict/unexplained.h"
@@ -31,6 +32,7 @@ static void find_causes(const struct evidence *evidence, struct causes *causes)
     rule_loss(evidence, causes);
     if (load_was_shared(evidence->phase))
         defer_network_cures(causes);
+    rule_tunnel(evidence, causes);
     rule_local_qdisc(evidence, causes);
     rule_local_ingress_qdisc(evidence, causes);
     rule_local_send_buffer(evidence, causes);

@@ -1,7 +1,7 @@
 #include "diagnose/verdict/witnesses.h"
 
+#include "diagnose/evidence/hop_levels.h"
 #include "diagnose/evidence/idle_link.h"
-#include "diagnose/rules/place.h"
 
 /* Either is NaN if it was not seen, and then there is no contradiction. */
 static bool sees_far_less(double ms, double than_ms)

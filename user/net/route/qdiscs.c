@@ -26,12 +26,13 @@ static struct qdisc_counts counts_of(const struct nlmsghdr *reply)
 {
     const struct nlattr *statistics = field(reply, TCA_STATS2);
     struct gnet_stats_queue queue;
-    uint64_t sent_bytes; /* gnet_stats_basic starts with it */
+    struct gnet_stats_basic sent;
     attribute_copy(attribute_in(statistics, TCA_STATS_QUEUE), &queue, sizeof(queue));
-    attribute_copy(attribute_in(statistics, TCA_STATS_BASIC), &sent_bytes, sizeof(sent_bytes));
+    attribute_copy(attribute_in(statistics, TCA_STATS_BASIC), &sent,
+                   sizeof(sent.bytes) + sizeof(sent.packets));
     /* pfifo_fast's counts are summed over the CPUs with no lock, so they can pass below zero. */
     return (struct qdisc_counts){MAX((int32_t)queue.backlog, 0), MAX((int32_t)queue.qlen, 0),
-                                 queue.drops, sent_bytes};
+                                 queue.drops, sent.bytes, sent.packets};
 }
 
 static void note(struct qdisc *qdisc, struct qdisc_counts counts)

@@ -159,7 +159,7 @@ static void walk_down(struct walk *walk)
     for (int at = 0, senders = route->count; at < senders; at++)
         add_redirects(walk, at, ROLE_INGRESS);
     const struct device *hidden = route_hidden(route);
-    if (hidden && !links_find(&walk->links, hidden->index)->elsewhere)
+    if (route_tun(route) || (hidden && !links_find(&walk->links, hidden->index)->elsewhere))
         add_possible(walk);
 }
 

@@ -6,6 +6,7 @@
 #include "net/clock.h"
 #include "net/route/ingress.h"
 #include "net/route/qdiscs.h"
+#include "net/route/tunnel.h"
 #include "net/route/wifi.h"
 #include "net/thread.h"
 
@@ -18,6 +19,7 @@
 struct sampler {
     pthread_t thread;
     const struct route *route;
+    struct tunnel *tunnel;
     bool (*is_over)(const void *context);
     const void *context;
     struct netlink *netlink;
@@ -54,6 +56,7 @@ static bool has_qdisc(const struct qdiscs *qdiscs, int at)
 static bool take_reading(struct sampler *sampler, struct backlog *reading)
 {
     bool whole = qdiscs_refresh(sampler->netlink, sampler->route, &sampler->qdiscs, reading);
+    tunnel_read(sampler->tunnel, &sampler->qdiscs);
     reading->ingress = ingress_read(sampler->route, &sampler->qdiscs);
     for (int at = 0; at < sampler->route->count; at++) {
         const struct device *device = &sampler->route->devices[at];
@@ -112,13 +115,14 @@ static void sampler_free(struct sampler *sampler)
     free(sampler);
 }
 
-struct sampler *sampler_start(const struct route *route, bool is_over(const void *context),
-                              const void *context)
+struct sampler *sampler_start(const struct route *route, struct tunnel *tunnel,
+                              bool is_over(const void *context), const void *context)
 {
     struct sampler *sampler = malloc(sizeof(*sampler));
     if (!sampler)
         return NULL;
     *sampler = (struct sampler){.route = route,
+                                .tunnel = tunnel,
                                 .is_over = is_over,
                                 .context = context,
                                 .netlink = netlink_open(NETLINK_ROUTE),
@@ -127,9 +131,11 @@ struct sampler *sampler_start(const struct route *route, bool is_over(const void
                                 .gap_ns = FIRST_GAP_NS};
     if (route_wireless(route))
         sampler->wifi = wifi_open();
-    if (sampler->netlink && qdiscs_read(sampler->netlink, route, &sampler->qdiscs) &&
-        thread_start(&sampler->thread, "nqtrace-qdiscs", run_thread, sampler) == 0)
-        return sampler;
+    if (sampler->netlink && qdiscs_read(sampler->netlink, route, &sampler->qdiscs)) {
+        tunnel_read(tunnel, &sampler->qdiscs);
+        if (thread_start(&sampler->thread, "nqtrace-qdiscs", run_thread, sampler) == 0)
+            return sampler;
+    }
     VEC_FREE(&sampler->qdiscs.list);
     sampler_free(sampler);
     return NULL;

@@ -53,6 +53,22 @@ static const struct field device_fields[] = {
 const struct table device_table = TABLE(device_fields, NULL);
 
 #undef OWNER
+#define OWNER struct tunnel_queues
+
+static const struct field tunnel_fields[] = {
+    {"device_ms", &REAL, .member = OF(device_ms)},
+    {"device_drops", &ROUNDED, .member = OF(drops)},
+    {"unsent_ms", &REAL, .member = OF(unsent_ms)},
+    {"unread_ms", &REAL, .member = OF(unread_ms)},
+    {"rtt_rise_ms", &REAL, .member = OF(rtt_rise_ms)},
+    {"lower_device", &DEVICE, .member = OF(lower)},
+    {"lower_ms", &REAL, .member = OF(lower_ms)},
+    {"sent_bps", &ROUNDED, .member = OF(sent_bps)},
+};
+
+const struct table tunnel_table = TABLE(tunnel_fields, NULL);
+
+#undef OWNER
 #define OWNER struct qdisc
 
 /* As tc writes it. */

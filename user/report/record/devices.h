@@ -4,7 +4,7 @@
 
 #include "report/record/field.h"
 
-extern const struct table device_table;
+extern const struct table device_table, tunnel_table;
 
 /* A struct qdiscs' list, which is null if they were never read; and a struct backlog_summary. */
 extern const struct codec QDISCS, BACKLOG;

@@ -15,7 +15,9 @@ function verdictCard(result, phase) {
                       .filter(Boolean).join(", ") : phase.rpm_reason),
            ["down", "up"].map(way => [way, "both"].includes(phase.direction) &&
                figure(directionLabel(way), FORMAT.bps(phase.goodput_bps?.[way]),
-                      `${phase.confidence?.goodput} confidence`)),
+                      [`${phase.confidence?.goodput} confidence`,
+                       phase.ack_bps?.[way] > phase.ack_bps?.[way === "up" ? "down" : "up"] && phase.goodput_note]
+                          .filter(Boolean).join("; "))),
            figure("Idle latency", FORMAT.ms(result.idle?.latency_ms)),
            known(phase.jitter_ms) && figure("Jitter", FORMAT.ms(phase.jitter_ms), `${FORMAT.ms(result.idle?.jitter_ms)} idle`),
            ["down", "up"].map(way => lossFigure(phase, way)).filter(Boolean).map(texts => figure(...texts))),
