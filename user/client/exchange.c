@@ -171,6 +171,12 @@ static void stop_clock(struct exchange *exchange, uint64_t offset)
     report->probe.end_ns = clock_now_ns();
     report->probe.server_shared = exchange->response.shared;
     report->probe.http_ms = ns_to_ms(report->probe.end_ns - exchange->submitted_ns);
+    /* Another server's `read` may mean anything. Only ours gives a clock. */
+    const struct session *session = exchange->link->session;
+    double unread_ms = exchange->response.served.ms[SERVED_READ];
+    if (session->clock.first_us && session->options->server_trace &&
+        unread_ms <= report->probe.http_ms)
+        report->probe.server_unread_ms = unread_ms;
     for (int view = 0; view < VIEW_COUNT; view++)
         report->timelines[view] = (struct timeline){
             .submitted_ns = exchange->submitted_ns,

@@ -32,7 +32,8 @@ static void keep_quotable(const struct http_stream *stream, char *to, size_t siz
 void response_on_header(struct http_stream *stream, const char *name, const char *value)
 {
     struct response *response = CONTAINER_OF(stream, struct response, stream);
-    if (response_awaits_report(response))
+    if (response_awaits_report(response) ||
+        (strcmp(name, SERVED_TIMING_HEADER) == 0 && !http_uses_kernel_tcp(stream->conn)))
         served_parse(&response->served, name, value);
     else if (strcmp(name, ":status") == 0)
         response->status = (int)strtol(value, NULL, 10);

@@ -80,10 +80,24 @@ static void move_hidden(struct merging *merging, const struct probe *probe,
         fmax(fmin(merging->unreported_ms - hidden_ms + ms, stages_ms[STAGE_NETWORK] - idle_ms), 0);
 }
 
+/* Over QUIC the ACK waits for the program too. A probe that met loss shows no more than this. */
+static void move_unread(const struct probe *probe, double stages_ms[STAGE_COUNT])
+{
+    double rest_ms = probe->http_ms;
+    if (isnan(probe->server_unread_ms + stages_ms[STAGE_NETWORK]))
+        return;
+    for (int stage = 0; stage < STAGE_COUNT; stage++)
+        rest_ms -= stage == STAGE_SERVER ? 0 : fmax(stages_ms[stage], 0);
+    if (isnan(stages_ms[STAGE_SERVER]))
+        stages_ms[STAGE_SERVER] = CLAMP(rest_ms, 0, probe->server_unread_ms);
+    attribution_move(stages_ms, STAGE_SERVER, probe->server_unread_ms - stages_ms[STAGE_SERVER], 0);
+}
+
 double merging_move_waits(struct merging *merging, struct probe *probe, enum view view,
                           const struct run_record *run)
 {
     double queue_ms = move_queue(merging, probe, view, run);
     move_hidden(merging, probe, probe->stages_ms[view], run->idle_min_ms);
+    move_unread(probe, probe->stages_ms[view]);
     return queue_ms;
 }

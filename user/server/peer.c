@@ -226,6 +226,7 @@ static void do_adopt(void *context, const void *body)
                                .max_streams = (uint32_t)options->max_streams,
                                .version = peer->quic ? HTTP_3 : HTTP_AUTO,
                                .cc = options->cc,
+                               .follows = peer->quic && thread->site->tracer,
                                .opening = peer->quic ? &arrival->opening : NULL};
     struct http_conn *conn = http_create(&setup, arrival->fd, arrival->ssl, &err);
     struct event *timer = conn ? evtimer_new(thread->loop->base, on_timer, peer) : NULL;

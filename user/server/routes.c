@@ -53,6 +53,20 @@ static struct request *request_of(struct http_stream *stream)
     return CONTAINER_OF(stream, struct request, stream);
 }
 
+/*
+ * No kernel answers for a QUIC server that is not running, so only this tells its wait from the
+ * path's. "" unless the request is of an nqtrace client, over QUIC.
+ */
+static struct served_text report_unread(const struct request *request)
+{
+    const struct http_conn *conn = request->stream.conn;
+    const struct wire_read *read = &conn->wire.last_read;
+    struct served served = served_nothing();
+    if (request->test != LOADS_UNNAMED && !http_uses_kernel_tcp(conn) && read->stamp_ns)
+        served.ms[SERVED_READ] = ns_to_ms(MAX(clock_now_ns() - read->stamp_ns, 0));
+    return served_format_timing(&served);
+}
+
 /* `body` is NULL for filler. `extra` may be NULL. */
 static void respond(struct request *request, const char *status, const char *type, const char *body,
                     uint64_t length, const struct http_field *extra)
@@ -63,7 +77,7 @@ static void respond(struct request *request, const char *status, const char *typ
     struct lowat lowat = allowance_lowat(&request->site->allowance, request->tuning.lowat);
     struct unit_text limit = lowat_format(lowat);
     size_t count = 3;
-    struct http_field headers[7] = {http_field(":status", status), http_field("content-type", type),
+    struct http_field headers[8] = {http_field(":status", status), http_field("content-type", type),
                                     http_field("content-length", length_text)};
     if (extra)
         headers[count++] = *extra;
@@ -73,6 +87,11 @@ static void respond(struct request *request, const char *status, const char *typ
         headers[count++] = http_field(TUNING_LIMIT_HEADER, limit.text);
     if (request->shared)
         headers[count++] = http_field(SHARING_HEADER, "?1");
+    struct served_text unread = report_unread(request);
+    if (*unread.text) {
+        headers[count] = http_field(SERVED_TIMING_HEADER, unread.text);
+        headers[count++].unique = true; /* no value comes twice */
+    }
     request->answered = true;
     request->stream.body = body;
     request->stream.body_left = request->method == METHOD_HEAD ? 0 : length;

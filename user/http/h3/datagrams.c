@@ -151,6 +151,7 @@ static void take_run(struct http_conn *conn, struct mmsghdr *run, datagram_taker
     const uint8_t *bytes = run->msg_hdr.msg_iov->iov_base;
     size_t segment = segment_of(&run->msg_hdr, run->msg_len);
     quic_of(conn)->arrival_ns = conn->setup.follows ? stamps_of(&run->msg_hdr) : 0;
+    conn->wire.last_read.stamp_ns = quic_of(conn)->arrival_ns;
     for (size_t at = 0; at < run->msg_len && conn->state != HTTP_CLOSED; at += segment)
         take(conn, bytes + at, MIN(segment, run->msg_len - at));
 }
