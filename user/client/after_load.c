@@ -5,13 +5,18 @@
 #include "base/stats.h"
 #include "client/exchange.h"
 #include "diagnose/loss.h"
+#include "diagnose/stalls/stalls.h"
 #include "net/clock.h"
 
 /* One connection's congestion window, shrunk by the very loss, would hold the requests back. */
-#define MOST_CONNECTIONS 4
+#define MULTIPLEXED_CONNECTIONS 4
+#define MOST_CONNECTIONS 16        /* where each takes one request at a time */
 #define REQUESTS_A_CONNECTION 10.0 /* a second, at least: the next one shows that one was lost */
 #define MOST_REQUESTS_A_SECOND 100.0
 #define LONGEST_NS (3 * NS_PER_S)
+#define LONGEST_FOR_STALLS_NS (11 * NS_PER_S) /* which may be ten seconds apart */
+#define GLANCE_NS (300 * NS_PER_MS)           /* shows that the queue has gone */
+#define REVIEW_GAP_NS (100 * NS_PER_MS)
 #define LEAST_PHASE_NS (4 * NS_PER_S)
 /*
  * A request or a response with its headers and an ACK, on the wire; and the link's share for them.
@@ -27,8 +32,17 @@ struct line {
     struct tcp_info start;
 };
 
+/* For how long to ask, if there is reason to. Each is 0 if there is none. */
+struct plan {
+    int64_t loss_ns, spikes_ns;
+    int64_t queue_ns;  /* at most: only while the queue stands */
+    int64_t stalls_ns; /* at most: until they have been seen again */
+    double per_second;
+};
+
 struct after_load {
     struct after_load_record *record;
+    struct plan plan;
     struct line lines[MOST_CONNECTIONS];
     size_t count, turn, opening, waiting;
     VEC(double) round_trips_ms;
@@ -57,6 +71,13 @@ static void on_settings(struct http_conn *conn)
     end_opening(line->after_load);
 }
 
+/* An HTTP/1.1 server says nothing until it is asked. */
+static void on_ready(struct http_conn *conn)
+{
+    if (!http_multiplexes(conn))
+        on_settings(conn);
+}
+
 static void on_close(struct http_conn *conn, UNUSED const struct error *err)
 {
     struct line *line = line_of(conn->setup.owner);
@@ -79,6 +100,17 @@ static void on_close(struct http_conn *conn, UNUSED const struct error *err)
     line->open = line->ready = false;
 }
 
+static double in_server_ms(const struct link *link, const struct probe_report *report)
+{
+    const struct timeline *timeline = &report->timelines[VIEW_MAIN];
+    if (!http_uses_kernel_tcp(link->conn))
+        return report->probe.server_unread_ms;
+    if (!(timeline->capabilities & SEES_ACKED) || !attribution_is_complete(timeline))
+        return NAN;
+    int64_t came_ns = timeline->overtaken_ns ?: timeline->in_order_ns ?: timeline->read_ns;
+    return ns_to_ms(MAX(came_ns - timeline->acked_ns, 0));
+}
+
 /* The responses behind one hole all end in the same read, so each hole is counted once. */
 static void on_done(struct link *link, const struct probe_report *report)
 {
@@ -92,6 +124,12 @@ static void on_done(struct link *link, const struct probe_report *report)
     struct tcp_info info = http_info(link->conn);
     bool hole = info.tcpi_rcv_ooopack != line->disordered;
     line->disordered = info.tcpi_rcv_ooopack;
+    struct idle_request *request = &after_load->record->requests.items[report->index];
+    request->http_ms = report->probe.http_ms;
+    request->in_server_ms = in_server_ms(link, report);
+    request->lossy = hole || timeline->lossy || timeline->retransmitted_ns;
+    if (!after_load->plan.loss_ns)
+        return;
     /*
      * The set-up has been through whatever the load left in the queues, so counting starts after
      * it.
@@ -105,31 +143,40 @@ static void on_done(struct link *link, const struct probe_report *report)
     /* A resend takes another round trip, and what was only overtaken does not. */
     after_load->record->lost[DIRECTION_DOWN] +=
         hole && report->probe.http_ms > 1.75 * info.tcpi_min_rtt / 1e3;
-    if (hole || timeline->lossy || timeline->retransmitted_ns ||
-        !(timeline->capabilities & SEES_ACKED) || !timeline->transmitted_ns ||
+    if (request->lossy || !(timeline->capabilities & SEES_ACKED) || !timeline->transmitted_ns ||
         !attribution_is_complete(timeline))
         return;
     (void)VEC_PUSH(&after_load->round_trips_ms,
                    ns_to_ms(timeline->acked_ns - timeline->transmitted_ns));
 }
 
+static bool has_room(const struct line *line)
+{
+    return line->ready && exchange_has_room(&line->link, line->waiting);
+}
+
+/* A turn with no room is recorded too: it shows that this machine was running. */
 static void ask(struct after_load *after_load)
 {
+    struct after_load_record *record = after_load->record;
     struct line *line = &after_load->lines[after_load->turn++ % after_load->count];
-    if (!line->ready || !exchange_has_room(&line->link, line->waiting))
+    struct probe_report report = {.index = record->requests.len,
+                                  .probe = probe_make(LANE_FOREIGN, 0, clock_now_ns())};
+    struct idle_request request = {report.probe.start_ns, NAN, NAN,
+                                   .connection = (uint32_t)(line - after_load->lines)};
+    if (!VEC_PUSH(&record->requests, request) || !has_room(line))
         return;
     line->waiting++;
     after_load->waiting++;
     after_load->answered = false;
-    exchange_start(&line->link,
-                   &(struct probe_report){.probe = probe_make(LANE_FOREIGN, 0, clock_now_ns())},
-                   on_done);
+    exchange_start(&line->link, &report, on_done);
 }
 
 static void open_lines(struct after_load *after_load, struct session *session)
 {
     static const struct http_conn_ops ops = {
         .on_connected = link_on_connected,
+        .on_ready = on_ready,
         .on_settings = on_settings,
         .on_wake = link_on_wake,
         .on_read = link_on_read,
@@ -148,59 +195,92 @@ static void open_lines(struct after_load *after_load, struct session *session)
     }
 }
 
-/* For how long to ask, and how often. 0 if there is no need, or the test was too short to say. */
-static int64_t plan(const struct run_record *run, double *per_second)
+static struct plan plan_for(const struct run_record *run)
 {
-    int64_t span_ns = 0;
-    *per_second = fmin(run->settings.params.mps, MOST_REQUESTS_A_SECOND);
+    struct plan plan = {.per_second = fmin(run->settings.params.mps, MOST_REQUESTS_A_SECOND)};
     for (const struct phase_record *phase = run->phases; phase < run->phases + run->phase_count;
          phase++) {
         const struct rpm_result *result = &phase->result;
         struct flow_reading span = flow_during(&phase->flow, result->window);
-        int64_t phase_ns = result->window.end_ns - phase->algorithm.start_ns;
-        if (phase_ns >= LEAST_PHASE_NS && loss_is_notable(&span))
-            span_ns = MAX(span_ns, MIN(phase_ns / 3, LONGEST_NS));
+        int64_t phase_ns = result->window.end_ns - phase->algorithm.start_ns,
+                usual_ns = MIN(phase_ns / 3, LONGEST_NS);
         for (int d = 0; d < DIRECTIONS; d++)
-            *per_second = fmin(*per_second, result->goodput_bps[d] * SHARE_OF_LINK / EXCHANGE_BITS);
+            plan.per_second =
+                fmin(plan.per_second, result->goodput_bps[d] * SHARE_OF_LINK / EXCHANGE_BITS);
+        if (phase_ns < LEAST_PHASE_NS)
+            continue;
+        /* Only in one byte stream does a later request show which way an earlier one was lost. */
+        if (run_capabilities(run)->head_of_line_blocking && loss_is_notable(&span))
+            plan.loss_ns = MAX(plan.loss_ns, usual_ns);
+        if (result->score.metrics[METRIC_TCP_F].median_ms - run->idle_latency_ms > SHORT_QUEUE_MS)
+            plan.queue_ns = MAX(plan.queue_ns, usual_ns);
+        struct stalls stalls = stalls_find(run, phase);
+        if (stalls.under_load)
+            plan.stalls_ns = MAX(plan.stalls_ns, MIN(phase_ns, LONGEST_FOR_STALLS_NS));
+        if (stalls.suspected)
+            plan.spikes_ns = MAX(plan.spikes_ns, usual_ns);
+        stalls_free(&stalls);
     }
-    *per_second = fmax(*per_second, fmin(run->settings.params.mps, REQUESTS_A_CONNECTION));
-    return span_ns;
+    plan.per_second = fmax(plan.per_second, fmin(run->settings.params.mps, REQUESTS_A_CONNECTION));
+    return plan;
+}
+
+static bool queue_has_gone(const struct run_record *run)
+{
+    VEC_FOR_EACH (request, &run->after_load.requests)
+        if (request->http_ms - run->idle_http_ms < LEAST_STANDING_QUEUE_MS)
+            return true;
+    return false;
+}
+
+static bool has_seen_enough(const struct plan *plan, const struct run_record *run, int64_t span_ns)
+{
+    return span_ns >= MAX(MAX(plan->loss_ns, plan->spikes_ns), GLANCE_NS) &&
+           (span_ns >= plan->queue_ns || queue_has_gone(run)) &&
+           (span_ns >= plan->stalls_ns || stalls_recur_without_load(run));
+}
+
+static void keep_asking(struct after_load *after_load, struct session *session,
+                        const struct run_record *run)
+{
+    const bool never = false;
+    int64_t gap_ns = (int64_t)(1e9 / after_load->plan.per_second), start_ns = clock_now_ns(),
+            due_ns = start_ns;
+    while (!session->loop->signal && !session_is_spent(session) &&
+           !continuity_lost_ns(&session->continuity) &&
+           !has_seen_enough(&after_load->plan, run, clock_now_ns() - start_ns)) {
+        if (clock_now_ns() >= due_ns) {
+            due_ns = clock_now_ns() + gap_ns;
+            ask(after_load);
+        }
+        loop_run_until(session->loop, &never, MIN(due_ns, clock_now_ns() + REVIEW_GAP_NS));
+    }
 }
 
 void after_load_measure(struct session *session, const struct observer *observer,
                         struct run_record *run)
 {
-    double per_second;
-    int64_t span_ns = plan(run, &per_second);
-    /*
-     * Only in one byte stream does a later request show in which direction an earlier one was lost.
-     */
-    if (!span_ns || !session_capabilities(session)->head_of_line_blocking ||
-        session_is_spent(session))
-        return;
-    if (continuity_lost_ns(&session->continuity))
+    struct plan plan = plan_for(run);
+    if (!(plan.loss_ns || plan.spikes_ns || plan.queue_ns || plan.stalls_ns) ||
+        session_is_spent(session) || continuity_lost_ns(&session->continuity))
         return;
     struct after_load_record unmeasured = run->after_load;
     struct after_load after_load = {
         .record = &run->after_load,
-        .count = (size_t)CLAMP(per_second / REQUESTS_A_CONNECTION, 1, MOST_CONNECTIONS),
+        .plan = plan,
+        .count =
+            session_capabilities(session)->multiplexes
+                ? (size_t)CLAMP(plan.per_second / REQUESTS_A_CONNECTION, 1, MULTIPLEXED_CONNECTIONS)
+                : (size_t)CLAMP(plan.per_second / 2, 1, MOST_CONNECTIONS),
     };
-    const bool never = false;
     /* A handshake that loses a packet is a second late. Its connection joins in when it can. */
     int64_t patience_ns = (int64_t)(4 * run->idle_latency_ms * NS_PER_MS) + NS_PER_S / 4;
-    OBSERVE(observer, on_step, "looking for loss without load");
+    OBSERVE(observer, on_step, "probing without load");
     session->asks_server = false;                  /* each response is to be one packet */
     linger_silence_all(&session->loop->lingering); /* on a slow link their last data is a load */
     open_lines(&after_load, session);
     loop_run_until(session->loop, &after_load.opened, clock_now_ns() + patience_ns);
-    int64_t gap_ns = (int64_t)(1e9 / per_second), end_ns = clock_now_ns() + span_ns;
-    while (clock_now_ns() < end_ns && !session->loop->signal && !session_is_spent(session)) {
-        int64_t next_ns = MIN(clock_now_ns() + gap_ns, end_ns);
-        if (continuity_lost_ns(&session->continuity))
-            break;
-        ask(&after_load);
-        loop_run_until(session->loop, &never, next_ns);
-    }
+    keep_asking(&after_load, session, run);
     loop_run_until(session->loop, &after_load.answered, clock_now_ns() + patience_ns);
     for (struct line *line = after_load.lines; line < after_load.lines + after_load.count; line++)
         if (line->open)
@@ -213,6 +293,7 @@ void after_load_measure(struct session *session, const struct observer *observer
     VEC_FREE(&after_load.round_trips_ms);
     /* The kernel's counts cannot be divided into before and after. */
     if (continuity_review(&session->continuity)) {
+        VEC_FREE(&run->after_load.requests);
         run->after_load = unmeasured;
         continuity_record(&session->continuity, run, NULL);
     }

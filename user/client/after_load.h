@@ -1,6 +1,6 @@
 /*
- * Idle probes after a test that met loss: small requests with no load. What is lost then is not
- * lost to congestion of the test's making, which nothing seen under load can prove.
+ * Idle probes after a test that met loss, stalls or a queue: small requests with no load. What they
+ * still meet is not of the test's making, which nothing seen under load can prove.
  */
 #ifndef NQ_CLIENT_AFTER_LOAD_H
 #define NQ_CLIENT_AFTER_LOAD_H

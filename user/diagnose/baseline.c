@@ -4,6 +4,7 @@
 
 #include "base/stats.h"
 #include "diagnose/attribution.h"
+#include "diagnose/stalls/stalls.h"
 
 #define MOST_IDLE_PROBES 32
 
@@ -61,15 +62,17 @@ static size_t sockets_near(const struct run_record *run, double ms, double toler
 }
 
 /*
- * A route belongs to a connection: its request takes as long as its handshake did. Two routes give
- * two tight groups, which take turns. A queue that comes or goes gives one after the other.
+ * A route belongs to a connection: its request takes as long as its handshake did, and TLS no less.
+ * Two routes give two tight groups, which take turns. A queue that comes or goes gives one after
+ * the other.
  */
 static void find_routes(const struct run_record *run, struct baseline *baseline, double think_ms)
 {
     struct series steady = {0}, groups[2] = {0};
     double tolerance_ms = 3 * baseline->jitter_ms + 2, gap_ms = 0, border_ms = 0;
     VEC_FOR_EACH (probe, &run->idle_probes)
-        if (fabs(probe->http_ms - think_ms - probe->tcp_ms) <= tolerance_ms)
+        if (fabs(probe->http_ms - think_ms - probe->tcp_ms) <= tolerance_ms &&
+            !(probe->tls_ms < probe->tcp_ms - tolerance_ms))
             push(&steady, probe->tcp_ms);
     struct series sorted = steady;
     stats_sort(sorted.values, sorted.count);
@@ -126,12 +129,34 @@ static void refine(const struct run_record *run, struct series handshakes,
         baseline->round_trip_ms = run->after_load.round_trip_ms;
 }
 
+/*
+ * About the least that the network took in the later half of the requests after the load, by when
+ * the test's own queue has drained. NaN if too few were told from the server's time.
+ */
+static double least_after_load_ms(const struct after_load_record *after_load)
+{
+    VEC(double) values = {0};
+    for (size_t i = after_load->requests.len / 2; i < after_load->requests.len; i++) {
+        const struct idle_request *request = &after_load->requests.items[i];
+        double ms = request->http_ms - request->in_server_ms;
+        if (!isnan(ms) && !VEC_PUSH(&values, ms))
+            break;
+    }
+    stats_sort(values.items, values.len);
+    double ms =
+        values.len >= RPM_LEAST_PROBES ? stats_percentile(values.items, values.len, 10) : NAN;
+    VEC_FREE(&values);
+    return ms;
+}
+
 struct baseline baseline_of(const struct run_record *run)
 {
     struct series handshakes = {0}, beyond = {0}, tls = {0}, http = {0};
+    /* Probes that follow one another can each run into the next stall. */
+    bool stalls = stalls_recur_without_load(run);
     for (size_t i = 0; i < MIN(run->idle_probes.len, MOST_IDLE_PROBES); i++) {
         const struct probe *probe = &run->idle_probes.items[i];
-        if (probe->tcp_ms >= run->idle_min_ms + SYN_RESENT_MS)
+        if (probe->tcp_ms >= run->idle_min_ms + (stalls ? LEAST_STALL_LATE_MS : SYN_RESENT_MS))
             continue;
         push(&handshakes, probe->tcp_ms);
         push(&beyond, probe->http_ms - probe->tcp_ms);
@@ -148,15 +173,21 @@ struct baseline baseline_of(const struct run_record *run)
         .http_beyond_ms = percentile(http, 0) - median_ms,
     };
     find_routes(run, &baseline, think_ms);
-    baseline.busy =
+    bool raised =
         isnan(baseline.longer_route_ms) && holds_a_queue(&baseline, percentile(handshakes, 25));
-    if (baseline.busy)
+    if (raised)
         baseline.round_trip_ms = baseline.least_ms;
-    if (!baseline.busy && isnan(baseline.longer_route_ms) && baseline.jitter_ms > 1 &&
+    baseline.busy = raised && !stalls;
+    if (!raised && isnan(baseline.longer_route_ms) && baseline.jitter_ms > 1 &&
         fabs(think_ms) <= 2 * baseline.jitter_ms)
         refine(run, handshakes, &http, &baseline);
     /* Other traffic may have come since, and kept a queue after the load. */
     double usual_ms = fmax(baseline.round_trip_ms, baseline.longer_route_ms) + fmax(think_ms, 0);
+    double left_ms = least_after_load_ms(&run->after_load) - usual_ms;
+    baseline.left_queue_ms =
+        left_ms > DELAYED_ACK_MS + HARMLESS_MS + JITTERS_TO_LEAST * fmax(baseline.jitter_ms, 0)
+            ? left_ms
+            : NAN;
     bool drained = !(run->after_load.round_trip_ms - usual_ms > LEAST_STANDING_QUEUE_MS);
     baseline.one_way_rise_ms =
         drained && run->after_load.round_trips >= LEAST_IDLE_ROUND_TRIPS &&

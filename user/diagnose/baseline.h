@@ -12,6 +12,7 @@ struct baseline {
     /* Connections take one of two routes. `round_trip_ms` is then the shorter's. */
     double longer_route_ms; /* NaN with one route */
     bool busy;              /* a queue stood before the test began */
+    double left_queue_ms;   /* one that still stood after the load; NaN if none was seen */
     /* The least that a TLS round trip and a request took beyond a TCP handshake. */
     double tls_beyond_ms, http_beyond_ms;
 };

@@ -54,16 +54,22 @@ bool rule_mtu_black_hole(const struct run_record *run, const struct phase_record
 
 /* Load connections fall silent by themselves after a loss. A new connection's SYN does not. */
 enum outage rule_outage(const struct run_record *run, const struct phase_record *phase,
-                        const struct baseline *idle, struct caveats *caveats)
+                        const struct baseline *idle, const struct stalls *stalls,
+                        struct caveats *caveats)
 {
     double round_trip_ms = fmax(idle->round_trip_ms, idle->longer_route_ms);
     struct silence longest = silence_longest(phase, INT64_MAX, round_trip_ms);
     struct window silence = longest.window;
+    enum outage none = stalls->recur ? OUTAGE_RECURRING : OUTAGE_NONE;
+    /* After a stall that lost packets, TCP's time-outs keep the silence up for as long again. */
+    if (stalls->recur && silence.end_ns - silence.start_ns <
+                             ns_of(2 * stalls->length_ms + LEAST_OUTAGE_MS) + ns_of(round_trip_ms))
+        return none;
     /* Without readings, a queue that grows fast leaves a gap between the probes too. */
     if (silence.end_ns - silence.start_ns < ns_of(LEAST_OUTAGE_MS) + ns_of(round_trip_ms) ||
         longest.unanswered <
             (isnan(flow_during(&phase->flow, ALL_TIME).counts[FLOW_RECEIVED]) ? 8 : 2))
-        return OUTAGE_NONE;
+        return none;
     caveats_raise(
         caveats, CONDITION_OUTAGE, DIRECTION_BOTH,
         "Nothing came from the server for %.1f s, from %.1f s into the test: the path was "

@@ -16,12 +16,14 @@ bool rule_mtu_black_hole(const struct run_record *run, const struct phase_record
 
 enum outage {
     OUTAGE_NONE,
+    OUTAGE_RECURRING, /* stalls, which are a cause and no condition */
     OUTAGE_EARLY,
     OUTAGE_SCORED, /* it reaches into the window, or ends just before it */
 };
 
 enum outage rule_outage(const struct run_record *run, const struct phase_record *phase,
-                        const struct baseline *idle, struct caveats *caveats);
+                        const struct baseline *idle, const struct stalls *stalls,
+                        struct caveats *caveats);
 
 void rule_syn_loss(const struct phase_record *phase, struct caveats *caveats);
 

@@ -2,6 +2,38 @@
 
 #include <math.h>
 
+/* The least that any request took, less the time that the server reported as its own. */
+static double quickest_request_ms(const struct run_record *run)
+{
+    double ms = NAN;
+    VEC_FOR_EACH (request, &run->after_load.requests)
+        ms = fmin(ms, request->http_ms);
+    for (size_t i = 0; i < run->phase_count; i++)
+        VEC_FOR_EACH (probe, &run->phases[i].probes) {
+            bool estimated = probe->lane != LANE_FOREIGN && !run_capabilities(run)->multiplexes;
+            if (probe->outcome == PROBE_OK && !estimated)
+                ms = fmin(ms, probe->http_ms - served_total_ms(probe->served_ms));
+        }
+    return ms;
+}
+
+/* The target's own ICMP comes as soon as the SYN's answer, and the rest is late by any amount. */
+static bool is_near_and_erratic(const struct run_record *run, const struct baseline *idle,
+                                double least_ms)
+{
+    const struct hops *hops = &run->phases[0].hops;
+    return hops_reach_target(hops) &&
+           hops->list[hops->count - 1].idle_ms - run->idle_latency_ms < least_ms &&
+           run->idle_http_ms - run->idle_latency_ms > 2 * idle->http_beyond_ms;
+}
+
+/* The way beyond a proxy is in every request. A busy server answers some at once. */
+static bool is_only_busy(const struct run_record *run, const struct baseline *idle, double least_ms)
+{
+    return quickest_request_ms(run) - idle->least_ms < LEAST_BEYOND_PROXY_MS / 2 ||
+           is_near_and_erratic(run, idle, least_ms);
+}
+
 /*
  * Think time slows only the request, and slow cryptography only TLS. When both take much longer
  * than the handshake, and the request no longer than TLS, both went further than the SYN did.
@@ -18,7 +50,8 @@ void rule_proxy_on_path(const struct run_record *run, const struct baseline *idl
             "all the way; an upload counts only as the server answers.");
     /* No proxy can end QUIC unasked. */
     else if (run_capabilities(run)->kernel_tcp && idle->http_beyond_ms > least_ms &&
-             idle->tls_beyond_ms > 0.8 * idle->http_beyond_ms && isnan(idle->longer_route_ms))
+             idle->tls_beyond_ms > 0.8 * idle->http_beyond_ms && isnan(idle->longer_route_ms) &&
+             !is_only_busy(run, idle, least_ms))
         caveats_raise(
             caveats, CONDITION_PROXY_ON_PATH, DIRECTION_BOTH,
             "TCP is answered in %s, but TLS and requests take %s more: a proxy on the path "
@@ -81,6 +114,15 @@ void rule_multiple_paths(const struct baseline *idle, struct caveats *caveats)
 void rule_link_busy(const struct run_record *run, const struct baseline *idle,
                     struct caveats *caveats)
 {
+    if (!idle->busy && !isnan(idle->left_queue_ms)) {
+        caveats_raise(caveats, CONDITION_LINK_BUSY, DIRECTION_BOTH,
+                      "After the load a round trip still took %s more than before it: other "
+                      "traffic began to queue during the test, or the route grew longer. That "
+                      "delay is not of the test's making, and the goodput may be only a share. "
+                      "Repeat when the link is quiet.",
+                      units_ms(idle->left_queue_ms).text);
+        caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
+    }
     if (!idle->busy)
         return;
     caveats_raise(caveats, CONDITION_LINK_BUSY, DIRECTION_BOTH,
