@@ -78,7 +78,7 @@ TEST(uneven_stalls_have_no_period)
     stop(645, 100);
     stop(1805, 100);
     stop(2525, 100);
-    assert_contains(scene_first(&scene).evidence, "at uneven times about 0.8 s apart");
+    assert_contains(scene_first(&scene).evidence, "at uneven times, on average 0.8 s apart");
 }
 
 TEST(one_stall_is_no_cause)

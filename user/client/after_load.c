@@ -32,11 +32,12 @@ struct line {
     struct tcp_info start;
 };
 
-/* For how long to ask, if there is reason to. Each is 0 if there is none. */
+/* For how long to ask. Each of the first three is 0 if the phases gave no such reason. */
 struct plan {
     int64_t loss_ns, spikes_ns;
     int64_t queue_ns;  /* at most: only while the queue stands */
-    int64_t stalls_ns; /* at most: until they have been seen again */
+    int64_t stalls_ns; /* at most: from when one has been seen, until they recur without load */
+    bool stalled;      /* under load */
     double per_second;
 };
 
@@ -215,8 +216,8 @@ static struct plan plan_for(const struct run_record *run)
         if (result->score.metrics[METRIC_TCP_F].median_ms - run->idle_latency_ms > SHORT_QUEUE_MS)
             plan.queue_ns = MAX(plan.queue_ns, usual_ns);
         struct stalls stalls = stalls_find(run, phase);
-        if (stalls.under_load)
-            plan.stalls_ns = MAX(plan.stalls_ns, MIN(phase_ns, LONGEST_FOR_STALLS_NS));
+        plan.stalled |= stalls.under_load > 0;
+        plan.stalls_ns = MAX(plan.stalls_ns, MIN(phase_ns, LONGEST_FOR_STALLS_NS));
         if (stalls.suspected)
             plan.spikes_ns = MAX(plan.spikes_ns, usual_ns);
         stalls_free(&stalls);
@@ -235,9 +236,11 @@ static bool queue_has_gone(const struct run_record *run)
 
 static bool has_seen_enough(const struct plan *plan, const struct run_record *run, int64_t span_ns)
 {
-    return span_ns >= MAX(MAX(plan->loss_ns, plan->spikes_ns), GLANCE_NS) &&
-           (span_ns >= plan->queue_ns || queue_has_gone(run)) &&
-           (span_ns >= plan->stalls_ns || stalls_recur_without_load(run));
+    if (span_ns < MAX(MAX(plan->loss_ns, plan->spikes_ns), GLANCE_NS) ||
+        (span_ns < plan->queue_ns && !queue_has_gone(run)))
+        return false;
+    size_t stalls = stalls_without_load(run);
+    return span_ns >= plan->stalls_ns || stalls >= LEAST_STALLS || !(stalls || plan->stalled);
 }
 
 static void keep_asking(struct after_load *after_load, struct session *session,
@@ -261,8 +264,8 @@ void after_load_measure(struct session *session, const struct observer *observer
                         struct run_record *run)
 {
     struct plan plan = plan_for(run);
-    if (!(plan.loss_ns || plan.spikes_ns || plan.queue_ns || plan.stalls_ns) ||
-        session_is_spent(session) || continuity_lost_ns(&session->continuity))
+    if (!(plan.loss_ns || plan.spikes_ns || plan.queue_ns) || session_is_spent(session) ||
+        continuity_lost_ns(&session->continuity))
         return;
     struct after_load_record unmeasured = run->after_load;
     struct after_load after_load = {

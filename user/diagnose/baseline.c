@@ -153,7 +153,7 @@ struct baseline baseline_of(const struct run_record *run)
 {
     struct series handshakes = {0}, beyond = {0}, tls = {0}, http = {0};
     /* Probes that follow one another can each run into the next stall. */
-    bool stalls = stalls_recur_without_load(run);
+    bool stalls = stalls_without_load(run) >= LEAST_STALLS;
     for (size_t i = 0; i < MIN(run->idle_probes.len, MOST_IDLE_PROBES); i++) {
         const struct probe *probe = &run->idle_probes.items[i];
         if (probe->tcp_ms >= run->idle_min_ms + (stalls ? LEAST_STALL_LATE_MS : SYN_RESENT_MS))

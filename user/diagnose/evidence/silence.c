@@ -59,7 +59,7 @@ enum trip_kind {
     TRIP_HANDSHAKE,
     TRIP_TLS,
     TRIP_REQUEST,
-    /* These two also wait for TCP's time-outs, so they make no stall sure. */
+    /* These two also wait for TCP's time-outs, so alone they make no stall sure. */
     TRIP_SELF_UP,
     TRIP_SELF_DOWN,
     TRIP_KINDS
@@ -80,7 +80,7 @@ struct trips {
 /* A silence between two answers, and the round trips that were due in it. */
 struct gap {
     double start_ms, end_ms;
-    size_t held;
+    size_t held, self_held;
     size_t stale;    /* were overdue before it began */
     size_t together; /* answered at its end with another connection's, though sent well apart */
     size_t turns;    /* from one connection to another, among the held */
@@ -155,6 +155,7 @@ static struct gap examine(const struct trips *trips, const struct trip *first,
         if (due_ms < gap.start_ms - slack_ms || due_ms > gap.end_ms - HARMLESS_MS)
             continue;
         note_lateness(&gap, trip, usual);
+        gap.self_held += trip->kind >= TRIP_SELF_UP;
         if (trip->kind >= TRIP_SELF_UP)
             continue;
         bool prompt = trip->answered_ms <= gap.end_ms + slack_ms + usual_ms(usual);
@@ -204,7 +205,7 @@ static struct stall_event event_of(const struct gap *gap, double ms, bool sure)
     return (struct stall_event){
         {(int64_t)((gap->end_ms - ms) * NS_PER_MS), (int64_t)(gap->end_ms * NS_PER_MS)},
         place_of(gap),
-        gap->held,
+        gap->held ? gap->held + gap->self_held : 0,
         sure};
 }
 
@@ -267,7 +268,8 @@ struct stall_events silence_under_load(const struct run_record *run,
     VEC_FOR_EACH (gap, &gaps.list) {
         struct lull lull = lull_in(&phase->flow, gap, packets_a_ms);
         double ms = gap->end_ms - gap->start_ms;
-        bool sure = lull.seen && (gap->together || gap->turns + 1 >= STALL_WITNESSES);
+        bool sure = lull.seen && (gap->together ||
+                                  (gap->turns && gap->held + gap->self_held >= STALL_WITNESSES));
         if (sure) /* the probes bound it from both sides */
             ms = CLAMP(lull.missed_ms, gap->late_ms, ms);
         (void)VEC_PUSH(&events.list, event_of(gap, ms, sure));

@@ -19,7 +19,7 @@ enum stall_place {
 struct stall_event {
     struct window window;
     enum stall_place place;
-    size_t witnesses; /* round trips that it held up */
+    size_t witnesses; /* round trips that it held up; 0 if all were on the load */
     bool sure;        /* neither a queue, a loss nor a pause of this machine would look like it */
 };
 

@@ -8,7 +8,8 @@ static void cite(const struct stalls *stalls, struct cause *cause)
     if (!isnan(stalls->period_ms))
         CITE(cause, ", every %.2f s", stalls->period_ms / 1e3);
     else if (stalls->under_load + stalls->after_load > LEAST_STALLS + 1)
-        CITE(cause, ", at uneven times about %.1f s apart", stalls->mean_interval_ms / 1e3);
+        CITE(cause, ", at uneven times, on average %.1f s apart or less",
+             stalls->mean_interval_ms / 1e3);
     CITE(cause, ": no connection gets an answer meanwhile. %zu stalls were timed under load",
          stalls->under_load);
     if (stalls->after_load)

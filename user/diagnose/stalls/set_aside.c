@@ -147,11 +147,13 @@ static void level_after_load(struct after_load_record *after_load, struct reach 
                              double length_ms)
 {
     struct window span = after_load_span(after_load);
-    double lossy = 0;
+    double lossy = 0, first_ms = NAN;
     VEC_FOR_EACH (request, &after_load->requests) {
         double from_ms = ns_to_ms(request->sent_ns), to_ms = from_ms + request->http_ms;
+        if (isnan(first_ms) && !isnan(to_ms))
+            first_ms = from_ms;
         lossy += request->lossy && overlap_ms(reach, from_ms, to_ms) == 0 &&
-                 from_ms > ns_to_ms(span.start_ns) + length_ms && to_ms < ns_to_ms(span.end_ns);
+                 from_ms > first_ms + length_ms && to_ms < ns_to_ms(span.end_ns);
     }
     for (int d = 0; d < DIRECTIONS; d++)
         after_load->lost[d] = fmin(after_load->lost[d], lossy);

@@ -120,10 +120,10 @@ void stalls_free(struct stalls *stalls)
     VEC_FREE(&stalls->idle.list);
 }
 
-bool stalls_recur_without_load(const struct run_record *run)
+size_t stalls_without_load(const struct run_record *run)
 {
     struct stall_events events = silence_after_load(run);
-    bool recur = events.list.len >= LEAST_STALLS;
+    size_t count = events.list.len;
     VEC_FREE(&events.list);
-    return recur;
+    return count;
 }

@@ -13,7 +13,7 @@ struct stalls {
     enum stall_place place;
     double length_ms, longest_ms;
     double period_ms;        /* NaN unless they keep to one */
-    double mean_interval_ms; /* over the time in which they were looked for */
+    double mean_interval_ms; /* at most, since some are missed under load */
     bool need_load;          /* none came after it, in time enough for several */
     /* Once they are known to recur, a silence that is not sure by itself counts too. */
     struct stall_events loaded, idle;
@@ -22,7 +22,8 @@ struct stalls {
 struct stalls stalls_find(const struct run_record *run, const struct phase_record *phase);
 void stalls_free(struct stalls *stalls);
 
-bool stalls_recur_without_load(const struct run_record *run);
+/* How many are sure. */
+size_t stalls_without_load(const struct run_record *run);
 
 static inline double stall_ms(const struct stall_event *event)
 {
