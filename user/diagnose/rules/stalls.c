@@ -17,7 +17,7 @@ static void cite(const struct stalls *stalls, struct cause *cause)
     else if (stalls->need_load)
         CITE(cause, " and none after it, so they seem to need load.");
     else
-        CITE(cause, "; they are too rare to say whether they need it.");
+        CITE(cause, "; whether they need it is not known.");
 }
 
 static void advise(const struct evidence *evidence, struct cause *cause)

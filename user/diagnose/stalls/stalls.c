@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "base/stats.h"
+#include "rpm/devices.h"
 
 struct figures {
     VEC(double) list;
@@ -104,6 +105,9 @@ struct stalls stalls_find(const struct run_record *run, const struct phase_recor
     stalls.suspected = stalls.under_load || witnessed >= LEAST_STALLS;
     stalls.recur = stalls.under_load + stalls.after_load >= LEAST_STALLS &&
                    all.witnesses >= (size_t)LEAST_STALLS * STALL_WITNESSES;
+    /* A tunnel over TCP stops for each of its own losses, and so whenever the load fills it. */
+    if (route_tun(&run->path.route) && !stalls.after_load)
+        stalls.recur = false;
     if (stalls.recur)
         describe(&stalls, &all, &idle,
                  ns_to_ms(rpm_end_ns(&phase->algorithm) -
