@@ -10,7 +10,7 @@ static void cite(const struct stalls *stalls, struct cause *cause)
     else if (stalls->under_load + stalls->after_load > LEAST_STALLS + 1)
         CITE(cause, ", at uneven times, on average %.1f s apart or less",
              stalls->mean_interval_ms / 1e3);
-    CITE(cause, ": no connection gets an answer meanwhile. %zu stalls were timed under load",
+    CITE(cause, ": no connection gets an answer meanwhile. The test timed %zu under load",
          stalls->under_load);
     if (stalls->after_load)
         CITE(cause, " and %zu after it, so they need no load.", stalls->after_load);
