@@ -11,11 +11,13 @@
 #include "diagnose/rules/place.h"
 #include "diagnose/rules/probes.h"
 #include "diagnose/rules/rate.h"
+#include "diagnose/stalls/set_aside.h"
 #include "diagnose/verdict/verdict.h"
 
 /* Those that the record shows by itself. Returns whether an outage touches the figures. */
 static bool find_caveats(const struct run_record *run, const struct phase_record *phase,
-                         const struct baseline *idle, struct caveats *caveats)
+                         const struct baseline *idle, const struct stalls *stalls,
+                         struct caveats *caveats)
 {
     rule_disturbances(run, record_phase_number(run, phase), caveats);
     rule_load_fell_short(run, phase, caveats);
@@ -25,7 +27,7 @@ static bool find_caveats(const struct run_record *run, const struct phase_record
     rule_cut_short(phase, caveats);
     rule_server_shared(phase, caveats);
     bool black_hole = rule_mtu_black_hole(run, phase, caveats);
-    enum outage outage = rule_outage(run, phase, idle, caveats);
+    enum outage outage = rule_outage(run, phase, idle, stalls, caveats);
     /* An outage looks like either of these, and a test that joins in like the second. */
     if (outage == OUTAGE_NONE && !black_hole) {
         rule_syn_loss(phase, caveats);
@@ -39,13 +41,9 @@ static bool find_caveats(const struct run_record *run, const struct phase_record
 
 static void draw_figures(const struct evidence *evidence, struct phase_diagnosis *diagnosis)
 {
-    const struct phase_record *phase = evidence->phase;
-    diagnosis->parts = evidence->parts;
     diagnosis->jitter_ms = evidence->jitter_ms;
     diagnosis->hop_delays = place_hop_delays(evidence);
     diagnosis->queue_reason = evidence->queues.undivided;
-    diagnosis->rpm_interval =
-        margin_of(&phase->algorithm, &phase->result, phase->probes.items, phase->probes.len);
     memcpy(diagnosis->idle_ms, evidence->idle_ms, sizeof(diagnosis->idle_ms));
     for (int d = 0; d < DIRECTIONS; d++) {
         diagnosis->loss_ratio[d] = evidence->by_direction[d].loss_ratio;
@@ -62,8 +60,13 @@ static void diagnose_phase(const struct run_record *run, const struct phase_reco
                            const struct baseline *idle, struct phase_diagnosis *diagnosis)
 {
     struct caveats *caveats = &diagnosis->caveats;
-    bool outage = find_caveats(run, phase, idle, caveats);
+    struct stalls stalls = stalls_find(run, phase);
+    bool outage = find_caveats(run, phase, idle, &stalls, caveats);
     struct evidence evidence = evidence_gather(run, phase, idle, caveats, outage);
+    diagnosis->parts = evidence.parts;
+    diagnosis->rpm_interval =
+        margin_of(&phase->algorithm, &phase->result, phase->probes.items, phase->probes.len);
+    struct set_aside *rest = set_aside_stalls(&evidence, &stalls);
     diagnosis->verdict = verdict_reach(&evidence, &diagnosis->causes);
     draw_figures(&evidence, diagnosis);
     l4s_diagnose(phase, diagnosis->idle_ms, diagnosis->queue_ms, &diagnosis->l4s);
@@ -71,6 +74,8 @@ static void diagnose_phase(const struct run_record *run, const struct phase_reco
     rule_crowded_uplink(&evidence, caveats);
     rule_wide_interval(phase, diagnosis->rpm_interval, caveats);
     diagnosis->confidence = caveats_confidence(caveats, &phase->result);
+    set_aside_free(rest);
+    stalls_free(&stalls);
 }
 
 static void collect(struct warnings *all, const struct warnings *more)

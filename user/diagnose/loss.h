@@ -7,12 +7,31 @@
 #include "diagnose/flow.h"
 #include "diagnose/thresholds.h"
 
-/* Small requests after the load. All 0 if none were made. */
+struct idle_request {
+    int64_t sent_ns;
+    double http_ms; /* NaN if it had no answer, or no connection had room for it */
+    /* From its ACK to its response; over QUIC, what it lay unread. NaN if that was not seen. */
+    double in_server_ms;
+    uint32_t connection;
+    bool lossy; /* it met a resend or a hole */
+};
+
+/* Small requests after the load. The counts are 0 unless they were made to look for loss. */
 struct after_load_record {
+    VEC(struct idle_request) requests; /* in the order of sending */
     double packets[DIRECTIONS], lost[DIRECTIONS];
     double round_trips, round_trip_ms; /* how many were timed, and their typical time */
     double one_way_rise_ms;            /* the mean delay down, above its least; NaN without eBPF */
 };
+
+/* From the first request to the last. */
+static inline struct window after_load_span(const struct after_load_record *after_load)
+{
+    const struct idle_request *requests = after_load->requests.items;
+    size_t count = after_load->requests.len;
+    return count ? (struct window){requests[0].sent_ns, requests[count - 1].sent_ns}
+                 : (struct window){0};
+}
 
 enum loss_kind {
     LOSS_NONE,          /* next to none, or none that could be seen */

@@ -22,6 +22,7 @@ void record_free(struct run_record *run)
         rpm_free(&phase->algorithm);
     }
     VEC_FREE(&run->idle_probes);
+    VEC_FREE(&run->after_load.requests);
 }
 
 bool record_was_disturbed(const struct run_record *run)

@@ -105,6 +105,28 @@
 /* Jitter alone puts the least round trip about this many times itself below the mean. */
 #define JITTERS_TO_LEAST 4
 
+/* Stalls */
+
+/* Linux's. A server whose program does not answer sends its ACK this much later. */
+#define DELAYED_ACK_MS 40.0
+/* A shorter silence may be a delayed ACK, or a radio's scheduling. A longer one is an outage. */
+#define LEAST_STALL_MS 45.0
+#define MOST_STALL_MS 2500.0
+/* The shortest stall, less the 10 ms between two requests after the load. */
+#define LEAST_STALL_LATE_MS 35.0
+/* Of its length: what it held takes time to leave, and its start is not known exactly. */
+#define STALL_SLACK_SHARE 0.33
+/* Loss seldom holds up so many connections in a row while nothing else arrives. */
+#define STALL_WITNESSES 4
+/* One may be an accident, which `outage` is for. */
+#define LEAST_STALLS 2
+/* The load is read every 100 ms. A reading that is later shows a pause of this machine. */
+#define MOST_READING_GAP_MS 150.0
+/* Fewer may only have been merged into one burst. */
+#define LEAST_MISSED_PACKETS 20
+/* Of the period, by which a stall that keeps to it may be off. */
+#define STALL_PERIOD_SHARE 0.1
+
 /* One-way delay */
 
 /* A direction's queue is given only if it is right to the larger of these. */

@@ -66,6 +66,7 @@ struct probe {
     double stages_ms[VIEW_COUNT][STAGE_COUNT];
     double served_ms[SERVED_PARTS]; /* as the server reported them; NaN without a report */
     double server_queue_ms;         /* what load added in its qdisc: taken out of `network` */
+    double server_unread_ms;        /* over QUIC, in its socket, as it reported; or NaN */
 };
 
 /* Probes count towards a window when they end after its start, and no later than its end. */

@@ -24,7 +24,9 @@
     RULE(server_qdisc)        \
     RULE(server_send_buffer)  \
     RULE(server_slow)         \
-    RULE(stream_window)
+    RULE(stalls)              \
+    RULE(stream_window)       \
+    RULE(tunnel)
 
 static const char *switched_off;
 

@@ -9,6 +9,7 @@
 #include "diagnose/parts.h"
 #include "diagnose/path/token_bucket.h"
 #include "diagnose/queue.h"
+#include "diagnose/stalls/stalls.h"
 
 enum drop_place {
     DROPS_AT_QUEUE,
@@ -71,6 +72,9 @@ struct evidence {
     double spikes_ms;                                    /* in none of those */
     double harmless_ms;                                  /* too little to blame on anyone */
     double drain_ms; /* to send what the uploads hold beyond lowat auto's; NaN if unknown */
+
+    const struct stalls *stalls; /* NULL unless they recur: see set_aside.h */
+    double stalled_ms;           /* in `added_ms`, and in no stage */
 
     struct queue_table queues;
     struct spikes spikes;

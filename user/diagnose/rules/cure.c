@@ -75,9 +75,10 @@ static bool could_be_full(const struct evidence *evidence, enum direction direct
     bool held_by_a_host =
         direction == DIRECTION_DOWN && (table->rows[QUEUE_LOCAL_INGRESS].load_ms > HARMLESS_MS ||
                                         table->rows[QUEUE_SERVER_EGRESS].load_ms > HARMLESS_MS);
-    return queues_is_deep(evidence, direction) && !held_by_a_host && !evidence->idle.busy &&
-           !evidence->outage && !record_is_cpu_bound(evidence->phase) &&
-           !load_was_cut_short(evidence->phase) && !load_was_shared(evidence->phase) &&
+    return queues_is_deep(evidence, direction) && !held_by_a_host && !evidence->stalls &&
+           !caveats_have(evidence->caveats, CONDITION_LINK_BUSY) && !evidence->outage &&
+           !record_is_cpu_bound(evidence->phase) && !load_was_cut_short(evidence->phase) &&
+           !load_was_shared(evidence->phase) &&
            !caveats_have(evidence->caveats, CONDITION_PROXY_ON_PATH) &&
            !caveats_have(evidence->caveats, CONDITION_MULTIPLE_PATHS);
 }

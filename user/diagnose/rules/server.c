@@ -69,7 +69,8 @@ static void advise_unknown_lowat(struct cause *cause, double ahead_bytes)
                "About %s are ahead of each, so it may have a TCP_NOTSENT_LOWAT already. First read "
                "sysctl net.ipv4.tcp_notsent_lowat there, and the program's own setting. If they "
                "allow more than 16 KiB, try that. If not, the rest is in the program's buffers "
-               "(nginx: output_buffers 1 8k) and in one merged packet (gso_max_size), which matter only to connections as slow as these.",
+               "(nginx: output_buffers 1 8k) and in one merged packet (gso_max_size), which matter "
+               "only to connections as slow as these.",
                units_bytes(ahead_bytes).text);
     else
         ADVISE(cause,

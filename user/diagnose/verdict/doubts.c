@@ -52,9 +52,12 @@ struct doubt doubt_of_load(const struct evidence *evidence)
     const char *disturbance = anomalies_disturbance(evidence->run, evidence->phase);
     if (disturbance)
         return DOUBT(disturbance, "repeat the test");
+    if (evidence->stalls)
+        return DOUBT("all answers stopped now and then, because the link or the server did",
+                     NEXT_FOR_SPIKES);
     if (evidence->outage)
         return DOUBT("an outage disturbed them", "repeat the test");
-    if (evidence->idle.busy)
+    if (caveats_have(evidence->caveats, CONDITION_LINK_BUSY))
         return DOUBT("other traffic may have hidden a queue that never drained",
                      "repeat when the link is quiet");
     if (load_was_shared(evidence->phase))
@@ -131,10 +134,11 @@ static struct doubt doubt_of_link(const struct evidence *evidence)
 {
     bool down = shows_no_bottleneck(evidence, DIRECTION_DOWN);
     if (!isnan(unclear_loss_ms(evidence)))
-        return DOUBT("their loss may be a policer's, or the test's own in a buffer of a few packets",
-                     evidence->phase->algorithm.direction == DIRECTION_BOTH
-                         ? "repeat with -s, which loads one direction at a time"
-                         : "try a shaper (SQM) just below the link's rate, which cures either");
+        return DOUBT(
+            "their loss may be a policer's, or the test's own in a buffer of a few packets",
+            evidence->phase->algorithm.direction == DIRECTION_BOTH
+                ? "repeat with -s, which loads one direction at a time"
+                : "try a shaper (SQM) just below the link's rate, which cures either");
     for (int d = 0; d < DIRECTIONS; d++)
         if (!account_loss_is_sound(evidence, d) && evidence->by_direction[d].heavy_loss)
             return DOUBT("packets were lost that a full queue does not account for",

@@ -42,10 +42,17 @@ static bool hops_deny_queue(const struct evidence *evidence, char *text, size_t 
     return true;
 }
 
-/* The load then only takes over some of a queue that was there without it. */
-static bool idle_probes_deny_queue(const struct evidence *evidence)
+/* A queue that is there without the load is not of its making, though it may take over a part. */
+static bool idle_probes_deny_queue(const struct evidence *evidence, char *text, size_t size)
 {
-    return idle_link_of(evidence).kept_full;
+    double left_ms = evidence->idle.left_queue_ms, ms = evidence->queues.network.load_ms;
+    if (evidence->idle.busy)
+        return idle_link_of(evidence).kept_full;
+    if (!(2 * left_ms > ms))
+        return false;
+    text_append(text, size, " Packets queue for %s, but %s of that was still there after the load.",
+                units_ms(ms).text, units_ms(fmin(left_ms, ms)).text);
+    return true;
 }
 
 /* Whatever stands before the server and holds a request looks like the server from here. */
@@ -82,9 +89,9 @@ void witnesses_hear(const struct evidence *evidence, struct causes *causes, char
     bool has_queue = false;
     for (size_t i = 0; i < causes->count; i++)
         has_queue |= causes->items[i].kind == CAUSE_BUFFERBLOAT;
-    bool no_queue =
-        has_queue && (idle_probes_deny_queue(evidence) || load_denies_queue(evidence, text, size) ||
-                      hops_deny_queue(evidence, text, size));
+    bool no_queue = has_queue && (idle_probes_deny_queue(evidence, text, size) ||
+                                  load_denies_queue(evidence, text, size) ||
+                                  hops_deny_queue(evidence, text, size));
     size_t kept = 0;
     for (const struct cause *cause = causes->items; cause < causes->items + causes->count; cause++)
         if (!(cause->kind == CAUSE_BUFFERBLOAT && no_queue) &&

@@ -83,6 +83,19 @@ static const struct field after_load_fields[] = {
 static const struct table after_load_table = TABLE(after_load_fields, settle_after_load);
 
 #undef OWNER
+#define OWNER struct idle_request
+
+static const struct field idle_request_fields[] = {
+    {"t_s", &INSTANT, .member = OF(sent_ns)},
+    {"connection", &INTEGER, .member = OF(connection)},
+    {"http_ms", &TIME, .member = OF(http_ms)},
+    {"in_server_ms", &TIME, OF(in_server_ms), .optional = true},
+    {"lossy", &BOOLEAN, OF(lossy), .optional = true},
+};
+
+static const struct table idle_request_table = TABLE(idle_request_fields, NULL);
+
+#undef OWNER
 #define OWNER struct warning
 
 static const struct field notice_fields[] = {
@@ -182,6 +195,8 @@ static const struct field run_fields[] = {
     {"idle.latency_ms", &TIME, .member = OF(idle_latency_ms)},
     {"idle.http_ms", &TIME, .member = OF(idle_http_ms)},
     {"after_load", &OBJECT, OF(after_load), .table = &after_load_table, .known = has_after_load},
+    {"after_load_requests", &LIST, OF(after_load.requests), .table = &idle_request_table,
+     .packed = true, .listed = listed_in_full},
     {"server_trace.source", &TEXT_POINTER, .member = OF(server_trace.source)},
     {"server_trace.reason", &TEXT_POINTER, .member = OF(server_trace.reason)},
     {"server_trace.discarded", &DISCARDED, .member = WHOLE},

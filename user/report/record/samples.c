@@ -40,6 +40,7 @@ static const struct field probe_fields[] = {
     {"timestamps_stages_ms", &TIME, OF(stages_ms[VIEW_CHECK]), KEYS(stage_info, STAGE_COUNT),
      .flag = OF(attributed[VIEW_CHECK]), .optional = true},
     {"server_queue_ms", &TIME, OF(server_queue_ms), .optional = true},
+    {"server_unread_ms", &TIME, OF(server_unread_ms), .optional = true},
     {"server_shared", &BOOLEAN, OF(server_shared), .optional = true},
     {"server_parts_ms", &TIME, OF(served_ms), NAMES(served_part_keys, SERVED_PARTS),
      .known = is_reported, .optional = true},

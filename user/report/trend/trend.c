@@ -17,8 +17,9 @@
 #define MOST_SINGLE_LABELS 12
 #define MOST_PERIODS 31
 
-const char *const trend_unread[] = {"probes",  "sockets", "flow", "intervals",
-                                    "samples", "pings",   NULL};
+const char *const trend_unread[] = {
+    "probes",   "sockets", "flow", "intervals", "samples", "pings", "after_load_requests",
+    "readings", NULL};
 
 json_t *trend_start(void)
 {
