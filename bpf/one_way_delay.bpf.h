@@ -7,10 +7,6 @@
 
 #include "tracer_abi.h"
 
-/* Two NOPs, then the kind and length of timestamps: the layout of RFC 7323's appendix A. */
-#define TIMESTAMPS_FIRST 0x0101080a
-#define TCP_DATA_OFFSET_AT 12
-#define WORDS_WITH_TIMESTAMPS 8
 #define READINGS_FOR_LEAST 16
 
 enum reading {
@@ -93,21 +89,13 @@ __noinline int one_way_bound_offset(struct tracer_one_way *one_way,
 static __always_inline bool one_way_note(struct tracer_one_way *one_way, const struct tcp_sock *tp,
                                          const struct sk_buff *skb, bool behind_hole)
 {
-    struct {
-        __u8 data_offset, rest_of_header[7];
-        __be32 option, value;
-    } stamp;
+    __u32 value;
     if (behind_hole || tp->sacked_out)
         one_way->wanted = 1;
-    /* Behind a header with no options lies whatever an older packet left there. */
-    if (!one_way->wanted ||
-        bpf_probe_read_kernel(&stamp, sizeof(stamp),
-                              skb->head + skb->transport_header + TCP_DATA_OFFSET_AT) ||
-        stamp.data_offset >> 4 < WORDS_WITH_TIMESTAMPS ||
-        stamp.option != bpf_htonl(TIMESTAMPS_FIRST))
+    if (!one_way->wanted || !segment_stamp(skb, &value))
         return false;
     one_way_note_up(one_way, tp);
-    __u32 now_us = (__u32)(bpf_ktime_get_ns() / 1000), value = bpf_ntohl(stamp.value);
+    __u32 now_us = (__u32)(bpf_ktime_get_ns() / 1000);
     bool first = !one_way->down.by_tick[0].readings;
     if (first) {
         one_way->first_us = now_us;

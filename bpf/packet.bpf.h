@@ -12,6 +12,10 @@
 #define TCP_FLAG_FIN 0x01
 #define TCP_FLAG_SYN 0x02
 #define TCP_FLAGS_ECN_SETUP 0xc0 /* ECE and CWR */
+/* Two NOPs, then the kind and length of timestamps: the layout of RFC 7323's appendix A. */
+#define TIMESTAMPS_FIRST 0x0101080a
+#define TCP_DATA_OFFSET_AT 12
+#define WORDS_WITH_TIMESTAMPS 8
 
 struct tcp_wire_header {
     __be32 ports;
@@ -45,6 +49,23 @@ static __always_inline bool segment_read(const struct sk_buff *skb, __u16 at, st
     out->end = out->seq + skb->len - before_payload;
     out->ports = tcp.ports;
     out->flags = tcp.flags;
+    return true;
+}
+
+/* The sender's clock in a received segment. False if it has none. */
+static __always_inline bool segment_stamp(const struct sk_buff *skb, __u32 *value)
+{
+    struct {
+        __u8 data_offset, rest_of_header[7];
+        __be32 option, value;
+    } stamp;
+    /* Behind a header with no options lies whatever an older packet left there. */
+    if (bpf_probe_read_kernel(&stamp, sizeof(stamp),
+                              skb->head + skb->transport_header + TCP_DATA_OFFSET_AT) ||
+        stamp.data_offset >> 4 < WORDS_WITH_TIMESTAMPS ||
+        stamp.option != bpf_htonl(TIMESTAMPS_FIRST))
+        return false;
+    *value = bpf_ntohl(stamp.value);
     return true;
 }
 

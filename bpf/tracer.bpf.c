@@ -325,8 +325,10 @@ int BPF_PROG(on_tcp_probe, struct sock *sk, struct sk_buff *skb)
     segment_count(skb, end_seq - seq, slot->received);
     if (tracer_before(slot->received_holes.sent_end, end))
         slot->received_holes.sent_end = end;
-    bool behind_hole = seq != end_seq && received_holes_note(&slot->received_holes, in_order,
-                                                             end - (end_seq - seq), end);
+    bool behind_hole =
+        seq != end_seq && received_holes_note(&slot->received_holes, skb,
+                                              slot->one_way.first_value + slot->one_way.ticks,
+                                              in_order, end - (end_seq - seq), end);
     if (one_way_note(&slot->one_way, tp, skb, behind_hole))
         bound_clock_offset(slot);
     if (slot->head == slot->tail) {

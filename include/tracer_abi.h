@@ -14,6 +14,7 @@
 #define TRACER_REQUESTS 64   /* a power of two */
 #define TRACER_DEVICES 8     /* that one socket's packets pass: VLAN, bond, its ports */
 #define TRACER_SENT_HOLES 16 /* the latest holes in what left */
+#define TRACER_ERAS 16       /* a power of two */
 #define TRACER_RECENT_TICKS 64
 #define TRACER_NAME_SIZE 16
 /* Segments that arrive this close together share one entry of the log. */
@@ -72,15 +73,23 @@ struct tracer_arrival {
     __u32 highest;  /* the highest offset that the peer is known to have sent, after it */
 };
 
+/* The holes that were seen within one `era_ns`. */
+struct tracer_era {
+    __u64 at_ns;
+    __u32 from; /* holes from this offset on were seen no earlier */
+    /* Of the segment that opened the last of them: when it came, and its TCP timestamp. */
+    __u32 last_us, last_stamp, stamped;
+};
+
 /* What did not arrive in its turn. */
 struct tracer_received_holes {
     __u64 era_ns; /* from user space: a quarter of the least round trip */
-    struct {
-        __u64 at_ns;
-        __u32 from, pad; /* holes from this offset on were seen no earlier */
-    } eras[2];           /* the latest first */
+    struct tracer_era eras[TRACER_ERAS];
+    __u64 eras_made;
     __u64 missing_bytes;
-    __u64 late_bytes; /* of those: they came too soon to have been sent again */
+    __u64 late_bytes; /* of those: they came as first sent, before any resend or after it */
+    /* The segments that held them. Together they were so many us and ticks of the peer's late. */
+    __u64 late_segments, late_us, late_ticks;
     __u32 seen_end;
     __u32 sent_end; /* as far as the peer is known to have sent, also by its bare ACKs */
 };
@@ -153,7 +162,7 @@ struct tracer_slot {
 _Static_assert(sizeof(struct tracer_ticket) == 16, "layout");
 _Static_assert(sizeof(struct tracer_request) == 64, "layout");
 _Static_assert(sizeof(struct tracer_arrival) == 16, "layout");
-_Static_assert(sizeof(struct tracer_slot) == 1024 + 64 * TRACER_REQUESTS, "layout");
+_Static_assert(sizeof(struct tracer_slot) == 1408 + 64 * TRACER_REQUESTS, "layout");
 
 /* True when offset or sequence number `a` comes before `b`, across the wrap at 4 GiB. */
 static inline int tracer_before(__u32 a, __u32 b)

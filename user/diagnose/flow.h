@@ -18,8 +18,16 @@ enum flow_count {
     /* The server's own counts for the downloads, like the first two. NaN if it tells none. */
     FLOW_SERVER_SENT,
     FLOW_SERVER_RESENT,
-    /* The rest are NaN without eBPF. */
-    FLOW_MISSING_BYTES, /* that did not arrive when first sent */
+    /* Holes that the sender saw filled by the original: the uploads', and the server's. */
+    FLOW_REORDERED,
+    FLOW_SERVER_REORDERED,
+    /* Packets of the uploads and of the downloads that arrived twice, but for time-outs. */
+    FLOW_UP_DUPLICATES,
+    FLOW_DOWN_DUPLICATES,
+    /* The rest are NaN without eBPF, but QUIC shows the first two. */
+    FLOW_MISSING_BYTES, /* that were lost when first sent */
+    FLOW_LATE,          /* packets that came after later ones */
+    FLOW_LATE_MS,       /* the sum of how late they were */
     /*
      * Packets right behind one lost on the way down, and the sum of their delays above the least.
      */
@@ -57,5 +65,24 @@ struct flow_reading flow_during(const struct flow *flow, struct window window);
 
 /* The share of the packets sent in `direction` that was lost. NaN when it could not be seen. */
 double flow_loss_ratio(const struct flow_reading *span, enum direction direction);
+
+/* Shares of the packets that arrived in one direction. NaN for what could not be seen. */
+struct flow_reordering {
+    double ratio;        /* came after later ones, at the least */
+    double resent_ratio; /* of all: those that the sender took for lost */
+    double late_ms;      /* their mean */
+    bool inferred;       /* from the sender's counts or from duplicates, which loss raises too */
+};
+
+struct flow_reordering flow_reordering(const struct flow_reading *span, enum direction direction);
+
+/* Whether that is enough to matter, and more than a path in order shows at that loss. */
+bool flow_reordering_stands_out(const struct flow_reordering *reordering, double loss_ratio);
+
+/* Whether the packets are later than their sender has learnt to wait for. */
+bool flow_reordering_is_resent(const struct flow_reordering *reordering);
+
+/* Whether either direction reorders so much that one connection may be held back. */
+bool flow_reordering_is_notable(const struct flow_reading *span);
 
 #endif

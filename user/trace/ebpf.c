@@ -449,6 +449,19 @@ static void read_one_way(struct ebpf_socket *socket, const struct tcp_info *info
         news->least_one_way_ms = down->least_us / 1e3;
 }
 
+/* A merged segment is as late as each of its packets, and a short one is a packet too. */
+static void read_holes(const struct ebpf_socket *socket, const struct tcp_info *info,
+                       struct path_news *news)
+{
+    const struct tracer_received_holes *holes = &socket->slot->received_holes;
+    double late_bytes = (double)holes->late_bytes, segments = (double)holes->late_segments,
+           sum_us =
+               (double)holes->late_us + (double)holes->late_ticks * TRACER_TICK_US(socket->tick);
+    news->missing_bytes = fmax((double)holes->missing_bytes - late_bytes, 0);
+    news->late_packets = fmax(segments, round(late_bytes / MAX(info->tcpi_advmss, 1)));
+    news->late_ms = round(news->late_packets * sum_us / fmax(segments, 1) / 1e3);
+}
+
 static void ebpf_path(void *part, const struct tcp_info *info, struct path_news *news)
 {
     struct ebpf_socket *socket = part;
@@ -458,8 +471,7 @@ static void ebpf_path(void *part, const struct tcp_info *info, struct path_news 
     SHARED_WRITE(slot->received_holes.era_ns,
                  MIN(info->tcpi_min_rtt, info->tcpi_rtt) * NS_PER_US / 4);
     read_one_way(socket, info, news);
-    news->missing_bytes = fmax(
-        (double)slot->received_holes.missing_bytes - (double)slot->received_holes.late_bytes, 0);
+    read_holes(socket, info, news);
     news->down_holes = (double)socket->down.losses;
     news->down_hole_rise_ms = (double)socket->down.behind_loss_us / 1e3;
     news->up_holes = (double)socket->up.losses;

@@ -24,7 +24,9 @@ struct trace_options {
 
 /* What a source has seen of a socket's losses and of the downlink. NaN for what it cannot see. */
 struct path_news {
-    double missing_bytes; /* so far, that did not arrive when first sent */
+    double missing_bytes; /* so far, that were lost when first sent */
+    /* So far, that came after later ones; and the sum of how late. */
+    double late_packets, late_ms;
     /* Means since it was last asked (see struct flow_reading), and how many went into the first. */
     double down_one_way_ms, up_one_way_ms, one_way_readings;
     /* Down, so far: of a socket that was timed from its start, for a minute. */

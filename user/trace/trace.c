@@ -224,7 +224,7 @@ void trace_time_arrivals(struct trace_socket *socket)
 
 struct path_news trace_path(struct trace_socket *socket, const struct tcp_info *info)
 {
-    struct path_news news = {NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN};
+    struct path_news news = {NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN};
     FOR_EACH_PART (socket, path, view)
         socket->sources[view]->path(socket->parts[view], info, &news);
     return news;
