@@ -17,6 +17,8 @@
 #define LONGEST_FOR_STALLS_NS (11 * NS_PER_S) /* which may be ten seconds apart */
 #define GLANCE_NS (300 * NS_PER_MS)           /* shows that the queue has gone */
 #define REVIEW_GAP_NS (100 * NS_PER_MS)
+/* For a late packet to follow its resend, and so show that it was not lost. */
+#define STRAGGLERS_NS (100 * NS_PER_MS)
 #define LEAST_PHASE_NS (4 * NS_PER_S)
 /*
  * A request or a response with its headers and an ACK, on the wire; and the link's share for them.
@@ -29,6 +31,7 @@ struct line {
     struct after_load *after_load;
     bool open, ready, counting;
     uint32_t waiting, disordered;
+    uint32_t holes, resent_holes, duplicates_before;
     struct tcp_info start;
 };
 
@@ -46,6 +49,7 @@ struct after_load {
     struct plan plan;
     struct line lines[MOST_CONNECTIONS];
     size_t count, turn, opening, waiting;
+    double line_gap_ms; /* between the requests on one connection */
     VEC(double) round_trips_ms;
     double rises_ms[MOST_CONNECTIONS];
     size_t rises;
@@ -94,6 +98,9 @@ static void on_close(struct http_conn *conn, UNUSED const struct error *err)
         record->packets[DIRECTION_UP] += info.tcpi_data_segs_out - start->tcpi_data_segs_out;
         record->packets[DIRECTION_DOWN] += info.tcpi_data_segs_in - start->tcpi_data_segs_in;
         record->lost[DIRECTION_UP] += fmax(resent - needless, 0);
+        /* Where a resend was needless, the packet arrives twice. */
+        double duplicates = http_duplicates(conn) - line->duplicates_before;
+        record->lost[DIRECTION_DOWN] += CLAMP(line->holes - duplicates, 0, line->resent_holes);
     }
     if (!line->ready)
         end_opening(line->after_load);
@@ -110,6 +117,17 @@ static double in_server_ms(const struct link *link, const struct probe_report *r
         return NAN;
     int64_t came_ns = timeline->overtaken_ns ?: timeline->in_order_ns ?: timeline->read_ns;
     return ns_to_ms(MAX(came_ns - timeline->acked_ns, 0));
+}
+
+/*
+ * A resend takes another round trip, and what was only overtaken does not. If a response is one
+ * packet, only the next response can reveal its hole.
+ */
+static double least_resent_ms(const struct line *line, const struct tcp_info *info)
+{
+    bool single = 2 * (info->tcpi_data_segs_in - line->start.tcpi_data_segs_in) <=
+                  3 * (info->tcpi_data_segs_out - line->start.tcpi_data_segs_out);
+    return (single ? line->after_load->line_gap_ms : 0) + 1.75 * info->tcpi_min_rtt / 1e3;
 }
 
 /* The responses behind one hole all end in the same read, so each hole is counted once. */
@@ -138,12 +156,12 @@ static void on_done(struct link *link, const struct probe_report *report)
     if (!line->counting) {
         line->counting = true;
         line->start = info;
+        line->duplicates_before = http_duplicates(link->conn);
         trace_time_arrivals(link->trace);
         return;
     }
-    /* A resend takes another round trip, and what was only overtaken does not. */
-    after_load->record->lost[DIRECTION_DOWN] +=
-        hole && report->probe.http_ms > 1.75 * info.tcpi_min_rtt / 1e3;
+    line->holes += hole;
+    line->resent_holes += hole && report->probe.http_ms > least_resent_ms(line, &info);
     if (request->lossy || !(timeline->capabilities & SEES_ACKED) || !timeline->transmitted_ns ||
         !attribution_is_complete(timeline))
         return;
@@ -276,6 +294,7 @@ void after_load_measure(struct session *session, const struct observer *observer
                 ? (size_t)CLAMP(plan.per_second / REQUESTS_A_CONNECTION, 1, MULTIPLEXED_CONNECTIONS)
                 : (size_t)CLAMP(plan.per_second / 2, 1, MOST_CONNECTIONS),
     };
+    after_load.line_gap_ms = 1e3 * (double)after_load.count / plan.per_second;
     /* A handshake that loses a packet is a second late. Its connection joins in when it can. */
     int64_t patience_ns = (int64_t)(4 * run->idle_latency_ms * NS_PER_MS) + NS_PER_S / 4;
     OBSERVE(observer, on_step, "probing without load");
@@ -285,6 +304,8 @@ void after_load_measure(struct session *session, const struct observer *observer
     loop_run_until(session->loop, &after_load.opened, clock_now_ns() + patience_ns);
     keep_asking(&after_load, session, run);
     loop_run_until(session->loop, &after_load.answered, clock_now_ns() + patience_ns);
+    if (plan.loss_ns)
+        loop_run_until(session->loop, &(const bool){false}, clock_now_ns() + STRAGGLERS_NS);
     for (struct line *line = after_load.lines; line < after_load.lines + after_load.count; line++)
         if (line->open)
             http_close(line->link.conn);

@@ -89,10 +89,12 @@ static void try_direction(struct session *session, enum direction direction, str
     loop_deliver(session->loop);
 }
 
-static bool is_impaired(const struct run_record *run, UNUSED const struct phase_record *phase,
+static bool is_impaired(const struct run_record *run, const struct phase_record *phase,
                         enum direction direction)
 {
-    return run->after_load.lost[direction] > 0;
+    struct flow_reading span = flow_during(&phase->flow, phase->result.window);
+    return run->after_load.lost[direction] > 0 ||
+           (flow_reordering_is_notable(&span) && flow_reordering(&span, direction).ratio > 0);
 }
 
 static bool is_called_for(const struct run_record *run, enum direction direction)

@@ -94,6 +94,25 @@
 /* At such a rate one of the hosts is the usual limit, and no queue need form. */
 #define HOST_LIMITED_BPS 1e9
 
+/* Reordering */
+
+/* One packet in 500, taken for lost, holds a window to about 27 packets. */
+#define REORDERING_NOTABLE_SHARE 0.002
+/* Fewer may be one change of route, or one pause of a host. */
+#define LEAST_LATE_PACKETS 8
+/* Where ACKs are lost too, a path in order has a tenth as many needless resends as losses. */
+#define REORDERING_OF_LOSS_SHARE 0.25
+/* A sender sees fewer of the late packets than a receiver, but seldom so many times fewer. */
+#define LIKE_REORDERING_FACTOR 2
+/* Of the late packets after the load: the proof that they came can itself be late, and be missed.
+ */
+#define UNPROVEN_LATE_SHARE 0.2
+/* Of the late packets. A sender that has adapted still resends a few, as it tries a shorter wait.
+ */
+#define REORDERING_RESENT_SHARE 0.08
+/* Of a round trip: how long a sender waits for a late packet at first (RFC 8985 section 6.2). */
+#define REORDERING_WINDOW_SHARE 0.25
+
 /* The idle path */
 
 /* A handshake this much slower than others lost its SYN or the answer: RFC 6298's first RTO. */

@@ -25,7 +25,7 @@ struct http_conn *http_allocate(const struct http_setup *setup,
     conn->wire = (struct wire){.fd = fd, .ssl = ssl, .scratch = setup->loop->scratch};
     conn->transport = transport;
     conn->transport_state = conn + 1;
-    conn->missing_bytes = NAN;
+    conn->missing_bytes = conn->late_packets = NAN;
     TAILQ_INIT(&conn->streams);
     lowat_init(&conn->tuner, setup->lowat);
     return conn;
@@ -70,6 +70,11 @@ uint64_t http_arrived(const struct http_conn *conn, const struct tcp_info *info,
                       uint64_t decoded_bytes)
 {
     return conn->transport->arrived(conn, info, decoded_bytes);
+}
+
+uint32_t http_duplicates(const struct http_conn *conn)
+{
+    return conn->transport->duplicates(conn);
 }
 
 void http_abort(struct http_conn *conn, enum error_kind kind, const char *format, ...)

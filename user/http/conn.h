@@ -147,6 +147,7 @@ struct http_conn {
     uint64_t body_sent;      /* bulk bytes made */
     uint64_t body_confirmed; /* of those, what the server itself is known to have */
     double missing_bytes;    /* that were lost on their way here; NaN unless QUIC shows them */
+    double late_packets;     /* that came after later ones; the same */
     uint32_t stream_count;
     bool peer_settled;
     bool going_away;    /* either end has said so */
@@ -207,6 +208,9 @@ uint64_t http_delivered(const struct http_conn *conn, const struct tcp_info *inf
  */
 uint64_t http_arrived(const struct http_conn *conn, const struct tcp_info *info,
                       uint64_t decoded_bytes);
+
+/* Packets that the peer resent although the first came too. Over QUIC, that it is due to resend. */
+uint32_t http_duplicates(const struct http_conn *conn);
 
 /*
  * Whether http_ping is answered about as fast as the connection was opened, so that a proxy holds

@@ -33,6 +33,7 @@ struct http_transport {
     uint64_t (*delivered)(const struct http_conn *conn, const struct tcp_info *info);
     uint64_t (*arrived)(const struct http_conn *conn, const struct tcp_info *info,
                         uint64_t decoded_bytes);
+    uint32_t (*duplicates)(const struct http_conn *conn);
     void (*keep_alive)(struct http_conn *conn);
 };
 

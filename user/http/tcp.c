@@ -385,6 +385,11 @@ static void tcp_keep_alive(struct http_conn *conn)
     socket_keep_alive(conn->wire.fd);
 }
 
+static uint32_t tcp_duplicates(const struct http_conn *conn)
+{
+    return wire_discarded(&conn->wire);
+}
+
 /* It counts a record that has only partly arrived, too: on a slow link, one takes seconds. */
 static uint64_t tcp_arrived(const struct http_conn *conn, const struct tcp_info *info,
                             uint64_t decoded_bytes)
@@ -411,6 +416,7 @@ struct http_conn *tcp_create(const struct http_setup *setup, int fd, SSL *ssl)
         .get_cc = tcp_get_cc,
         .delivered = tcp_delivered,
         .arrived = tcp_arrived,
+        .duplicates = tcp_duplicates,
         .keep_alive = tcp_keep_alive,
     };
     struct http_conn *conn = http_allocate(setup, &transport, sizeof(struct tcp), fd, ssl);

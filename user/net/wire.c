@@ -168,11 +168,21 @@ uint64_t wire_unsent(const struct wire *wire)
     return wire->produced - wire->handed + socket_info(wire->fd).tcpi_notsent_bytes;
 }
 
-uint32_t wire_receive_memory(const struct wire *wire)
+static uint32_t memory_figure(const struct wire *wire, int which)
 {
     uint32_t memory[SK_MEMINFO_VARS] = {0};
     getsockopt(wire->fd, SOL_SOCKET, SO_MEMINFO, memory, &(socklen_t){sizeof(memory)});
-    return memory[SK_MEMINFO_RMEM_ALLOC];
+    return memory[which];
+}
+
+uint32_t wire_receive_memory(const struct wire *wire)
+{
+    return memory_figure(wire, SK_MEMINFO_RMEM_ALLOC);
+}
+
+uint32_t wire_discarded(const struct wire *wire)
+{
+    return memory_figure(wire, SK_MEMINFO_DROPS);
 }
 
 void wire_set_lowat(struct wire *wire, uint32_t bytes)

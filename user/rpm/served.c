@@ -33,6 +33,7 @@ static const struct {
     {"resent", AT(resent), false},
     {"dup", AT(duplicates), false},
     {"ce", AT(ce_echoed), false},
+    {"reord", AT(reordered), false},
     {"wnd", AT(peer_window_bytes), false},
     {"wnd_ms", AT(peer_window_ms), false},
     {"buf", AT(send_buffer_bytes), false},

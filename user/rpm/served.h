@@ -38,6 +38,7 @@ struct served_socket {
     double at_ms; /* since the request for these lines was read */
     double srtt_ms, cwnd, unsent_bytes, lowat_bytes;
     double sent, resent, duplicates, ce_echoed; /* packets, since it opened */
+    double reordered;                           /* holes that the original filled */
     double peer_window_ms, send_buffer_ms;      /* for which each has held it back since then */
     double peer_window_bytes, send_buffer_bytes;
     char cc[16];

@@ -46,6 +46,7 @@ static void read_socket(struct stats_sender *sender)
         .send_buffer_ms = ns_to_ms(sender->buffer_held_ns),
         .peer_window_bytes = info.tcpi_snd_wnd ? (double)info.tcpi_snd_wnd : NAN,
         .send_buffer_bytes = buffer.bytes,
+        .reordered = info.tcpi_reord_seen,
     };
     socket_get_cc(wire->fd, socket.cc);
     sender->line = served_format_socket(&socket);

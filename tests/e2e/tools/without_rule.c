@@ -21,6 +21,7 @@
     RULE(own_loss)            \
     RULE(own_window)          \
     RULE(peer_window)         \
+    RULE(reordering)          \
     RULE(server_qdisc)        \
     RULE(server_send_buffer)  \
     RULE(server_slow)         \

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "client/load/duplicates.h"
 #include "client/load/estimate.h"
 #include "client/load/stats_reader.h"
 #include "client/load/transfer.h"
@@ -28,6 +29,7 @@ struct load {
     int64_t polled_ns, moved_ns;
     struct stall_detector detector;
     struct connection_state state; /* of the first */
+    struct duplicates duplicates;
     struct {
         double counts[FLOW_COUNTS];
         uint32_t retransmits;
@@ -80,15 +82,26 @@ static void tally_payload(struct load *load, const struct tcp_info *info)
     load->tallied_bytes = bytes;
 }
 
+/* TCP reports a duplicate in one ACK only, and discards an ACK that a later one has passed. */
+static double needless_resends(const struct load *load, const struct tcp_info *info)
+{
+    const struct http_conn *conn = load->link.conn;
+    if (!info->tcpi_dsack_dups || !http_uses_kernel_tcp(conn))
+        return info->tcpi_dsack_dups;
+    double heard = fmax((double)info->tcpi_segs_in - http_duplicates(conn), 1);
+    return round(info->tcpi_dsack_dups * (info->tcpi_segs_in / heard));
+}
+
 static void tally_flow(struct load *load, const struct tcp_info *info)
 {
     struct tally *tally = &load->worker->tally;
     const struct http_conn *conn = load->link.conn;
     struct path_news news = trace_path(load->link.trace, info);
     const struct served_socket *reported = &load->stats_reader.last.reported;
+    bool up = load->transfers.direction == DIRECTION_UP;
     const double counts[FLOW_COUNTS] = {
         [FLOW_SENT] = info->tcpi_data_segs_out,
-        [FLOW_RESENT] = fmax((double)info->tcpi_total_retrans - info->tcpi_dsack_dups, 0),
+        [FLOW_RESENT] = fmax(info->tcpi_total_retrans - needless_resends(load, info), 0),
         [FLOW_RECEIVED] = info->tcpi_segs_in,
         [FLOW_DISORDERED] = info->tcpi_rcv_ooopack,
         [FLOW_RECEIVED_BYTES] = (double)info->tcpi_bytes_received,
@@ -98,7 +111,14 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
         [FLOW_DELIVERED] = info->tcpi_delivered,
         [FLOW_RECEIVED_DATA] = info->tcpi_data_segs_in,
         [FLOW_SERVER_SENT] = isnan(reported->sent + reported->resent) ? 0 : reported->sent,
-        [FLOW_SERVER_RESENT] = fmax(reported->resent - fmax(reported->duplicates, 0), 0),
+        [FLOW_SERVER_RESENT] =
+            fmax(reported->resent - fmax(reported->duplicates, load->duplicates.counted), 0),
+        [FLOW_REORDERED] = up ? info->tcpi_reord_seen : 0,
+        [FLOW_SERVER_REORDERED] = fmax(reported->reordered, 0),
+        [FLOW_UP_DUPLICATES] = up ? load->duplicates.counted : 0,
+        [FLOW_DOWN_DUPLICATES] = up ? 0 : load->duplicates.counted,
+        [FLOW_LATE] = fmax(news.late_packets, conn->late_packets),
+        [FLOW_LATE_MS] = news.late_ms,
         [FLOW_DOWN_HOLES] = news.down_holes,
         [FLOW_DOWN_HOLE_RISE_MS] = news.down_hole_rise_ms,
         [FLOW_UP_HOLES] = news.up_holes,
@@ -117,6 +137,15 @@ static void tally_flow(struct load *load, const struct tcp_info *info)
 static int64_t rtt_ns(const struct tcp_info *info)
 {
     return MAX(info->tcpi_rtt, info->tcpi_rcv_rtt) * NS_PER_US;
+}
+
+static void count_duplicates(struct load *load, const struct tcp_info *info)
+{
+    bool up = load->transfers.direction == DIRECTION_UP;
+    duplicates_update(&load->duplicates, info, up,
+                      up ? MIN(info->tcpi_dsack_dups, info->tcpi_total_retrans)
+                         : http_duplicates(load->link.conn),
+                      clock_now_ns());
 }
 
 /* Asked when a probe was just answered: a path that held the load up would have held it too. */
@@ -386,6 +415,7 @@ static void do_poll(void *context, const void *body)
         struct tcp_info info = http_info(load->link.conn);
         tally_payload(load, &info);
         watch_for_stall(load, &info);
+        count_duplicates(load, &info);
         worker->tally.longest_rtt_ns = MAX(worker->tally.longest_rtt_ns, rtt_ns(&info));
         enum direction direction = load->transfers.direction;
         worker->tally.polls[direction]++;

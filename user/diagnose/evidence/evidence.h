@@ -24,6 +24,13 @@ struct drops {
     struct token_bucket bucket;
 };
 
+/* All 0 unless the direction reorders notably. */
+struct reordering_evidence {
+    struct flow_reordering seen;
+    /* Its parts of the waits behind holes and for the congestion window. Not in `held_ms`. */
+    double recovery_share, window_share, recovery_ms, window_ms;
+};
+
 /* One direction of the path. */
 struct direction_evidence {
     bool loaded;
@@ -37,6 +44,7 @@ struct direction_evidence {
      * the loss accounts for that; the rest of the latter; and the most that such loss should cost.
      */
     double held_ms, throttled_ms, expected_ms;
+    struct reordering_evidence reordering;
 };
 
 /* Handshakes that waited longer than the queue that most of them met can hold. */

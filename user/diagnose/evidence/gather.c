@@ -6,6 +6,7 @@
 #include "diagnose/evidence/host_queues.h"
 #include "diagnose/evidence/losses.h"
 #include "diagnose/evidence/queues.h"
+#include "diagnose/evidence/reordering.h"
 #include "diagnose/evidence/spikes.h"
 #include "diagnose/evidence/tcp_waits.h"
 #include "diagnose/evidence/tunnel.h"
@@ -54,8 +55,8 @@ static void find_lane_waits(struct evidence *evidence, enum lane lane)
     double hosts_ms = zero_if_unseen(host_queue_lane_ms(evidence, QUEUE_LOCAL_INGRESS, lane)) +
                       zero_if_unseen(host_queue_lane_ms(evidence, QUEUE_SERVER_EGRESS, lane)),
            mean_ms = means->stages_ms[STAGE_NETWORK] - evidence->idle_ms[lane];
-    bool lossy = fmax(losses_most_ratio(evidence, DIRECTION_DOWN),
-                      losses_most_ratio(evidence, DIRECTION_UP)) >= LOSS_HEAVY_SHARE;
+    bool lossy = fmax(losses_hole_ratio(evidence, DIRECTION_DOWN),
+                      losses_hole_ratio(evidence, DIRECTION_UP)) >= LOSS_HEAVY_SHARE;
     VEC_FOR_EACH (probe, &phase->probes) {
         if (probe->lane != lane || !probe_counts(probe, phase->result.window))
             continue;
@@ -164,8 +165,9 @@ struct evidence evidence_gather(const struct run_record *run, const struct phase
         evidence.by_direction[d].loaded = direction_has(phase->algorithm.direction, d);
         evidence.by_direction[d].loss_ratio = flow_loss_ratio(&evidence.flow, d);
     }
+    reordering_find(&evidence);
     evidence.parts = parts_of(phase->probes.items, phase->probes.len, phase->result.window,
-                              phase->lanes, losses_most_ratio(&evidence, DIRECTION_DOWN));
+                              phase->lanes, losses_hole_ratio(&evidence, DIRECTION_DOWN));
     weigh_lanes(&evidence);
     evidence.spikes = spikes_of(&evidence);
     for (int lane = 0; lane < LANE_COUNT; lane++) {

@@ -4,6 +4,7 @@
 
 #include "diagnose/evidence/drops.h"
 #include "diagnose/evidence/queues.h"
+#include "diagnose/evidence/reordering.h"
 #include "diagnose/queue.h"
 
 double losses_most_ratio(const struct evidence *evidence, enum direction direction)
@@ -13,6 +14,12 @@ double losses_most_ratio(const struct evidence *evidence, enum direction directi
     return !isnan(ratio) || direction == DIRECTION_UP
                ? ratio
                : counts[FLOW_DISORDERED] / counts[FLOW_RECEIVED];
+}
+
+double losses_hole_ratio(const struct evidence *evidence, enum direction direction)
+{
+    return losses_most_ratio(evidence, direction) +
+           evidence->by_direction[direction].reordering.seen.ratio;
 }
 
 /* Loss that could not be counted is taken to be heavy, unless its bound says less. */
@@ -28,8 +35,9 @@ static void divide_recovery(const struct evidence *evidence, double recovery_ms[
     for (int lane = 0; lane < LANE_COUNT; lane++) {
         double risks[DIRECTIONS], ms = evidence->weights[lane] * evidence->lane_recovery_ms[lane];
         for (int d = 0; d < DIRECTIONS; d++)
-            risks[d] = likely_ratio(evidence, d) *
-                       (lane == (int)self_lane(d) ? LOADED_EXPOSURE_FACTOR : 1);
+            risks[d] =
+                (likely_ratio(evidence, d) + evidence->by_direction[d].reordering.seen.ratio) *
+                (lane == (int)self_lane(d) ? LOADED_EXPOSURE_FACTOR : 1);
         double all = risks[DIRECTION_DOWN] + risks[DIRECTION_UP];
         for (int d = 0; d < DIRECTIONS; d++)
             recovery_ms[d] += ms * (all > 0 ? risks[d] / all : 0.5);
@@ -75,10 +83,13 @@ void losses_classify(struct evidence *evidence)
     for (int d = 0; d < DIRECTIONS; d++) {
         struct direction_evidence *dir = &evidence->by_direction[d];
         dir->held_ms = recovery_ms[d] + evidence->parts_ms[windows[d]];
-        if (d == DIRECTION_DOWN && losses_most_ratio(evidence, d) > 0) /* holes shut our window */
+        if (d == DIRECTION_DOWN && losses_hole_ratio(evidence, d) > 0) /* holes shut our window */
             dir->held_ms += evidence->parts_ms[PART_PEER_WINDOW];
+        reordering_claim(dir, &recovery_ms[d]);
         dir->drops = drops_of(evidence, d);
-        bool disorderly = !(losses_most_ratio(evidence, d) <= DISORDER_HEAVY_SHARE),
+        /* Amid reordering, disorder is no sign of loss. */
+        bool disorderly = !(losses_most_ratio(evidence, d) <= DISORDER_HEAVY_SHARE) &&
+                          !(dir->reordering.seen.ratio > 0),
              costly = recovery_ms[d] > HARMLESS_MS ||
                       (dir->held_ms + unseen_ms(evidence) > HARMLESS_MS &&
                        losses_most_ratio(evidence, d) > DISORDER_HEAVY_SHARE);
@@ -89,7 +100,7 @@ void losses_classify(struct evidence *evidence)
             .costly = costly,
             .heavy = dir->heavy_loss,
             .after_load_packets = evidence->run->after_load.packets[d],
-            .after_load_lost = evidence->run->after_load.lost[d],
+            .after_load_lost = reordering_surely_lost(evidence, d),
             .loaded = dir->loaded,
             .no_queue = dir->drops.place == DROPS_WITHOUT_QUEUE,
             .maybe_no_queue = dir->drops.place == DROPS_UNCLEAR,

@@ -95,7 +95,8 @@ void tcp_waits_bound(struct evidence *evidence)
         struct direction_evidence *dir = &evidence->by_direction[d];
         struct bounds bounds = bounds_of(evidence, d);
         /* A wait for the window during a repair may show in either stage. */
-        double recovery_ms = dir->held_ms - evidence->parts_ms[windows[d]],
+        double recovery_ms = dir->held_ms -
+                             (1 - dir->reordering.window_share) * evidence->parts_ms[windows[d]],
                most_ms = bounds.window_ms + at_least(bounds.recovery_ms, recovery_ms);
         dir->expected_ms = bounds.window_ms + bounds.recovery_ms;
         dir->throttled_ms = at_least(dir->held_ms - most_ms, 0);

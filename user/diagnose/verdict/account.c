@@ -3,6 +3,7 @@
 #include "diagnose/evidence/idle_link.h"
 #include "diagnose/evidence/losses.h"
 #include "diagnose/evidence/queues.h"
+#include "diagnose/evidence/reordering.h"
 #include "diagnose/evidence/usual_backlog.h"
 
 #define ONE(kind) (1U << (kind))
@@ -19,7 +20,7 @@ static const struct {
     [CAUSE_TUNNEL] = {ONE(WAIT_TUNNEL), BOTH(WAIT_TCP_DOWN)},
     [CAUSE_LOSS] = {BOTH(WAIT_TCP_DOWN), 0},
     [CAUSE_OWN_LOSS] = {BOTH(WAIT_TCP_DOWN), 0},
-    [CAUSE_REORDERING] = {BOTH(WAIT_THROTTLED_DOWN) | ONE(WAIT_SPIKES), BOTH(WAIT_TCP_DOWN)},
+    [CAUSE_REORDERING] = {ONE(WAIT_REORDERED), 0},
     [CAUSE_STALLS] = {ONE(WAIT_SPIKES) | BOTH(WAIT_THROTTLED_DOWN), BOTH(WAIT_TCP_DOWN)},
     [CAUSE_LOCAL_QDISC] = {ONE(WAIT_LOCAL_EGRESS), BOTH(WAIT_TCP_DOWN)},
     [CAUSE_LOCAL_INGRESS_QDISC] = {ONE(WAIT_LOCAL_INGRESS), BOTH(WAIT_TCP_DOWN)},
@@ -71,6 +72,9 @@ static void enter_direction(const struct evidence *evidence, enum direction dire
         .ms = at_least(dir->held_ms, 0),
         .sound_ms = account_loss_is_sound(evidence, direction) ? dir->expected_ms : 0};
     waits[WAIT_THROTTLED_DOWN + direction] = sound_if(false, dir->throttled_ms);
+    waits[WAIT_REORDERED] = sound_if(!reordering_does_harm(evidence),
+                                     waits[WAIT_REORDERED].ms + dir->reordering.recovery_ms +
+                                         dir->reordering.window_ms);
 }
 
 /* Loss leaves even a well-tuned sender with too much for a moment, and holes shut a window. */
@@ -95,7 +99,7 @@ static void enter_hosts(const struct evidence *evidence, struct wait_entry *wait
     waits[WAIT_WINDOW_UP] = in_a_host(evidence, parts_ms[PART_OUR_PEER_WINDOW]);
     /* Where the download has holes, that wait is among TCP's. */
     waits[WAIT_WINDOW_DOWN] = in_a_host(
-        evidence, losses_most_ratio(evidence, DIRECTION_DOWN) > 0 ? 0 : parts_ms[PART_PEER_WINDOW]);
+        evidence, losses_hole_ratio(evidence, DIRECTION_DOWN) > 0 ? 0 : parts_ms[PART_PEER_WINDOW]);
 
     struct usual_backlog backlog = usual_backlog(evidence);
     if (!backlog.seen && !backlog.reported)

@@ -19,6 +19,7 @@ enum wait_kind {
     WAIT_WINDOW_DOWN, /* the receiver's */
     WAIT_WINDOW_UP,
     WAIT_SPIKES,
+    WAIT_REORDERED,
     WAIT_TUNNEL,
     WAIT_LOCAL_EGRESS,
     WAIT_LOCAL_INGRESS,

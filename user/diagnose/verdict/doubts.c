@@ -2,6 +2,7 @@
 
 #include "diagnose/evidence/limits.h"
 #include "diagnose/evidence/losses.h"
+#include "diagnose/evidence/reordering.h"
 #include "diagnose/rules/anomalies.h"
 #include "diagnose/rules/load.h"
 #include "diagnose/rules/path.h"
@@ -133,6 +134,8 @@ double unclear_loss_ms(const struct evidence *evidence)
 static struct doubt doubt_of_link(const struct evidence *evidence)
 {
     bool down = shows_no_bottleneck(evidence, DIRECTION_DOWN);
+    if (reordering_does_harm(evidence))
+        return DOUBT("packets came out of order", "see what one connection gets, with --mnp 1");
     if (!isnan(unclear_loss_ms(evidence)))
         return DOUBT(
             "their loss may be a policer's, or the test's own in a buffer of a few packets",

@@ -15,6 +15,7 @@ static const char *const wait_words[WAIT_KINDS] = {
     [WAIT_WINDOW_DOWN] = "waiting for this machine's receive window",
     [WAIT_WINDOW_UP] = "waiting for the server's receive window",
     [WAIT_SPIKES] = "in spikes of delay that only some packets meet",
+    [WAIT_REORDERED] = "for packets that came out of order",
     [WAIT_TUNNEL] = "in the tunnel",
     [WAIT_LOCAL_EGRESS] = "in this machine's qdisc",
     [WAIT_LOCAL_INGRESS] = "in this machine's queue for what it receives",

@@ -8,6 +8,7 @@
 #include "diagnose/rules/one_connection.h"
 #include "diagnose/rules/place.h"
 #include "diagnose/rules/poor_score.h"
+#include "diagnose/rules/reordering.h"
 #include "diagnose/rules/server.h"
 #include "diagnose/rules/stalls.h"
 #include "diagnose/rules/tunnel.h"
@@ -32,6 +33,7 @@ static void find_causes(const struct evidence *evidence, struct causes *causes)
     rule_bufferbloat(evidence, causes);
     rule_loss(evidence, causes);
     rule_stalls(evidence, causes);
+    rule_reordering(evidence, causes);
     if (load_was_shared(evidence->phase))
         defer_network_cures(causes);
     rule_tunnel(evidence, causes);

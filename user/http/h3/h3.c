@@ -270,6 +270,8 @@ static struct tcp_info quic_info(const struct http_conn *conn)
         .tcpi_data_segs_in = quic->packets_in,
         .tcpi_total_retrans = streams_lost(conn),
         .tcpi_rcv_ooopack = quic->holes_seen,
+        .tcpi_reord_seen = quic->acked.late,
+        .tcpi_dsack_dups = conn->body_sent ? MIN(quic->acked.given_up, streams_lost(conn)) : 0,
         .tcpi_last_data_recv =
             (uint32_t)((now_ns - (quic->data_in_ns ?: conn->started_ns)) / NS_PER_MS),
         .tcpi_last_data_sent =
@@ -302,6 +304,11 @@ static uint64_t quic_arrived(const struct http_conn *conn, UNUSED const struct t
     return decoded_bytes + (uint64_t)quic_of(conn)->holes.held_here;
 }
 
+static uint32_t quic_duplicates(const struct http_conn *conn)
+{
+    return quic_of(conn)->received.given_up;
+}
+
 static void quic_keep_alive(struct http_conn *conn)
 {
     ngtcp2_conn_set_keep_alive_timeout(quic_of(conn)->transport, KEEP_ALIVE_NS);
@@ -320,6 +327,7 @@ struct http_conn *h3_create(const struct http_setup *setup, int fd, SSL *ssl)
         .get_cc = quic_get_cc,
         .delivered = quic_delivered,
         .arrived = quic_arrived,
+        .duplicates = quic_duplicates,
         .keep_alive = quic_keep_alive,
     };
     struct http_conn *conn = http_allocate(setup, &transport, sizeof(struct quic), fd, ssl);
@@ -328,7 +336,7 @@ struct http_conn *h3_create(const struct http_setup *setup, int fd, SSL *ssl)
     struct quic *quic = quic_of(conn);
     struct event_base *base = setup->loop->base;
     lowat_init(&conn->tuner, (struct lowat){.mode = LOWAT_AUTO});
-    conn->missing_bytes = 0;
+    conn->missing_bytes = conn->late_packets = 0;
     quic->largest_number = -1;
     TEXT_COPY(quic->cc, setup->cc ?: "");
     quic->readable = event_new(base, fd, EV_READ | EV_PERSIST, on_event, conn);

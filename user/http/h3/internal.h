@@ -5,6 +5,7 @@
 #include <gnutls/gnutls.h>
 #include <nghttp3/nghttp3.h>
 
+#include "http/arrivals.h"
 #include "http/h3/compat.h"
 #include "http/h3/heap.h"
 #include "http/h3/holes.h"
@@ -44,7 +45,8 @@ struct quic {
     int64_t arrival_ns, data_in_ns, data_out_ns, data_acked_ns;
     int64_t largest_number; /* -1 before the first */
     struct holes holes;
-    size_t delivered_now; /* by it, to streams */
+    struct arrivals received, acked; /* here, and at the peer */
+    size_t delivered_now;            /* by it, to streams */
     uint64_t first_flight_bytes, data_bytes_in;
     uint32_t packets_in, packets_out, data_packets_out, holes_seen, lost_before;
 };

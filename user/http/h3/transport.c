@@ -41,7 +41,7 @@ bool transport_has_cc(const char *cc)
 /* The library tells no packet's number, and its cipher's callback has no context. */
 static _Thread_local struct reading {
     struct quic *quic;
-    bool understood;
+    bool client, uploads, understood;
     int64_t skipped; /* numbers before this packet's; -1 if it is late */
 } reading;
 
@@ -55,8 +55,12 @@ static void note_number(struct quic *quic, const uint8_t *header, size_t length)
     int64_t skipped = quic->largest_number < 0 ? 0 : (cut - quic->largest_number - 1) & (span - 1);
     reading.skipped = skipped < span / 2 ? skipped : -1;
     quic->holes_seen += reading.skipped > 0;
-    quic->largest_number =
-        quic->largest_number < 0 ? cut : quic->largest_number + reading.skipped + 1;
+    int64_t number = quic->largest_number < 0
+                         ? cut
+                         : quic->largest_number + 1 + skipped - (reading.skipped < 0 ? span : 0);
+    if (reading.client && number >= 0)
+        arrivals_note(&quic->received, (uint64_t)number);
+    quic->largest_number = MAX(quic->largest_number, number);
 }
 
 static int decrypt(uint8_t *out, const ngtcp2_crypto_aead *aead, const ngtcp2_crypto_aead_ctx *key,
@@ -66,9 +70,12 @@ static int decrypt(uint8_t *out, const ngtcp2_crypto_aead *aead, const ngtcp2_cr
     int fault = ngtcp2_crypto_decrypt_cb(out, aead, key, text, length, nonce, nonce_length, header,
                                          header_length);
     reading.understood |= !fault;
-    if (!fault && reading.quic && header_length > 4 && SHORT_HEADER(header))
-        note_number(reading.quic, header, header_length);
-    return fault;
+    if (fault || !reading.quic || header_length <= 4 || !SHORT_HEADER(header))
+        return fault;
+    note_number(reading.quic, header, header_length);
+    if (reading.client && reading.uploads)
+        arrivals_note_ack(&reading.quic->acked, out, length - aead->max_overhead);
+    return 0;
 }
 
 static void note_connected(struct http_conn *conn)
@@ -272,12 +279,14 @@ void transport_take(struct http_conn *conn, const uint8_t *bytes, size_t length)
         if (!http_spend_credit(conn, COST_OF_FRAME))
             return;
     }
-    reading = (struct reading){.quic = quic};
+    reading =
+        (struct reading){.quic = quic, .client = !http_serves(conn), .uploads = conn->body_sent};
     int fault = ngtcp2_conn_read_pkt(quic->transport, &path, NULL, bytes, length,
                                      (ngtcp2_tstamp)read->at_ns);
     reading.quic = NULL;
     if (timed)
         conn->wire.handshake_cpu_ns += clock_read_ns(CLOCK_THREAD_CPUTIME_ID) - cpu_ns;
+    conn->late_packets = quic->received.late;
     if (reading.skipped)
         count_missing(conn, length);
     if (conn->state == HTTP_OPEN && reading.understood)
