@@ -3,8 +3,8 @@
 
 #include <stdio.h>
 
-#include "diagnose/rules/probes.h"
-#include "diagnose/rules/rate.h"
+#include "diagnose/caveats/probes.h"
+#include "diagnose/caveats/rate.h"
 #include "scene.h"
 
 #define HOPS 5

@@ -2,7 +2,7 @@
 #include "unit.h"
 
 #include "diagnose/evidence/gather.h"
-#include "diagnose/evidence/queues.h"
+#include "diagnose/evidence/queues/queues.h"
 #include "scene.h"
 
 /* 12,000 bits at the scene's 20 Mb/s, and its connections each way. */

@@ -3,14 +3,14 @@
 #include <math.h>
 #include <string.h>
 
+#include "diagnose/caveats/anomalies.h"
+#include "diagnose/caveats/load.h"
+#include "diagnose/caveats/path.h"
+#include "diagnose/caveats/probes.h"
+#include "diagnose/caveats/rate.h"
 #include "diagnose/evidence/gather.h"
-#include "diagnose/rules/anomalies.h"
 #include "diagnose/rules/cure.h"
-#include "diagnose/rules/load.h"
-#include "diagnose/rules/path.h"
 #include "diagnose/rules/place.h"
-#include "diagnose/rules/probes.h"
-#include "diagnose/rules/rate.h"
 #include "diagnose/stalls/set_aside.h"
 #include "diagnose/verdict/verdict.h"
 

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "diagnose/rules/rate.h"
+#include "diagnose/caveats/rate.h"
 #include "report/hops.h"
 #include "report/l4s.h"
 

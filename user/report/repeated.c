@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/stats.h"
-#include "diagnose/rules/probes.h"
+#include "diagnose/caveats/probes.h"
 #include "report/document.h"
 #include "report/findings.h"
 #include "report/validity/conditions.h"

@@ -134,4 +134,15 @@ def good_result(process):
     assert process.status == 0, process
     result = parse(process.stdout)
     assert (result["status"], result["error"]) == ("ok", None)
+    return candid(result)
+
+
+def candid(result):
+    """What no result of today's may say: that a poor score has no cause, or that it is sure of an
+    RPM whose interval spans a factor of two."""
+    for phase in (phase for phase in result.get("phases", []) if "unexplained_ms" in phase):
+        interval = phase["rpm_interval"]
+        assert (phase["class"], (phase["verdict"] or {}).get("cause")) != ("poor", "none")
+        assert not (phase["confidence"]["responsiveness"] == "high" and interval
+                    and interval["high"] >= 2 * interval["low"])
     return result

@@ -74,7 +74,7 @@ def test_a_cpu_of_its_own(lab, cured):
 
 
 def test_fewer_probes_stay_under_a_limit_on_syns(lab):
-    situations.limit_syns(lab)
+    situations.queues.limit_syns(lab)
     arguments = paths.build(lab, Path(60e6, 60e6, 10))
     (condition,) = nqtrace.run(lab, *arguments)["conditions"]
     lab.client.run("sleep", 2)  # the limit's bucket fills again

@@ -9,7 +9,7 @@ from harness import nqtrace, situations
 @pytest.mark.parametrize("way", ["up", "down"])
 @pytest.mark.extended
 def test_an_mtu_black_hole_fails_the_test_and_mss_clamping_cures_it(lab, way):
-    process = situations.black_hole(lab, way, "--duration", 3)
+    process = situations.queues.black_hole(lab, way, "--duration", 3)
 
     assert f"vanish on the way {way}" in nqtrace.error_line(process, 1)
     assert [each["code"] for each in nqtrace.parse(process.stdout)["conditions"]] == [

@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/stats.h"
-#include "diagnose/evidence/own_wait.h"
+#include "diagnose/evidence/queues/own_wait.h"
 #include "diagnose/path/probe_delays.h"
 
 #define MOST_READINGS 256

@@ -5,7 +5,7 @@
 #include "diagnose/baseline.h"
 #include "diagnose/cause.h"
 #include "diagnose/caveats/caveats.h"
-#include "diagnose/evidence/queue_table.h"
+#include "diagnose/evidence/queues/queue_table.h"
 #include "diagnose/parts.h"
 #include "diagnose/path/token_bucket.h"
 #include "diagnose/queue.h"

@@ -3,13 +3,13 @@
 #include <math.h>
 
 #include "base/stats.h"
-#include "diagnose/evidence/host_queues.h"
 #include "diagnose/evidence/losses.h"
-#include "diagnose/evidence/queues.h"
+#include "diagnose/evidence/queues/host_queues.h"
+#include "diagnose/evidence/queues/queues.h"
+#include "diagnose/evidence/queues/tunnel.h"
 #include "diagnose/evidence/reordering.h"
 #include "diagnose/evidence/spikes.h"
 #include "diagnose/evidence/tcp_waits.h"
-#include "diagnose/evidence/tunnel.h"
 
 static void weigh_lanes(struct evidence *evidence)
 {

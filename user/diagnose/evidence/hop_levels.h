@@ -2,7 +2,7 @@
 #ifndef NQ_DIAGNOSE_EVIDENCE_HOP_LEVELS_H
 #define NQ_DIAGNOSE_EVIDENCE_HOP_LEVELS_H
 
-#include "diagnose/evidence/host_queues.h"
+#include "diagnose/evidence/queues/host_queues.h"
 #include "diagnose/path/hop_delays.h"
 
 static inline struct hop_delays place_hop_delays(const struct evidence *evidence)

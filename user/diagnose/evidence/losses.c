@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "diagnose/evidence/drops.h"
-#include "diagnose/evidence/queues.h"
+#include "diagnose/evidence/queues/queues.h"
 #include "diagnose/evidence/reordering.h"
 #include "diagnose/queue.h"
 

@@ -4,7 +4,7 @@
 
 #include "base/stats.h"
 #include "diagnose/evidence/figures.h"
-#include "diagnose/evidence/queue_table.h"
+#include "diagnose/evidence/queues/queue_table.h"
 
 #define HEADER_BYTES 66
 /* Of the seconds after the first losses, and of the readings before them. */

@@ -2,11 +2,11 @@
 
 #include <math.h>
 
-#include "diagnose/evidence/queues.h"
-#include "diagnose/evidence/tunnel.h"
-#include "diagnose/rules/load.h"
+#include "diagnose/caveats/load.h"
+#include "diagnose/caveats/rate.h"
+#include "diagnose/evidence/queues/queues.h"
+#include "diagnose/evidence/queues/tunnel.h"
 #include "diagnose/rules/place.h"
-#include "diagnose/rules/rate.h"
 
 /* Ethernet, IP, and TCP with timestamps: what cake counts unless it is told an overhead. */
 #define HEADER_BYTES_V4 66.0

@@ -2,9 +2,9 @@
 
 #include <math.h>
 
-#include "diagnose/evidence/tunnel.h"
+#include "diagnose/caveats/load.h"
+#include "diagnose/evidence/queues/tunnel.h"
 #include "diagnose/queue.h"
-#include "diagnose/rules/load.h"
 
 static double own_drops_ms(const struct evidence *evidence, enum direction direction)
 {

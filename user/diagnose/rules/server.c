@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "diagnose/evidence/queues.h"
+#include "diagnose/evidence/queues/queues.h"
 #include "diagnose/evidence/usual_backlog.h"
 #include "diagnose/rules/windows.h"
 

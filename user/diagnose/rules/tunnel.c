@@ -3,8 +3,8 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "diagnose/evidence/queues.h"
-#include "diagnose/evidence/tunnel.h"
+#include "diagnose/evidence/queues/queues.h"
+#include "diagnose/evidence/queues/tunnel.h"
 #include "diagnose/rules/cure.h"
 
 static void cite_wait(struct cause *cause, double ms, const char *where)

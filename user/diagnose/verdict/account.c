@@ -2,7 +2,7 @@
 
 #include "diagnose/evidence/idle_link.h"
 #include "diagnose/evidence/losses.h"
-#include "diagnose/evidence/queues.h"
+#include "diagnose/evidence/queues/queues.h"
 #include "diagnose/evidence/reordering.h"
 #include "diagnose/evidence/usual_backlog.h"
 

@@ -1,11 +1,11 @@
 #include "diagnose/verdict/doubts.h"
 
+#include "diagnose/caveats/anomalies.h"
+#include "diagnose/caveats/load.h"
+#include "diagnose/caveats/path.h"
 #include "diagnose/evidence/limits.h"
 #include "diagnose/evidence/losses.h"
 #include "diagnose/evidence/reordering.h"
-#include "diagnose/rules/anomalies.h"
-#include "diagnose/rules/load.h"
-#include "diagnose/rules/path.h"
 #include "diagnose/verdict/account.h"
 
 #define DOUBT(...) ((struct doubt){__VA_ARGS__})

@@ -1,8 +1,8 @@
 #include "diagnose/verdict/verdict.h"
 
+#include "diagnose/caveats/load.h"
 #include "diagnose/evidence/limits.h"
 #include "diagnose/rules/bufferbloat.h"
-#include "diagnose/rules/load.h"
 #include "diagnose/rules/local.h"
 #include "diagnose/rules/loss.h"
 #include "diagnose/rules/one_connection.h"
