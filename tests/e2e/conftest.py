@@ -60,7 +60,7 @@ def pytest_runtest_makereport():
 
 
 def pytest_terminal_summary(terminalreporter):
-    """Print what the accuracy tests recorded. The table by stage is docs/attribution.md's."""
+    """Print what the accuracy tests recorded. The table by stage is docs/stages.md's."""
     reports = terminalreporter.getreports("passed") + terminalreporter.getreports("failed")
     rows = [row for report in reports for name, row in report.user_properties if name == "accuracy"]
     if rows:

@@ -105,6 +105,9 @@ TEST(a_verdict_never_blames_more_than_load_added)
         const struct verdict *verdict = &diagnosis->verdict;
         assert_true(*verdict->summary && !strstr(verdict->summary, "nan") &&
                     !strstr(verdict->summary, " - ") && !strstr(verdict->summary, " -0"));
+        if (verdict->known)
+            assert_true(verdict->unexplained_ms >= 0 &&
+                        verdict->unexplained_ms <= verdict->added_ms);
         for (size_t i = 0; i < diagnosis->causes.count; i++)
             assert_true(diagnosis->causes.items[i].ms > 0 &&
                         diagnosis->causes.items[i].ms <= verdict->added_ms);

@@ -1,4 +1,4 @@
-/* Splits a probe's HTTP time into stages. docs/attribution.md explains the method. */
+/* Splits a probe's HTTP time into stages. docs/stages.md explains the method. */
 #ifndef NQ_DIAGNOSE_ATTRIBUTION_H
 #define NQ_DIAGNOSE_ATTRIBUTION_H
 

@@ -1,4 +1,4 @@
-/* Corrects a probe's stages by what the server reported. docs/attribution.md has the method. */
+/* Corrects a probe's stages by what the server reported. docs/stages.md has the method. */
 #ifndef NQ_DIAGNOSE_MERGING_H
 #define NQ_DIAGNOSE_MERGING_H
 

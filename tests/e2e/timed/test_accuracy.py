@@ -1,7 +1,7 @@
 """Each case puts a delay in one place, measures it without the tracer, and finds it in one stage.
 
 Paths are built so that nothing else queues: a locked congestion window makes a standing queue of
-a known size with no loss. docs/attribution.md has the method and the table.
+a known size with no loss. docs/stages.md has the method and the table.
 """
 
 import itertools

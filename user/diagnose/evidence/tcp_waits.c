@@ -65,9 +65,10 @@ static struct bounds bounds_of(const struct evidence *evidence, enum direction d
 {
     double loss = loss_of(evidence, direction);
     struct path path = {
-        .round_trip_ms = fmax(evidence->idle.round_trip_ms, evidence->idle.longer_route_ms) +
-                         zero_if_unseen(table_round_trip_ms(&evidence->queues)) +
-                         zero_if_unseen(evidence->queues.rows[QUEUE_LOCAL_EGRESS].load_ms),
+        .round_trip_ms =
+            zero_if_unseen(fmax(evidence->idle.round_trip_ms, evidence->idle.longer_route_ms)) +
+            zero_if_unseen(table_round_trip_ms(&evidence->queues)) +
+            zero_if_unseen(evidence->queues.rows[QUEUE_LOCAL_EGRESS].load_ms),
         .loss = loss,
         .round_loss = 1 - (1 - loss) * (1 - loss_of(evidence, !direction)),
     };

@@ -165,3 +165,9 @@ struct account account_close(const struct evidence *evidence, const struct cause
     account.unexplained_ms = at_most(account.unexplained_ms, evidence->added_ms);
     return account;
 }
+
+bool account_is_open(const struct evidence *evidence, const struct account *account)
+{
+    return account->unexplained_ms >
+           fmax(evidence->harmless_ms, CLEARED_UNEXPLAINED_SHARE * evidence->added_ms);
+}

@@ -49,4 +49,7 @@ bool account_loss_is_sound(const struct evidence *evidence, enum direction direc
 
 struct account account_close(const struct evidence *evidence, const struct causes *causes);
 
+/* Whether more is unexplained than the stages' errors allow for. */
+bool account_is_open(const struct evidence *evidence, const struct account *account);
+
 #endif

@@ -23,7 +23,7 @@ def bbr_into_short_queues(lab):
 
 @situation(routers=4)
 def neighbours_download_fills_the_providers_link(lab):
-    """A real transfer, from the server to the second router. The test's load takes over part of it."""
+    """A real transfer to the second router, from which the load takes a share."""
     lab.delay(20)
     chain.shape(lab, 4, "down", 20e6, 220)
     lab.server.start("iperf3", "--server", "--forceflush", "--logfile", "/dev/stderr"
