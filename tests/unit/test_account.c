@@ -57,6 +57,25 @@ TEST(a_wait_for_the_window_is_explained_only_as_far_as_loss_accounts_for_it)
     assert_summary(scene, "Nothing is at fault");
 }
 
+TEST(what_resends_might_have_cost_does_not_excuse_a_wait_for_the_window)
+{
+    sound_path();
+    scene.counts[FLOW_MISSING_BYTES] = 0.08e6;
+    scene_delay(&scene, LANE_SELF_DOWN, STAGE_SERVER, 300);
+    assert_false(has_verdict());
+}
+
+TEST(the_tests_own_loss_does_not_excuse_probes_that_were_refused)
+{
+    sound_path();
+    scene.counts[FLOW_MISSING_BYTES] = 0.08e6;
+    assert_true(has_verdict());
+    for (size_t i = 0; i < scene.phase->probes.len; i += 5)
+        scene.probes[i].outcome = PROBE_FAILED;
+    assert_false(has_verdict());
+    assert_summary(scene, "too many others failed");
+}
+
 TEST(a_finding_that_explains_less_than_is_unexplained_is_no_verdict)
 {
     sound_path();
@@ -171,6 +190,8 @@ TEST(a_server_that_reports_quick_answers_is_not_called_slow)
 
 RUN_TESTS(cmocka_unit_test(a_sound_path_leaves_nothing_unexplained),
           cmocka_unit_test(a_wait_for_the_window_is_explained_only_as_far_as_loss_accounts_for_it),
+          cmocka_unit_test(what_resends_might_have_cost_does_not_excuse_a_wait_for_the_window),
+          cmocka_unit_test(the_tests_own_loss_does_not_excuse_probes_that_were_refused),
           cmocka_unit_test(a_finding_that_explains_less_than_is_unexplained_is_no_verdict),
           cmocka_unit_test(spikes_are_neither_a_short_queue_nor_a_deep_one),
           cmocka_unit_test(a_poor_score_that_the_idle_path_makes_is_named_as_that),

@@ -16,7 +16,6 @@
 #define LONGEST_NS (3 * NS_PER_S)
 #define LONGEST_FOR_STALLS_NS (11 * NS_PER_S) /* which may be ten seconds apart */
 #define GLANCE_NS (300 * NS_PER_MS)           /* shows that the queue has gone */
-#define REVIEW_GAP_NS (100 * NS_PER_MS)
 /* For a late packet to follow its resend, and so show that it was not lost. */
 #define STRAGGLERS_NS (100 * NS_PER_MS)
 #define LEAST_PHASE_NS (4 * NS_PER_S)
@@ -261,20 +260,29 @@ static bool has_seen_enough(const struct plan *plan, const struct run_record *ru
     return span_ns >= plan->stalls_ns || stalls >= LEAST_STALLS || !(stalls || plan->stalled);
 }
 
+static bool has_a_line(const struct after_load *after_load)
+{
+    for (size_t i = 0; i < after_load->count; i++)
+        if (after_load->lines[i].open)
+            return true;
+    return false;
+}
+
 static void keep_asking(struct after_load *after_load, struct session *session,
                         const struct run_record *run)
 {
     const bool never = false;
     int64_t gap_ns = (int64_t)(1e9 / after_load->plan.per_second), start_ns = clock_now_ns(),
             due_ns = start_ns;
-    while (!session->loop->signal && !session_is_spent(session) &&
+    while (has_a_line(after_load) && !session->loop->signal && !session_is_spent(session) &&
            !continuity_lost_ns(&session->continuity) &&
            !has_seen_enough(&after_load->plan, run, clock_now_ns() - start_ns)) {
         if (clock_now_ns() >= due_ns) {
             due_ns = clock_now_ns() + gap_ns;
             ask(after_load);
         }
-        loop_run_until(session->loop, &never, MIN(due_ns, clock_now_ns() + REVIEW_GAP_NS));
+        loop_run_until(session->loop, &never,
+                       MIN(due_ns, clock_now_ns() + CONTINUITY_REVIEW_GAP_NS));
     }
 }
 
@@ -298,6 +306,7 @@ void after_load_measure(struct session *session, const struct observer *observer
     /* A handshake that loses a packet is a second late. Its connection joins in when it can. */
     int64_t patience_ns = (int64_t)(4 * run->idle_latency_ms * NS_PER_MS) + NS_PER_S / 4;
     OBSERVE(observer, on_step, "probing without load");
+    bool asked_server = session->asks_server;
     session->asks_server = false;                  /* each response is to be one packet */
     linger_silence_all(&session->loop->lingering); /* on a slow link their last data is a load */
     open_lines(&after_load, session);
@@ -309,6 +318,7 @@ void after_load_measure(struct session *session, const struct observer *observer
     for (struct line *line = after_load.lines; line < after_load.lines + after_load.count; line++)
         if (line->open)
             http_close(line->link.conn);
+    session->asks_server = asked_server;
     stats_sort(after_load.round_trips_ms.items, after_load.round_trips_ms.len);
     run->after_load.round_trips = (double)after_load.round_trips_ms.len;
     run->after_load.round_trip_ms =

@@ -9,6 +9,9 @@
 #include "net/heartbeat.h"
 #include "net/route/monitor.h"
 
+/* A step that only waits looks this often for a suspension or a change of route. */
+#define CONTINUITY_REVIEW_GAP_NS (100 * NS_PER_MS)
+
 /* Its owner starts each when it can. A zeroed one is never lost. */
 struct continuity {
     struct heartbeat *heartbeat;

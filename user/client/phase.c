@@ -376,7 +376,7 @@ void phase_run(struct session *session, const struct phase_plan *plan, struct ru
     struct streams *streams = streams_start(session, run, record);
     int64_t cpu_ns = clock_read_ns(CLOCK_PROCESS_CPUTIME_ID);
     struct error err;
-    struct tunnel *tunnel = tunnel_open(&run->path.route);
+    struct tunnel_reader *tunnel = tunnel_open(&run->path.route);
     phase.recorder.sampler = sampler_start(&run->path.route, tunnel, is_disturbed, session);
     hop_timer_begin_load(plan->hops);
     phase.done = start(&phase, &run->error) != 0;

@@ -46,9 +46,15 @@ static void on_spent(void *context, UNUSED const void *body)
 /* False if the trial cannot go on. */
 static bool wait_at_most(struct trial *trial, int64_t span_ns)
 {
-    trial->woken = false;
-    loop_run_until(trial->session->loop, &trial->woken, clock_now_ns() + span_ns);
-    return trial->ready && !trial->failed && !trial->session->loop->signal;
+    struct session *session = trial->session;
+    int64_t end_ns = clock_now_ns() + span_ns;
+    for (trial->woken = false; !trial->woken && clock_now_ns() < end_ns;) {
+        if (session->loop->signal || continuity_lost_ns(&session->continuity))
+            return false;
+        loop_run_until(session->loop, &trial->woken,
+                       MIN(end_ns, clock_now_ns() + CONTINUITY_REVIEW_GAP_NS));
+    }
+    return trial->ready && !trial->failed && !session->loop->signal;
 }
 
 static bool tally_after(struct trial *trial, int64_t span_ns, int64_t *at_ns)
@@ -105,20 +111,21 @@ static bool is_called_for(const struct run_record *run, enum direction direction
          phase++)
         if (direction_has(phase->algorithm.direction, direction) &&
             phase->result.window.end_ns - phase->algorithm.start_ns >= LEAST_PHASE_NS &&
-            is_impaired(run, phase, direction))
+            !record_is_cpu_bound(phase) && is_impaired(run, phase, direction))
             return true;
     return false;
 }
 
 void trial_measure(struct session *session, const struct observer *observer, struct run_record *run)
 {
+    /* A series would pay for it with each run. */
+    if (run->settings.series_runs > 1 || session_has_proxy(session))
+        return;
     for (int d = 0; d < DIRECTIONS && !continuity_lost_ns(&session->continuity); d++) {
         if (session->loop->signal || session_is_spent(session) || !is_called_for(run, d))
             continue;
         OBSERVE(observer, on_step,
                 d == DIRECTION_UP ? "trying one upload alone" : "trying one download alone");
         try_direction(session, d, run);
-        if (continuity_review(&session->continuity))
-            continuity_record(&session->continuity, run, NULL);
     }
 }

@@ -155,6 +155,11 @@ static bool stands_still(struct load *load)
         return false;
     struct tcp_info info = http_info(load->link.conn);
     tally_payload(load, &info);
+    /* A proxy shuts TCP's window for seconds, while it passes on what it took in before the probe.
+     */
+    if (load->transfers.direction == DIRECTION_UP && http_uses_kernel_tcp(load->link.conn) &&
+        info.tcpi_notsent_bytes)
+        return false;
     return clock_now_ns() - load->moved_ns >
            MAX(LEAST_STANDSTILL_NS, STALL_ROUND_TRIPS * rtt_ns(&info));
 }

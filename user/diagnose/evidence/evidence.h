@@ -116,6 +116,26 @@ static inline double evidence_idle_ms(const struct evidence *evidence)
     return ms;
 }
 
+/* The wait to be read that comes of the upload: beyond what a new connection's request has too. */
+static inline double server_upload_read_ms(const struct evidence *evidence)
+{
+    return at_least(evidence->parts_ms[PART_READ] -
+                        zero_if_unseen(evidence->parts.ms[LANE_FOREIGN][PART_READ]),
+                    0);
+}
+
+static inline bool server_stalls(const struct evidence *evidence)
+{
+    return evidence->stalls && evidence->stalls->place == STALL_IN_SERVER;
+}
+
+/* Whether a deep queue in `direction` is also the cause of TCP's waits there. */
+static inline bool held_by_a_queue(const struct evidence *evidence, enum direction direction)
+{
+    enum loss_kind loss = evidence->by_direction[direction].loss;
+    return loss == LOSS_OVERFLOW || loss == LOSS_NONE;
+}
+
 static inline enum lane self_lane(enum direction direction)
 {
     return direction == DIRECTION_UP ? LANE_SELF_UP : LANE_SELF_DOWN;

@@ -176,7 +176,7 @@ static struct limit find_limit(const struct spans *spans)
     return find_rate_cap(spans);
 }
 
-static const char *why_unseen(const struct evidence *evidence, enum direction direction)
+const char *limit_why_unseen(const struct evidence *evidence, enum direction direction)
 {
     if (!evidence->by_direction[direction].loaded)
         return "this direction was not loaded";
@@ -189,7 +189,7 @@ static const char *why_unseen(const struct evidence *evidence, enum direction di
 
 struct limit limit_of_first_connection(const struct evidence *evidence, enum direction direction)
 {
-    const char *reason = why_unseen(evidence, direction);
+    const char *reason = limit_why_unseen(evidence, direction);
     if (reason)
         return (struct limit){LIMIT_NONE, NAN, NAN, NAN, reason};
     struct spans spans = spans_of(evidence, direction);

@@ -22,6 +22,9 @@ struct limit {
     const char *reason;       /* for LIMIT_NONE */
 };
 
+/* Why no limit can be named, whatever a connection got; or NULL. */
+const char *limit_why_unseen(const struct evidence *evidence, enum direction direction);
+
 struct limit limit_of_first_connection(const struct evidence *evidence, enum direction direction);
 
 /* Whether all of the direction's connections together got far more than `bps`. */

@@ -57,8 +57,10 @@ static bool is_full(const struct evidence *evidence, enum direction direction)
            (up ? ecn->ce_echoed : ecn_is_marked_down(ecn));
 }
 
+/* The most that a request should wait. */
 struct bounds {
-    double window_ms, recovery_ms;
+    double window_ms, repair_ms; /* on a connection that carries this direction's load */
+    double thin_ms;              /* on any other, for either */
 };
 
 static struct bounds bounds_of(const struct evidence *evidence, enum direction direction)
@@ -74,34 +76,50 @@ static struct bounds bounds_of(const struct evidence *evidence, enum direction d
     };
     double turn_ms =
                evidence->connections * packet_ms_at(evidence->phase->result.goodput_bps[direction]),
-           busy = evidence->weights[self_lane(direction)],
            each_ms = at_least(packet_ms(path), is_full(evidence, direction) ? turn_ms : 0),
            in_flight = zero_if_unseen(path.round_trip_ms / turn_ms) + AHEAD_PACKETS;
-    /* Off the load, nothing follows a lost packet to show that it is missing. */
-    double thin_ms = chance_of_loss(path, AHEAD_PACKETS) * time_out_ms(path),
-           busy_ms = chance_of_loss(path, in_flight) *
-                     (path.round_trip_ms + time_out_share(path) * time_out_ms(path));
     return (struct bounds){
-        .window_ms = LOSS_MODEL_FACTOR *
-                     (busy * (AHEAD_MS + AHEAD_PACKETS * each_ms) + (1 - busy) * thin_ms),
-        .recovery_ms = LOSS_MODEL_FACTOR * (busy * busy_ms + (1 - busy) * thin_ms),
+        .window_ms = LOSS_MODEL_FACTOR * (AHEAD_MS + AHEAD_PACKETS * each_ms),
+        .repair_ms = LOSS_MODEL_FACTOR * chance_of_loss(path, in_flight) *
+                     (path.round_trip_ms + time_out_share(path) * time_out_ms(path)),
+        /* Nothing follows a lost packet there to show that it is missing. */
+        .thin_ms = LOSS_MODEL_FACTOR * chance_of_loss(path, AHEAD_PACKETS) * time_out_ms(path),
     };
+}
+
+/* What a lane waits for the sender's windows. Holes shut ours, so that wait is among them. */
+static double window_wait_ms(const struct evidence *evidence, enum direction direction,
+                             enum lane lane)
+{
+    const double *parts_ms = evidence->parts.ms[lane];
+    if (direction == DIRECTION_UP)
+        return zero_if_unseen(parts_ms[PART_OUR_CONGESTION_WINDOW]);
+    return zero_if_unseen(parts_ms[PART_CONGESTION_WINDOW]) +
+           (losses_hole_ratio(evidence, direction) > 0 ? zero_if_unseen(parts_ms[PART_PEER_WINDOW])
+                                                       : 0);
+}
+
+static void bound_direction(struct evidence *evidence, enum direction direction)
+{
+    struct direction_evidence *dir = &evidence->by_direction[direction];
+    struct bounds bounds = bounds_of(evidence, direction);
+    for (int lane = 0; lane < LANE_COUNT; lane++) {
+        bool busy = lane == (int)self_lane(direction);
+        /* Without the stage of loss recovery, a wait during a repair shows as the window's. */
+        bool mixed = isnan(evidence->phase->lanes[lane].stages_ms[STAGE_LOSS_RECOVERY]);
+        double weight = evidence->weights[lane],
+               ms = (1 - dir->reordering.window_share) * window_wait_ms(evidence, direction, lane),
+               most_ms = busy ? bounds.window_ms + (mixed ? bounds.repair_ms : 0) : bounds.thin_ms;
+        dir->throttled_ms += weight * at_least(ms - most_ms, 0);
+        dir->expected_ms += weight * (busy ? bounds.window_ms + bounds.repair_ms : bounds.thin_ms);
+    }
+    dir->throttled_ms = at_most(dir->throttled_ms, at_least(dir->held_ms, 0));
+    dir->held_ms -= dir->throttled_ms;
+    dir->full = is_full(evidence, direction);
 }
 
 void tcp_waits_bound(struct evidence *evidence)
 {
-    static const enum part windows[DIRECTIONS] = {PART_CONGESTION_WINDOW,
-                                                  PART_OUR_CONGESTION_WINDOW};
-    for (int d = 0; d < DIRECTIONS; d++) {
-        struct direction_evidence *dir = &evidence->by_direction[d];
-        struct bounds bounds = bounds_of(evidence, d);
-        /* A wait for the window during a repair may show in either stage. */
-        double recovery_ms = dir->held_ms -
-                             (1 - dir->reordering.window_share) * evidence->parts_ms[windows[d]],
-               most_ms = bounds.window_ms + at_least(bounds.recovery_ms, recovery_ms);
-        dir->expected_ms = bounds.window_ms + bounds.recovery_ms;
-        dir->throttled_ms = at_least(dir->held_ms - most_ms, 0);
-        dir->held_ms -= dir->throttled_ms;
-        dir->full = is_full(evidence, d);
-    }
+    for (int d = 0; d < DIRECTIONS; d++)
+        bound_direction(evidence, d);
 }

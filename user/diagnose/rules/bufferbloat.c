@@ -44,7 +44,7 @@ static void add_queue(const struct evidence *evidence, struct causes *causes, in
            held_ms = 0;
     for (int d = 0; d < DIRECTIONS; d++)
         if ((direction == NO_DIRECTION || direction_has(direction, d)) &&
-            (by_direction[d].loss == LOSS_OVERFLOW || by_direction[d].loss == LOSS_NONE))
+            held_by_a_queue(evidence, d))
             held_ms += by_direction[d].held_ms;
     struct cause *cause =
         causes_add(causes, CAUSE_BUFFERBLOAT, STAGE_NETWORK, direction, row->added_ms + held_ms);

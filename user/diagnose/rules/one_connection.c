@@ -21,7 +21,7 @@ static bool is_tried_for(const struct cause *cause, enum direction direction)
 static double trial_bps(const struct evidence *evidence, enum direction direction)
 {
     const struct trial_record *trial = &evidence->run->trial;
-    if (!evidence->by_direction[direction].loaded || !(trial->seconds[direction] > 0))
+    if (limit_why_unseen(evidence, direction) || !(trial->seconds[direction] > 0))
         return NAN;
     double bps = round(8 * trial->payload_bytes[direction] / trial->seconds[direction]),
            held_bps = limit_of_first_connection(evidence, direction).bps;

@@ -3,20 +3,22 @@
 #include "diagnose/evidence/idle_link.h"
 #include "diagnose/rules/place.h"
 
-/* A link that is at fault harms a call or a single transfer far more than it delays the probes. */
-static bool is_worth_mending_first(const struct cause *cause, double than_ms)
+/* A link that is at fault, or a small window, harms a call or a transfer more than it does probes.
+ */
+bool has_leading_fault(const struct causes *causes, double than_ms)
 {
-    if (cause->kind == CAUSE_LOSS || cause->kind == CAUSE_STALLS || cause->kind == CAUSE_REORDERING)
-        return true;
-    return cause->kind != CAUSE_IDLE_DELAY && cause->ms >= LEADING_FAULT_SHARE * than_ms;
+    for (const struct cause *cause = causes->items; cause < causes->items + causes->count; cause++)
+        if (cause->kind == CAUSE_LOSS || cause->kind == CAUSE_STALLS ||
+            cause->kind == CAUSE_REORDERING || !isnan(cause->limit_bps) ||
+            (cause->kind != CAUSE_IDLE_DELAY && cause->ms >= LEADING_FAULT_SHARE * than_ms))
+            return true;
+    return false;
 }
 
 static bool makes_it_poor(const struct evidence *evidence, const struct causes *causes, double ms)
 {
-    for (const struct cause *cause = causes->items; cause < causes->items + causes->count; cause++)
-        if (is_worth_mending_first(cause, ms))
-            return false;
-    return ms >= POOR_SCORE_SHARE * (evidence_idle_ms(evidence) + evidence->added_ms);
+    return !has_leading_fault(causes, ms) &&
+           ms >= POOR_SCORE_SHARE * (evidence_idle_ms(evidence) + evidence->added_ms);
 }
 
 static void advise_on_idle_delay(const struct idle_link *link, struct cause *cause)

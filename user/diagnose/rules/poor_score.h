@@ -7,6 +7,9 @@
 
 #include "diagnose/evidence/evidence.h"
 
+/* Whether any is worth mending before a wait of `than_ms` that has no cure. */
+bool has_leading_fault(const struct causes *causes, double than_ms);
+
 void rule_idle_delay(const struct evidence *evidence, struct causes *causes);
 void rule_own_loss(const struct evidence *evidence, struct causes *causes);
 

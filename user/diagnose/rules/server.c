@@ -113,7 +113,8 @@ void rule_server_qdisc(const struct evidence *evidence, struct causes *causes)
     if (!(row->load_ms > row_harmless_ms(row)))
         return;
     bool holds_back = !queues_is_deep(evidence, DIRECTION_DOWN) &&
-                      (down->loss == LOSS_OVERFLOW || down->loss == LOSS_NONE);
+                      !(evidence->tunnel[DIRECTION_DOWN].queue_ms > 0) &&
+                      held_by_a_queue(evidence, DIRECTION_DOWN);
     struct cause *cause = causes_add(causes, CAUSE_SERVER_QDISC, STAGE_SERVER, DIRECTION_DOWN,
                                      row->added_ms + (holds_back ? down->held_ms : 0));
     CITE(cause, "By the server's own trace, a response waits %s between its TCP and its driver.",
@@ -138,7 +139,7 @@ void rule_server_slow(const struct evidence *evidence, struct causes *causes)
                evidence->parts_ms[PART_THINK] + fmin(unread_ms, evidence->parts_ms[PART_READ]),
            read_ms = peer_window_share(evidence->phase) >= WINDOW_LIMITING_SHARE
                          ? 0
-                         : at_least(evidence->parts_ms[PART_READ] - unread_ms, 0);
+                         : server_upload_read_ms(evidence);
     if (think_ms + read_ms <= evidence->harmless_ms)
         return;
     struct cause *cause =

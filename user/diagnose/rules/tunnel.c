@@ -102,7 +102,7 @@ void rule_tunnel(const struct evidence *evidence, struct causes *causes)
         /* With a deep queue on the path too, what follows from a queue is in that one's finding. */
         bool holds_back =
             !queues_is_deep(evidence, d) &&
-            (dir->loss == LOSS_OVERFLOW || dir->loss == LOSS_NONE ||
+            (held_by_a_queue(evidence, d) ||
              (dir->loss == LOSS_LOCAL && d == DIRECTION_UP && tunnel_has_lower_queue(evidence)));
         struct cause *cause =
             causes_add(causes, CAUSE_TUNNEL, STAGE_NETWORK, d,

@@ -53,7 +53,7 @@ void rule_peer_window(const struct evidence *evidence, struct causes *causes)
 {
     double share = peer_window_share(evidence->phase),
            here_ms = evidence->parts_ms[PART_OUR_PEER_WINDOW],
-           there_ms = share >= WINDOW_LIMITING_SHARE ? evidence->parts_ms[PART_READ] : 0;
+           there_ms = share >= WINDOW_LIMITING_SHARE ? server_upload_read_ms(evidence) : 0;
     const double *lane_ms = evidence->parts.ms[LANE_SELF_UP];
     struct limit limit = limit_by(evidence, DIRECTION_UP, LIMIT_PEER_WINDOW);
     /* If it keeps the load, or one connection, from the link, the wait may be short. */

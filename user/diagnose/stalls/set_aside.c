@@ -14,11 +14,29 @@ struct reach {
     bool aftermath;
 };
 
+/* The events are in the order of their ends. */
+static size_t first_ending_after(const struct stall_events *events, double ms)
+{
+    size_t low = 0, high = events->list.len;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (ns_to_ms(events->list.items[middle].window.end_ns) > ms)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
 /* TCP's time-outs double, so it takes up to as long again to recover. */
 static double overlap_ms(struct reach reach, double from_ms, double to_ms)
 {
     double ms = 0;
-    VEC_FOR_EACH (event, &reach.events->list) {
+    size_t last = first_ending_after(reach.events, to_ms + MOST_STALL_MS);
+    for (size_t i =
+             first_ending_after(reach.events, from_ms - MOST_STALL_MS - 2 * reach.round_trip_ms);
+         i < last; i++) {
+        const struct stall_event *event = &reach.events->list.items[i];
         double end_ms = ns_to_ms(event->window.end_ns) +
                         (reach.aftermath ? stall_ms(event) + 2 * reach.round_trip_ms : 0);
         double more_ms = fmin(to_ms, end_ms) - fmax(from_ms, ns_to_ms(event->window.start_ns));
@@ -184,7 +202,7 @@ static void restore_totals(struct evidence *evidence, const struct evidence *who
     double ms = fmax(whole->added_ms - evidence->added_ms, 0);
     evidence->added_ms += ms;
     evidence->jitter_ms = whole->jitter_ms;
-    if (evidence->stalls->place == STALL_IN_SERVER) {
+    if (server_stalls(evidence)) {
         evidence->parts_ms[PART_THINK] += ms;
         evidence->stages_ms[STAGE_SERVER] += ms;
         evidence->parts.ms[LANE_FOREIGN][PART_READ] = whole->parts.ms[LANE_FOREIGN][PART_READ];
@@ -196,7 +214,7 @@ static void restore_totals(struct evidence *evidence, const struct evidence *who
         struct direction_evidence *dir = &evidence->by_direction[d];
         dir->loss_ratio = whole->by_direction[d].loss_ratio;
         /* What is left of a queue is too rough to show that there was none. */
-        if (dir->loss == LOSS_WITHOUT_QUEUE ||
+        if (dir->loss == LOSS_WITHOUT_QUEUE || dir->loss == LOSS_POLICER_OR_BUFFER ||
             (dir->loss == LOSS_NONE && whole->by_direction[d].heavy_loss))
             dir->loss = LOSS_OUTAGE;
     }

@@ -56,6 +56,7 @@ bool account_loss_is_sound(const struct evidence *evidence, enum direction direc
     enum loss_kind loss = evidence->by_direction[direction].loss;
     enum queue_site site = direction == DIRECTION_UP ? QUEUE_LOCAL_EGRESS : QUEUE_LOCAL_INGRESS;
     return loss == LOSS_NONE || loss_is_own(loss) || loss == LOSS_POLICER_OR_BUFFER ||
+           (loss == LOSS_OUTAGE && evidence->stalls) ||
            (loss == LOSS_LOCAL && queue_is_managed(local_qdisc(evidence, site)));
 }
 
@@ -153,6 +154,7 @@ struct account account_close(const struct evidence *evidence, const struct cause
         /* Its milliseconds are none of the load's, but a queue that others keep full swings. */
         if (cause->kind == CAUSE_IDLE_DELAY && idle_link_of(evidence).kept_full)
             claim(waits, BOTH(WAIT_QUEUE_DOWN) | BOTH(WAIT_TCP_DOWN), evidence->added_ms);
+        account.claimed_ms += cause->kind == CAUSE_IDLE_DELAY ? 0 : cause->ms;
         unsigned allowed = one_way ? ~BY_DIRECTION(!cause->direction) : ~0U;
         claim(waits, claims[cause->kind].following & allowed,
               claim(waits, claims[cause->kind].own & allowed, cause->ms));

@@ -41,6 +41,7 @@ struct wait_entry {
 
 struct account {
     struct wait_entry waits[WAIT_KINDS];
+    double claimed_ms; /* by the findings */
     double unexplained_ms;
 };
 

@@ -53,6 +53,9 @@ struct doubt doubt_of_load(const struct evidence *evidence)
     const char *disturbance = anomalies_disturbance(evidence->run, evidence->phase);
     if (disturbance)
         return DOUBT(disturbance, "repeat the test");
+    if (server_stalls(evidence))
+        return DOUBT("the server's program stopped now and then",
+                     "look for a CPU quota or a pause there");
     if (evidence->stalls)
         return DOUBT("all answers stopped now and then, because the link or the server did",
                      NEXT_FOR_SPIKES);
@@ -83,6 +86,20 @@ static struct doubt doubt_of_protocol(const struct evidence *evidence)
     return NO_DOUBT;
 }
 
+/* No loss can make a probe fail before its first resend. */
+static bool many_were_refused(const struct phase_record *phase)
+{
+    double refused = 0, ended = 0;
+    VEC_FOR_EACH (probe, &phase->probes) {
+        if (!probe_ended_in(probe, phase->result.window) || probe->outcome == PROBE_SKIPPED)
+            continue;
+        ended++;
+        refused += probe->outcome == PROBE_FAILED &&
+                   ns_to_ms(probe->end_ns - probe->start_ns) < SYN_RESENT_MS;
+    }
+    return refused > UNFINISHED_PROBES_SHARE * ended;
+}
+
 static struct doubt doubt_of_other_probes(const struct evidence *evidence)
 {
     const struct phase_record *phase = evidence->phase;
@@ -98,14 +115,14 @@ static struct doubt doubt_of_other_probes(const struct evidence *evidence)
         return DOUBT("handshakes now and then met spikes of delay that no queue explains",
                      NEXT_FOR_SPIKES);
     /* Loss that is accounted for makes some probes very late. */
-    if (crowded_direction(evidence) != NO_DIRECTION ||
-        caveats_have(evidence->caveats, CONDITION_SYN_LOSS) ||
-        caveats_have(evidence->caveats, CONDITION_MULTIPLE_PATHS))
-        return NO_DOUBT;
-    if (rpm_misses_probes(&phase->result))
+    bool excused = crowded_direction(evidence) != NO_DIRECTION ||
+                   caveats_have(evidence->caveats, CONDITION_SYN_LOSS) ||
+                   caveats_have(evidence->caveats, CONDITION_MULTIPLE_PATHS);
+    if (excused ? many_were_refused(phase) : rpm_misses_probes(&phase->result))
         return DOUBT("too many others failed or never finished",
                      "look for a limit on connections, in a firewall or in the server");
-    if (handshake_ms - evidence->added_ms > HARMLESS_HANDSHAKE_FACTOR * evidence->harmless_ms)
+    if (!excused &&
+        handshake_ms - evidence->added_ms > HARMLESS_HANDSHAKE_FACTOR * evidence->harmless_ms)
         return DOUBT("load slows the handshakes of new connections, which have no breakdown",
                      "look at the CPU of the server, and of any firewall or NAT on the way");
     return NO_DOUBT;

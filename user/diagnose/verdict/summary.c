@@ -109,4 +109,7 @@ void summary_write(const struct evidence *evidence, const struct account *accoun
         SUMMARISE(verdict, " %s is unexplained.", units_ms(account->unexplained_ms).text);
     SUMMARISE(verdict, "%s", disputes);
     mention_own_loss(evidence, verdict);
+    if (unclear_loss_ms(evidence) > evidence->harmless_ms)
+        SUMMARISE(verdict, " %s is from loss that may be a policer's, or the test's own.",
+                  units_ms(unclear_loss_ms(evidence)).text);
 }

@@ -161,6 +161,7 @@ static void say_what_is_ruled_out(const struct evidence *evidence, const struct 
             : NULL,
         direct && clean ? "heavy loss without load" : NULL,
         both_lanes && run_capabilities(evidence->run)->kernel_tcp &&
+                (!evidence->stalls || evidence->stalls->place == STALL_ON_LINK) &&
                 was_seen(evidence, STAGE_SERVER) &&
                 are_sound(account, WAIT_SERVER_EGRESS, WAIT_UNSEEN)
             ? "a slow server"

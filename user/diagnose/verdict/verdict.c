@@ -99,7 +99,10 @@ static bool can_clear(const struct evidence *evidence, const struct account *acc
     if (!open && !doubt.reason && !poor)
         return true;
     if (doubt.reason)
-        SUMMARISE(verdict, "The traced requests show no %sfault, but %s.", open ? "known " : "",
+        SUMMARISE(verdict, "The traced requests show no %sfault, but %s.",
+                  open                      ? "known "
+                  : account->claimed_ms > 0 ? "large "
+                                            : "",
                   doubt.reason);
     else if (!open)
         SUMMARISE(verdict, "The score is poor, but no one cause stands out.");
@@ -123,9 +126,6 @@ struct verdict verdict_reach(const struct evidence *evidence, struct causes *cau
     rule_idle_delay(evidence, causes);
     if (!doubt_of_load(evidence).reason && isnan(unclear_loss_ms(evidence)))
         rule_own_loss(evidence, causes);
-    /* Beside what may be a policer, a small finding is no verdict. */
-    if (causes->count && causes->items[0].ms < LEADING_FAULT_SHARE * unclear_loss_ms(evidence))
-        causes->count = 0;
     struct account account = account_close(evidence, causes);
     verdict.unexplained_ms = account.unexplained_ms;
     if (causes->count &&
@@ -134,6 +134,11 @@ struct verdict verdict_reach(const struct evidence *evidence, struct causes *cau
         withhold(evidence, &account, NULL, disputes, &verdict);
         return verdict;
     }
+    /* Beside what may be a policer, a small finding is no verdict. */
+    if (!isnan(unclear_loss_ms(evidence)) &&
+        !has_leading_fault(causes, unclear_loss_ms(evidence)) &&
+        !(causes->count && causes->items[0].kind == CAUSE_IDLE_DELAY))
+        causes->count = 0;
     put_limit_first(evidence, causes);
     const struct cause *first = causes->count ? causes->items : NULL;
     if (!first && !can_clear(evidence, &account, disputes, &verdict))

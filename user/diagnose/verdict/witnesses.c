@@ -74,7 +74,8 @@ static bool server_denies_slowness(const struct evidence *evidence, const struct
             reported_ms +=
                 evidence->parts.reported[lane] ? evidence->weights[lane] * sum_ms / count : NAN;
     }
-    if (!(reported_ms < WITNESS_LEAST_SHARE * cause->ms))
+    /* Its stalls have been taken out of these reports, and were seen to be its own. */
+    if (server_stalls(evidence) || !(reported_ms < WITNESS_LEAST_SHARE * cause->ms))
         return false;
     text_append(
         text, size,

@@ -19,7 +19,7 @@
 struct sampler {
     pthread_t thread;
     const struct route *route;
-    struct tunnel *tunnel;
+    struct tunnel_reader *tunnel;
     bool (*is_over)(const void *context);
     const void *context;
     struct netlink *netlink;
@@ -115,7 +115,7 @@ static void sampler_free(struct sampler *sampler)
     free(sampler);
 }
 
-struct sampler *sampler_start(const struct route *route, struct tunnel *tunnel,
+struct sampler *sampler_start(const struct route *route, struct tunnel_reader *tunnel,
                               bool is_over(const void *context), const void *context)
 {
     struct sampler *sampler = malloc(sizeof(*sampler));

@@ -5,13 +5,13 @@
 #include "rpm/devices.h"
 
 struct sampler;
-struct tunnel;
+struct tunnel_reader;
 
 /*
  * Starts at ten readings a second. NULL if it cannot. `route` must outlast it. It takes no more
  * once `is_over`, which its thread asks before each. Until it stops, it alone reads `tunnel`.
  */
-struct sampler *sampler_start(const struct route *route, struct tunnel *tunnel,
+struct sampler *sampler_start(const struct route *route, struct tunnel_reader *tunnel,
                               bool is_over(const void *context), const void *context);
 
 /* From now on it reads every `gap_ns`, as far as a twentieth of a CPU allows. */

@@ -39,7 +39,7 @@ struct reading {
     double lower_bytes, lower_sent_bytes;
 };
 
-struct tunnel {
+struct tunnel_reader {
     const struct route *route;
     int device; /* its position in the route */
     struct netlink *links, *sockets;
@@ -50,14 +50,14 @@ struct tunnel {
     struct reading reading; /* the one being made */
 };
 
-struct tunnel *tunnel_open(const struct route *route)
+struct tunnel_reader *tunnel_open(const struct route *route)
 {
-    struct tunnel *tunnel = route_tun(route) ? malloc(sizeof(*tunnel)) : NULL;
+    struct tunnel_reader *tunnel = route_tun(route) ? malloc(sizeof(*tunnel)) : NULL;
     if (tunnel)
-        *tunnel = (struct tunnel){.route = route,
-                                  .device = (int)(route_tun(route) - route->devices),
-                                  .links = netlink_open(NETLINK_ROUTE),
-                                  .sockets = netlink_open(NETLINK_SOCK_DIAG)};
+        *tunnel = (struct tunnel_reader){.route = route,
+                                         .device = (int)(route_tun(route) - route->devices),
+                                         .links = netlink_open(NETLINK_ROUTE),
+                                         .sockets = netlink_open(NETLINK_SOCK_DIAG)};
     return tunnel;
 }
 
@@ -70,7 +70,7 @@ static void copy_known(const struct nlattr *attribute, void *to, size_t size)
 
 static void read_link(const struct nlmsghdr *reply, void *context)
 {
-    struct tunnel *tunnel = context;
+    struct tunnel_reader *tunnel = context;
     const struct nlattr *info = attribute_of(reply, sizeof(struct ifinfomsg), IFLA_LINKINFO);
     uint8_t offloads;
     attribute_copy(attribute_in(attribute_in(info, IFLA_INFO_DATA), IFLA_TUN_VNET_HDR), &offloads,
@@ -80,7 +80,7 @@ static void read_link(const struct nlmsghdr *reply, void *context)
                sizeof(tunnel->now));
 }
 
-static bool read_traffic(struct tunnel *tunnel)
+static bool read_traffic(struct tunnel_reader *tunnel)
 {
     struct ifinfomsg *header = mnl_nlmsg_get_payload(
         netlink_begin(tunnel->links, RTM_GETLINK, 0, sizeof(struct ifinfomsg)));
@@ -97,7 +97,7 @@ static bool read_traffic(struct tunnel *tunnel)
     return true;
 }
 
-static void read_qdiscs(struct tunnel *tunnel, const struct qdiscs *qdiscs)
+static void read_qdiscs(struct tunnel_reader *tunnel, const struct qdiscs *qdiscs)
 {
     struct reading *reading = &tunnel->reading;
     const struct traffic *traffic = &reading->traffic;
@@ -144,7 +144,7 @@ static double plus(double sum, double more)
  */
 static void read_socket(const struct nlmsghdr *reply, void *context)
 {
-    struct tunnel *tunnel = context;
+    struct tunnel_reader *tunnel = context;
     struct reading *reading = &tunnel->reading;
     const struct traffic *traffic = &reading->traffic;
     const struct inet_diag_msg *socket = mnl_nlmsg_get_payload(reply);
@@ -174,7 +174,7 @@ static void read_socket(const struct nlmsghdr *reply, void *context)
     reading->read_bytes = read_bytes;
 }
 
-static void read_sockets(struct tunnel *tunnel)
+static void read_sockets(struct tunnel_reader *tunnel)
 {
     static const uint8_t families[] = {AF_INET, AF_INET6};
     const struct traffic *traffic = &tunnel->reading.traffic;
@@ -195,7 +195,7 @@ static void read_sockets(struct tunnel *tunnel)
         qsort(tunnel->streams.items, tunnel->streams.len, sizeof(struct stream), by_cookie);
 }
 
-void tunnel_read(struct tunnel *tunnel, const struct qdiscs *qdiscs)
+void tunnel_read(struct tunnel_reader *tunnel, const struct qdiscs *qdiscs)
 {
     if (!tunnel || !tunnel->links || qdiscs->now_ns < tunnel->reading.at_ns + LEAST_GAP_NS)
         return;
@@ -275,7 +275,7 @@ static struct tunnel_queues sum_up(const struct reading *first, const struct rea
     };
 }
 
-struct tunnel_queues tunnel_close(struct tunnel *tunnel, int64_t from_ns, int64_t to_ns)
+struct tunnel_queues tunnel_close(struct tunnel_reader *tunnel, int64_t from_ns, int64_t to_ns)
 {
     struct tunnel_queues queues = {0};
     const struct reading *first = NULL, *last = NULL;

@@ -4,18 +4,18 @@
 
 #include "rpm/devices.h"
 
-struct tunnel;
+struct tunnel_reader;
 
 /* NULL if the route has no TUN or TAP device, or it cannot be read. `route` must outlast it. */
-struct tunnel *tunnel_open(const struct route *route);
+struct tunnel_reader *tunnel_open(const struct route *route);
 
 /*
  * Call it right after each reading of the qdiscs, and first before the load's connections open.
  * It passes over a call that comes too soon. `tunnel` may be NULL.
  */
-void tunnel_read(struct tunnel *tunnel, const struct qdiscs *qdiscs);
+void tunnel_read(struct tunnel_reader *tunnel, const struct qdiscs *qdiscs);
 
 /* Frees it, and gives the means of the readings between two instants. `tunnel` may be NULL. */
-struct tunnel_queues tunnel_close(struct tunnel *tunnel, int64_t from_ns, int64_t to_ns);
+struct tunnel_queues tunnel_close(struct tunnel_reader *tunnel, int64_t from_ns, int64_t to_ns);
 
 #endif

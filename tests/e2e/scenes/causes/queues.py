@@ -50,7 +50,9 @@ def random_loss(result, phase):
 
 @check
 def jitter(result, phase):
-    assert phase["verdict"]["cause"] == "none" and not result["conditions"]
+    """Jitter of three times the queue hides it, and then its loss looks as a policer's would."""
+    assert not found(phase) and not result["conditions"]
+    assert phase["verdict"] or "may be a policer's" in phase["verdict_reason"]
     assert sum(phase["queueing_ms"].values()) < 10, "each queue holds 5 ms at most"
     assert 2 < result["idle"]["jitter_ms"] < 15 and 2 < phase["jitter_ms"] < 15
 
