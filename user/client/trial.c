@@ -95,11 +95,12 @@ static void try_direction(struct session *session, enum direction direction, str
     loop_deliver(session->loop);
 }
 
-static bool is_impaired(const struct run_record *run, const struct phase_record *phase,
-                        enum direction direction)
+static bool leaves_a_question(const struct run_record *run, const struct phase_record *phase,
+                              enum direction direction)
 {
     struct flow_reading span = flow_during(&phase->flow, phase->result.window);
     return run->after_load.lost[direction] > 0 ||
+           (direction == DIRECTION_DOWN && record_may_be_half_duplex(run, phase)) ||
            (flow_reordering_is_notable(&span) && flow_reordering(&span, direction).ratio > 0);
 }
 
@@ -111,7 +112,7 @@ static bool is_called_for(const struct run_record *run, enum direction direction
          phase++)
         if (direction_has(phase->algorithm.direction, direction) &&
             phase->result.window.end_ns - phase->algorithm.start_ns >= LEAST_PHASE_NS &&
-            !record_is_cpu_bound(phase) && is_impaired(run, phase, direction))
+            !record_is_cpu_bound(phase) && leaves_a_question(run, phase, direction))
             return true;
     return false;
 }

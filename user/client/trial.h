@@ -1,6 +1,7 @@
 /*
  * One connection alone, after a test that met loss without load or reordering. What those leave of
- * its rate depends on the sender's congestion control, so no formula can say.
+ * its rate depends on the sender's congestion control, so no formula can say. A download alone
+ * also shows whether the two directions shared one link.
  */
 #ifndef NQ_CLIENT_TRIAL_H
 #define NQ_CLIENT_TRIAL_H

@@ -2,6 +2,8 @@
 #ifndef NQ_DIAGNOSE_ONE_CONNECTION_H
 #define NQ_DIAGNOSE_ONE_CONNECTION_H
 
+#include <math.h>
+
 #include "base/vec.h"
 #include "rpm/probe.h"
 
@@ -36,5 +38,12 @@ struct first_connection {
 struct trial_record {
     double seconds[DIRECTIONS], payload_bytes[DIRECTIONS];
 };
+
+/* NaN without one. */
+static inline double trial_bps_of(const struct trial_record *trial, enum direction direction)
+{
+    double bps = 8 * trial->payload_bytes[direction] / trial->seconds[direction];
+    return trial->seconds[direction] > 0 && isfinite(bps) ? round(bps) : NAN;
+}
 
 #endif

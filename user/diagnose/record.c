@@ -72,3 +72,13 @@ bool record_lacks_connections(const struct phase_record *phase)
 {
     return 2.0 * phase->connections_open < phase->connections_wanted;
 }
+
+bool record_may_be_half_duplex(const struct run_record *run, const struct phase_record *phase)
+{
+    const double *bps = phase->result.goodput_bps;
+    double queue_ms = phase->result.score.metrics[METRIC_TCP_F].median_ms - run->idle_latency_ms,
+           down_ms = flow_during(&phase->flow, phase->result.window).one_way_rise_ms;
+    return phase->algorithm.direction == DIRECTION_BOTH && queue_ms > SHORT_QUEUE_MS &&
+           !(down_ms < SHORT_QUEUE_MS / 2) &&
+           bps[DIRECTION_UP] >= HALF_DUPLEX_UP_SHARE * (bps[DIRECTION_DOWN] + bps[DIRECTION_UP]);
+}

@@ -212,6 +212,9 @@ const char *record_why_cut(const struct run_record *run, const struct phase_reco
 bool record_is_cpu_bound(const struct phase_record *phase);
 bool record_lacks_connections(const struct phase_record *phase);
 
+/* Both directions carried much, and the download queued: as if they took turns on one link. */
+bool record_may_be_half_duplex(const struct run_record *run, const struct phase_record *phase);
+
 double record_least_socket_rtt_ms(const struct phase_record *phase);
 
 #endif

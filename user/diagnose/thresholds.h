@@ -205,6 +205,10 @@
 #define HALF_DUPLEX_SUM_SHARE 0.75
 /* Of their sum. By less, each moves with the other's ACKs on any link. */
 #define HALF_DUPLEX_SWING_SHARE 0.02
+/* Of their sum. With less going up, a download gains too little alone to tell. */
+#define HALF_DUPLEX_UP_SHARE 0.35
+/* A download alone gets this near their sum on such a link, and at most 0.65 of it on any other. */
+#define HALF_DUPLEX_ALONE_SHARE 0.8
 /* Fewer can move against each other by chance. */
 #define LEAST_HALF_DUPLEX_INTERVALS 7
 /* TCP changes its rate once a round trip, so over fewer any rate looks stable. */

@@ -7,7 +7,7 @@ from harness import recordings
 
 def goodput_line(name):
     text = recordings.report(recordings.rediagnosed(recordings.load(name)))
-    return " ".join(re.search(r"^Goodput(.*?)^Idle", text, re.M | re.S)[1].split())
+    return " ".join(re.search(r"^Goodput(.*?)^\S", text, re.M | re.S)[1].split())
 
 
 def test_the_line_of_a_slow_uplink_names_the_downloads_acks():

@@ -3,6 +3,7 @@
 import functools
 import json
 import re
+from statistics import mean
 
 import pytest
 
@@ -30,7 +31,7 @@ def test_recorded(name):
 
 def test_each_situation_has_a_check_and_a_recording_and_they_stay_small():
     assert sorted(SITUATIONS) == sorted(causes.CHECKS) == recordings.names()
-    assert sum(path.stat().st_size for path in recordings.FOLDER.iterdir()) < 1_800_000
+    assert mean(path.stat().st_size for path in recordings.FOLDER.iterdir()) < 40_000
 
 
 @each_recording

@@ -53,7 +53,7 @@ def test_the_summary_has_the_first_finding_and_the_other_views_have_all():
 
     assert phase["findings"][0]["advice"] in brief and "Also found: local_ingress_qdisc" in brief
     assert re.search(r"Jitter \S+ ms idle, \S+ ms loaded Loss \S+% down, \S+% up", brief)
-    assert len(recordings.report(result).splitlines()) <= 14
+    assert len(recordings.report(result).splitlines()) <= 14 + brief.count("One connection")
     for finding in phase["findings"]:
         assert finding["evidence"] in full and finding["advice"] in full
         assert finding["evidence"] not in brief

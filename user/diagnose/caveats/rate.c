@@ -94,6 +94,18 @@ static bool directions_share(const struct run_record *run, const struct phase_re
     return steady && swing_bps > HALF_DUPLEX_SWING_SHARE * *sum_bps;
 }
 
+/* NaN unless the trial of one download got about what both directions did together. */
+static double whole_link_alone_bps(const struct run_record *run, const struct phase_record *phase)
+{
+    const double *bps = phase->result.goodput_bps;
+    double alone_bps = trial_bps_of(&run->trial, DIRECTION_DOWN),
+           share = alone_bps / (bps[DIRECTION_DOWN] + bps[DIRECTION_UP]);
+    return record_may_be_half_duplex(run, phase) && share >= HALF_DUPLEX_ALONE_SHARE &&
+                   share <= 1 / HALF_DUPLEX_ALONE_SHARE
+               ? alone_bps
+               : NAN;
+}
+
 void rule_rate_unsteady(const struct run_record *run, const struct phase_record *phase,
                         const struct baseline *idle, struct caveats *caveats)
 {
@@ -102,7 +114,14 @@ void rule_rate_unsteady(const struct run_record *run, const struct phase_record 
     if (phase->error || record_is_cpu_bound(phase) ||
         !(round_trip_ms < ns_to_ms(phase->algorithm.params.id_ns)))
         return;
-    double sum_bps;
+    double sum_bps, alone_bps = whole_link_alone_bps(run, phase);
+    if (!isnan(alone_bps)) {
+        warnings_add(&caveats->warnings, HALF_DUPLEX_WARNING,
+                     "A download alone got %s, about what both directions got together: they seem "
+                     "to share one link, as on a radio. -s measures each alone.",
+                     units_rate(alone_bps).text);
+        return;
+    }
     if (directions_share(run, phase, &sum_bps)) {
         warnings_add(&caveats->warnings, HALF_DUPLEX_WARNING,
                      "Each direction gained what the other lost, at about %s together: they share "

@@ -20,12 +20,10 @@ static bool is_tried_for(const struct cause *cause, enum direction direction)
 /* NaN without a trial, or if it only met the limit that the first connection shows. */
 static double trial_bps(const struct evidence *evidence, enum direction direction)
 {
-    const struct trial_record *trial = &evidence->run->trial;
-    if (limit_why_unseen(evidence, direction) || !(trial->seconds[direction] > 0))
-        return NAN;
-    double bps = round(8 * trial->payload_bytes[direction] / trial->seconds[direction]),
+    double bps = trial_bps_of(&evidence->run->trial, direction),
            held_bps = limit_of_first_connection(evidence, direction).bps;
-    return !isfinite(bps) || bps >= LIMIT_SAME_RATE_SHARE * held_bps ? NAN : bps;
+    return limit_why_unseen(evidence, direction) || bps >= LIMIT_SAME_RATE_SHARE * held_bps ? NAN
+                                                                                            : bps;
 }
 
 void one_connection_limit_findings(const struct evidence *evidence, struct causes *causes)
@@ -87,8 +85,7 @@ static void describe(struct one_connection *one, const struct limit *limit, bool
                  "net.ipv4.tcp_rmem here, and at its congestion control.");
         break;
     default:
-        SAY(one, "%s, in a short trial. Another congestion control may get more, or less.",
-            limit_keys[limit->kind]);
+        SAY(one, "%s, in a short trial.", limit_keys[limit->kind]);
     }
 }
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+from harness.lab import payload_bps
+
 from .common import NO_RATES, check, figures, found
 
 
@@ -44,14 +46,12 @@ def local_fifo_under_a_tunnel(_, phase):
 
 @check
 def half_duplex_radio(result, phase):
-    """Where the two rates stood still, one run cannot tell, and must say so."""
+    """Alone, a download has all that the shaper allows."""
     assert {cause for cause, _ in found(phase)} == {"bufferbloat"}
-    if "half_duplex" in result["warning_codes"]:
-        assert figures(r"about ([\d.]+) Mb/s together", " ".join(result["warnings"])) == [
-            pytest.approx(37, abs=3)]
-        assert phase["shape_bps"] == NO_RATES
-    for advice in (finding["advice"] for finding in phase["findings"]):
-        assert "kbit" not in advice or "check the rate with -s first" in advice
+    assert result["warning_codes"].count("half_duplex") == 1 and not result["conditions"]
+    assert figures(r"alone got ([\d.]+) Mb/s", " ".join(result["warnings"])) == [
+        pytest.approx(payload_bps(36), rel=0.1)]
+    assert phase["shape_bps"] == NO_RATES and "kbit" not in str(phase["findings"])
 
 
 @check
