@@ -42,6 +42,8 @@
 #define LOSS_NOTABLE_SHARE 0.003
 /* More than TCP needs to lose to hold a window of ten packets. */
 #define LOSS_HEAVY_SHARE 0.02
+/* A sender that loses this much and still keeps a queue does not slow down for loss, as BBR. */
+#define IGNORED_LOSS_SHARE 0.2
 /* A lost packet puts the rest of its window out of order, so these stand for the two above. */
 #define DISORDER_NOTABLE_SHARE 0.02
 #define DISORDER_HEAVY_SHARE 0.1

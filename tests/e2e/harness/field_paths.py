@@ -7,7 +7,7 @@ import random
 import sys
 from statistics import mean
 
-from . import nginx, nqtrace, paths, ping, tools, vpn, witness
+from . import nginx, nqtrace, paths, ping, proxies, tools, vpn, witness
 from .lab import FRAME_BYTES, SERVER_V4
 from .link import DIRECTIONS
 from .witness import BORDER, SHORT_QUEUE_MS
@@ -385,13 +385,17 @@ class SmallUploadWindow(Healthy):
     name, cause = "nginx's upload window", "stream_window"
     direction = "up"
     versions = ("2",)
-    nginx_directives = ""
 
     def vary(self):
         self.nginx = True
         self.down_bps = self.up_bps = self._spread(30e6, 55e6)
         self.rtt_ms = self._spread(100, 180)
         self.detail = f"{8 * NGINX_WINDOW_BYTES / self.rtt_ms / 1000:.1f} Mb/s a stream"
+
+    def serve(self, lab):
+        """Only a body that it passes on unbuffered is held to that window."""
+        lab.server.sysctl("net.ipv4.tcp_notsent_lowat", NGINX_LOWAT_BYTES)
+        return proxies.serve(lab, "nginx", tuned=False)[0]
 
 
 KINDS = (Healthy, Stalls, Reordering, Neighbour, SynLimiter, TcpTunnel, StarvedServer,

@@ -13,6 +13,20 @@ static bool is_marked(const struct ecn_stats *ecn, int direction)
            (direction == DIRECTION_UP || ecn_is_marked_down(ecn));
 }
 
+static void advise_flow_queue(const struct evidence *evidence, struct cause *cause)
+{
+    bool ignored = false;
+    for (int d = 0; d < DIRECTIONS; d++)
+        ignored |= direction_has(cause->direction, d) &&
+                   evidence->by_direction[d].loss_ratio > IGNORED_LOSS_SHARE;
+    ADVISE(cause,
+           "The bottleneck lets new connections pass, but a busy one waits in a deep queue "
+           "(bufferbloat). If it has no AQM, give it one, as fq_codel and cake have. If it has, ");
+    ADVISE(cause, ignored ? "it is dropping all that it can, and the senders do not slow down: "
+                            "compare with cubic at the sender, or with a smaller --mnp."
+                          : "lower its target.");
+}
+
 static void advise_queue(const struct evidence *evidence, struct cause *cause)
 {
     if (is_marked(&evidence->phase->ecn, cause->direction))
@@ -21,9 +35,7 @@ static void advise_queue(const struct evidence *evidence, struct cause *cause)
                "the bottleneck, lower the target of its AQM. If it is a shaper before the "
                "bottleneck, lower its rate.");
     else if (has_flow_queue(evidence, cause->direction))
-        ADVISE(cause, "The bottleneck lets new connections pass, but a busy one waits in a deep "
-                      "queue (bufferbloat). Give it an AQM, as fq_codel and cake have, or lower "
-                      "the target of the one that it has.");
+        advise_flow_queue(evidence, cause);
     else
         cure_advise(evidence, cause);
     if (cause->direction == NO_DIRECTION && evidence->phase->algorithm.direction == DIRECTION_BOTH)

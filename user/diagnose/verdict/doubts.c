@@ -111,7 +111,11 @@ static struct doubt doubt_of_other_probes(const struct evidence *evidence)
     if (lanes[LANE_FOREIGN].attributed < RPM_LEAST_PROBES ||
         lanes[LANE_SELF_UP].attributed + lanes[LANE_SELF_DOWN].attributed < RPM_LEAST_PROBES)
         return DOUBT("too few probes of one kind were traced to their end", more_probes(evidence));
-    if (evidence->spikes.count >= LEAST_SPIKES && evidence->spikes.share >= LEAST_SPIKES_SHARE)
+    /* QUIC mends a lost packet of its handshake within a few round trips. */
+    bool may_be_loss =
+        !run_capabilities(evidence->run)->kernel_tcp && crowded_direction(evidence) != NO_DIRECTION;
+    if (!may_be_loss && evidence->spikes.count >= LEAST_SPIKES &&
+        evidence->spikes.share >= LEAST_SPIKES_SHARE)
         return DOUBT("handshakes now and then met spikes of delay that no queue explains",
                      NEXT_FOR_SPIKES);
     /* Loss that is accounted for makes some probes very late. */
