@@ -165,6 +165,10 @@ class Dozing(Healthy):
     def strength(self, measured):
         return 1
 
+    def strengths(self, measured):
+        """That condition says that the idle probes read high, and names power saving."""
+        return super().strengths(measured) | {"link_busy": 1}
+
 
 class DeepQueue(Healthy):
     """For the kinds in which a queue is put in."""

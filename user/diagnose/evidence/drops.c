@@ -154,6 +154,7 @@ struct witnesses {
     bool stood; /* the mean shows a queue, beyond its errors */
     /* As in a flow queue, where new connections meet nothing and CoDel drops from only 5 ms. */
     bool waits_alone;
+    bool may_wait_alone; /* by the senders' round trips, which delayed ACKs raise too */
 };
 
 static enum probe_delays probe_delays(const struct evidence *evidence, enum direction direction)
@@ -206,7 +207,8 @@ static enum drop_place place_untimed(const struct witnesses *seen)
     if (swinging || seen->stood || seen->waits_alone)
         return DROPS_AT_QUEUE;
     /* A buffer that bursts overflow adds next to nothing to the mean, so that proves nothing. */
-    return seen->delays == DELAYS_AS_IDLE && seen->jitter_error_ms < seen->least_buffer_ms
+    return seen->delays == DELAYS_AS_IDLE && !seen->may_wait_alone &&
+                   seen->jitter_error_ms < seen->least_buffer_ms
                ? DROPS_WITHOUT_QUEUE
                : DROPS_UNCLEAR;
 }
@@ -226,6 +228,7 @@ struct drops drops_of(const struct evidence *evidence, enum direction direction)
         .met_ms = drops.queue_ms,
         .timed_low = is_timed_low(evidence, direction),
         .waits_alone = own_wait_ms(evidence, direction, true) > 0,
+        .may_wait_alone = own_wait_by_senders_ms(evidence, direction) > HARMLESS_MS,
         .resolution_ms = resolution_ms(evidence, direction),
         .jitter_error_ms = zero_if_unseen(jitter_error_ms(evidence, direction)),
         .burst = !isnan(drops.bucket.rate_bps),

@@ -105,8 +105,12 @@ struct stalls stalls_find(const struct run_record *run, const struct phase_recor
     stalls.suspected = stalls.under_load || witnessed >= LEAST_STALLS;
     stalls.recur = stalls.under_load + stalls.after_load >= LEAST_STALLS &&
                    all.witnesses >= (size_t)LEAST_STALLS * STALL_WITNESSES;
-    /* A tunnel over TCP stops for each of its own losses, and so whenever the load fills it. */
-    if (route_tun(&run->path.route) && !stalls.after_load)
+    /*
+     * A tunnel over TCP stops for each of its own losses, and so whenever the load fills it.
+     * Without load it holds small packets until the last are acknowledged.
+     */
+    if (route_tun(&run->path.route) &&
+        (!stalls.after_load || (phase->tunnel.measured && !isnan(phase->tunnel.unsent_ms))))
         stalls.recur = false;
     if (stalls.recur)
         describe(&stalls, &all, &idle,

@@ -65,3 +65,27 @@ double own_wait_ms(const struct evidence *evidence, enum direction direction, bo
     VEC_FREE(&longer_ms);
     return usual ? ms : slight && ms > LEAST_OWN_WAIT_MS ? fmin(ms, HARMLESS_MS) : 0;
 }
+
+double own_wait_by_senders_ms(const struct evidence *evidence, enum direction direction)
+{
+    struct waits self = waits_of(evidence, self_lane(direction));
+    struct window window = evidence->phase->result.window;
+    size_t probes = self.list.len;
+    VEC_FREE(&self.list);
+    VEC(double) round_trips_ms = {0};
+    VEC_FOR_EACH (socket, &evidence->phase->sockets) {
+        double ms = NAN;
+        VEC_FOR_EACH (sample, &socket->samples)
+            if (direction == DIRECTION_UP && sample->at_ns <= window.end_ns)
+                ms = sample->srtt_ms;
+        VEC_FOR_EACH (sample, &socket->server_samples)
+            if (sample->at_ns <= window.end_ns)
+                ms = sample->reported.srtt_ms;
+        if (socket->facts.direction == direction && !isnan(ms) && !VEC_PUSH(&round_trips_ms, ms))
+            break;
+    }
+    double ms = stats_median(round_trips_ms.items, round_trips_ms.len) -
+                evidence->idle.round_trip_ms - evidence->lane_network_ms[LANE_FOREIGN];
+    VEC_FREE(&round_trips_ms);
+    return probes < RPM_LEAST_PROBES ? ms : NAN;
+}

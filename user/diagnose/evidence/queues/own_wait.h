@@ -10,4 +10,10 @@
  */
 double own_wait_ms(const struct evidence *evidence, enum direction direction, bool slight);
 
+/*
+ * The same by the senders' smoothed round trips, where too few probes show it: as over HTTP/1.1, or
+ * when most met a loss. It reads high. NaN if the probes do show it, or the sender does not say.
+ */
+double own_wait_by_senders_ms(const struct evidence *evidence, enum direction direction);
+
 #endif
