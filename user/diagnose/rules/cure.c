@@ -166,7 +166,11 @@ static void give_command(const struct evidence *evidence, struct cause *cause,
 static bool may_be_a_share(const struct evidence *evidence, enum direction direction)
 {
     const double *bps = evidence->phase->result.goodput_bps;
-    return evidence->by_direction[!direction].loaded &&
+    double alone_bps = trial_bps_of(&evidence->run->trial, DIRECTION_DOWN);
+    bool ruled_out =
+        alone_bps >= bps[DIRECTION_DOWN] &&
+        alone_bps < HALF_DUPLEX_ALONE_SHARE * (bps[DIRECTION_DOWN] + bps[DIRECTION_UP]);
+    return evidence->by_direction[!direction].loaded && !ruled_out &&
            bps[!direction] > OTHER_DIRECTION_SHARE * bps[direction];
 }
 
