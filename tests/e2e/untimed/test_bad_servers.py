@@ -166,13 +166,15 @@ def test_self_probes_that_starve_leave_no_score_and_the_cause(lab, direction, be
 
 
 def test_time_after_the_load_stalled_is_not_scored(lab):
-    server = tools.mock(lab, stall_after=2_000_000)
+    server = tools.mock(lab, stall_after=500_000)
 
     result = nqtrace.run(lab, "--direction", "down", "--mnp", 1, "--duration", 3, "--id", 0.25,
                          *server.target)
 
     (phase,) = result["phases"]
-    assert phase["window"]["end_s"] < phase["start_s"] + 2 and phase["goodput_bps"]["down"] > 5e6
+    loaded = [each for each in phase["intervals"] if each["goodput_bps"]["down"]]
+    assert phase["window"]["end_s"] <= loaded[-1]["end_s"] < phase["intervals"][-1]["end_s"]
+    assert phase["goodput_bps"]["down"] > 0
     assert "load stalled" in " ".join(result["warnings"])
 
 

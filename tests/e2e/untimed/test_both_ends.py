@@ -86,7 +86,7 @@ def test_the_lines_are_of_the_connection_that_asks_and_of_no_other(lab, clients)
     asking.send(asking.request("/trace"))
     line = dict(pair.split("=") for pair in asking.next(raw.DATA).payload.decode().split(","))
 
-    assert list(line) == ["t", "rtt", "cwnd", "unsent", "sent", "resent", "dup", "ce",
+    assert list(line) == ["t", "rtt", "cwnd", "unsent", "sent", "resent", "dup", "ce", "reord",
                           "wnd", "wnd_ms", "buf", "buf_ms", "cc"]
     assert int(line["sent"]) < 10 and line["cc"] == "cubic\n"
     asking.send(asking.request("/trace"))
