@@ -77,6 +77,16 @@ static void put_limit_first(const struct evidence *evidence, struct causes *caus
     }
 }
 
+/* Small findings are no verdict on a poor score, or beside what may be a policer. */
+static bool are_beside_the_point(const struct evidence *evidence, const struct causes *causes)
+{
+    double ms = unclear_loss_ms(evidence);
+    if (score_is_poor(evidence->phase->result.score.rpm))
+        ms = fmax(ms, POOR_SCORE_SHARE * (evidence_idle_ms(evidence) + evidence->added_ms));
+    return !isnan(ms) && causes->items[0].kind != CAUSE_IDLE_DELAY &&
+           !has_leading_fault(causes, ms);
+}
+
 /* The reason is in the summary already, or else it is the account's. */
 static void withhold(const struct evidence *evidence, const struct account *account,
                      const char *next, const char *disputes, struct verdict *verdict)
@@ -134,10 +144,7 @@ struct verdict verdict_reach(const struct evidence *evidence, struct causes *cau
         withhold(evidence, &account, NULL, disputes, &verdict);
         return verdict;
     }
-    /* Beside what may be a policer, a small finding is no verdict. */
-    if (!isnan(unclear_loss_ms(evidence)) &&
-        !has_leading_fault(causes, unclear_loss_ms(evidence)) &&
-        !(causes->count && causes->items[0].kind == CAUSE_IDLE_DELAY))
+    if (causes->count && are_beside_the_point(evidence, causes))
         causes->count = 0;
     put_limit_first(evidence, causes);
     const struct cause *first = causes->count ? causes->items : NULL;
