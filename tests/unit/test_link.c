@@ -171,8 +171,9 @@ TEST(the_directions_take_turns_on_the_radio_and_one_alone_has_all_of_it)
 
 TEST(a_shaper_below_the_radios_rate_leaves_it_no_queue_until_both_directions_are_full)
 {
-    start((struct link_setting){.airtime_bps = 5 * A_PACKET_A_MS / 4,
-                                .directions = {{A_PACKET_A_MS}, {A_PACKET_A_MS}}});
+    start((struct link_setting){
+        .airtime_bps = 5 * A_PACKET_A_MS / 4,
+        .directions = {{.rate_bps = A_PACKET_A_MS}, {.rate_bps = A_PACKET_A_MS}}});
     give(LINK_DOWN, 0, 100);
     give(LINK_DOWN, 200, 100);
     assert_int_equal(bench.counts.queues[LINK_DOWN][LINK_RADIO].waited_ns, 0);
@@ -184,10 +185,10 @@ TEST(a_shaper_below_the_radios_rate_leaves_it_no_queue_until_both_directions_are
 
 TEST(other_traffic_adds_its_queue_and_takes_its_share_from_its_start)
 {
-    start((struct link_setting){
-        .busy_from_ns = START_NS + 100 * MS,
-        .busy_ppm = 750000,
-        .directions = {{A_PACKET_A_MS}, {A_PACKET_A_MS, .busy_ns = 200 * MS}}});
+    start((struct link_setting){.busy_from_ns = START_NS + 100 * MS,
+                                .busy_ppm = 750000,
+                                .directions = {{.rate_bps = A_PACKET_A_MS},
+                                               {.rate_bps = A_PACKET_A_MS, .busy_ns = 200 * MS}}});
     give(LINK_DOWN, 0, 2);
     give(LINK_DOWN, 100, 2);
     give(LINK_UP, 100, 2);
@@ -196,8 +197,9 @@ TEST(other_traffic_adds_its_queue_and_takes_its_share_from_its_start)
 
 static void start_codel(enum queue_discipline discipline, int64_t queue_ns)
 {
-    start((struct link_setting){.discipline = discipline,
-                                .directions[LINK_UP] = {A_PACKET_A_MS, queue_ns}});
+    start((struct link_setting){
+        .discipline = discipline,
+        .directions[LINK_UP] = {.rate_bps = A_PACKET_A_MS, .queue_ns = queue_ns}});
 }
 
 TEST(a_sparse_flow_passes_the_queue_and_two_full_ones_take_turns)

@@ -149,11 +149,12 @@ def test_our_own_cpu_as_the_bottleneck_gets_a_warning_and_a_slow_link_does_not(l
     assert "CPU" not in warnings()
 
 
-def test_nobody_is_blamed_on_a_path_that_load_does_not_slow(lab):
+def test_a_load_that_fills_nothing_blames_nobody_and_clears_nothing(lab):
     server = tools.mock(lab, large_pause_s=0.01)
 
     result = nqtrace.run(lab, "--direction", "down", "--mnp", 1, "--ptc", 50, *BRIEF,
                          *server.target)
 
-    verdict = result["phases"][0]["verdict"]
-    assert (verdict["owner"], verdict["stage"], verdict["advice"]) == ("none", None, None)
+    (phase,) = result["phases"]
+    assert (phase["verdict"], phase["findings"]) == (None, [])
+    assert "may not have filled the link" in phase["verdict_reason"]
