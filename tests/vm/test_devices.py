@@ -183,7 +183,7 @@ def test_over_wifi_a_queue_before_the_first_hop_is_the_radio_link(wifi):
     assert phase["bottleneck"]["radio"] and "`tc" not in phase["verdict"]["advice"]
 
 
-def test_a_wait_in_the_wifi_drivers_own_queue_is_not_charged_to_the_network(wifi):
+def test_a_scanning_radio_is_named_as_stalls_and_not_as_a_queue_in_the_network(wifi):
     """While it scans other channels, mac80211 holds what is sent: in a qdisc, or its own queue."""
     # It begins with the load: a delay that the idle probes meet too is not the load's.
     scan = """{
@@ -194,4 +194,5 @@ def test_a_wait_in_the_wifi_drivers_own_queue_is_not_charged_to_the_network(wifi
 
     _, phase = measure_unprivileged(wifi, *UPLOAD, "--duration", 4, before=scan)
 
-    assert phase["verdict"] is None and "held packets" in phase["verdict_reason"]
+    assert [finding["cause"] for finding in phase["findings"]] == ["stalls"]
+    assert "turn off background scans" in phase["verdict"]["advice"]
