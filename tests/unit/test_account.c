@@ -116,6 +116,20 @@ TEST(a_poor_score_that_the_idle_path_makes_is_named_as_that)
     assert_advice(scene, "distance, or a queue that other traffic keeps full");
 }
 
+TEST(an_idle_round_trip_that_is_gone_after_the_load_was_a_queue)
+{
+    struct idle_request requests[12];
+    sound_path();
+    lengthen_path(90);
+    for (size_t i = 0; i < ARRAY_LEN(requests); i++)
+        requests[i] = (struct idle_request){.sent_ns = (int64_t)(500 + i) * 10 * NS_PER_MS,
+                                            .http_ms = SCENE_RTT_MS,
+                                            .in_server_ms = NAN};
+    LEND(scene.run.after_load.requests, requests, ARRAY_LEN(requests));
+    assert_cause(scene, CAUSE_BUFFERBLOAT);
+    assert_true(caveats_have(&scene.diagnosis->caveats, CONDITION_LINK_BUSY));
+}
+
 TEST(distance_gives_way_to_a_fault_unless_it_alone_makes_the_score_poor)
 {
     sound_path();
@@ -195,6 +209,7 @@ RUN_TESTS(cmocka_unit_test(a_sound_path_leaves_nothing_unexplained),
           cmocka_unit_test(a_finding_that_explains_less_than_is_unexplained_is_no_verdict),
           cmocka_unit_test(spikes_are_neither_a_short_queue_nor_a_deep_one),
           cmocka_unit_test(a_poor_score_that_the_idle_path_makes_is_named_as_that),
+          cmocka_unit_test(an_idle_round_trip_that_is_gone_after_the_load_was_a_queue),
           cmocka_unit_test(distance_gives_way_to_a_fault_unless_it_alone_makes_the_score_poor),
           cmocka_unit_test(a_poor_score_that_the_tests_own_loss_makes_goes_before_a_small_finding),
           cmocka_unit_test(a_poor_score_is_not_cleared_when_no_one_thing_makes_it),

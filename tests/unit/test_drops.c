@@ -94,7 +94,7 @@ TEST(an_aqm_that_is_in_place_is_told_to_take_a_rate)
 TEST(a_faulty_link_is_looked_for_first_where_nothing_clears_it)
 {
     start(0, 10e6, NAN);
-    assert_advice(scene, "as by a policer or a buffer of a packet or two. Shape");
+    assert_advice(scene, "as by a policer or a buffer of a packet or two. A faulty link may");
     scene.run.after_load.packets[DIRECTION_UP] = 20;
     assert_advice(scene, "or a faulty link. First see whether");
 }

@@ -230,7 +230,9 @@ static struct plan plan_for(const struct run_record *run)
         /* Only in one byte stream does a later request show which way an earlier one was lost. */
         if (run_capabilities(run)->head_of_line_blocking && loss_is_notable(&span))
             plan.loss_ns = MAX(plan.loss_ns, usual_ns);
-        if (result->score.metrics[METRIC_TCP_F].median_ms - run->idle_latency_ms > SHORT_QUEUE_MS)
+        /* The load may have taken over a full queue from others, and kept it as it was. */
+        if (result->score.metrics[METRIC_TCP_F].median_ms - run->idle_latency_ms > SHORT_QUEUE_MS ||
+            (run->idle_latency_ms > SHORT_QUEUE_MS && loss_is_notable(&span)))
             plan.queue_ns = MAX(plan.queue_ns, usual_ns);
         struct stalls stalls = stalls_find(run, phase);
         plan.stalled |= stalls.under_load > 0;

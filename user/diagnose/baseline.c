@@ -104,9 +104,18 @@ static void find_routes(const struct run_record *run, struct baseline *baseline,
     baseline->longer_route_ms = typical(groups[1]);
 }
 
+/* The median of the later requests after the load, by when its queues have drained; or NaN. */
+static double usual_after_load_ms(const struct after_load_record *after_load)
+{
+    struct series answers = {0};
+    for (size_t i = after_load->requests.len; i > after_load->requests.len / 2; i--)
+        push(&answers, after_load->requests.items[i - 1].http_ms);
+    return answers.count >= RPM_LEAST_PROBES ? percentile(answers, 50) : NAN;
+}
+
 static double least_ms(const struct run_record *run, const struct series *handshakes)
 {
-    double ms = percentile(*handshakes, 0);
+    double ms = fmin(percentile(*handshakes, 0), usual_after_load_ms(&run->after_load));
     if (run->after_load.round_trips >= LEAST_IDLE_ROUND_TRIPS)
         ms = fmin(ms, run->after_load.round_trip_ms);
     for (size_t i = 0; i < run->phase_count; i++) {

@@ -72,6 +72,8 @@ static void advise_policer(const struct evidence *evidence, struct cause *cause)
     if (!link_is_clean)
         ADVISE(cause,
                " First see whether `ping` loses packets without load: if so, mend the link.");
+    else if (!bucket) /* the requests without load were small */
+        ADVISE(cause, " A faulty link may lose only large packets: first try `ping -s 1400`.");
     for (int d = 0; d < DIRECTIONS; d++)
         if (direction_has(cause->direction, d))
             advise_shaping(evidence, cause, d);
