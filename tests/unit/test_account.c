@@ -186,6 +186,20 @@ TEST(a_queue_that_the_load_itself_does_not_meet_is_no_queue)
     assert_summary(scene, "160 ms in the network, but those amid the load only 10.0 ms");
 }
 
+TEST(a_slow_server_is_named_though_loss_hides_its_stage_on_the_load)
+{
+    sound_path();
+    scene_delay(&scene, LANE_FOREIGN, STAGE_SERVER, 150);
+    FOR_EACH_IN_LANE (probe, &scene, LANE_SELF_DOWN) {
+        probe->http_ms += 160;
+        probe->lossy = true;
+        probe->stages_ms[VIEW_MAIN][STAGE_SERVER] = NAN;
+    }
+    assert_cause(scene, CAUSE_SERVER_SLOW);
+    assert_same(scene_first(&scene).ms, 150);
+    assert_same(scene.diagnosis->verdict.unexplained_ms, 5);
+}
+
 TEST(a_server_that_reports_quick_answers_is_not_called_slow)
 {
     sound_path();
@@ -215,4 +229,5 @@ RUN_TESTS(cmocka_unit_test(a_sound_path_leaves_nothing_unexplained),
           cmocka_unit_test(a_poor_score_is_not_cleared_when_no_one_thing_makes_it),
           cmocka_unit_test(a_link_that_was_never_full_is_not_cleared),
           cmocka_unit_test(a_queue_that_the_load_itself_does_not_meet_is_no_queue),
+          cmocka_unit_test(a_slow_server_is_named_though_loss_hides_its_stage_on_the_load),
           cmocka_unit_test(a_server_that_reports_quick_answers_is_not_called_slow))

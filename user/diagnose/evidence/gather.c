@@ -80,6 +80,22 @@ static void find_lane_waits(struct evidence *evidence, enum lane lane)
     VEC_FREE(&values);
 }
 
+/*
+ * The longer a server thinks, the likelier a response on the load is to meet a loss, which hides
+ * its stage. It took at least as long as one on a new connection.
+ */
+static double hidden_think_ms(const struct evidence *evidence, enum lane lane)
+{
+    const struct breakdown *means = &evidence->phase->lanes[lane];
+    double left_ms = means->total_ms;
+    if (!isnan(means->stages_ms[STAGE_SERVER]) || isnan(means->stages_ms[STAGE_NETWORK]) ||
+        evidence->parts.reported[lane])
+        return 0;
+    for (int stage = 0; stage < STAGE_COUNT; stage++)
+        left_ms -= zero_if_unseen(means->stages_ms[stage]);
+    return zero_if_unseen(at_most(evidence->parts.ms[LANE_FOREIGN][PART_THINK], fmax(left_ms, 0)));
+}
+
 /* What a lane does not show adds to `added_ms` alone. */
 static void add_lane(struct evidence *evidence, enum lane lane)
 {
@@ -100,7 +116,9 @@ static void add_lane(struct evidence *evidence, enum lane lane)
             isnan(means->stages_ms[STAGE_SERVER])) /* but the server reported */
             evidence->stages_ms[STAGE_SERVER] += weight * zero_if_unseen(parts_ms[part]);
     }
-    evidence->stages_ms[STAGE_SERVER] += weight * means->unseen_server_ms;
+    double think_ms = hidden_think_ms(evidence, lane);
+    evidence->parts_ms[PART_THINK] += weight * think_ms;
+    evidence->stages_ms[STAGE_SERVER] += weight * (think_ms + means->unseen_server_ms);
     /* The server's time that loss hid divides like the time that was seen. */
     double sending_ms = parts_ms[PART_BACKLOG] + parts_ms[PART_CONGESTION_WINDOW];
     if (!isnan(sending_ms)) {
