@@ -4,7 +4,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#define UNSENT_TARGET_S 0.005 /* draft -09 */
 #define LEAST_LIMIT 256
 #define FIRST_BATCH 1448
 /* Loopback's 64 KiB segments would otherwise be the smallest write, whatever the rate. */
@@ -48,7 +47,7 @@ struct unit_text lowat_format(struct lowat lowat)
 static void plan(struct lowat_tuner *tuner, uint32_t mss)
 {
     uint32_t target =
-        (uint32_t)CLAMP(tuner->bytes_per_s * UNSENT_TARGET_S, LEAST_LIMIT, LOWAT_NO_LIMIT);
+        (uint32_t)CLAMP(tuner->bytes_per_s * LOWAT_TARGET_S, LEAST_LIMIT, LOWAT_NO_LIMIT);
     if (tuner->setting.mode == LOWAT_AUTO)
         tuner->limit_bytes = target;
     else
@@ -82,7 +81,7 @@ void lowat_update(struct lowat_tuner *tuner, int64_t now_ns, uint64_t acked_byte
 /* A batch is never less than a segment, and short messages go in behind it. */
 double lowat_allowance(const struct lowat_tuner *tuner)
 {
-    return tuner->bytes_per_s * UNSENT_TARGET_S + 2.0 * tuner->segment_bytes;
+    return tuner->bytes_per_s * LOWAT_TARGET_S + 2.0 * tuner->segment_bytes;
 }
 
 double lowat_excess_share(double unsent_bytes, double allowed_bytes)

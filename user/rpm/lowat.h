@@ -4,6 +4,9 @@
 
 #include "base/units.h"
 
+/* The unsent data that lowat auto keeps, by draft -09. */
+#define LOWAT_TARGET_S 0.005
+
 #define LOWAT_NO_LIMIT INT32_MAX
 #define LOWAT_MAX_BATCH (256 * 1024)
 

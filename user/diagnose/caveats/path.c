@@ -114,7 +114,15 @@ void rule_multiple_paths(const struct baseline *idle, struct caveats *caveats)
 void rule_link_busy(const struct run_record *run, const struct baseline *idle,
                     struct caveats *caveats)
 {
-    if (!idle->busy && !isnan(idle->left_queue_ms)) {
+    if (idle->busy) {
+        caveats_raise(
+            caveats, CONDITION_LINK_BUSY, DIRECTION_BOTH,
+            "A round trip took %s before the load, but as little as %s later: other traffic "
+            "was already queueing, or a radio was saving power. The idle latency is too "
+            "high, and the goodput may be only a share. Repeat when the link is quiet.",
+            units_ms(run->idle_latency_ms).text, units_ms(idle->least_ms).text);
+        caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_HIGH);
+    } else if (!isnan(idle->left_queue_ms)) {
         caveats_raise(caveats, CONDITION_LINK_BUSY, DIRECTION_BOTH,
                       "After the load a round trip still took %s more than before it: other "
                       "traffic began to queue during the test, or the route grew longer. That "
@@ -123,12 +131,4 @@ void rule_link_busy(const struct run_record *run, const struct baseline *idle,
                       units_ms(idle->left_queue_ms).text);
         caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_MEDIUM);
     }
-    if (!idle->busy)
-        return;
-    caveats_raise(caveats, CONDITION_LINK_BUSY, DIRECTION_BOTH,
-                  "A round trip took %s before the load, but as little as %s later: other traffic "
-                  "was already queueing, or a radio was saving power. The idle latency is too "
-                  "high, and the goodput may be only a share. Repeat when the link is quiet.",
-                  units_ms(run->idle_latency_ms).text, units_ms(idle->least_ms).text);
-    caveats_cap(caveats, CONFIDENCE_MEDIUM, CONFIDENCE_HIGH);
 }

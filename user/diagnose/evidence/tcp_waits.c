@@ -1,9 +1,10 @@
 #include "diagnose/evidence/tcp_waits.h"
 
 #include "diagnose/evidence/losses.h"
+#include "rpm/lowat.h"
 
 /* What lowat auto leaves ahead of a request or a response, with its own. */
-#define AHEAD_MS 5.0
+#define AHEAD_MS (1e3 * LOWAT_TARGET_S)
 #define AHEAD_PACKETS 3
 
 struct path {
